@@ -1,0 +1,112 @@
+"""Reading text as people save it, and showing it back to them."""
+
+import codecs
+import csv
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+from gpudg.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(-1 if limit is None else limit + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+    if limit is not None and len(data) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit >> 20} MiB. Is it the right file?")
+    return data
+
+
+def encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:40]
+    if len(head) >= 4 and head[1::2].count(0) > len(head) // 3:
+        return "utf-16-le"
+    if len(head) >= 4 and head[0::2].count(0) > len(head) // 3:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: Path, limit: int | None = None) -> str:
+    """The file's text with Unix line ends. A legacy code page is refused, since it cannot be told."""
+    data = read_bytes(path, limit)
+    encoding = encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}:{line}: is not valid {encoding} text. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def decode_name(name: bytes) -> str:
+    """A name from a mesh file. Those that are not UTF-8 come from Western Windows programs."""
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("cp1252", "replace")
+
+
+def read_table(path: Path) -> list[tuple[int, list[str]]]:
+    """The non-empty rows of a CSV file, each with its line number.
+
+    Fields are split at tabs, semicolons, commas or spaces, whichever the last row uses. Where
+    the comma does not split them it is a decimal mark, and is returned as a point in numbers.
+    """
+    lines = [
+        (number, line)
+        for number, line in enumerate(read_text(path).split("\n"), 1)
+        if line.strip(" \t,;\"") and not line.lstrip().lower().startswith(("#", "sep="))
+    ]
+    if not lines:
+        raise InputError(f"{path}: holds no rows. Is it the right file?")
+    delimiter = next((mark for mark in "\t;," if mark in lines[-1][1].strip()), " ")
+    rows = []
+    for number, line in lines:
+        try:
+            row = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{path}:{number}: is not a CSV row ({error}). Save it again as CSV.") from None
+        fields = [field.strip() for field in row]
+        if delimiter != ",":
+            fields = [f.replace(",", ".") if is_number(f.replace(",", ".")) else f for f in fields]
+        while fields and not fields[-1]:
+            fields.pop()
+        rows.append((number, fields))
+    return rows
+
+
+def is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    by_case = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold()[:200], by_case, n=1, cutoff=0.5)
+    return f" Did you mean {by_case[close[0]]!r}?" if close else ""
+
+
+def position(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
+
+
+def size_text(size: float) -> str:
+    return f"{size / 2**30:.1f} GiB" if size >= 2**30 else f"{size / 2**20:.1f} MiB"

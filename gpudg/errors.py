@@ -1,0 +1,33 @@
+"""The errors that end a run, one for each exit status, and lazy imports of extras."""
+
+import importlib
+from types import ModuleType
+
+
+class GpudgError(Exception):
+    """An error with a message meant for the user."""
+
+    exit_status = 2
+
+
+class InputError(GpudgError):
+    """Bad input or set-up. The message names the file, the place and the fix."""
+
+
+class BlowUpError(GpudgError):
+    """The solution grew beyond what its initial state and sources can account for."""
+
+    exit_status = 3
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}, which did not load ({error}). {install_hint(extra)}"
+        ) from None
+
+
+def install_hint(extra: str) -> str:
+    return f'Install it with: pip install ".[{extra}]" in the gpudg checkout.'

@@ -1,0 +1,1 @@
+"""Reading, checking and connecting meshes. Nothing here knows an equation."""

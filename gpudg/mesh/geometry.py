@@ -1,0 +1,110 @@
+"""The map from the reference cell to each cell of a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.bernstein.faces import CUBE_CORNERS
+from gpudg.bernstein.shapes import PYRAMID, TET, reference
+
+# Corner positions to the coefficients of 1, a, b, ab, c, ac, bc and abc.
+_TO_MONOMIALS = np.kron([[1, 0], [-1, 1]], np.kron([[1, 0], [-1, 1]], [[1, 0], [-1, 1]])).astype(float)
+_AXES = [1, 2, 4]
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Vertex-mapped cells. Arithmetic is relative to each cell's first corner, to keep its digits."""
+
+    corners: Array  # (cells, 8, 3)
+
+    def __getitem__(self, cells: Array | slice) -> "Geometry":
+        return Geometry(self.corners[cells])
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    def local(self) -> Array:
+        return self.corners - self.corners[:, :1]
+
+    def centres(self) -> Array:
+        return np.full(8, 1 / 8) @ self.corners
+
+    def sizes(self) -> Array:
+        return np.abs(self.local()).reshape(-1, 24).max(axis=1)
+
+    def round_off(self) -> Array:
+        """How well a position in each cell is known."""
+        return 8 * np.finfo(float).eps * np.abs(self.corners[:, 0]).max(axis=1)
+
+    def monomials(self) -> Array:
+        """Coefficients of a, b, ab, c, ac, bc and abc in the position, as (cells, 7, 3)."""
+        return _TO_MONOMIALS[1:] @ self.local()
+
+    def edges(self) -> Array:
+        """The derivatives along r, s and t at the first corner, as rows."""
+        return self.corners[:, _AXES] - self.corners[:, :1]
+
+    def is_warped(self, shape: int) -> Array:
+        if shape == TET:
+            return np.zeros(len(self), bool)
+        affine = reference(shape)._from_cube(CUBE_CORNERS.astype(float)) @ self.edges()
+        defect = np.abs(self.local() - affine).reshape(-1, 24).max(axis=1)
+        return defect > 1e-11 * self.sizes() + self.round_off()
+
+    def map(self, shape: int, points: Array) -> Array:
+        """The same reference points in every cell, as (cells, points, 3)."""
+        return self.corners[:, :1] + reference(shape).evaluate(points) @ self._controls(shape)
+
+    def tangents(self, shape: int, points: Array) -> Array:
+        """dx/dr, dx/ds and dx/dt as rows: (cells, points, 3, 3)."""
+        gradient = reference(shape).gradient(points).transpose(0, 2, 1).reshape(3 * len(points), -1)
+        return (gradient @ self._controls(shape)).reshape(len(self), len(points), 3, 3)
+
+    def jacobians(self, shape: int, points: Array) -> Array:
+        return determinants(self.tangents(shape, points))
+
+    def invert(self, shape: int, targets: Array) -> tuple[Array, Array]:
+        """For one target a cell, a point of the reference cell near it and its distance from the target."""
+        cell, controls = reference(shape), self._controls(shape)
+        targets = targets - self.corners[:, 0]
+        points = np.tile(cell.vertices.mean(axis=0), (len(self), 1))
+        active = np.arange(len(self))
+        for _ in range(30):
+            at, near = points[active], controls[active]
+            miss = targets[active] - (cell.evaluate(at)[:, None] @ near)[:, 0]
+            tangents = cell.gradient(at).transpose(0, 2, 1) @ near
+            step = (cofactors(tangents) @ miss[:, :, None])[:, :, 0] / determinants(tangents)[:, None]
+            # Staying inside the cell keeps the Jacobian positive.
+            points[active] = _clamp(shape, at + step)
+            active = active[np.abs(points[active] - at).max(axis=1) > 1e-13]
+            if not len(active):
+                break
+        return points, np.linalg.norm(targets - (cell.evaluate(points)[:, None] @ controls)[:, 0], axis=1)
+
+    def _controls(self, shape: int) -> Array:
+        """The Bernstein coefficients of the position."""
+        return self.corners[:, reference(shape).indices @ _AXES] - self.corners[:, :1]
+
+
+def _clamp(shape: int, points: Array) -> Array:
+    cell = reference(shape)
+    points = np.clip(np.nan_to_num(points), 0, 1)
+    width = 1 - cell._shrinks_with_c * points[:, 2:]
+    if shape == PYRAMID:
+        points[:, :2] = np.minimum(points[:, :2], width)
+    elif cell._shrinks_with_b:
+        total = points[:, :2].sum(axis=1, keepdims=True)
+        points[:, :2] *= np.divide(width, total, out=np.ones_like(total), where=total > width)
+    return points
+
+
+def cofactors(tangents: Array) -> Array:
+    """The Jacobian times grad r, grad s and grad t, as rows."""
+    return np.cross(tangents[..., [1, 2, 0], :], tangents[..., [2, 0, 1], :])
+
+
+def determinants(tangents: Array) -> Array:
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(tangents, (-2, -1), (0, 1))
+    return a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)

@@ -1,0 +1,84 @@
+"""Finding the cells that hold given points."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg._arrays import Array, chunks, ranges
+from gpudg.bernstein.faces import CUBE_CORNERS
+from gpudg.mesh.geometry import Geometry
+
+_ON_FACE = 1e-9  # of the cell's size
+_NEAR_WALL = 1e-5  # positions typed to a few digits may fall this far outside
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """One entry for each point and cell that holds it, sorted by point."""
+
+    points: Array
+    cells: Array
+    coordinates: Array  # in the reference cell
+
+    def shares(self) -> Array:
+        """A point on a face, edge or vertex is shared equally among its cells."""
+        return 1 / np.bincount(self.points)[self.points]
+
+    def missing(self, count: int) -> Array:
+        return np.flatnonzero(np.bincount(self.points, minlength=count) == 0)
+
+
+def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NEAR_WALL) -> Hits:
+    """A point in no cell goes to those that it misses by under `slack` of their size."""
+    found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros(0))]
+    for points, cells in _box_candidates(geometry, targets, slack):
+        for shape in np.unique(shapes[cells]).tolist():
+            chosen = shapes[cells] == shape
+            near = geometry[cells[chosen]]
+            coordinates, distance = near.invert(shape, targets[points[chosen]])
+            miss = (distance - near.round_off()) / near.sizes()
+            keep = miss <= slack
+            found.append((points[chosen][keep], cells[chosen][keep], coordinates[keep], miss[keep]))
+    points, cells, coordinates, miss = map(np.concatenate, zip(*found))
+    best = np.full(len(targets), np.inf)
+    np.minimum.at(best, points, miss)
+    order = np.lexsort((cells, points))
+    order = order[miss[order] <= best[points[order]] + _ON_FACE]
+    return Hits(points[order], cells[order], coordinates[order])
+
+
+def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterator[tuple[Array, Array]]:
+    """Pairs of a point and a cell whose bounding box holds it, from one grid for each size of cell."""
+    if not len(targets) or not len(geometry):
+        return
+    low, high = geometry.corners[:, 0].copy(), geometry.corners[:, 0].copy()
+    for corner in range(1, 8):
+        np.minimum(low, geometry.corners[:, corner], out=low)
+        np.maximum(high, geometry.corners[:, corner], out=high)
+    margin = (slack * (high - low).max(axis=1) + geometry.round_off())[:, None]
+    low, high = low - margin, high + margin
+    origin = low.min(axis=0)
+    usable = np.flatnonzero(((targets >= origin) & (targets <= high.max(axis=0))).all(axis=1))
+    size_class = np.ceil(np.log2((high - low).max(axis=1))).astype(int)
+    for size in np.unique(size_class):
+        members = np.flatnonzero(size_class == size)
+        spacing = (high[members] - low[members]).max(axis=0) * (1 + 1e-9)
+        keys = _bin_keys((targets[usable] - origin) // spacing)
+        order = np.argsort(keys)
+        keys, by_key = keys[order], usable[order]
+        for part in chunks(len(members), 1 << 14):
+            cells = members[part]
+            wanted = _bin_keys((low[cells] - origin) // spacing)[:, None] + _bin_keys(CUBE_CORNERS)
+            start = np.searchsorted(keys, wanted.ravel())
+            count = np.searchsorted(keys, wanted.ravel(), side="right") - start
+            for piece in chunks(len(count), len(count) * (1 << 20) // max(int(count.sum()), 1)):
+                point = by_key[ranges(start[piece], count[piece])]
+                cell = np.repeat(np.repeat(cells, 8)[piece], count[piece])
+                inside = ((targets[point] >= low[cell]) & (targets[point] <= high[cell])).all(axis=1)
+                yield point[inside], cell[inside]
+
+
+def _bin_keys(bins: Array) -> Array:
+    # Distant bins may share a key, which only adds candidates.
+    return np.minimum(bins, 2.0**62).astype(np.int64) @ np.array([1, 1 << 21, 1 << 42])

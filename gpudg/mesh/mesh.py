@@ -1,0 +1,67 @@
+"""The checked, connected mesh."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array, chunks
+from gpudg.bernstein.faces import SIDE_CORNERS
+from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.mesh.geometry import Geometry
+
+OUTER, ABSENT = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    dim: int
+    tag: int
+    name: str
+    members: Array  # cells, or faces; an interior face is listed from one side
+    strays: int = 0  # elements of a surface group that are no cell's face
+
+    @property
+    def label(self) -> str:
+        return f"{self.name!r} ({self.tag})" if self.name else str(self.tag)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Cells in the file's order, each a cube with some corners merged. Face 6 n + s is side s of cell n."""
+
+    source: str
+    points: Array
+    shapes: Array
+    corners: Array  # (cells, 8) point numbers
+    numbers: Array  # what the file calls each cell
+    volumes: Array
+    warped: Array  # whether the cell's map is not affine
+    neighbours: Array  # (cells, 6): the same face from the other side, OUTER or ABSENT
+    orientations: Array  # (cells, 6)
+    groups: tuple[Group, ...]
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def geometry(self, cells: Array | slice) -> Geometry:
+        return Geometry(self.points[self.corners[cells]])
+
+    def face_nodes(self, faces: Array) -> Array:
+        """(faces, 4) point numbers; a triangle repeats its last."""
+        return self.corners[faces[:, None] // 6, SIDE_CORNERS[faces % 6]]
+
+    def centres(self) -> Array:
+        return np.concatenate([self.geometry(part).centres() for part in chunks(len(self), 1 << 15)])
+
+    def counts(self) -> dict[str, int]:
+        return dict(zip(SHAPE_NAMES, np.bincount(self.shapes, minlength=4).tolist()))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "cells": {name: count for name, count in self.counts().items() if count},
+            "volume": float(self.volumes.sum()),
+            "groups": [{"dim": g.dim, "tag": g.tag, "name": g.name, "cells": len(g.members)} for g in self.groups],
+            "warnings": list(self.warnings),
+        }
