@@ -10,7 +10,7 @@ class GpudgError(Exception):
     exit_status = 2
 
 
-class InputError(GpudgError):
+class InputError(GpudgError, ValueError):
     """Bad input or set-up. The message names the file, the place and the fix."""
 
 
@@ -18,6 +18,12 @@ class BlowUpError(GpudgError):
     """The solution grew beyond what its initial state and sources can account for."""
 
     exit_status = 3
+
+
+class StoppedError(GpudgError):
+    """A signal stopped the run early. Its checkpoint is written, and it can be resumed."""
+
+    exit_status = 75
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

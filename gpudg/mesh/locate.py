@@ -20,6 +20,7 @@ class Hits:
     points: Array
     cells: Array
     coordinates: Array  # in the reference cell
+    misses: Array  # how far outside the cell, as a share of its size
 
     def shares(self) -> Array:
         """A point on a face, edge or vertex is shared equally among its cells."""
@@ -41,11 +42,16 @@ def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NE
             keep = miss <= slack
             found.append((points[chosen][keep], cells[chosen][keep], coordinates[keep], miss[keep]))
     points, cells, coordinates, miss = map(np.concatenate, zip(*found))
-    best = np.full(len(targets), np.inf)
-    np.minimum.at(best, points, miss)
     order = np.lexsort((cells, points))
-    order = order[miss[order] <= best[points[order]] + _ON_FACE]
-    return Hits(points[order], cells[order], coordinates[order])
+    order = order[are_nearest(points[order], miss[order])]
+    return Hits(points[order], cells[order], coordinates[order], miss[order])
+
+
+def are_nearest(points: Array, misses: Array) -> Array:
+    """Which entries miss their point by no more than its best entry does."""
+    best = np.full(points.max(initial=0) + 1, np.inf)
+    np.minimum.at(best, points, misses)
+    return misses <= best[points] + _ON_FACE
 
 
 def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterator[tuple[Array, Array]]:

@@ -1,0 +1,5 @@
+import sys
+
+from gpudg.cli import main
+
+sys.exit(main())

@@ -1,0 +1,130 @@
+"""What happens at each face: transmission to a neighbour, or a wall."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.acoustics.absorption import TOLERANCE, Fit, fit_absorption
+from gpudg.acoustics.groups import UNASSIGNED, Assignment, find_members
+from gpudg.acoustics.model import NO_WALL
+from gpudg.acoustics.signals import Signal, make_signal
+from gpudg.acoustics.walls import Wall, reflection_wall
+from gpudg.case import schema
+from gpudg.case.problems import Problems
+from gpudg.errors import InputError
+from gpudg.mesh.mesh import OUTER, Mesh
+from gpudg.mesh.periodic import pair_faces
+
+_PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0}
+
+
+@dataclass
+class Boundaries:
+    """The arrays have one entry a face."""
+
+    neighbours: Array
+    orientations: Array
+    reflection: Array
+    wall_numbers: Array
+    walls: list[Wall] = field(default_factory=list)
+    signals: dict[str, Signal] = field(default_factory=dict)  # by the key that gave them
+    fits: dict[str, Fit] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def assign_boundaries(case: schema.Case, mesh: Mesh, impedance: Array, resolved: Array, problems: Problems) -> Boundaries:
+    """`impedance` and `resolved`, the highest resolved frequency, have one entry a cell."""
+    count = 6 * len(mesh)
+    result = Boundaries(
+        mesh.neighbours.flatten(), mesh.orientations.flatten(), np.zeros(count), np.full(count, NO_WALL, np.int16)
+    )
+    entries = case.boundaries or {"default": schema.PlainWall(type="rigid")}
+    assignment = Assignment(mesh, "boundaries", entries, problems)
+    _claim_faces(assignment, result)
+    inner = np.flatnonzero(result.neighbours >= 0)
+    here, there = impedance[inner // 6], impedance[result.neighbours[inner] // 6]
+    result.reflection[inner] = (there - here) / (there + here)
+
+    walled = np.flatnonzero((assignment.entry != UNASSIGNED) & (result.neighbours == OUTER))
+    for number, (name, entry) in enumerate(entries.items()):
+        faces = walled[assignment.entry[walled] == number]
+        try:
+            if isinstance(entry, schema.PlainWall):
+                result.reflection[faces] = _PLAIN[entry.type]
+            elif isinstance(entry, schema.ImpedanceWall):
+                fluid = impedance[faces // 6]
+                result.reflection[faces] = (entry.impedance - fluid) / (entry.impedance + fluid)
+            elif isinstance(entry, schema.ReflectionWall):
+                _place(reflection_wall(entry), faces, result)
+            elif isinstance(entry, schema.VelocityWall):
+                signal = len(result.signals)
+                result.signals[f"boundaries.{name}"] = make_signal(entry.signal)
+                _place(Wall(1.0, signal=signal), faces, result)
+            elif isinstance(entry, schema.AbsorptionWall) and len(faces):
+                _place(_fitted(name, entry, float(np.median(resolved[faces // 6])), result), faces, result)
+        except InputError as error:
+            problems.add(("boundaries", name), str(error))
+    return result
+
+
+def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
+    """Gives each face its entry, joins periodic pairs and cuts thin walls."""
+    mesh, problems = assignment.mesh, assignment.problems
+    across = mesh.neighbours.ravel()
+    for number, (name, entry) in enumerate(zip(assignment.names, assignment.values)):
+        key = ("boundaries", name)
+        periodic = isinstance(entry, schema.PeriodicWall)
+        if name == "default":
+            if periodic:
+                problems.add(key, "cannot be periodic. Name the two surfaces.")
+            continue
+        faces = find_members(mesh, 2, name, key, problems)
+        others = find_members(mesh, 2, entry.partner, (*key, "with"), problems) if periodic else None
+        if faces is None:
+            continue
+        if others is None:
+            faces = np.concatenate([faces, across[faces][across[faces] >= 0]])
+            result.neighbours[faces] = OUTER
+            assignment.claim(name, faces)
+            continue
+        # Stating a pair from both of its sides is no conflict.
+        assignment.values[number] = {faces.tobytes(), others.tobytes()}
+        assignment.claim(name, np.concatenate([faces, others]))
+        try:
+            if np.isin(faces, others).any() or (across[faces] >= 0).any() or (across[others] >= 0).any():
+                raise InputError("they must be two separate outer surfaces.")
+            partners, forth, back = pair_faces(mesh, faces, others)
+        except InputError as error:
+            problems.add(key, f"cannot be periodic with {entry.partner!r}: {error}")
+        else:
+            result.neighbours[faces], result.neighbours[partners] = partners, faces
+            result.orientations[faces], result.orientations[partners] = forth, back
+    assignment.fill(np.flatnonzero(across == OUTER))
+
+
+def _place(wall: Wall, faces: Array, result: Boundaries) -> None:
+    if wall.poles or wall.signal is not None:
+        result.wall_numbers[faces] = len(result.walls)
+        result.walls.append(wall)
+    else:
+        result.reflection[faces] = wall.constant
+
+
+def _fitted(name: str, entry: schema.AbsorptionWall, resolved: float, result: Boundaries) -> Wall:
+    fit = result.fits[name] = fit_absorption(entry.coefficients, entry.incidence, 2 * resolved)
+    labels = [f" at {frequency:g} Hz" for frequency in fit.frequencies] or [""]
+    missed = [
+        (n < fit.fitted, f"{got:.2f} for {wanted:g}{label}")
+        for n, (got, wanted, label) in enumerate(zip(fit.achieved(), fit.targets, labels))
+        if abs(got - wanted) > TOLERANCE
+    ]
+    if within := [text for fitted, text in missed if fitted]:
+        limit = " A locally reacting wall absorbs at most 0.95 at random incidence." * (max(fit.targets) > 0.95)
+        result.warnings.append(f"boundaries.{name}: the fitted wall absorbs {', '.join(within)}.{limit}")
+    if beyond := [text for fitted, text in missed if not fitted]:
+        result.warnings.append(
+            f"boundaries.{name}: bands far above the {resolved:.4g} Hz that the mesh resolves there are not "
+            f"fitted; the wall absorbs {', '.join(beyond)}."
+        )
+    return fit.wall

@@ -1,0 +1,125 @@
+"""Integrals over cells of one shape, on the host: projection, energy, error and point sources.
+
+They work in each cell's orthonormal basis, so no Bernstein mass matrix is ever inverted.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.bernstein.interval import gauss_jacobi
+from gpudg.bernstein.shapes import HEX, PYRAMID, reference
+from gpudg.mesh.geometry import Geometry, determinants
+
+Operator = Callable[[Array], Array]
+
+
+@cache
+def gauss_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
+    """The scheme's own quadrature, Gauss-Legendre on the cube: points, weights and orthonormal functions."""
+    cell = reference(shape, order)
+    x, w = gauss_jacobi(order + 1)
+    cube = x[np.indices((order + 1,) * 3).reshape(3, -1)[::-1].T]
+    points = cell._from_cube(cube)
+    return points, np.kron(w, np.kron(w, w)) * ((1 - cube) ** cell._alphas).prod(axis=1), cell._modes(points)
+
+
+@cache
+def _fine_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
+    points, weights = reference(shape, order).quadrature(order + 3)
+    return points, weights, reference(shape, order)._modes(points)
+
+
+@cache
+def pyramid_nodes(order: int) -> Array:
+    """Where each orthonormal function of the pyramid takes its Jacobian."""
+    gauss = [gauss_jacobi(order - k + 1)[0] for k in range(order + 1)]
+    return np.array([(gauss[k][i], gauss[k][j], 0.0) for i, j, k in reference(PYRAMID, order).indices])
+
+
+def times(values: Array, matrix: Array) -> Array:
+    """`values @ matrix` as one matrix product, which NumPy would otherwise split by cell."""
+    return (values.reshape(-1, values.shape[-1]) @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
+
+
+def _weighted(modes: Array, weights: Array) -> Operator:
+    return lambda values: times(times(values, modes.T) * weights[:, None], modes)
+
+
+class Integrals:
+    """Arrays of coefficients are (cells, fields, functions)."""
+
+    def __init__(self, shape: int, order: int, warped: bool, geometry: Geometry) -> None:
+        self.shape, self.order, self.warped, self.geometry = shape, order, warped, geometry
+        self.cell = reference(shape, order)
+
+    def _jacobians(self, points: Array) -> Array:
+        if self.warped:
+            return self.geometry.jacobians(self.shape, points)
+        return determinants(self.geometry.edges())[:, None]
+
+    def _mass_power(self, power: int) -> Operator:
+        """The mass matrix (1) or its inverse (-1). On a warped prism the two are not quite inverses."""
+        if not self.warped or self.shape == PYRAMID:
+            diagonal = self._jacobians(pyramid_nodes(self.order))[:, None] ** power
+            return lambda values: values * diagonal
+        points, weights, modes = gauss_grid(self.shape, self.order)
+        return _weighted(modes, weights * self._jacobians(points) ** power)
+
+    def mass_inverse(self) -> Operator:
+        """The scheme's own, on moments against the orthonormal functions."""
+        return self._mass_power(-1)
+
+    def square_norms(self, coefficients: Array) -> Array:
+        """(cells, fields), in the norm that the scheme cannot increase."""
+        modal = times(coefficients, self.cell._to_modes.T)
+        mass = self._mass_power(1)
+        exact = not self.warped or self.shape in (HEX, PYRAMID)
+        return (modal * (mass(modal) if exact else _solve(self.mass_inverse(), mass, modal))).sum(axis=2)
+
+    def point_source(self, coordinates: Array) -> Array:
+        """The coefficients of a unit delta function at one reference point in each cell."""
+        return self.mass_inverse()(self.cell._modes(coordinates)[:, None])[:, 0] @ self.cell._to_bernstein.T
+
+    def fine_points(self) -> Array:
+        return self.geometry.map(self.shape, _fine_grid(self.shape, self.order)[0])
+
+    def project(self, values: Array) -> Array:
+        """The L2 projection of values at `fine_points`."""
+        points, weights, modes = _fine_grid(self.shape, self.order)
+        weights = weights * self._jacobians(points)
+        moments = times(values * weights[:, None], modes)
+        inverse = self.mass_inverse()
+        modal = _solve(_weighted(modes, weights), inverse, moments) if self.warped else inverse(moments)
+        return times(modal, self.cell._to_bernstein.T)
+
+    def square_errors(self, coefficients: Array, values: Array) -> Array:
+        """(cells, fields), against values at `fine_points`."""
+        points, weights, modes = _fine_grid(self.shape, self.order)
+        errors = times(times(coefficients, self.cell._to_modes.T), modes.T) - values
+        return (errors**2 * (weights * self._jacobians(points))[:, None]).sum(axis=2)
+
+
+def _solve(matrix: Operator, rough_inverse: Operator, right: Array) -> Array:
+    """Conjugate gradients on every cell and field at once."""
+
+    def dot(a: Array, b: Array) -> Array:
+        return (a * b).sum(axis=2, keepdims=True)
+
+    def ratio(a: Array, b: Array) -> Array:
+        return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
+
+    solution, residual, direction = np.zeros_like(right), right, rough_inverse(right)
+    first = size = dot(residual, direction)
+    for _ in range(60):
+        if not (size > 1e-30 * first + 1e-280).any():
+            break
+        image = matrix(direction)
+        length = ratio(size, dot(direction, image))
+        solution, residual = solution + length * direction, residual - length * image
+        smoothed = rough_inverse(residual)
+        previous, size = size, dot(residual, smoothed)
+        direction = smoothed + ratio(size, previous) * direction
+    return solution + 0 * first  # what is not finite stays so

@@ -1,0 +1,58 @@
+"""Receivers' names and positions, from the case or from a table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gpudg._text import is_number, read_table
+from gpudg.case.problems import Key, Problems
+from gpudg.case.schema import Case
+from gpudg.errors import InputError
+
+Position = tuple[float, ...]
+
+
+def list_receivers(case: Case, problems: Problems) -> dict[str, tuple[Key, Position]]:
+    """Each receiver's position, and the key to blame if it is wrong."""
+    found: dict[str, tuple[Key, Position]] = {}
+    for name, entry in case.receivers.items():
+        key = ("receivers", name)
+        try:
+            if isinstance(entry, str) and name != "file":
+                raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
+            for label, point in _read_positions(Path(entry)) if isinstance(entry, str) else [(name, entry)]:
+                if label in found:
+                    raise InputError(f"two receivers are called {label!r}. Rename one.")
+                found[label] = (key, point)
+        except InputError as error:
+            problems.add(key, str(error))
+    return found
+
+
+def _read_positions(path: Path) -> list[tuple[str, Position]]:
+    rows = read_table(path)
+    labels = [[field.lower().replace("[", "(").split("(")[0].strip() for field in row] for _, row in rows[:20]]
+    header = next((n for n, row in enumerate(labels) if {"x", "y", "z"} <= set(row)), None)
+    if header is not None:
+        columns = [labels[header].index(axis) for axis in "xyz"]
+        others = [n for n in range(len(labels[header])) if n not in columns]
+        others.sort(key=lambda n: labels[header][n] not in ("name", "label", "receiver"))
+        rows, width = rows[header + 1 :], len(labels[header])
+    else:
+        while rows and not any(map(is_number, rows[0][1])):
+            rows = rows[1:]
+        width = 4 if rows and len(rows[0][1]) > 3 else 3
+        columns, others = list(range(width - 3, width)), list(range(width - 3))
+    if not rows:
+        raise InputError(f"{path}: has no positions. Write `x, y, z` or `name, x, y, z` on each line.")
+    positions = []
+    for number, (line, row) in enumerate(rows, 1):
+        row = row + [""] * (width - len(row))
+        point = tuple(float(row[n]) if is_number(row[n]) else np.nan for n in columns)
+        if len(row) > width or not np.isfinite(point).all() or "\0" in "".join(row):
+            raise InputError(
+                f"{path}, line {line}: {', '.join(row)[:60]!r} is not `x, y, z` or `name, x, y, z` like the first "
+                "row. Write plain numbers; for other columns, add a header row that names x, y and z."
+            )
+        positions.append(((row[others[0]] if others else "") or f"r{number}", point))
+    return positions

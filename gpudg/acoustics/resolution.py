@@ -1,0 +1,27 @@
+"""The highest frequency that each cell resolves."""
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.bernstein.shapes import PRISM, TET
+from gpudg.mesh.mesh import Mesh
+
+# Cells per wavelength times (order + 1), by order, for an error of about 1% in each wavelength travelled.
+_POINTS_PER_WAVELENGTH = (20.0, 9.5, 6.8, 5.6, 5.0, 4.6, 4.3, 4.1)
+_EDGES = np.array([(n, n | bit) for n in range(8) for bit in (1, 2, 4) if not n & bit])
+
+
+def resolved_frequencies(mesh: Mesh, order: int, speed: Array) -> Array:
+    """A cell's size is its longest edge, less a share where that edge is a diagonal of the cube it fills."""
+    longest = np.zeros(len(mesh))
+    for first, second in _EDGES:
+        edge = mesh.points[mesh.corners[:, first]] - mesh.points[mesh.corners[:, second]]
+        np.maximum(longest, np.einsum("ij,ij->i", edge, edge), out=longest)
+    size = np.sqrt(longest) * np.select([mesh.shapes == TET, mesh.shapes == PRISM], [0.65, 0.75], 1.0)
+    return speed * (order + 1) / (_POINTS_PER_WAVELENGTH[order - 1] * size)
+
+
+def typical_limit(resolved: Array, volumes: Array) -> float:
+    """The frequency that 95% of the volume resolves."""
+    order = np.argsort(resolved)
+    return float(resolved[order[np.searchsorted(np.cumsum(volumes[order]), 0.05 * volumes.sum())]])

@@ -1,0 +1,87 @@
+"""Walls with memory or motion. A wall that only scales the outgoing wave needs no model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.case import schema
+from gpudg.errors import InputError
+
+_ROUNDING = 1e-6  # a reflection this far above 1 is rounding in the numbers given
+
+
+@dataclass(frozen=True)
+class Wall:
+    """incoming = R(s) outgoing + 2 Z signal, with R(s) = constant + sum of residue / (s - pole).
+
+    A pole off the real axis brings its conjugate term along.
+    """
+
+    constant: float
+    poles: tuple[complex, ...] = ()
+    residues: tuple[complex, ...] = ()
+    signal: int | None = None
+
+    def reflection(self, frequencies: Array) -> Array:
+        s = 2j * np.pi * np.asarray(frequencies)
+        total = np.full(s.shape, self.constant, complex)
+        for pole, residue in zip(self.poles, self.residues):
+            total += residue / (s - pole)
+            if pole.imag:
+                total += residue.conjugate() / (s - pole.conjugate())
+        return total
+
+    @property
+    def state_count(self) -> int:
+        return sum(2 if pole.imag else 1 for pole in self.poles)
+
+    @property
+    def real_count(self) -> int:
+        return sum(not pole.imag for pole in self.poles)
+
+    def coefficients(self, time_unit: float) -> Array:
+        """What the kernel reads: the constant, then the real poles' numbers, then the pairs'.
+
+        A state obeys x' = pole x + |pole| outgoing, which keeps it the size of the wave.
+        """
+        numbers = [self.constant]
+        for pole, residue in sorted(zip(self.poles, self.residues), key=lambda term: bool(term[0].imag)):
+            rate, weight = pole * time_unit, residue / abs(pole)
+            if pole.imag:
+                numbers += [rate.real, rate.imag, abs(rate), 2 * weight.real, -2 * weight.imag]
+            else:
+                numbers += [rate.real, weight.real]
+        return np.array(numbers)
+
+
+def reflection_wall(entry: schema.ReflectionWall) -> Wall:
+    poles, residues = ([complex(*v) if isinstance(v, tuple) else complex(v) for v in values]
+                       for values in (entry.poles, entry.residues))  # fmt: skip
+    for n, (pole, residue) in enumerate(zip(poles, residues)):
+        if pole.real >= 0:
+            raise InputError(f"pole {n + 1} does not decay, so the wall would add energy. Its real part must be negative.")
+        if not pole.imag and isinstance(entry.poles[n], tuple):
+            residues[n] = complex(2 * residue.real)  # written as a pair, it is its own conjugate
+        elif not pole.imag and residue.imag:
+            raise InputError(f"pole {n + 1} is real, so its residue must be real too.")
+        if pole.imag and pole.conjugate() in poles[:n]:
+            raise InputError(f"pole {n + 1} is the conjugate of another, which already brings it along. Remove it.")
+    wall = Wall(entry.constant, tuple(poles), tuple(residues))
+    frequency, peak = _largest_reflection(wall)
+    if peak > 1 + _ROUNDING * bool(poles):
+        where = f" at {frequency:.4g} Hz" if poles else ""
+        raise InputError(f"would add energy: |R| reaches {peak:.7g}{where}. A passive wall has |R| <= 1 everywhere.")
+    return wall
+
+
+def _largest_reflection(wall: Wall) -> tuple[float, float]:
+    if not wall.poles:
+        return 0.0, abs(wall.constant)
+    poles = np.array(wall.poles)
+    # A resonance can be far narrower than any fixed grid, so each gets a grid of its own width.
+    around = np.abs(poles.imag)[:, None] + poles.real[:, None] * np.sinh(np.linspace(-8, 8, 801))
+    broad = np.geomspace(np.abs(poles).min() * 1e-4, np.abs(poles).max() * 1e6, 20_000)
+    frequencies = np.abs(np.concatenate([[0], broad, around.ravel()])) / (2 * np.pi)
+    size = np.abs(wall.reflection(frequencies))
+    return float(frequencies[size.argmax()]), max(float(size.max()), abs(wall.constant))

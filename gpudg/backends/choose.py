@@ -1,0 +1,31 @@
+"""Opening a back end by name."""
+
+from typing import Any
+
+from gpudg.backends.cpu import CpuBackend
+from gpudg.backends.cuda import CudaBackend
+from gpudg.backends.numpy_backend import NumpyBackend
+from gpudg.backends.protocol import Backend
+from gpudg.errors import InputError
+
+BACKEND_NAMES = ("cuda", "cpu", "numpy")
+
+
+def open_backend(name: str, dtype: Any, threads: int | None = None, local_rank: int = 0) -> Backend:
+    if name == "cuda":
+        return CudaBackend(dtype, local_rank)
+    return CpuBackend(dtype, threads) if name == "cpu" else NumpyBackend(dtype)
+
+
+def first_working(dtype: Any, threads: int, local_rank: int, needed: Any) -> tuple[Backend, dict[str, str]]:
+    """The first back end that opens and builds the `needed` kernels, and why each before it did not."""
+    reasons = {}
+    for name in BACKEND_NAMES[:-1]:
+        try:
+            backend = open_backend(name, dtype, threads, local_rank)
+            backend.load(needed)
+        except InputError as error:
+            reasons[name] = str(error)
+        else:
+            return backend, reasons
+    return NumpyBackend(dtype), reasons

@@ -1,0 +1,110 @@
+"""The kernels compiled to vector instructions, and run by a team of threads."""
+
+import ctypes
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg._log import log
+from gpudg.backends.compiler import find_compiler
+from gpudg.backends.host import HostArrays
+from gpudg.backends.protocol import Kernel, Launch, Program, Stage
+from gpudg.backends.source import bind, file_text, kernel_source
+from gpudg.backends.tables import scratch_size
+
+_WORTH_SHARING = 1500  # scratch values in a stage; below this a barrier costs more than it saves
+
+
+def thread_count(sharers: int = 1) -> int:
+    """OMP_NUM_THREADS, or an equal share of the cores that `sharers` processes have between them."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    cores = len(usable_cores())
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, -(-quota // period))
+    except (OSError, ValueError):
+        pass
+    return max(cores // sharers, 1)
+
+
+def usable_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+class CpuBackend(HostArrays):
+    name = "cpu"
+
+    def __init__(self, dtype: Any = np.float64, threads: int | None = None) -> None:
+        super().__init__(dtype)
+        self.threads = threads or thread_count()
+        self.compiler, self._runner = find_compiler(file_text("runner_cpu.cpp"))
+        self._runner.run.argtypes = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64]
+        self._runner.run.restype = None
+        self._lanes: int = self._runner.vector_bytes() // self.dtype.itemsize
+        self._libraries: dict[Kernel, ctypes.CDLL] = {}
+        self._team = ThreadPoolExecutor(self.threads)
+
+    def lanes(self, kernel: Kernel) -> int:
+        return self._lanes
+
+    def load(self, kernels: Iterable[Kernel]) -> None:
+        sources = {
+            kernel: kernel_source(kernel, self.dtype, "cpu", LANES=self._lanes) + f"ENTRY_POINT({kernel.name})\n"
+            for kernel in sorted(set(kernels) - set(self._libraries), key=scratch_size, reverse=True)
+        }
+        if missing := sum(not self.compiler.path_for(source).exists() for source in sources.values()):
+            log.info(f"compiling {missing} kernel(s) for this processor; later runs will find them cached")
+        self._libraries.update(zip(sources, self._team.map(self.compiler.load, sources.values())))
+
+    def record(self, stages: Sequence[Stage]) -> Program:
+        stages = [stage for stage in stages if stage]
+        slots = {launch: self._slots(launch) for launch in {launch for stage in stages for launch in stage}}
+        busiest = max((sum(launch.blocks * _weight(launch) for launch in stage) for stage in stages), default=0)
+        threads = self.threads if busiest > _WORTH_SHARING else 1
+        lists: list[list[tuple[int, ...]]] = [[] for _ in range(threads)]
+        for stage in stages:
+            loads = np.zeros(threads)
+            for launch in sorted(stage, key=_weight, reverse=True):
+                shares = np.full(threads, launch.blocks // threads)
+                shares[np.argsort(loads, kind="stable")[: launch.blocks % threads]] += 1
+                loads += shares * _weight(launch)
+                entry = ctypes.cast(self._libraries[launch.kernel].entry, ctypes.c_void_p).value or 0
+                for tasks, share, last in zip(lists, shares.tolist(), np.cumsum(shares).tolist()):
+                    tasks += [(entry, slots[launch].ctypes.data, last - share, last)] * (share > 0)
+            for tasks in lists if threads > 1 else []:
+                tasks.append((0, 0, 0, 0))
+        return _Replay(self, [np.array(tasks, np.uint64) for tasks in lists], slots)
+
+    def _slots(self, launch: Launch) -> Array:
+        """Each argument in 8 bytes, as the kernel's entry point unpacks them."""
+        values = (np.uint64(v.ctypes.data) if v.ndim else v for v in bind(launch, self.dtype, np.ndarray))
+        return np.frombuffer(b"".join(value.tobytes().ljust(8, b"\0") for value in values), np.int64).copy()
+
+
+def _weight(launch: Launch) -> int:
+    return scratch_size(launch.kernel) or 10
+
+
+class _Replay:
+    def __init__(self, backend: CpuBackend, lists: list[Array], slots: dict[Launch, Array]) -> None:
+        self._run, self._team = backend._runner.run, backend._team
+        self._keep_alive = (lists, slots)  # the native code holds bare pointers into these
+        self._lists = [(tasks.ctypes.data, len(tasks)) for tasks in lists]
+
+    def __call__(self, repeats: int) -> None:
+        if len(self._lists) == 1:
+            self._run(*self._lists[0], repeats, None, 1)
+            return
+        arrivals = np.zeros(1, np.int64)
+        for future in [self._team.submit(self._work, tasks, repeats, arrivals) for tasks in self._lists]:
+            future.result()
+
+    def _work(self, tasks: tuple[int, int], repeats: int, arrivals: Array) -> None:
+        self._run(*tasks, repeats, arrivals.ctypes.data, len(self._lists))

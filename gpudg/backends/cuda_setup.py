@@ -1,0 +1,52 @@
+"""Reaching a GPU through CuPy, and saying plainly why when that fails."""
+
+import warnings
+from typing import Any
+
+from gpudg.errors import InputError, install_hint
+
+_CHOOSE = f"Use `cuda12` or `cuda13` to match the CUDA version that nvidia-smi shows. {install_hint('cuda12')}"
+
+
+def import_cupy() -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            import cupy
+    except ModuleNotFoundError:
+        raise InputError(f"CuPy is not installed. {_CHOOSE}") from None
+    except (ImportError, OSError, RuntimeError) as error:
+        raise InputError(f"CuPy is installed but does not load ({_first_line(error)}). {_CHOOSE}") from None
+    return cupy
+
+
+def device_count(cupy: Any) -> int:
+    runtime = cupy.cuda.runtime
+    try:
+        if count := runtime.getDeviceCount():
+            return int(count)
+        reason = "cudaErrorNoDevice"
+    except RuntimeError as error:
+        reason = _first_line(error)
+    driver = runtime.driverGetVersion()
+    if not driver:
+        raise InputError("no NVIDIA driver was found. Install one, or run on a node that has a GPU.")
+    if "NoDevice" in reason:
+        raise InputError("the driver sees no GPU. Check CUDA_VISIBLE_DEVICES, and that the job asked for a GPU.")
+    raise InputError(
+        f"this CuPy does not work with the driver, which supports CUDA {driver // 1000}.{driver % 1000 // 10} "
+        f"({reason}). Update the driver, or uninstall this CuPy. {_CHOOSE}"
+    )
+
+
+def compile_failure(error: Exception) -> InputError:
+    text = str(error)
+    if any(clue in text.lower() for clue in ("header", "cannot open source file", "cuda root", "cuda_path")):
+        return InputError(f"CuPy cannot find the CUDA headers ({_first_line(error)}). {_CHOOSE}")
+    if "nvrtc" in text.lower() and any(clue in text.lower() for clue in ("load", "cannot open", "not found", "find")):
+        return InputError(f"CuPy cannot find NVRTC, the CUDA compiler ({_first_line(error)}). {_CHOOSE}")
+    return InputError(f"CuPy could not build a kernel for this GPU ({text[:600]}). {_CHOOSE}")
+
+
+def _first_line(error: Exception) -> str:
+    return next((line.strip() for line in str(error).splitlines() if line.strip(" =")), type(error).__name__)[:200]

@@ -1,0 +1,118 @@
+"""The reference back end: every kernel in a few lines of NumPy, with one lane to a block."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.backends.host import HostArrays
+from gpudg.backends.numpy_cells import CellOperator
+from gpudg.backends.protocol import ACCUMULATE, LAST, Kernel, Launch, Program, Stage
+from gpudg.bernstein.shapes import reference
+
+Arguments = SimpleNamespace
+
+
+class NumpyBackend(HostArrays):
+    name = "numpy"
+
+    def __init__(self, dtype: Any = np.float64) -> None:
+        super().__init__(dtype)
+        self._operators: dict[int, CellOperator] = {}
+
+    def lanes(self, kernel: Kernel) -> int:
+        return 1
+
+    def load(self, kernels: Iterable[Kernel]) -> None:
+        """There is nothing to compile."""
+
+    def record(self, stages: Sequence[Stage]) -> Program:
+        bound = {launch: self._bind(launch) for launch in {launch for stage in stages for launch in stage}}
+        calls = [bound[launch] for stage in stages for launch in stage]
+
+        def run(repeats: int) -> None:
+            with np.errstate(all="ignore"):  # a blow-up is reported by the watch, not by warnings
+                for call in calls * repeats:
+                    call()
+
+        return run
+
+    def _bind(self, launch: Launch) -> Callable[[], None]:
+        kernel, count, a = launch.kernel, launch.blocks, Arguments(**launch.arguments)
+        if kernel.shape is None or kernel.order is None:
+            return partial(_PLAIN[kernel.name], count, a)
+        if id(a.links) not in self._operators:
+            table = a.geometry.reshape(count, -1).astype(float)
+            operator = CellOperator(kernel.shape, kernel.order, kernel.name == "warped", table, a.links.reshape(count, -1))
+            self._operators[id(a.links)] = operator
+        return partial(_cells, self._operators[id(a.links)], reference(kernel.shape, kernel.order).size, count, a)
+
+
+def _update(a: Arguments, old: Array, rate: Array) -> Array:
+    """Finishes a pass, and returns the values that the next pass reads."""
+    new = a.pace[0] * rate.ravel()
+    state, work = a.state[: new.size], a.work[: new.size]
+    if a.mode & ACCUMULATE:
+        state += a.old_weight * old.ravel() + a.new_weight * new
+    if not a.mode & LAST:
+        work[:] = new
+    return (state if a.mode & LAST else work).reshape(old.shape)
+
+
+def _drive(a: Arguments, signals: Any) -> Any:
+    return a.drive[int(a.clock[0]) * a.drive_stride + signals]
+
+
+def _cells(operator: CellOperator, size: int, count: int, a: Arguments) -> None:
+    old = a.old[: count * 4 * size].reshape(count, 4, size).astype(float)
+    rate = 0 * old if a.mode == LAST else operator.rate(old, a.traces_in)  # alone, LAST only sends traces
+    if sources := a.source_starts[-1]:
+        forcing = a.source_patterns.reshape(sources, size) * _drive(a, a.source_signals)[:, None]
+        np.add.at(rate[:, 0], np.repeat(np.arange(count), np.diff(a.source_starts)), forcing)
+    outgoing = operator.outgoing(_update(a, old, rate))
+    a.traces_out[: outgoing.size] = outgoing.ravel()
+
+
+def _wall(count: int, a: Arguments) -> None:
+    outgoing, old = a.traces[a.slots], a.old[: count * a.state_count].reshape(count, a.state_count)
+    rate = np.empty_like(old)
+    incoming = a.model[0] * outgoing + (a.impedance * 2 * _drive(a, a.signal) if a.signal >= 0 else 0)
+    reals, pairs = np.split(a.model[1:], [2 * a.real_count])
+    for n, (pole, weight) in enumerate(reals.reshape(-1, 2)):
+        rate[:, n] = pole * (old[:, n] - outgoing)
+        incoming += weight * old[:, n]
+    for n, (decay, turn, size, x_weight, y_weight) in enumerate(pairs.reshape(-1, 5)):
+        at = a.real_count + 2 * n
+        x, y = old[:, at], old[:, at + 1]
+        rate[:, at], rate[:, at + 1] = decay * x - turn * y + size * outgoing, turn * x + decay * y
+        incoming += x_weight * x + y_weight * y
+    a.replies[:count] = incoming
+    _update(a, old, rate)
+
+
+def _probe(count: int, a: Arguments) -> None:
+    places = a.starts[:, None, None] + a.stride * np.arange(4 * a.size).reshape(4, a.size)
+    values = (a.values[places] * a.weights.reshape(count, 1, a.size)).sum(axis=2)
+    a.samples[int(a.clock[0]) * a.sample_stride :][: values.size] = values.ravel()
+
+
+def _gather(count: int, a: Arguments) -> None:
+    a.target[:count] = a.source[a.indices]
+
+
+def _mix(count: int, a: Arguments) -> None:
+    a.target[a.indices] = a.weights[: a.row_count] @ a.rows.reshape(a.row_count, a.row_size)
+
+
+def _watch(count: int, a: Arguments) -> None:
+    a.sums[:count] = np.add.reduceat(np.abs(a.values[: a.size]), a.length * np.arange(count))
+
+
+def _tick(count: int, a: Arguments) -> None:
+    a.clocks[: a.count] += 1
+
+
+_PLAIN = {"wall": _wall, "probe": _probe, "gather": _gather, "mix": _mix, "watch": _watch, "tick": _tick}

@@ -1,0 +1,67 @@
+"""Compiling kernels for a GPU that is not there, to see that they build and what they use."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpudg.backends.cuda_setup import import_cupy
+from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
+from gpudg.backends.protocol import Kernel
+from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.errors import InputError, install_hint
+
+
+@dataclass(frozen=True)
+class Resources:
+    name: str
+    shape: str | None
+    order: int | None
+    precision: str
+    registers: int
+    spill_bytes: int
+    stack_bytes: int
+    shared_bytes: int
+    lanes: int
+    threads: int
+    occupancy: float
+
+
+def compile_for(kernel: Kernel, dtype: Any, architecture: str) -> Resources:
+    if architecture not in ARCHITECTURES:
+        raise InputError(f"unknown architecture {architecture!r}. There are: {', '.join(ARCHITECTURES)}.")
+    import_cupy()
+    from cupy.cuda import nvrtc
+
+    limits = ARCHITECTURES[architecture]
+    shape = launch_shape(kernel, dtype, limits)
+    try:
+        program = nvrtc.createProgram(shape.source(kernel, dtype), f"{kernel.name}.cu", [], [])
+    except (RuntimeError, OSError, ImportError) as error:
+        raise InputError(f"NVRTC did not load ({error}). {install_hint('nvrtc')}") from None
+    try:
+        # CuPy adds -ftz=true to every kernel that it compiles.
+        nvrtc.compileProgram(program, [*NVRTC_OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"])
+        report = nvrtc.getProgramLog(program)
+    except nvrtc.NVRTCError:
+        raise InputError(f"{kernel} does not compile for {architecture}: {nvrtc.getProgramLog(program)[:2000]}") from None
+    finally:
+        nvrtc.destroyProgram(program)
+
+    def reported(what: str) -> int:
+        return max(map(int, re.findall(rf"(\d+) {what}", report)))
+
+    return Resources(
+        kernel.name,
+        None if kernel.shape is None else SHAPE_NAMES[kernel.shape],
+        kernel.order,
+        "double" if np.dtype(dtype).itemsize == 8 else "single",
+        reported("registers"),
+        reported("bytes spill stores"),
+        reported("bytes stack frame"),
+        shape.shared_bytes,
+        shape.lanes,
+        shape.lanes * shape.rows,
+        shape.occupancy(limits, reported("registers")),
+    )

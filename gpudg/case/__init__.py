@@ -1,0 +1,1 @@
+"""The case file: its text, its schema and its expressions."""

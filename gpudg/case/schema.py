@@ -1,0 +1,244 @@
+"""What a case may say. docs/case.md describes every key."""
+
+import os
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
+
+from gpudg.bernstein.cell import MAX_ORDER
+from gpudg.case.problems import Problems
+from gpudg.case.values import (
+    Count,
+    FilePath,
+    Formula,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    RealOrPair,
+    Section,
+    Share,
+    Switch,
+    Text,
+    Three,
+    Whole,
+    Word,
+    lower,
+)
+
+Side = Annotated[Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"], Word]
+
+
+def _typed(value: Any) -> Any:
+    """`rigid` is short for {type: rigid}."""
+    value = {"type": value} if isinstance(value, str) else value
+    return value | {"type": lower(value["type"])} if isinstance(value, dict) and "type" in value else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | dict) else value
+
+
+class Box(Section):
+    size: Annotated[tuple[Positive, Positive, Positive], Three] = (1.0, 1.0, 1.0)
+    cells: Annotated[tuple[Count, Count, Count], Three] = (8, 8, 8)
+    shape: Annotated[Literal["tet", "hex", "prism", "pyramid", "hybrid"], Word] = "hybrid"
+
+
+class MeshSource(Section):
+    file: FilePath | None = None
+    box: Box | None = None
+    scale: Positive = 1.0
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str | os.PathLike) else data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "MeshSource":
+        if (self.file is None) == (self.box is None):
+            raise ValueError("give either `file` or `box`.")
+        return self
+
+
+class Material(Section):
+    density: Positive
+    speed: Positive
+    damping: NonNegative = 0.0
+
+
+class Ricker(Section):
+    type: Literal["ricker"]
+    frequency: Positive
+    delay: Number | None = None
+    amplitude: Number = 1.0
+
+
+class Gaussian(Section):
+    type: Literal["gaussian"]
+    frequency: Positive | None = None
+    width: Positive | None = None
+    delay: Number | None = None
+    amplitude: Number = 1.0
+
+    @model_validator(mode="after")
+    def _one_scale(self) -> "Gaussian":
+        if (self.frequency is None) == (self.width is None):
+            raise ValueError("give either `frequency` or `width`.")
+        return self
+
+
+class Sine(Section):
+    type: Literal["sine"]
+    frequency: Positive
+    delay: Number = 0.0
+    amplitude: Number = 1.0
+    ramp: NonNegative = 0.0
+
+
+class SignalFile(Section):
+    type: Literal["file"]
+    file: FilePath
+    delay: Number = 0.0
+    amplitude: Number = 1.0
+    sample_rate: Positive | None = None
+    channel: Count | None = None
+
+
+SignalEntry = Annotated[Ricker | Gaussian | Sine | SignalFile, Field(discriminator="type"), BeforeValidator(_typed)]
+
+
+class PlainWall(Section):
+    type: Literal["rigid", "soft", "absorbing"]
+
+
+class ImpedanceWall(Section):
+    type: Literal["impedance"]
+    impedance: Positive
+
+
+class ReflectionWall(Section):
+    type: Literal["reflection"]
+    constant: Number = 0.0
+    poles: Annotated[list[RealOrPair], Field(max_length=64)] = Field(default_factory=list)
+    residues: list[RealOrPair] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _paired(self) -> "ReflectionWall":
+        if len(self.poles) != len(self.residues):
+            raise ValueError(f"has {len(self.poles)} poles and {len(self.residues)} residues. Give one for each.")
+        return self
+
+
+class AbsorptionWall(Section):
+    type: Literal["absorption"]
+    coefficients: Annotated[
+        Annotated[Share, Tag("<one>")] | Annotated[dict[Positive, Share], Field(min_length=1, max_length=64), Tag("<bands>")],
+        Discriminator(lambda value: "<bands>" if isinstance(value, dict) else "<one>"),
+    ]
+    incidence: Annotated[Literal["random", "normal"], Word] = "random"
+
+
+class VelocityWall(Section):
+    type: Literal["velocity"]
+    signal: SignalEntry
+
+
+class PeriodicWall(Section):
+    type: Literal["periodic"]
+    partner: Text = Field(alias="with")
+
+
+Boundary = Annotated[
+    PlainWall | ImpedanceWall | ReflectionWall | AbsorptionWall | VelocityWall | PeriodicWall,
+    Field(discriminator="type"),
+    BeforeValidator(_typed),
+]
+
+
+class Sponge(Section):
+    sides: Annotated[list[Side], Field(min_length=1), BeforeValidator(_listed)]
+    thickness: Positive
+    reflection: Annotated[Positive, Field(lt=1)] = 1e-3
+
+
+class Fields(Section):
+    pressure: Formula | None = None
+    velocity: Annotated[tuple[Formula, Formula, Formula], Three] | None = None
+
+
+class Source(Section):
+    position: Point
+    signal: SignalEntry
+
+
+class Time(Section):
+    end: Positive
+    cfl: Positive | None = None
+    step: Positive | None = None
+    local: Annotated[Literal["auto", True, False], Switch] = "auto"
+
+    @model_validator(mode="after")
+    def _one_step(self) -> "Time":
+        if self.cfl is not None and self.step is not None:
+            raise ValueError("give `cfl` or `step`, not both.")
+        return self
+
+
+class Output(Section):
+    directory: FilePath | None = None
+    snapshots: Annotated[int, Field(ge=0, le=100_000), Whole] = 10
+    sample_rate: Positive | None = None
+    checkpoint_seconds: NonNegative = 600.0
+
+
+class Cluster(Section):
+    nodes: Count = 1
+    gpus_per_node: Annotated[int, Field(ge=0), Whole] | None = None
+    tasks_per_node: Count | None = None
+    cpus_per_task: Count | None = None
+    memory: Text | None = None
+    time: Text = "01:00:00"
+    signal_seconds: Annotated[Count, Field(le=65535)] | None = None
+    partition: Text | None = None
+    account: Text | None = None
+    qos: Text | None = None
+    constraint: Text | None = None
+    mpi: Text | None = None
+    cuda_aware_mpi: Annotated[bool, Switch] = False
+    setup: Annotated[list[Text], BeforeValidator(_listed)] = Field(default_factory=list)
+
+
+Receiver = Annotated[
+    Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str | os.PathLike) else "<point>"),
+]
+
+
+class Case(Section):
+    """A validated case, with absolute paths. Make one with `gpudg.load_case`."""
+
+    mesh: MeshSource
+    order: Annotated[int, Field(ge=1, le=MAX_ORDER), Whole] = 3
+    backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], Word] = "auto"
+    precision: Annotated[Literal["double", "single"], Word] = "double"
+    materials: dict[Text, Material] | None = None
+    boundaries: dict[Text, Boundary] | None = None
+    sponge: Sponge | None = None
+    initial: Fields = Field(default_factory=Fields)
+    sources: Annotated[list[Source], BeforeValidator(_listed)] = Field(default_factory=list)
+    receivers: dict[Text, Receiver] = Field(default_factory=dict)
+    time: Time
+    exact: Fields | None = None
+    output: Output = Field(default_factory=Output)
+    cluster: Cluster = Field(default_factory=Cluster)
+
+    _origin: Problems = PrivateAttr(default_factory=lambda: Problems("case"))
+    _stem: str = PrivateAttr("case")
+
+    def _problems(self) -> Problems:
+        """An empty report that knows this case's file and lines."""
+        return Problems(self._origin.source, self._origin.lines)
+
+    def _directory(self) -> str:
+        return os.path.abspath(self.output.directory or os.path.join("results", self._stem))

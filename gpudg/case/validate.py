@@ -1,0 +1,118 @@
+"""From a file or a dict to a Case, gathering every problem on the way."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from gpudg._text import read_text, suggestion
+from gpudg.case import document
+from gpudg.case.problems import Key, Problems
+from gpudg.case.schema import Case
+from gpudg.errors import InputError
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+
+# What stands in for a faulty entry, so that the rest of the case can still be checked against the mesh.
+_STAND_INS: dict[str, Any] = {"materials": {"density": 1, "speed": 1}, "boundaries": "rigid"}
+_ADVICE = {
+    "missing": "is required. Add it.",
+    "model_type": "must be a mapping of `key: value` pairs.",
+    "model_attributes_type": "must be a mapping of `key: value` pairs.",
+    "dict_type": "must be a mapping of `key: value` pairs.",
+    "union_tag_not_found": "needs a `type`.",
+}
+
+
+def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case | None, Problems]:
+    """With problems, the case returned is what could be salvaged, and serves only to find more."""
+    if isinstance(source, Mapping):
+        path, problems = Path.cwd() / "case", Problems("case")
+        data = _plain(source, (), problems)
+    else:
+        path, problems = Path(source).absolute(), Problems(str(source))
+        data = document.parse(read_text(Path(source), document.MAX_BYTES), problems)
+    if not isinstance(data, dict):
+        raise InputError(f"{problems.source}: is not a case, which has `mesh:` and `time:` keys. Try `gpudg init`.")
+    for override in overrides:
+        document.apply_override(data, override, problems)
+
+    for attempt in range(3):
+        try:
+            case = Case.model_validate(data, context={"base": path.parent})
+        except ValidationError as invalid:
+            for error in invalid.errors():
+                key = _key_in(data, error["loc"], keep_last=error["type"] == "missing")
+                if attempt == 0:
+                    problems.add(key, _message(error))
+            data = _salvaged(data, invalid)
+        else:
+            case._origin, case._stem = problems, path.stem
+            return case, problems
+    return None, problems
+
+
+def _plain(value: Any, key: Key, problems: Problems) -> Any:
+    """A copy of a caller's dict, with the string keys and plain lists of a parsed file."""
+    if len(key) > document.MAX_DEPTH:
+        raise InputError(f"case: {key[0]} nests more than {document.MAX_DEPTH} deep.")
+    if isinstance(value, Mapping):
+        if len({str(name) for name in value}) < len(value):
+            problems.add(key, "has a key twice, as a number and as text. Keep one.")
+        return {str(name): _plain(item, (*key, str(name)), problems) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item, (*key, n), problems) for n, item in enumerate(value)]
+    return value
+
+
+def _key_in(data: Any, location: Key, keep_last: bool = False) -> Key:
+    """Pydantic's location without the names that it gives to the branches of a union."""
+    key: list[str | int] = []
+    tagged = False
+    for part in location:
+        if isinstance(data, dict) and not tagged and str(data.get("type")).lower() == part:
+            tagged = True
+        elif (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int)):
+            key.append(part)
+            data, tagged = data[part], False  # type: ignore[index]
+    return (*key, location[-1]) if keep_last else tuple(key)
+
+
+def _message(error: Any) -> str:
+    kind, context = error["type"], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        return f"unknown key.{error['input']}"
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing" and error["loc"] == ("time",):
+        return "is required. Add `time: {end: ...}`, since time.end has no default."
+    if kind == "union_tag_invalid":
+        known = context["expected_tags"].replace("'", "")
+        return f"unknown type {context['tag'][:60]!r}.{suggestion(context['tag'], known.split(', '))} There are: {known}."
+    return _ADVICE.get(kind) or f"{error['msg'].replace('Input should', 'must')}, not {repr(error['input'])[:60]}."
+
+
+def _salvaged(data: dict[str, Any], invalid: ValidationError) -> dict[str, Any]:
+    for error in invalid.errors():
+        top, *rest = _key_in(data, error["loc"]) or error["loc"][:1]
+        section = data.get(str(top))
+        if top == "time":
+            data["time"] = {"end": 1}
+        elif top == "sources" and rest and isinstance(section, list):
+            position = section[rest[0]].get("position") if isinstance(section[rest[0]], dict) else None  # type: ignore[call-overload]
+            if position is None or rest[1:2] == ["position"]:
+                data["sources"] = None
+            else:
+                section[rest[0]] = {"position": position, "signal": {"type": "sine", "frequency": 1}}  # type: ignore[call-overload]
+        elif top in _STAND_INS and rest and isinstance(section, dict):
+            section[rest[0]] = _STAND_INS[top]
+        elif rest and isinstance(section, dict):
+            section.pop(rest[0], None)
+        else:
+            data.pop(str(top), None)
+    return data

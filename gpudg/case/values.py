@@ -1,0 +1,127 @@
+"""The kinds of value in a case, each read from the text that its writer typed."""
+
+import math
+import numbers
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+
+from gpudg._text import suggestion
+from gpudg.case import expressions
+
+_NUMBER = re.compile(r"[-+]?(\d+(_\d{3})*(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_LARGEST = 1e30
+
+
+def _number(value: Any) -> float:
+    text = value.strip().replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else ""
+    if not (_NUMBER.fullmatch(text) or (isinstance(value, numbers.Real) and not isinstance(value, bool))):
+        shown = "nothing" if value is None else repr(value)[:60]
+        raise ValueError(f"{shown} is not a number. Write it like 343, 0.5 or 1e-3, with no unit.")
+    if not abs(float(text) if text else value) < _LARGEST:
+        raise ValueError(f"must be finite and under {_LARGEST:g}.")
+    return float(text or value)
+
+
+def _whole(value: Any) -> int:
+    if (number := _number(value)) != math.floor(number):
+        raise ValueError(f"must be a whole number, not {value}.")
+    return int(number)
+
+
+def _positive(value: float) -> float:
+    if not value > 1 / _LARGEST:
+        raise ValueError(f"must be greater than 0, not {value:g}.")
+    return value
+
+
+def _text(value: Any) -> Any:
+    if isinstance(value, str) and "\0" in value:
+        raise ValueError("holds a null character. Remove it.")
+    return str(value) if isinstance(value, numbers.Real | os.PathLike) else value
+
+
+def _formula(value: str) -> str:
+    expressions.parse(value)
+    return value
+
+
+def _three(value: Any) -> Any:
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 3:
+        raise ValueError("must be three values, like [1, 2.5, 0].")
+    return tuple(value)
+
+
+def _path(value: str, info: ValidationInfo) -> str:
+    base = (info.context or {}).get("base", Path.cwd())
+    if not os.path.exists(base / value):
+        value = value.replace("\\", "/")
+    if not value or (os.name != "nt" and re.match(r"[A-Za-z]:/", value)):
+        raise ValueError(f"{value!r} is not a path on this system. Give it relative to the case file.")
+    return str(base / os.path.expanduser(value))
+
+
+def _complex(value: Any) -> Any:
+    if isinstance(value, complex):
+        return (value.real, value.imag)
+    if isinstance(value, list | tuple):
+        if len(value) != 2:
+            raise ValueError("must be a number or [real part, imaginary part].")
+        return tuple(map(_number, value))
+    return _number(value)
+
+
+def _switch(value: Any) -> Any:
+    words = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+    return words.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+
+def lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
+Whole = BeforeValidator(_whole)
+Count = Annotated[int, Field(ge=1), Whole]
+Text = Annotated[str, BeforeValidator(_text)]
+Formula = Annotated[Text, AfterValidator(_formula)]
+FilePath = Annotated[Text, AfterValidator(_path)]
+Three = BeforeValidator(_three)
+Point = Annotated[tuple[Number, Number, Number], Three]
+RealOrPair = Annotated[float | tuple[float, float], BeforeValidator(_complex)]
+Switch = BeforeValidator(_switch)
+Word = BeforeValidator(lower)
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys. A key left empty counts as not given."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, serialize_by_alias=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, data: Any) -> Any:
+        data = cls._expand(data)
+        if not isinstance(data, dict):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        prepared = {}
+        for name, value in data.items():
+            if name not in known:
+                # An unknown key's value is never used, so it carries the advice to the error report.
+                prepared[str(name)] = f"{suggestion(str(name), known)} The keys here are: {', '.join(known)}."
+            elif value is not None:
+                prepared[name] = value
+        return prepared
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        """The long form of a short one."""
+        return data

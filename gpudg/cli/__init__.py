@@ -1,0 +1,84 @@
+"""The command line. Each command's module is imported only when it runs."""
+
+import argparse
+import importlib
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from gpudg._version import __version__
+from gpudg.errors import GpudgError, InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        return getattr(importlib.import_module(f"gpudg.cli.{options.module}"), options.command)(options) or 0
+    except MemoryError:
+        return _report(InputError("ran out of memory. Use a coarser mesh, a lower order or more ranks."))
+    except GpudgError as error:
+        return _report(error)
+    except KeyboardInterrupt:
+        print("gpudg: interrupted", file=sys.stderr)
+        return 130
+
+
+def _report(error: GpudgError) -> int:
+    from gpudg.cluster.team import launcher_rank
+
+    if launcher_rank() == 0:
+        print(f"gpudg: {'error: ' * (error.exit_status != 75)}{error}", file=sys.stderr, flush=True)
+    else:
+        time.sleep(1)  # a launcher may end the leader as soon as another rank fails
+    return error.exit_status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="gpudg", description="Time-domain acoustics on hybrid meshes.")
+    parser.add_argument("--version", action="version", version=f"gpudg {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, text: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        added.set_defaults(module=module)
+        return added
+
+    run = command("run", "cases", "solve a case")
+    check = command("check", "cases", "validate a case and say what it would take")
+    submit = command("submit", "cases", "write a Slurm script for a case and hand it to sbatch")
+    submit.add_argument("--dry-run", action="store_true", help="only print the script")
+    for each in (run, check, submit):
+        each.add_argument("case", type=Path, metavar="CASE")
+        each.add_argument("--set", action="append", default=[], metavar="KEY.PATH=VALUE", help="change one value of the case")
+    for each in (run, submit):
+        start = each.add_mutually_exclusive_group()
+        start.add_argument("--resume", action="store_true", help="continue from the checkpoint, if there is one")
+        start.add_argument("--overwrite", action="store_true", help="replace existing results")
+
+    mesh = command("mesh", "meshes", "describe a mesh")
+    mesh.add_argument("file", type=Path, metavar="FILE")
+    command("init", "meshes", "write a case.yaml that runs as it is").add_argument("mesh", type=Path, nargs="?", metavar="MESH")
+
+    plot = command("plot", "outputs", "draw PNGs of a run")
+    plot.add_argument("--output", type=Path, metavar="DIRECTORY", help="default: RESULTS")
+    plot.add_argument("--slice", default="z", metavar="PLANE", help="like z=1.5; default: across the middle in z")
+    plot.add_argument("--snapshot", type=int, metavar="NUMBER", help="the one to slice; default: the middle one")
+    export = command("export", "outputs", "write receiver traces for other tools")
+    export.add_argument("--csv", type=Path, metavar="FILE", help="time, then each receiver's pressure")
+    export.add_argument("--wav", type=Path, metavar="FILE", help="a channel for each receiver")
+    export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of EDT, T20 and T30 by octave band")
+    export.add_argument("--rate", type=int, metavar="HZ", help="resample")
+    export.add_argument("--no-normalise", action="store_true", help="keep the WAV's samples in pascals")
+    export.add_argument("--overwrite", action="store_true", help="replace existing files")
+    for each in (plot, export):
+        each.add_argument("results", type=Path, metavar="RESULTS")
+        each.add_argument("--receiver", action="append", metavar="NAME", help="only this one; may be repeated")
+        each.add_argument("--impulse-response", action="store_true", help="divide out the source's spectrum")
+
+    doctor = command("doctor", "doctor", "say which back ends work here, and check them against NumPy")
+    doctor.add_argument("--compile", metavar="sm_XX", help="build every CUDA kernel for this architecture; needs no GPU")
+    doctor.add_argument("--order", type=int, action="append", choices=range(1, 9), metavar="N", help="only this order; may be repeated")
+    for each in (mesh, doctor):
+        each.add_argument("--json", action="store_true")
+    return parser

@@ -1,0 +1,1 @@
+"""Running on many ranks: MPI, partitioning, halo exchange and Slurm."""

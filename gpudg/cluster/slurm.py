@@ -1,0 +1,126 @@
+"""The sbatch script for a case. Every value from the user is quoted or refused."""
+
+import re
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from gpudg.case.problems import Problems
+from gpudg.case.schema import Case
+from gpudg.errors import InputError
+
+# sbatch has no dependable quoting in #SBATCH lines, so their values are held to these forms.
+_NAME = r"[\w][\w.,:+@/-]*"
+_FORMS = {
+    "partition": _NAME,
+    "account": _NAME,
+    "qos": _NAME,
+    "mpi": r"\w+",
+    "memory": r"\d+[KMGT]?B?",
+    "constraint": r"[\w\[(][\w.,:&|*\[\]()-]*",
+}
+_TIME = re.compile(r"(?:(\d{1,4})-)?(\d{1,6})(?::(\d\d?))?(?::(\d\d?))?", re.ASCII)
+
+_SCRIPT = """\
+#!/bin/bash
+# Written by gpudg submit. The job checkpoints ahead of its time limit and requeues itself until it finishes.
+{directives}
+
+cd {directory} || exit 2
+{setup}
+
+# Until the ranks can take it, the signal must not end them; it is passed on through this file instead.
+export GPUDG_STOP_FILE={stop_file}
+rm -f "$GPUDG_STOP_FILE"
+trap 'touch "$GPUDG_STOP_FILE"' USR1
+trap 'cancelled=1' TERM
+
+{mpi}
+
+start={first_start}
+[ "${{SLURM_RESTART_COUNT:-0}}" -gt 0 ] && [ -e "$GPUDG_STOP_FILE.started" ] && start=--resume
+export GPUDG_STARTED_FILE="$GPUDG_STOP_FILE.started"
+srun ${{mpi:+--mpi="$mpi"}} {srun_options}{command} $start &
+step=$!
+# A signal interrupts `wait`, so wait again until the step has really ended.
+while wait "$step"; status=$?; kill -0 "$step" 2>/dev/null; do :; done
+wait "$step"; last=$?; [ "$last" -eq 127 ] || status=$last
+
+if [ "$status" -eq 75 ] && [ -z "$cancelled" ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+else
+    [ "$status" -eq 75 ] || rm -f "$GPUDG_STOP_FILE" "$GPUDG_STARTED_FILE"
+fi
+exit "$status"
+"""
+_CHOOSE_MPI = """\
+# Where the site gives srun no MPI plug-in, pick the one that this MPI speaks.
+mpi=
+if scontrol show config | grep -Eq '^MpiDefault += (none|\\(null\\))'; then
+    mpi=$({python} -c 'import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI
+print("pmix" if MPI.get_vendor()[0] == "Open MPI" else "pmi2")')
+fi"""
+
+
+def sbatch_script(case: Case, path: Path, overrides: Sequence[str], first_start: str) -> str:
+    cluster, problems = case.cluster, case._problems()
+    for key, form in _FORMS.items():
+        if (value := getattr(cluster, key)) is not None and not re.fullmatch(form, value, re.ASCII):
+            problems.add(("cluster", key), f"{value!r} is not a value that Slurm takes here. Remove any spaces, quotes and symbols.")
+    limit = _seconds(cluster.time, problems)
+    lead = cluster.signal_seconds or min(max(limit // 10, 20), 300)
+    if limit and lead >= limit:
+        problems.add(("cluster", "signal_seconds"), f"must be less than the time limit of {limit} s.")
+    gpus = int(case.backend in ("auto", "cuda")) if cluster.gpus_per_node is None else cluster.gpus_per_node
+    if case.backend == "cuda" and not gpus:
+        problems.add(("cluster", "gpus_per_node"), "is 0, but the back end is cuda. Ask for a GPU.")
+    problems.raise_any()
+
+    tasks = cluster.tasks_per_node or max(gpus, 1)
+    name = re.sub(r"[^\w.-]", "_", path.stem, flags=re.ASCII)[:60]
+    options = {
+        "job-name": f"gpudg-{name}", "output": f"gpudg-{name}-%j.out", "open-mode": "append", "nodes": cluster.nodes,
+        "ntasks-per-node": tasks, "gpus-per-node": gpus or None, "cpus-per-task": cluster.cpus_per_task,
+        "mem": cluster.memory, "time": cluster.time, "partition": cluster.partition, "account": cluster.account,
+        "qos": cluster.qos, "constraint": cluster.constraint, "signal": f"B:USR1@{lead}",
+    }  # fmt: skip
+    # A job that was given GPUs must not spend its hours on the CPU.
+    settings = [*overrides, *["backend=cuda"] * bool(gpus and case.backend == "auto")]
+    command = [sys.executable, "-m", "gpudg", "run", str(path.absolute()), *(f"--set={text}" for text in settings)]
+    if cluster.mpi or cluster.nodes * tasks == 1:
+        mpi = f"mpi={cluster.mpi or ''}"
+    else:
+        mpi = _CHOOSE_MPI.format(python=shlex.quote(sys.executable))
+    return _SCRIPT.format(
+        directives="\n".join([*(f"#SBATCH --{k}={v}" for k, v in options.items() if v is not None), "#SBATCH --requeue"]),
+        directory=shlex.quote(str(Path.cwd())),
+        setup="\n".join(cluster.setup),
+        stop_file='"$PWD/.gpudg-stop-$SLURM_JOB_ID"',
+        mpi=mpi,
+        first_start=first_start,
+        srun_options=f"--cpus-per-task={cluster.cpus_per_task} " if cluster.cpus_per_task else "",
+        command=shlex.join(command),
+    )
+
+
+def _seconds(text: str, problems: Problems) -> int:
+    """Slurm's forms: M, M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
+    if found := _TIME.fullmatch(text):
+        days, *parts = found.groups()
+        units = (3600, 60, 1) if days or parts[2] else (60, 1)
+        if total := 86400 * int(days or 0) + sum(unit * int(part or 0) for unit, part in zip(units, parts)):
+            return total
+    problems.add(("cluster", "time"), f"{text!r} is not a time limit. Write it like 02:00:00 or 1-12:00:00.")
+    return 0
+
+
+def submit(script: Path) -> str:
+    try:
+        done = subprocess.run(["sbatch", str(script.absolute())], capture_output=True, text=True, errors="replace")
+    except OSError:
+        raise InputError(f"sbatch was not found. Run this on a login node, or submit {script} there yourself.") from None
+    if done.returncode:
+        raise InputError(f"sbatch refused {script}: {' '.join(done.stderr.split())}. Check the case's `cluster` section.")
+    return done.stdout.strip()

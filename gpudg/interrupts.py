@@ -1,0 +1,29 @@
+"""Turning SIGTERM, SIGUSR1 and Ctrl-C into a request to stop at the next step."""
+
+import signal
+import threading
+from typing import Any
+
+from gpudg.cluster.team import is_launched
+
+
+class StopRequest:
+    def __init__(self) -> None:
+        self.requested = False
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> "StopRequest":
+        if threading.current_thread() is threading.main_thread():
+            numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1", "SIGINT") if hasattr(signal, name)]
+            self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _handle(self, number: int, frame: object) -> None:
+        # A second Ctrl-C means now; but a launcher may deliver one keypress twice.
+        if number == signal.SIGINT and self.requested and not is_launched():
+            raise KeyboardInterrupt
+        self.requested = True

@@ -1,0 +1,112 @@
+"""Everything that comes before a back end: the case, the model, the time step and each rank's part."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpudg._memory import available_memory
+from gpudg._text import size_text
+from gpudg.acoustics.build import Facts, build_model
+from gpudg.acoustics.layout import side_sizes
+from gpudg.acoustics.model import Model
+from gpudg.backends.protocol import Backend
+from gpudg.case.schema import Case
+from gpudg.case.validate import CaseSource, read_case
+from gpudg.cluster.partition import partition
+from gpudg.cluster.team import Team
+from gpudg.errors import InputError
+from gpudg.stepping.levels import Plan, plan_steps
+
+_MOST_STEPS = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    model: Model  # this rank's part
+    facts: Facts
+    plan: Plan
+
+
+def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
+    """Reads and validates a case file, or a dict of the same shape. `overrides` are as for --set."""
+    if isinstance(source, Case):
+        if not (overrides := list(overrides)):
+            return source
+        changed = load_case(source.model_dump(mode="json"), overrides)
+        changed._stem = source._stem
+        return changed
+    case, problems = read_case(source, overrides)
+    if problems.found and case is not None:
+        build_model(case, problems)  # adds what only the mesh can show, and raises
+    problems.raise_any()
+    assert case is not None
+    return case
+
+
+def prepare(case: Case, team: Team) -> Prepared:
+    """The leader alone reads the mesh, and lets go of it once the parts are dealt."""
+    whole, ranks = None, np.zeros(0, int)
+    with team.together():
+        if team.leads:
+            whole = _prepare_whole(case)
+            if team.size > 1:
+                ranks = partition(whole.model, team.size)
+
+    def share(rank: int) -> Prepared:
+        assert whole is not None
+        return replace(whole, model=whole.model.part(np.flatnonzero(ranks == rank), ranks)) if len(ranks) else whole
+
+    return team.deal(share)
+
+
+def _prepare_whole(case: Case) -> Prepared:
+    problems = case._problems()
+    model, facts = build_model(case, problems)
+    plan, levels = plan_steps(model, case.time, case.time.end / max(case.output.snapshots, 1))
+    if case.time.end / plan.step > _MOST_STEPS:
+        problems.add(("time", "end"), f"would take {case.time.end / plan.step:.2g} steps. Check its unit and the mesh's scale.")
+    samples = case.time.end * (case.output.sample_rate or 1 / plan.step)
+    if (recorded := samples * (8 + 32 * len(facts.receiver_names))) > available_memory():
+        problems.add(
+            ("output", "sample_rate"),
+            f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free. Use a lower rate.",
+        )
+    problems.raise_any()
+    if plan.step > plan.stable_step * (1 + 1e-9):
+        facts.warnings.append(
+            f"time: the step {plan.step:.4g} is above the stable limit, about {plan.stable_step:.4g}, so the run may blow up."
+        )
+    return Prepared(replace(model, levels=levels), facts, plan)
+
+
+def precision_of(case: Case) -> type[np.floating]:
+    return np.float64 if case.precision == "double" else np.float32
+
+
+def memory_needed(model: Model, value_bytes: int) -> int:
+    """Bytes on the back end: two states, two trace buffers, geometry, links and the walls' states."""
+    sizes = side_sizes(model.order)[model.shapes]
+    faces = int((sizes > 0).sum())
+    per_value = np.array([2 * wall.state_count + 4 for wall in model.walls] + [0])[model.wall_numbers]
+    values = 2 * model.cell_unknowns().sum() + (sizes * (2 + per_value)).sum() + np.where(model.warped, 22, 10).sum() + faces
+    return int(value_bytes * values + 8 * faces)
+
+
+def check_memory(case: Case, model: Model, backend: Backend, team: Team) -> None:
+    """Refuses a case that cannot fit before anything is allocated, and says what would."""
+    size = backend.dtype.itemsize
+    needed = memory_needed(model, size)
+    free = 0.95 * backend.free_bytes() / (team.local_size if backend.on_host else 1)
+    if needed <= free:
+        return
+    fits = [f"about {int(len(model) * free / needed):,} cells a rank", f"{int(np.ceil(team.size * needed / free))} or more ranks"]
+    if size == 8 and memory_needed(model, 4) <= free:
+        fits.append("`precision: single`")
+    lower = (order for order in range(model.order - 1, 0, -1) if memory_needed(replace(model, order=order), size) <= free)
+    if order := next(lower, None):
+        fits.append(f"order {order}")
+    raise InputError(
+        f"{case._origin.source}: needs {size_text(needed)} of {'host' if backend.on_host else 'GPU'} memory on a rank, "
+        f"and {size_text(free)} is free. What would fit: {', or '.join(fits)}."
+    )

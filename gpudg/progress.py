@@ -1,0 +1,43 @@
+"""A progress bar on a terminal, and a plain line now and then elsewhere."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Any
+
+from gpudg._log import log
+
+_QUIET_SECONDS = (2, 60)  # the least and the most between plain lines
+
+
+class Progress:
+    def __init__(self, done: int, left: int, shown: bool) -> None:
+        self._first, self._total, self._shown = done, done + left, shown
+        self._started = time.monotonic()
+        self._printed, self._tenths = -float("inf"), -1
+        self._bar: Any = None
+
+    def __enter__(self) -> "Progress":
+        if self._shown and sys.stderr.isatty():
+            from rich import console, progress
+
+            columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TextColumn("{task.description}"))
+            self._bar = progress.Progress(*columns, console=console.Console(stderr=True), refresh_per_second=2)
+            self._task = self._bar.add_task("", total=self._total, completed=self._first)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def update(self, steps: int, now: float) -> None:
+        clock = time.monotonic()
+        left = (clock - self._started) * max(self._total - steps, 0) / (steps - self._first)
+        text = f"step {steps} of {self._total}, time {now:.4g}, {timedelta(seconds=round(left))} left"
+        tenths = 10 * steps // max(self._total, 1)
+        if self._bar is not None:
+            self._bar.update(self._task, completed=steps, description=text)
+        elif self._shown and clock - self._printed > _QUIET_SECONDS[tenths == self._tenths]:
+            self._printed, self._tenths = clock, tenths
+            log.info(f"{100 * steps // max(self._total, 1)}%: {text}")

@@ -1,0 +1,1 @@
+"""The results directory. docs/results.md gives the formats."""

@@ -1,0 +1,83 @@
+"""Owning a results directory: one run at a time, and nothing replaced unasked."""
+
+import contextlib
+import errno
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from gpudg._log import log
+from gpudg.errors import InputError
+from gpudg.results.files import FORMAT_VERSION, replacing
+
+SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "receivers.h5", "checkpoint.h5"
+PIECES = "pieces"  # the files that the two indices point to
+_PIECE = re.compile(r"(geometry|step-\d+|state-\d+)\.\d+\.h5(\.partial)?")
+
+
+class Directory:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock: int | None = None
+
+    def claim(self, may_replace: bool, create: bool) -> None:
+        """Locks the directory. Without `create`, one that does not exist yet is left for later."""
+        if self._lock is not None or not (create or self.path.exists()):
+            return
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self.path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot hold results ({error.strerror}). Choose another output.directory.") from None
+        try:
+            _lock(self._lock)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise InputError(f"{self.path}: is in use by another run. Wait for it, or choose another output.directory.") from None
+            log.warning(f"{self.path}: this file system has no locks, so make sure that no other run writes here.")
+        if not may_replace and any((self.path / name).exists() for name in (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)):
+            raise InputError(f"{self.path}: already holds results. Pass --resume or --overwrite, or choose another output.directory.")
+
+    def release(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def clear(self) -> None:
+        """Removes our own files and no others, each index before its pieces. The rest are about to be replaced."""
+        try:
+            for name in (CHECKPOINT, FIELDS):
+                (self.path / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be removed ({error.strerror}). Choose another output.directory.") from None
+        remove_pieces(self.path, "", set())
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        with replacing(self.path / SUMMARY) as file:
+            file.write(json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=1).encode() + b"\n")
+
+
+def piece_name(stem: str, rank: int) -> str:
+    return f"{PIECES}/{stem}.{rank}.h5"
+
+
+def remove_pieces(directory: Path, prefix: str, kept_stems: set[str]) -> None:
+    for path in (directory / PIECES).glob(f"{prefix}*"):
+        if (ours := _PIECE.fullmatch(path.name)) and ours[1] not in kept_stems:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+def _lock(descriptor: int) -> None:
+    """The system drops this lock when the process ends, however it ends."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

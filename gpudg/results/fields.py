@@ -1,0 +1,162 @@
+"""fields.vtkhdf: an index of virtual datasets, over one file for each snapshot and rank."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.acoustics.integrals import times
+from gpudg.acoustics.layout import Layout
+from gpudg.acoustics.state import State
+from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.mesh.geometry import Geometry
+from gpudg.results.directory import FIELDS, piece_name, remove_pieces
+from gpudg.results.files import link_pieces, new_hdf5
+from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
+from gpudg.results.slabs import Slabs, slab_edges
+
+Chunks = Iterable[tuple[int, int, Array]]
+
+
+@cache
+def node_values(shape: int, order: int) -> Array:
+    """The basis at the Lagrange nodes."""
+    return reference(shape, order).evaluate(lagrange_nodes(shape, order))
+
+
+class Snapshots:
+    """With `background`, a thread writes each snapshot while the device steps on."""
+
+    def __init__(self, directory: Path, slabs: Slabs, dtype: Any, background: bool) -> None:
+        self._directory, self._slabs, self._team, self._dtype = directory, slabs, slabs.team, np.dtype(dtype)
+        self._order = slabs.model.order
+        self._shapes = [shape for shape, count in enumerate(slabs.counts) if count]
+        self._nodes = [len(lagrange_nodes(shape, self._order)) if n else 0 for shape, n in enumerate(slabs.counts)]
+        self._background, self._thread = background, ThreadPoolExecutor(1)
+        self._writing: Future[float] | None = None
+        self._geometry_ranks = 0
+        self._steps: list[tuple[float, int, str]] = []  # time, and how many ranks wrote it in what type
+
+    def record(self) -> dict[str, Any]:
+        return {"geometry_ranks": self._geometry_ranks, "steps": self._steps}
+
+    def restore(self, record: dict[str, Any]) -> None:
+        """Drops whatever was written after the checkpoint."""
+        self._geometry_ranks, self._steps = record["geometry_ranks"], record["steps"]
+        with self._team.together():
+            if self._team.leads:
+                self._write_index()
+                remove_pieces(self._directory, "step-", {_stem(n) for n in range(len(self._steps))})
+
+    def start(self, layout: Layout, fetched: Callable[[], Array]) -> None:
+        if not self._geometry_ranks:
+            corners = self._ordered(lambda cells, shape: self._slabs.model.corners[cells])
+            with self._team.together():
+                self._write_geometry(corners)
+            self._geometry_ranks = self._team.size
+        chunks = self._ordered(lambda cells, shape: State(layout, fetched()).physical(cells, shape))
+
+        def write() -> float:
+            self._write_step(chunks)
+            return State(layout, fetched()).energy()
+
+        self._writing = self._thread.submit(write)
+        if not self._background:
+            self._writing.exception()
+
+    def is_busy(self) -> bool:
+        return self._writing is not None and not self._writing.done()
+
+    def wait(self) -> float:
+        """Returns the snapshot's energy."""
+        assert self._writing is not None
+        with self._team.together():
+            energy = self._writing.result()
+        return sum(self._team.everyone(energy))
+
+    def publish(self, time: float) -> None:
+        self._steps.append((time, self._team.size, self._dtype.name))
+        with self._team.together():
+            if self._team.leads:
+                self._write_index()
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _ordered(self, values_of: Callable[[Array, int], Array]) -> Chunks:
+        """Ranks swap their cells at once, so that a failed write on one cannot leave the others waiting."""
+        chunks = self._slabs.collect(values_of)
+        return chunks if self._team.size == 1 else list(chunks)
+
+    def _write_geometry(self, chunks: Chunks) -> None:
+        first_nodes = np.cumsum([0, *np.multiply(self._slabs.counts, self._nodes)])
+        with new_hdf5(self._directory / piece_name("geometry", self._team.rank)) as file:
+            for shape in self._shapes:
+                count, nodes, group = len(self._slabs.own(shape)), self._nodes[shape], file.create_group(SHAPE_NAMES[shape])
+                group.create_dataset("Points", (count * nodes, 3), float)
+                group.create_dataset("Connectivity", (count * nodes,), np.int64)
+                group["Offsets"] = first_nodes[shape] + nodes * (self._slabs.own(shape).start + 1 + np.arange(count))
+                group["Types"] = np.full(count, VTK_TYPES[shape], np.uint8)
+            file["zero"] = np.zeros(1, np.int64)
+            for shape, row, corners in chunks:
+                group, nodes = file[SHAPE_NAMES[shape]], self._nodes[shape]
+                rows = slice(row * nodes, (row + len(corners)) * nodes)
+                group["Points"][rows] = Geometry(corners).map(shape, lagrange_nodes(shape, self._order)).reshape(-1, 3)
+                group["Connectivity"][rows] = first_nodes[shape] + self._slabs.own(shape).start * nodes + np.arange(rows.start, rows.stop)
+
+    def _write_step(self, chunks: Chunks) -> None:
+        with new_hdf5(self._directory / piece_name(_stem(len(self._steps)), self._team.rank)) as file, np.errstate(all="ignore"):
+            for shape in self._shapes:
+                count = len(self._slabs.own(shape)) * self._nodes[shape]
+                file.create_dataset(f"{SHAPE_NAMES[shape]}/pressure", (count,), self._dtype)
+                file.create_dataset(f"{SHAPE_NAMES[shape]}/velocity", (count, 3), self._dtype)
+            for shape, row, coefficients in chunks:
+                values = times(coefficients, node_values(shape, self._order).T).astype(self._dtype, copy=False)
+                rows = slice(row * self._nodes[shape], (row + len(values)) * self._nodes[shape])
+                file[SHAPE_NAMES[shape]]["pressure"][rows] = values[:, 0].ravel()
+                file[SHAPE_NAMES[shape]]["velocity"][rows] = values[:, 1:].transpose(0, 2, 1).reshape(-1, 3)
+
+    def _pieces(self, stem: str, ranks: int, name: str, by_node: bool = True) -> list[tuple[str, str, int]]:
+        return [
+            (piece_name(stem, rank), f"{SHAPE_NAMES[shape]}/{name}", int(cells) * (self._nodes[shape] if by_node else 1))
+            for shape in self._shapes
+            for rank, cells in enumerate(np.diff(slab_edges(self._slabs.counts[shape], ranks)))
+        ]
+
+    def _write_index(self) -> None:
+        if not self._steps:
+            (self._directory / FIELDS).unlink(missing_ok=True)
+            return
+        count, points = len(self._steps), int(np.dot(self._slabs.counts, self._nodes))
+        with new_hdf5(self._directory / FIELDS) as file:
+            file.attrs.update({"order": self._order, "cells": self._slabs.counts})
+            root = file.create_group("VTKHDF")
+            root.attrs.update({"Version": [2, 0], "Type": np.bytes_("UnstructuredGrid")})
+            root["NumberOfPoints"], root["NumberOfConnectivityIds"] = [points], [points]
+            root["NumberOfCells"] = [sum(self._slabs.counts)]
+            ranks = self._geometry_ranks
+            link_pieces(root, "Points", self._pieces("geometry", ranks, "Points"), (3,), float)
+            link_pieces(root, "Connectivity", self._pieces("geometry", ranks, "Connectivity"), (), np.int64)
+            link_pieces(root, "Types", self._pieces("geometry", ranks, "Types", False), (), np.uint8)
+            ends = self._pieces("geometry", ranks, "Offsets", False)
+            link_pieces(root, "Offsets", [(piece_name("geometry", 0), "zero", 1), *ends], (), np.int64)
+
+            steps = root.create_group("Steps")
+            steps.attrs["NSteps"] = count
+            steps["Values"] = [time for time, _, _ in self._steps]
+            steps["NumberOfParts"] = np.ones(count, np.int64)
+            for name in ("PartOffsets", "PointOffsets", "CellOffsets", "ConnectivityIdOffsets"):
+                steps[name] = np.zeros(count, np.int64)
+            dtype = np.result_type(*{kind for _, _, kind in self._steps})
+            for name, row in (("pressure", ()), ("velocity", (3,))):
+                pieces = [piece for n, (_, ranks, _) in enumerate(self._steps) for piece in self._pieces(_stem(n), ranks, name)]
+                link_pieces(root.require_group("PointData"), name, pieces, row, dtype)
+                steps[f"PointDataOffsets/{name}"] = points * np.arange(count)
+
+
+def _stem(number: int) -> str:
+    return f"step-{number:05d}"

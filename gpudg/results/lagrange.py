@@ -1,0 +1,74 @@
+"""VTK's Lagrange cells: where their nodes lie, in VTK's order. A pyramid is a collapsed hex."""
+
+from functools import cache
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.bernstein.shapes import HEX, PRISM, TET, reference
+
+VTK_TYPES = (71, 72, 73, 72)  # by shape
+
+
+@cache
+def lagrange_nodes(shape: int, order: int) -> Array:
+    """Reference coordinates."""
+    if shape == TET:
+        return np.array(_tet(order * reference(TET).vertices, order)) / order
+    if shape == PRISM:
+        return np.array(_wedge(order)) / order
+    return reference(shape)._from_cube(np.array(_hex(order)) / order)
+
+
+def _between(first: Array, last: Array, order: int) -> list[Array]:
+    return [first + (last - first) * n / order for n in range(1, order)]
+
+
+def _shrunk(corners: Array, order: int) -> Array:
+    """The corners of the simplex one layer of nodes further in."""
+    return corners + (corners.sum(axis=0) - len(corners) * corners) / order
+
+
+def _triangle(corners: Array, order: int) -> list[Array]:
+    if order <= 0:
+        return [corners[0]] * (order == 0)
+    edges = [node for a, b in ((0, 1), (1, 2), (2, 0)) for node in _between(corners[a], corners[b], order)]
+    return [*corners, *edges, *_triangle(_shrunk(corners, order), order - 3)]
+
+
+def _tet(corners: Array, order: int) -> list[Array]:
+    if order <= 0:
+        return [corners[0]] * (order == 0)
+    nodes = list(corners)
+    for a, b in ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)):
+        nodes += _between(corners[a], corners[b], order)
+    for face in ([0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]):
+        nodes += _triangle(_shrunk(corners[face], order), order - 3)
+    return nodes + _tet(_shrunk(corners, order), order - 4)
+
+
+def _quad(corners: Array, origin: int, first: int, second: int, order: int) -> list[Array]:
+    rows = _between(corners[origin], corners[second], order)
+    return [node for row in rows for node in _between(row, row + corners[first] - corners[origin], order)]
+
+
+def _hex(order: int) -> list[Array]:
+    corners = order * reference(HEX).vertices
+    nodes = list(corners)
+    for a, b in ((0, 1), (1, 2), (3, 2), (0, 3), (4, 5), (5, 6), (7, 6), (4, 7), (0, 4), (1, 5), (2, 6), (3, 7)):
+        nodes += _between(corners[a], corners[b], order)
+    for face in ((0, 3, 4), (1, 2, 5), (0, 1, 4), (3, 2, 7), (0, 1, 3), (4, 5, 7)):
+        nodes += _quad(corners, *face, order)
+    return nodes + [node + [0, 0, k] for k in range(1, order) for node in _quad(corners, 0, 1, 3, order)]
+
+
+def _wedge(order: int) -> list[Array]:
+    corners = order * reference(PRISM).vertices
+    nodes = list(corners)
+    for a, b in ((0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5)):
+        nodes += _between(corners[a], corners[b], order)
+    layers = [[np.array([i, j, k]) for j in range(1, order) for i in range(1, order - j)] for k in range(order + 1)]
+    nodes += layers[0] + layers[-1]
+    for face in ((0, 1, 3), (1, 2, 4), (2, 0, 5)):
+        nodes += _quad(corners, *face, order)
+    return nodes + [node for layer in layers[1:-1] for node in layer]

@@ -1,0 +1,70 @@
+"""Reading a results directory."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg._text import read_text
+from gpudg.errors import InputError
+from gpudg.results.directory import FIELDS, RECEIVERS, SUMMARY
+from gpudg.results.files import Pieces, check_version, open_hdf5
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    position: Array
+    time: Array
+    pressure: Array
+    velocity: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Values at the Lagrange nodes of every cell."""
+
+    time: float
+    points: Array
+    pressure: Array
+    velocity: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    directory: Path
+    summary: dict[str, Any]
+    receivers: dict[str, Receiver]
+    snapshot_times: Array
+
+    @classmethod
+    def open(cls, directory: str | os.PathLike[str]) -> "Results":
+        path = Path(directory).absolute()
+        if not (path / SUMMARY).is_file():
+            raise InputError(f"{directory}: has no {SUMMARY}. Give the directory that `gpudg run` wrote, like results/case.")
+        try:
+            summary = json.loads(read_text(path / SUMMARY))
+            version = summary["format_version"]
+        except (json.JSONDecodeError, KeyError, TypeError):
+            raise InputError(f"{path / SUMMARY}: is damaged. Restore it, or run again with --resume.") from None
+        check_version(path / SUMMARY, version)
+        with open_hdf5(path / RECEIVERS) as file:
+            time, columns = file["time"][()], (file[name][()] for name in ("positions", "pressure", "velocity"))
+            receivers = {name: Receiver(at, time, p, u) for name, at, p, u in zip(file["names"].asstr()[()], *columns)}
+        times = np.zeros(0)
+        if (path / FIELDS).exists():
+            with open_hdf5(path / FIELDS) as file:
+                times = file["VTKHDF/Steps/Values"][()]
+        return cls(path, summary, receivers, times)
+
+    def snapshot(self, number: int) -> Snapshot:
+        """Counted from 0, or from the end if negative."""
+        number = range(len(self.snapshot_times))[number]
+        with open_hdf5(self.directory / FIELDS) as file:
+            count = len(file["VTKHDF/Points"])
+            points, *fields = (Pieces(file["VTKHDF"][name]) for name in ("Points", "PointData/pressure", "PointData/velocity"))
+        values = (field.read(number * count, (number + 1) * count) for field in fields)
+        return Snapshot(float(self.snapshot_times[number]), points.read(0, count), *values)

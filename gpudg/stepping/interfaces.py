@@ -1,0 +1,44 @@
+"""Faces between time-step levels.
+
+Levels that step together read each other's traces term by term, as one mesh would. When the finer
+level takes its second step alone, it reads the coarser one's series, moved on to that time.
+"""
+
+import numpy as np
+
+from gpudg._arrays import Array, padded, ranges
+from gpudg.acoustics.layout import Layout
+from gpudg.backends.protocol import GATHER, MIX, Backend, DeviceArray, Launch
+from gpudg.stepping.polynomial import Polynomial
+from gpudg.stepping.probes import partial_step_weights
+
+
+class Interface:
+    """The traces of one level that the next finer level reads on this rank."""
+
+    def __init__(self, layout: Layout, backend: Backend, arrivals: Array, stability: Polynomial, level: int, top: int) -> None:
+        model, self._degree = layout.model, stability.degree
+        across = model.neighbours.ravel()
+        beyond = np.where(across >= 0, model.levels[across // 6], -1)
+        beyond[model.cut.faces] = model.cut.levels
+        faces = np.flatnonzero((beyond == level) & (np.repeat(model.levels, 6) == level + 1))
+        faces = faces[np.argsort(arrivals[faces])]
+        indices = padded(ranges(arrivals[faces], layout.face_sizes(faces)), backend.lanes(MIX))
+        self._size, self._blocks = len(indices), len(indices) // backend.lanes(MIX)
+        self._indices = backend.upload(indices)
+        self._rows = backend.zeros((self._degree + 1) * self._size)
+        halfway = [partial_step_weights(stability, 2.0 ** (top - level), np.full(1, 0.5), j) for j in range(self._degree)]
+        self._weights = backend.upload(np.vstack([*halfway, np.eye(self._degree + 1)[-1]]))
+
+    def save(self, term: int, traces: DeviceArray) -> list[Launch]:
+        """Term `degree` stands for the state at the end of the step, here and in `replay`."""
+        arguments = {"source": traces, "indices": self._indices, "target": self._rows[term * self._size :]}
+        return [Launch(GATHER, self._blocks, arguments)] * (self._blocks > 0)
+
+    def replay(self, term: int, traces: DeviceArray) -> list[Launch]:
+        first = self._degree if term == self._degree else 0
+        arguments = {
+            "rows": self._rows[first * self._size :], "row_size": self._size, "row_count": self._degree + 1 - first,
+            "weights": self._weights[term * (self._degree + 1) + first :], "indices": self._indices, "target": traces,
+        }  # fmt: skip
+        return [Launch(MIX, self._blocks, arguments)] * (self._blocks > 0)

@@ -1,0 +1,101 @@
+"""Choosing the time step, and for local stepping each cell's level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.acoustics.model import Model
+from gpudg.case.schema import Time
+from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
+from gpudg.stepping.rates import around, cell_rates
+from gpudg.stepping.spectrum import estimate_spectrum
+
+DEFAULT_CFL = 0.9
+MOST_LEVELS = 8
+# A coarse cell extrapolates its finer neighbour over its own step. That is stable only if the step is
+# within this factor of the neighbour's own limit.
+NEIGHBOUR_OVERSTEP = 1.3
+_WORTHWHILE_GAIN = 1.3
+# Time for one unknown in one pass against a tet's, by shape, affine and warped.
+_COSTS = np.array([[1.0, 1.0], [1.0, 1.8], [1.2, 2.2], [2.2, 2.5]])
+_IDLE_LANES = 4  # cells' worth of time that each kind of cell on each level adds
+
+
+@dataclass(frozen=True)
+class Plan:
+    polynomial: Polynomial
+    step: float  # the longest that a coarse step may be
+    stable_step: float
+    level_cells: tuple[int, ...]  # coarsest first
+    gain: float  # expected, over global stepping
+
+    @property
+    def level_count(self) -> int:
+        return len(self.level_cells)
+
+    @property
+    def time_unit(self) -> float:
+        return self.stable_step / 2 ** (self.level_count - 1)
+
+
+def pass_costs(model: Model) -> Array:
+    return model.cell_unknowns() * _COSTS[model.shapes, model.warped.astype(int)]
+
+
+def plan_steps(model: Model, time: Time, longest: float) -> tuple[Plan, Array]:
+    """The plan and each cell's level. No step can be longer than `longest`, the time between outputs."""
+    rates = cell_rates(model)
+    spectrum = estimate_spectrum(model, rates)
+    cfl = time.cfl or DEFAULT_CFL
+    whole, local = polynomial(GLOBAL_DEGREE), polynomial(LOCAL_DEGREE)
+    stable = _rounded(spectrum.largest_step(whole))
+    plain = Plan(whole, time.step or cfl * stable, stable, (len(model),), 1.0), np.zeros(len(model), np.int8)
+    if time.local is False or (time.local == "auto" and time.step):
+        return plain
+
+    limits = local.reach / np.maximum(rates, around(model, rates) / NEIGHBOUR_OVERSTEP)
+    finest = _rounded(spectrum.largest_step(local))
+    if time.step:
+        halvings = np.clip(np.ceil(np.log2(time.step / (cfl * finest))), 0, MOST_LEVELS - 1)
+        candidates, longest = [time.step / cfl / 2**halvings], time.step
+    else:
+        candidates = [finest * 2 ** (-k / 8) for k in range(8)]
+    costs, best = pass_costs(model), None
+    for fine in candidates:
+        deepest = int(np.clip(np.log2(longest / (cfl * fine)) + 1e-9, 0, MOST_LEVELS - 1))
+        doublings = _doublings(model, limits / fine, deepest)
+        cost = _cost(model, costs, doublings) * local.degree / fine
+        if best is None or cost < best[0] * (1 - 1e-9):
+            best = cost, fine, doublings
+        if limits.max() < 2 * candidates[-1]:
+            break
+    assert best is not None
+    cost, fine, doublings = best
+    gain = _cost(model, costs, 0 * doublings) * whole.degree / stable / cost
+    top = int(doublings.max())
+    if top == 0 or (time.local == "auto" and gain < _WORTHWHILE_GAIN):
+        return plain
+    levels = (top - doublings).astype(np.int8)
+    coarse = min(fine, finest) * 2**top
+    return Plan(local, cfl * fine * 2**top, coarse, tuple(np.bincount(levels, minlength=top + 1).tolist()), gain), levels
+
+
+def _rounded(step: float) -> float:
+    """Down to three digits, so that round-off in the estimate cannot change a run."""
+    unit = 10.0 ** (np.floor(np.log10(step)) - 2)
+    return float(np.floor(step / unit) * unit)
+
+
+def _doublings(model: Model, room: Array, most: int) -> Array:
+    """How often each cell can double the finest step, within one of its neighbours."""
+    doublings = np.clip(np.floor(np.log2(room) + 1e-9), 0, most).astype(np.int8)
+    for _ in range(int(doublings.max()) - 1):
+        doublings = np.minimum(doublings, around(model, doublings, np.minimum) + 1)
+    return doublings
+
+
+def _cost(model: Model, costs: Array, doublings: Array) -> float:
+    kinds = doublings.astype(int) * 8 + model.shapes * 2 + model.warped
+    totals, counts = np.bincount(kinds, costs), np.bincount(kinds)
+    return float((totals * (1 + _IDLE_LANES / np.maximum(counts, 1))) @ 0.5 ** (np.arange(len(totals)) // 8))

@@ -1,0 +1,46 @@
+"""Stability polynomials of order four, fitted to this operator's spectrum by scripts/fit_stepping.py."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array
+
+FITTED_FILE = Path(__file__).with_name("fitted.json")
+GLOBAL_DEGREE = 8
+# Levels exchange the terms of their series, and those of a longer series are too large to be stable there.
+LOCAL_DEGREE = 6
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """One step is q <- P(dt L) q. It is stable while dt times a cell's rate is under `reach`."""
+
+    coefficients: tuple[float, ...]
+    reach: float
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    def stable_steps(self, eigenvalues: Array) -> Array:
+        """For each eigenvalue, the step at which it first grows."""
+        sizes = np.maximum(np.abs(eigenvalues), 1e-300)
+        directions = (-np.abs(eigenvalues.real) + 1j * eigenvalues.imag) / sizes
+        radii = np.linspace(0, 1.5 * self.reach, 1501)
+        grows = np.abs(np.polyval(self.coefficients[::-1], directions[:, None] * radii)) > 1 + 1e-12
+        return radii[np.where(grows.any(axis=1), grows.argmax(axis=1), len(radii)) - 1] / sizes
+
+
+@cache
+def fitted() -> dict[str, Any]:
+    return json.loads(FITTED_FILE.read_text())
+
+
+def polynomial(degree: int) -> Polynomial:
+    entry = fitted()["polynomials"][str(degree)]
+    return Polynomial(tuple(entry["coefficients"]), entry["reach"])

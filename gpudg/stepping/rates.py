@@ -1,0 +1,53 @@
+"""A bound on each cell's fastest rate of change, calibrated against true spectra."""
+
+import numpy as np
+
+from gpudg._arrays import Array, chunks
+from gpudg.acoustics.integrals import gauss_grid
+from gpudg.acoustics.model import Model
+from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
+from gpudg.mesh.geometry import Geometry, cofactors, determinants
+from gpudg.stepping.polynomial import GLOBAL_DEGREE, fitted, polynomial
+
+# A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
+_TRACE_DIMENSION = {TET: (3, 3), HEX: (1, 1), PRISM: (1, 2), PYRAMID: (2, 3)}
+_WALL_COUPLING = 1.25
+
+
+def face_measures(shape: int, order: int, warped: bool, geometry: Geometry) -> Array:
+    """The sum, root sum of squares and largest of the faces' trace constants, as (cells, points, 3).
+
+    The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points.
+    """
+    faces, n = reference(shape)._faces, order + 1
+    if warped:
+        outermost = gauss_grid(shape, order)[0].reshape(n, n, n, 3)[::order, ::order, ::order].reshape(-1, 3)
+        tangents = geometry.tangents(shape, outermost)
+    else:
+        tangents = geometry.edges()[:, None]
+    normals = np.array([n * (order + _TRACE_DIMENSION[shape][face.is_quad]) * face.normal for face in faces])
+    constants = np.linalg.norm(normals @ cofactors(tangents), axis=-1) / np.abs(determinants(tangents))[..., None]
+    return np.stack([constants.sum(axis=-1), np.linalg.norm(constants, axis=-1), constants.max(axis=-1)], axis=-1)
+
+
+def cell_rates(model: Model) -> Array:
+    """The spectrum lies inside the fitted envelope scaled by the largest of these."""
+    rates = np.zeros(len(model))
+    for shape, name in enumerate(SHAPE_NAMES):
+        weights = fitted()["rate_weights"][name][model.order - 1]
+        for warped in (False, True):
+            members = np.flatnonzero((model.shapes == shape) & (model.warped == warped))
+            for part in chunks(len(members), 4096):
+                measures = face_measures(shape, model.order, warped, model.geometry(members[part]))
+                rates[members[part]] = (measures @ weights).max(axis=1)
+    stability = polynomial(GLOBAL_DEGREE)
+    walls = [stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0 for wall in model.walls]
+    return rates * model.speed + model.damping + _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1)
+
+
+def around(model: Model, values: Array, reduce: np.ufunc = np.maximum) -> Array:
+    """The largest, or least, value among each cell and its neighbours."""
+    result = values.copy()
+    for across in model.neighbours.T:
+        reduce(result, np.where(across >= 0, values[across // 6], values), out=result)
+    return result

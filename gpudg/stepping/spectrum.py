@@ -1,0 +1,92 @@
+"""The operator's own stiffest modes, which allow a longer step than the bound where a few cells set it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.acoustics.integrals import times
+from gpudg.acoustics.model import Model, Points
+from gpudg.backends.numpy_backend import NumpyBackend
+from gpudg.bernstein.shapes import reference
+from gpudg.mesh.connect import scramble
+from gpudg.stepping.polynomial import LOCAL_DEGREE, Polynomial, polynomial
+from gpudg.stepping.rates import around
+from gpudg.stepping.stepper import Stepper, make_layout
+
+_PATCH_UNKNOWNS = 30_000
+_FEWEST_PATCH_CELLS = 64
+_ITERATIONS = 36
+_RITZ_MARGIN = 0.96  # Ritz values reach the edge of the spectrum from inside
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Ritz values of the stiffest patch of cells, and the bound on all the others."""
+
+    eigenvalues: Array
+    other_rate: float
+
+    def largest_step(self, stability: Polynomial) -> float:
+        own = _RITZ_MARGIN * stability.stable_steps(self.eigenvalues).min(initial=np.inf)
+        return float(min(own, stability.reach / self.other_rate if self.other_rate else np.inf))
+
+
+def estimate_spectrum(model: Model, rates: Array) -> Spectrum:
+    """Always on the host and in double precision, so the step is the same on every back end."""
+    order = np.argsort(-np.maximum(rates, 0.85 * around(model, np.maximum(rates, 0.85 * around(model, rates)))), kind="stable")
+    count = max(int(np.searchsorted(np.cumsum(model.cell_unknowns()[order]), _PATCH_UNKNOWNS)), _FEWEST_PATCH_CELLS)
+    other_rate = float(rates[order[count:]].max(initial=0))
+    if other_rate > 0.95 * rates.max():
+        return Spectrum(np.zeros(0, complex), float(rates.max()))
+    patch = replace(model.part(np.sort(order[:count])), sources=Points(), receivers=Points())
+    apply, size = operator(patch, 1 / rates.max())
+    return Spectrum(ritz_values(apply, size, _ITERATIONS) * rates.max(), other_rate)
+
+
+def operator(model: Model, time_unit: float) -> tuple[Callable[[Array], Array], int]:
+    """The operator times `time_unit`, on coordinates whose squares sum to about the energy; and their count."""
+    model = replace(model, levels=0 * model.levels)
+    backend = NumpyBackend()
+    layout = make_layout(model, backend)
+    stepper = Stepper(layout, backend, polynomial(LOCAL_DEGREE), time_unit, 1)
+    weights = np.sqrt(model.volumes / (model.impedance(np.arange(len(model))) * model.speed))
+    parts = []
+    for batch in layout.cells:
+        cell = reference(batch.shape, model.order)
+        scale = weights[batch.cells, None, None, None] / np.sqrt(cell.quadrature()[1].sum())
+        parts.append((batch.view, scale, cell._to_bernstein.T, cell._to_modes.T))
+    for wall in layout.walls:
+        cells = np.repeat(wall.faces // 6, layout.face_sizes(wall.faces))
+        parts.append((wall.view, weights[cells, None, None] / (model.order + 1) ** 2, *[np.eye(wall.state_count)] * 2))
+    parts = [part for part in parts if len(part[2])]
+    ends = np.cumsum([view(stepper.state).size for view, *_ in parts])
+
+    def apply(vector: Array) -> Array:
+        for (view, scale, to_state, _), values in zip(parts, np.split(vector, ends[:-1])):
+            view(stepper.state)[...] = times(values.reshape(view(stepper.state).shape) / scale, to_state)
+        stepper.refresh()
+        stepper.first_pass(1)
+        return np.concatenate([(times(view(stepper.work), back) * scale).ravel() for view, scale, _, back in parts])
+
+    return apply, int(ends[-1])
+
+
+def ritz_values(apply: Callable[[Array], Array], size: int, iterations: int) -> Array:
+    """Arnoldi's method, from a fixed start."""
+    basis = np.zeros((iterations + 1, size))
+    hessenberg = np.zeros((iterations + 1, iterations))
+    basis[0] = scramble(np.arange(size)) / 2.0**64 - 0.5
+    basis[0] /= np.linalg.norm(basis[0])
+    for k in range(iterations):
+        vector = apply(basis[k])
+        for _ in range(2):
+            overlaps = basis[: k + 1] @ vector
+            hessenberg[: k + 1, k] += overlaps
+            vector = vector - overlaps @ basis[: k + 1]
+        hessenberg[k + 1, k] = np.linalg.norm(vector)
+        if hessenberg[k + 1, k] < 1e-9 * np.abs(hessenberg).max():
+            break
+        basis[k + 1] = vector / hessenberg[k + 1, k]
+    return np.linalg.eigvals(hessenberg[: k + 1, : k + 1])

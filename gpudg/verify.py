@@ -1,0 +1,95 @@
+"""Checking a back end against NumPy on a tiny hybrid mesh that uses every kernel."""
+
+import contextlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg._log import log
+from gpudg.acoustics.build import model_of
+from gpudg.acoustics.model import Model
+from gpudg.acoustics.state import State
+from gpudg.backends.cache import cache_directory, digest
+from gpudg.backends.cuda import CudaBackend
+from gpudg.backends.numpy_backend import NumpyBackend
+from gpudg.backends.protocol import Backend, Kernel, cell_kernel
+from gpudg.bernstein.shapes import reference
+from gpudg.case.schema import Case, Fields
+from gpudg.errors import InputError
+from gpudg.mesh.assemble import assemble
+from gpudg.mesh.box import box_elements
+from gpudg.stepping.polynomial import LOCAL_DEGREE, polynomial
+from gpudg.stepping.rates import cell_rates
+from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+
+TOLERANCE = {8: 1e-9, 4: 2e-3}  # by bytes in a value; a wrong kernel is off by far more
+_TONE = {"type": "sine", "frequency": 3, "delay": -1}
+_CASE: dict[str, Any] = {
+    "mesh": {"box": {}},
+    "materials": {"default": {"density": 1.3, "speed": 0.9, "damping": 0.4}},
+    "boundaries": {
+        "default": "rigid",
+        "xmin": "soft",
+        "xmax": {"type": "reflection", "constant": 0.1, "poles": [-9, [-4, 12]], "residues": [3, [1, 0.3]]},
+        "zmin": {"type": "velocity", "signal": _TONE},
+    },
+    "sources": [{"position": [2 / 3, 0.5, 0.5], "signal": _TONE}, {"position": [0.1, 0.2, 0.3], "signal": _TONE}],
+    "receivers": {"corner": [2 / 3, 0.5, 0.5], "edge": [1, 0.5, 0.5], "inside": [0.1, 0.8, 0.3]},
+    "time": {"end": 1},
+}
+_INITIAL = ("cos(3*x + y - 2*z)", "sin(2*y)", "x*z", "cos(3*x)")
+
+
+def tiny_model(order: int) -> Model:
+    """Every shape, affine and warped, on two levels."""
+    elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
+    for point in ((0, 0, 0), (1, 1, 0), (1, 0, 0)):
+        elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
+    case = Case.model_validate(_CASE | {"order": order})
+    model = model_of(case, assemble(elements), case._problems())[0]
+    return replace(model, levels=(model.geometry().centres()[:, 1] > 0.5).astype(np.int8))
+
+
+def disagreement(backend: Backend, model: Model) -> float:
+    """The largest relative difference from NumPy in the fields, the receivers and the watch, after one step."""
+    pairs = zip(_outcome(backend, model), _outcome(NumpyBackend(), model))
+    errors = [np.abs(got - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300) for got, wanted in pairs]
+    return float(np.max(np.nan_to_num(errors, nan=np.inf)))
+
+
+def _outcome(backend: Backend, model: Model) -> list[Array]:
+    layout, stability = make_layout(model, backend), polynomial(LOCAL_DEGREE)
+    backend.load(kernels_for(layout, 2))
+    state = State(layout, np.zeros(layout.state_size, backend.dtype))
+    state.project(Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Case.model_validate(_CASE)._problems())
+    step = 0.8 * stability.reach / float(cell_rates(model).max())
+    stepper = Stepper(layout, backend, stability, step, 2, dense=True, state=backend.upload(state.values))
+    stepper.refresh()
+    stepper.advance(np.zeros(1), step)
+    state = State(layout, backend.fetch(stepper.state)())
+    fields = [
+        (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order)._to_modes.T).ravel() for batch in layout.cells
+    ]
+    watched = stepper.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
+    return [np.concatenate(fields), stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))[1], np.array(watched)]
+
+
+def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
+    """Checks these kernels the first time they meet this kind of device. Only a pass is remembered."""
+    sources = sorted(backend.shape(kernel).source(kernel, backend.dtype) for kernel in kernels)
+    verdict = cache_directory() / f"verified-{digest(backend.identity, *sources)}"
+    if verdict.exists() or not any(kernel.order for kernel in kernels):
+        return
+    log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
+    model = tiny_model(order)
+    kinds = [2 * shape + warped for shape in range(4) for warped in (False, True) if cell_kernel(shape, warped, order) in kernels]
+    error = disagreement(backend, model.part(np.flatnonzero(np.isin(2 * model.shapes + model.warped, kinds))))
+    if not error <= TOLERANCE[backend.dtype.itemsize]:
+        raise InputError(
+            f"the kernels disagree with NumPy by {error:.2g} on {backend.identity}, so nothing was run. Use "
+            "`backend: cpu` for now, and report this with the output of `gpudg doctor`."
+        )
+    with contextlib.suppress(OSError):
+        verdict.write_text(f"{backend.identity}: agrees with NumPy to {error:.1e}\n")

@@ -1,0 +1,53 @@
+// One pass over affine hexes, prisms or pyramids: sparse reference derivatives and lifts, row by row.
+
+static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * NP, "scratch size");
+
+// Calls body(weight, column) along row i of sparse matrix number MATRIX: d/dr, d/ds, d/dt, then the lifts.
+template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
+  typedef MatrixInfo<MATRIX> Matrix;
+  if constexpr (Matrix::WIDTH > 0) {
+    const int first = i * ROW_WIDTH + Matrix::START;
+    UNROLL for (int k = 0; k < Matrix::WIDTH; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
+  } else {  // rows of unlike lengths, each a multiple of four
+    const int row = i * (3 + FACES) + MATRIX;
+    KEEP_ROLLED for (int first = ROW_STARTS[row]; first < ROW_STARTS[row + 1]; first += 4)
+      UNROLL for (int k = 0; k < 4; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
+  }
+}
+
+KERNEL(affine, CELL_ARGUMENTS) {
+  SCRATCH(scratch);
+  const Values waves = scratch, normals = waves + NT, fields = normals + 4 * FACES;
+  Cells cells = THIS_BLOCK;
+
+  // p and the components of v along grad r, grad s and grad t.
+  find_jumps(cells, waves, normals);
+  FOR_TASKS(i, NP) {
+    const Vec velocity = load_vec(cells.old + NP + i, NP);
+    fields[4 * i] = cells.old[i];
+    UNROLL for (int axis = 0; axis < 3; ++axis)
+      fields[4 * i + 1 + axis] = dot(load_vec(cells.geometry + 3 * axis), velocity);
+    cells.lookahead.advance(1);
+  }
+  BARRIER();
+
+  FOR_TASKS(i, NP) {
+    Value parts[3] = {}, gradient[3] = {};
+    for_constant<3>([&](auto axis) {
+      for_row<AT(axis)>(i, [&](real weight, int column) {
+        gradient[AT(axis)] += weight * fields[column];
+        parts[AT(axis)] += weight * (fields + column)[1 + AT(axis)];
+      });
+    });
+    Value divergence = parts[0] + parts[1] + parts[2];
+    for_constant<FACES>([&](auto face) {
+      Value lifted = {};
+      for_row<3 + AT(face)>(i, [&](real weight, int column) { lifted += weight * waves[column]; });
+      add_flux<AT(face)>(lifted, normals, divergence, gradient);
+    });
+    cells.finish(i, divergence, to_physical(cells, gradient));
+    cells.lookahead.advance(3);
+  }
+  BARRIER();
+  send_waves(cells, waves, normals);
+}

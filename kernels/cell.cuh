@@ -1,0 +1,57 @@
+// One block of cells in one pass: what every cell kernel is given, and how it ends.
+// The fields are p and v = Z u, and lengths are travel times, so p' = -div v and v' = -grad p.
+
+#define CELL_ARGUMENTS                                                                                  \
+  const real *old, real *work, real *state, const real *geometry, const Index *links,                  \
+      const real *traces_in, real *traces_out, const int *source_starts, const int *source_signals,    \
+      const real *source_patterns, const real *drive, const int *clock, int drive_stride,              \
+      const real *pace, real old_weight, real new_weight, int mode
+
+#define THIS_BLOCK                                                                                      \
+  Cells {                                                                                               \
+    span(old) + BLOCK * 4 * NP, span(geometry) + BLOCK * (MAP_SIZE + 1 + FACES),                        \
+        {span(work) + BLOCK * 4 * NP, span(state) + BLOCK * 4 * NP, *pace, old_weight, new_weight, mode}, \
+        links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
+        source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
+        drive + (Index)*clock * drive_stride,                                                           \
+        Lookahead(old + (BLOCK + 1) * 4 * NP * LANES, (mode ? state : work) + (BLOCK + 1) * 4 * NP * LANES, \
+                  traces_out + (BLOCK + 1) * NT * LANES)                                                \
+  }
+
+constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;
+
+struct Cells {
+  ConstValues old, geometry;
+  Update update;
+  const Index* links;
+  const real* traces_in;
+  real* traces_out;
+  int first_source, last_source;
+  const int* source_signals;
+  ConstValues source_patterns;
+  const real* drive;
+  Lookahead lookahead;
+
+  // The wave p + v.n that the other side of a face sent out.
+  template <int FACE> INLINE void read_arriving(Values face) {
+    if constexpr (FaceInfo<FACE>::IS_QUAD) read_face<QUAD>(face, traces_in, links + FACE * LANES, QUAD_ORDERS);
+    else read_face<TRIANGLE>(face, traces_in, links + FACE * LANES, TRIANGLE_ORDERS);
+    lookahead.faces<FaceInfo<FACE>::SIZE>(traces_in, links + (FACES + FACE) * LANES);
+  }
+
+  // Upwind p* - p, which is also v.n - v*.n, from the arriving wave and this side's p and v.n.
+  INLINE Value jump(int face, Value arriving, Value pressure, Value flow) const {
+    return geometry[MAP_SIZE + 1 + face] * (arriving - pressure - flow) + flow;
+  }
+
+  // Takes div v and grad p at one coefficient, fluxes included.
+  INLINE void finish(int i, Value divergence, Vec gradient) {
+    KEEP_ROLLED for (int source = first_source; source < last_source; ++source)
+      divergence -= drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
+    const Value damping = geometry[MAP_SIZE], slopes[4] = {divergence, gradient.x, gradient.y, gradient.z};
+    UNROLL for (int field = 0; field < 4; ++field) {
+      const Value before = old[field * NP + i];
+      update(field * NP + i, before, -slopes[field] - damping * before);
+    }
+  }
+};

@@ -1,0 +1,76 @@
+// Faces of affine cells. Each has one normal, so the flux works on Bernstein coefficients.
+// `waves` holds NT values, face after face, and `normals` four for each face.
+
+// The unit normal, and the face's area over the cell's volume in the reference cell's terms.
+INLINE void find_normals(const Cells& cells, Values normals) {
+  FOR_TASKS(face, FACES) {
+    const real* along = NORMALS + 3 * face;
+    const Vec outward = along[0] * load_vec(cells.geometry) + along[1] * load_vec(cells.geometry + 3) +
+                        along[2] * load_vec(cells.geometry + 6);
+    const Value square = dot(outward, outward), shrink = inverse_root(square);
+    store_vec(normals + 4 * face, 1, shrink * outward);
+    normals[4 * face + 3] = square * shrink;
+  }
+}
+
+// Quadrilaterals travel as values at Gauss points, since the other side may be warped.
+INLINE void convert_quads(const real* matrix, Values waves) {
+  if constexpr (QUADS > 0) {
+    FOR_TASKS(task, QUADS * n) {
+      const Values line = waves + QUAD_STARTS[task / n] + task % n * n;
+      sweep<n, n>(matrix, line, 1, line, 1);
+    }
+    BARRIER();
+    FOR_TASKS(task, QUADS * n) {
+      const Values line = waves + QUAD_STARTS[task / n] + task % n;
+      sweep<n, n>(matrix, line, n, line, n);
+    }
+    BARRIER();
+  }
+}
+
+// Calls body(face, place in `waves`, p, v.n) for every face coefficient.
+template <class From, class Body> INLINE void for_face_values(From fields, Values normals, Body body) {
+  for_constant<FACES>([&](auto face) {
+    typedef FaceInfo<AT(face)> Face;
+    const Vec normal = load_vec(normals + 4 * AT(face));
+    FOR_TASKS(k, Face::SIZE) {
+      const auto at = fields + FACE_COEFFICIENTS[Face::START + k];
+      body(AT(face), Face::START + k, at[0], dot(normal, load_vec(at + NP, NP)));
+    }
+  });
+}
+
+// Leaves the jumps in `waves`, and does not end its last phase.
+INLINE void find_jumps(Cells& cells, Values waves, Values normals) {
+  find_normals(cells, normals);
+  for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(waves + FaceInfo<AT(face)>::START); });
+  BARRIER();
+  convert_quads(of_degree(FROM_GAUSS, N), waves);
+  for_face_values(cells.old, normals, [&](int face, int k, Value pressure, Value flow) {
+    waves[k] = cells.jump(face, waves[k], pressure, flow);
+  });
+}
+
+// Adds one face's lifted jump to div v and to the reference gradient of p.
+template <int FACE> INLINE void add_flux(Value lifted, Values normals, Value& divergence, Value (&gradient)[3]) {
+  typedef FaceInfo<FACE> Face;
+  divergence -= normals[4 * FACE + 3] * lifted;
+  if constexpr (Face::NORMAL_R != 0) gradient[0] += real(Face::NORMAL_R) * lifted;
+  if constexpr (Face::NORMAL_S != 0) gradient[1] += real(Face::NORMAL_S) * lifted;
+  if constexpr (Face::NORMAL_T != 0) gradient[2] += real(Face::NORMAL_T) * lifted;
+}
+
+INLINE Vec to_physical(const Cells& cells, const Value (&gradient)[3]) {
+  return gradient[0] * load_vec(cells.geometry) + gradient[1] * load_vec(cells.geometry + 3) +
+         gradient[2] * load_vec(cells.geometry + 6);
+}
+
+INLINE void send_waves(const Cells& cells, Values waves, Values normals) {
+  for_face_values(cells.update.result(), normals, [&](int, int k, Value pressure, Value flow) {
+    waves[k] = pressure + flow;
+  });
+  BARRIER();
+  convert_quads(of_degree(TO_GAUSS, N), waves);
+  write_rows<NT>(cells.traces_out, waves);
+}

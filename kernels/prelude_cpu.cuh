@@ -1,0 +1,149 @@
+// What the kernels' words mean on a CPU: a value is a vector with one cell in each lane.
+// `real` and LANES are defined ahead of this file. No header is needed, so any C++17 compiler
+// with GNU vector extensions will do.
+
+typedef long long Index;
+typedef real Value __attribute__((vector_size(LANES * sizeof(real))));
+typedef real Unaligned __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
+
+#define INLINE inline __attribute__((always_inline))
+#define KERNEL(name, ...) static INLINE void name(const Index BLOCK, __VA_ARGS__)
+#define UNROLL _Pragma("GCC unroll 128")
+#define KEEP_ROLLED _Pragma("GCC unroll 1")
+
+#define FOR_TASKS(task, count) KEEP_ROLLED for (int task = 0; task < (count); ++task)
+#define BARRIER()
+
+#define TABLE(type) static const type
+#define CONSTANTS(type) static const type
+
+typedef Value* Values;
+typedef const Value* ConstValues;
+static INLINE Values span(real* values) { return (Values)values; }
+static INLINE ConstValues span(const real* values) { return (ConstValues)values; }
+
+#define SCRATCH(name) Value name[SCRATCH_SIZE]
+#define FOR_LANES(lane) for (int lane = 0; lane < LANES; ++lane)
+
+static INLINE Value splat(real x) { return x - Value{}; }
+static INLINE Value magnitude(Value x) {
+  typedef decltype(x < x) Bits;
+  return (Value)((Bits)x & ~(Bits)splat(-0.0));
+}
+
+static INLINE Value inverse_root(Value x) {
+  Value y;
+#if defined(__AVX512F__) && LANES * REAL_BYTES == 64
+  // The divider takes several times as long as an estimate and Newton's steps.
+#if REAL_BYTES == 8
+  asm("vrsqrt14pd %1, %0" : "=v"(y) : "v"(x));
+  y += y * (real(0.5) - real(0.5) * x * y * y);
+#else
+  asm("vrsqrt14ps %1, %0" : "=v"(y) : "v"(x));
+#endif
+  y += y * (real(0.5) - real(0.5) * x * y * y);
+#else
+  FOR_LANES(lane) y[lane] = REAL_BYTES == 8 ? __builtin_sqrt(x[lane]) : __builtin_sqrtf(x[lane]);
+  y = 1 / y;
+#endif
+  return y;
+}
+
+static INLINE Value load_at(const real* values, const Index* indices) {
+  Value x;
+  UNROLL FOR_LANES(lane) x[lane] = values[indices[lane]];
+  return x;
+}
+static INLINE void store_at(real* values, const Index* indices, Value x) {
+  UNROLL FOR_LANES(lane) values[indices[lane]] = x[lane];
+}
+
+template <int... I> struct Sequence {};
+template <int COUNT, int... I> struct Counting : Counting<COUNT - 1, COUNT - 1, I...> {};
+template <int... I> struct Counting<0, I...> : Sequence<I...> {};
+
+// Interleaves the low (HALF = 0) or high halves of two vectors.
+template <int HALF, int... I> static INLINE Value zip(Value a, Value b, Sequence<I...>) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, (I % 2 * LANES + HALF * LANES / 2 + I / 2)...);
+#else
+  return __builtin_shuffle(a, b, decltype(a < b){(I % 2 * LANES + HALF * LANES / 2 + I / 2)...});
+#endif
+}
+
+static INLINE void transpose(Value (&tile)[LANES]) {
+  UNROLL for (int round = 1; round < LANES; round *= 2) {
+    Value next[LANES];
+    UNROLL for (int i = 0; i < LANES / 2; ++i) {
+      next[2 * i] = zip<0>(tile[i], tile[i + LANES / 2], Counting<LANES>{});
+      next[2 * i + 1] = zip<1>(tile[i], tile[i + LANES / 2], Counting<LANES>{});
+    }
+    UNROLL FOR_LANES(i) tile[i] = next[i];
+  }
+}
+
+// Copies the face that each lane's link names, in this cell's order.
+template <int SIZE>
+static INLINE void read_face(Values face, const real* traces, const Index* links, const unsigned char* permutations) {
+  KEEP_ROLLED FOR_LANES(lane) {
+    const real* from = traces + (links[lane] >> 3);
+    const unsigned char* order = permutations + (links[lane] & 7) * SIZE;
+    UNROLL for (int k = 0; k < SIZE; ++k) ((real*)face)[k * LANES + lane] = from[order[k]];
+  }
+}
+
+// Writes each lane's SIZE values side by side. The last tile overlaps the one before it.
+template <int SIZE> static INLINE void write_rows(real* rows, Values values) {
+  if constexpr (SIZE < LANES) {
+    FOR_LANES(lane) UNROLL for (int k = 0; k < SIZE; ++k) rows[lane * SIZE + k] = values[k][lane];
+  } else {
+    FOR_TASKS(n, (SIZE + LANES - 1) / LANES) {
+      const int first = n * LANES + LANES > SIZE ? SIZE - LANES : n * LANES;
+      Value tile[LANES];
+      UNROLL FOR_LANES(k) tile[k] = values[first + k];
+      transpose(tile);
+      UNROLL FOR_LANES(lane) *(Unaligned*)(rows + lane * SIZE + first) = tile[lane];
+    }
+  }
+}
+
+// Fetches the next block's data a little at a time, so that memory is busy during the arithmetic.
+struct Lookahead {
+  const char *first, *second, *third;
+  INLINE Lookahead(const real* a, const real* b, const real* c)
+      : first((const char*)a), second((const char*)b), third((const char*)c) {}
+
+  template <int SIZE> INLINE void faces(const real* traces, const Index* links) {
+    UNROLL FOR_LANES(lane) {
+      const char* face = (const char*)(traces + (links[lane] >> 3));
+      UNROLL for (int at = 0; at < SIZE * REAL_BYTES; at += 64) __builtin_prefetch(face + at, 0, 2);
+    }
+  }
+
+  // Moves on by `count` values in the two state arrays, and half as many in the traces.
+  INLINE void advance(int count) {
+    const int bytes = count * (int)sizeof(Value);
+    UNROLL for (int at = 0; at < bytes; at += 64) {
+      __builtin_prefetch(first + at, 0, 2);
+      __builtin_prefetch(second + at, 0, 2);
+      if (at % 128 == 0) __builtin_prefetch(third + at / 2, 0, 2);
+    }
+    first += bytes, second += bytes, third += bytes / 2;
+  }
+};
+
+// The entry point unpacks 8-byte slots into the kernel's own argument types.
+template <class T> static INLINE T unpack(const Index* slot) {
+  T value;
+  __builtin_memcpy(&value, slot, sizeof value);
+  return value;
+}
+template <auto kernel, class... Arguments, int... I>
+static INLINE void run_blocks(void (*)(Index, Arguments...), const Index* slots, Index first, Index last, Sequence<I...>) {
+  for (Index block = first; block < last; ++block) kernel(block, unpack<Arguments>(slots + I)...);
+}
+template <class... Arguments> Counting<sizeof...(Arguments)> positions(void (*)(Index, Arguments...));
+#define ENTRY_POINT(name)                                                                                  \
+  extern "C" __attribute__((visibility("default"), flatten)) void entry(const Index* slots, Index first, Index last) { \
+    run_blocks<name>(name, slots, first, last, decltype(positions(name)){});                               \
+  }

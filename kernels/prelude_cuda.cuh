@@ -1,0 +1,64 @@
+// What the kernels' words mean on a GPU: a value is a scalar, and its lane is threadIdx.x.
+// `real`, LANES, ROWS and BLOCKS_PER_SM are defined ahead of this file. A block is LANES x ROWS threads.
+
+typedef long long Index;
+typedef real Value;
+
+#define INLINE __device__ __forceinline__
+#define KERNEL(name, ...) \
+  extern "C" __global__ void __launch_bounds__(LANES * ROWS, BLOCKS_PER_SM) name(__VA_ARGS__)
+#define BLOCK ((Index)blockIdx.x)
+#define UNROLL _Pragma("unroll")
+#define KEEP_ROLLED _Pragma("unroll 1")
+
+// Tasks are independent within a phase, and BARRIER ends the phase.
+#define FOR_TASKS(task, count) KEEP_ROLLED for (int task = threadIdx.y; task < (count); task += ROWS)
+#define BARRIER() __syncthreads()
+
+// A TABLE may be indexed by task. CONSTANTS are for indices that all threads share.
+#define TABLE(type) __device__ const type
+#define CONSTANTS(type) __constant__ const type
+
+// A run of values, each LANES scalars wide.
+template <class T> struct Span {
+  T* own;
+  INLINE T& operator[](int i) const { return own[i * LANES]; }
+  INLINE Span operator+(Index i) const { return {own + i * LANES}; }
+};
+template <class T> INLINE Span<T> span(T* values) { return {values + threadIdx.x}; }
+typedef Span<real> Values;
+typedef Span<const real> ConstValues;
+
+extern __shared__ real shared_values[];
+#define SCRATCH(name) const Values name = span(shared_values)
+
+INLINE Value splat(real x) { return x; }
+INLINE Value inverse_root(Value x) { return rsqrt(x); }
+INLINE Value magnitude(Value x) { return fabs(x); }
+
+// `indices` holds one index for each lane.
+INLINE Value load_at(const real* values, const Index* indices) { return values[indices[threadIdx.x]]; }
+INLINE void store_at(real* values, const Index* indices, Value x) { values[indices[threadIdx.x]] = x; }
+#define FOR_LANES(lane) for (int lane = threadIdx.x, once = 1; once; once = 0)
+
+// Copies the face that each lane's link names, in this cell's order. Neighbouring threads read
+// neighbouring values of one face.
+template <int SIZE>
+INLINE void read_face(Values face, const real* traces, const Index* links, const unsigned char* permutations) {
+  const Index link = links[threadIdx.x];
+  FOR_TASKS(k, SIZE) face[k] = traces[(link >> 3) + permutations[(link & 7) * SIZE + k]];
+}
+
+// Writes each lane's SIZE values side by side. The whole block stores one contiguous stretch.
+template <int SIZE> INLINE void write_rows(real* rows, Values values) {
+  const real* tile = values.own - threadIdx.x;
+  for (int i = threadIdx.y * LANES + threadIdx.x; i < SIZE * LANES; i += LANES * ROWS)
+    rows[i] = tile[i % SIZE * LANES + i / SIZE];
+}
+
+// A GPU hides memory latency behind other blocks, so it has nothing to fetch early.
+struct Lookahead {
+  template <class... Ignored> INLINE Lookahead(Ignored...) {}
+  template <int SIZE> INLINE void faces(const real*, const Index*) {}
+  INLINE void advance(int) {}
+};

@@ -1,0 +1,11 @@
+// Evaluates the four fields at receivers, one to a lane, into the row of `samples` that the clock names.
+
+KERNEL(probe, const real* values, const Index* starts, int stride, int size, const real* weights, real* samples,
+       const int* clock, Index sample_stride) {
+  const ConstValues basis = span(weights) + BLOCK * size;
+  Value sums[4] = {};
+  for (int k = 0; k < size; ++k)
+    UNROLL for (int field = 0; field < 4; ++field)
+      sums[field] += basis[k] * load_at(values + (field * size + k) * stride, starts + BLOCK * LANES);
+  UNROLL for (int field = 0; field < 4; ++field) (span(samples + *clock * sample_stride) + 4 * BLOCK)[field] = sums[field];
+}

@@ -1,0 +1,66 @@
+// One pass over tets. A derivative is a difference and an elevation, and the lift goes layer by
+// layer, so the work for each coefficient does not grow with the order.
+
+constexpr int LOWER = N * (N + 1) * (N + 2) / 6;  // coefficients of degree N - 1
+static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * LOWER + 4 * NP, "scratch size");
+
+// One row of a sparse matrix, applied to the four faces at once.
+template <int WIDTH>
+INLINE void lift_row(const short* columns, const real* weights, Values in, int in_stride, Values out) {
+  Value sums[4] = {};
+  UNROLL for (int k = 0; k < WIDTH; ++k)
+    UNROLL for (int face = 0; face < 4; ++face) sums[face] += weights[k] * (in + columns[k])[face * in_stride];
+  UNROLL for (int face = 0; face < 4; ++face) out[face * NP] = sums[face];
+}
+
+KERNEL(tet, CELL_ARGUMENTS) {
+  SCRATCH(scratch);
+  const Values waves = scratch, normals = waves + NT, slopes = normals + 4 * FACES, lifted = slopes + 4 * LOWER;
+  Cells cells = THIS_BLOCK;
+
+  find_jumps(cells, waves, normals);
+  FOR_TASKS(m, LOWER) {
+    const ConstValues base = cells.old + RAISED[4 * m];
+    Value divergence = {};
+    UNROLL for (int axis = 0; axis < 3; ++axis) {
+      const ConstValues next = cells.old + RAISED[4 * m + 1 + axis];
+      const Vec change = {next[NP] - base[NP], next[2 * NP] - base[2 * NP], next[3 * NP] - base[3 * NP]};
+      divergence += dot(load_vec(cells.geometry + 3 * axis), change);
+      slopes[4 * m + 1 + axis] = next[0] - base[0];
+    }
+    slopes[4 * m] = divergence;
+  }
+  BARRIER();
+
+  FOR_TASKS(k, TRIANGLE) {
+    lift_row<FACE_LIFT_WIDTH>(FACE_LIFT_COLUMNS + k * FACE_LIFT_WIDTH, FACE_LIFT_WEIGHTS + k * FACE_LIFT_WIDTH,
+                              waves, TRIANGLE, lifted + k);
+    cells.lookahead.advance(1);
+  }
+  BARRIER();
+  for (int side = N, first = TRIANGLE; side > 0; first += side * (side + 1) / 2, --side) {
+    FOR_TASKS(k, side * (side + 1) / 2) {
+      const int row = 3 * (first + k - TRIANGLE);
+      lift_row<3>(LAYER_LIFT_COLUMNS + row, LAYER_LIFT_WEIGHTS + row, lifted, NP, lifted + first + k);
+      cells.lookahead.advance(1);
+    }
+    BARRIER();
+  }
+
+  FOR_TASKS(i, NP) {
+    Value divergence = {}, gradient[3] = {};
+    UNROLL for (int k = 0; k < ELEVATE_WIDTH; ++k) {
+      const Values lower = slopes + 4 * ELEVATE_COLUMNS[i * ELEVATE_WIDTH + k];
+      const real weight = ELEVATE_WEIGHTS[i * ELEVATE_WIDTH + k];
+      divergence += weight * lower[0];
+      UNROLL for (int axis = 0; axis < 3; ++axis) gradient[axis] += weight * lower[1 + axis];
+    }
+    for_constant<FACES>([&](auto face) {
+      add_flux<AT(face)>(lifted[LIFT_PLACES[4 * i + AT(face)]], normals, divergence, gradient);
+    });
+    cells.finish(i, divergence, to_physical(cells, gradient));
+    cells.lookahead.advance(3);
+  }
+  BARRIER();
+  send_waves(cells, waves, normals);
+}
