@@ -3,7 +3,7 @@
 // the derivatives, so the operator stays skew and energy cannot grow.
 
 constexpr int SCALES = SHAPE == HEX ? 0 : SHAPE == PRISM ? GRID : NP;
-static_assert(SCRATCH_SIZE == 8 * GRID + FACES * QUAD + SCALES, "scratch size");
+static_assert(SCRATCH_SIZE == MAP_SIZE + 8 * GRID + FACES * QUAD + SCALES, "scratch size");
 
 // Along a line of the grid, J grad(coordinate) is a quadratic in that coordinate.
 struct Line {
@@ -12,7 +12,7 @@ struct Line {
 };
 
 // u and v are the other two coordinates, in rising order.
-template <int AXIS> INLINE Line grid_line(ConstValues map, real u, real v) {
+template <int AXIS> INLINE Line grid_line(Values map, real u, real v) {
   constexpr int own = 1 << AXIS, first = AXIS == 0 ? 2 : 1, second = AXIS == 2 ? 2 : 4;
   const Vec both = monomial(map, first + second), all = monomial(map, 7);
   const Vec u0 = monomial(map, first) + v * both, u1 = monomial(map, own + first) + v * all;
@@ -39,12 +39,12 @@ INLINE void line_end(const Cells& cells, const Line& line, Values at, int stride
 }
 
 // Adds one axis's share of J div v (in weak form) and J grad p. The last axis divides a hex by J.
-template <int AXIS> INLINE void differentiate(Cells& cells, Values grid, Values waves, Values residual) {
+template <int AXIS> INLINE void differentiate(Cells& cells, Values map, Values grid, Values waves, Values residual) {
   constexpr int stride = AXIS == 0 ? 1 : AXIS == 1 ? n : QUAD;
   FOR_TASKS(task, QUAD) {
     const real u = GAUSS[task % n], v = GAUSS[task / n];
     const int start = task / stride * stride * n + task % stride;
-    const Line line = grid_line<AXIS>(cells.geometry, u, v);
+    const Line line = grid_line<AXIS>(map, u, v);
     const Values at = grid + start, out = residual + start;
     Value flux[n + 2], pressure[n + 2];
     line_end<2 * AXIS>(cells, line, at, stride, waves + task, flux[n], pressure[n]);
@@ -53,9 +53,8 @@ template <int AXIS> INLINE void differentiate(Cells& cells, Values grid, Values 
       flux[i] = dot(line.at(GAUSS[i]), load_vec(at + GRID + i * stride, GRID));
       pressure[i] = at[i * stride];
     }
-    const ConstValues map = cells.geometry;
     const Vec tangent = monomial(map, 4) + u * (monomial(map, 5) + v * monomial(map, 7)) + v * monomial(map, 6);
-    UNROLL for (int i = 0; i < n; ++i) {
+    KEEP_ROLLED for (int i = 0; i < n; ++i) {
       const Values point = out + i * stride;
       Value divergence = AXIS ? point[0] : splat(0), slope = {};
       UNROLL for (int k = 0; k < n + 2; ++k) divergence += WEAK_DERIVATIVE[i * (n + 2) + k] * flux[k];
@@ -98,7 +97,7 @@ INLINE void load_grids(Cells& cells, Values grid, Values waves, Values spare) {
 }
 
 // A triangle is flat, so it sends coefficients. A quadrilateral sends values at its Gauss points.
-INLINE void send_warped_waves(const Cells& cells, Values waves, Values spare) {
+INLINE void send_warped_waves(const Cells& cells, Values map, Values waves, Values spare) {
   const Values fields = cells.update.result();
   const real* matrix = of_degree(TO_GAUSS, N);
   FOR_TASKS(task, QUADS * n) {
@@ -113,7 +112,7 @@ INLINE void send_warped_waves(const Cells& cells, Values waves, Values spare) {
   for_constant<FACES>([&](auto face) {
     typedef FaceInfo<AT(face)> Face;
     constexpr real sign = Face::SIDE % 2 ? 1 : -1;
-    const auto normal_at = [&](real u, real v) { return sign * grid_line<Face::SIDE / 2>(cells.geometry, u, v).at(Face::SIDE % 2); };
+    const auto normal_at = [&](real u, real v) { return sign * grid_line<Face::SIDE / 2>(map, u, v).at(Face::SIDE % 2); };
     if constexpr (Face::IS_QUAD) {
       // The normal of a bilinear face is linear in u and v.
       const Vec origin = normal_at(0, 0), along_u = normal_at(1, 0) + real(-1) * origin, along_v = normal_at(0, 1) + real(-1) * origin;
@@ -138,12 +137,15 @@ INLINE void send_warped_waves(const Cells& cells, Values waves, Values spare) {
 
 KERNEL(warped, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, grid = waves + FACES * QUAD, residual = grid + 4 * GRID, scales = residual + 4 * GRID;
+  const Values map = scratch, waves = map + MAP_SIZE, grid = waves + FACES * QUAD;
+  const Values residual = grid + 4 * GRID, scales = residual + 4 * GRID;
   Cells cells = THIS_BLOCK;
 
-  find_scales(cells.geometry, scales);
+  // Read from global memory, the map would be hoisted into more registers than a GPU thread has.
+  FOR_TASKS(k, MAP_SIZE) map[k] = cells.geometry[k];
   load_grids(cells, grid, waves, residual);
-  for_constant<3>([&](auto axis) { differentiate<AT(axis)>(cells, grid, waves, residual); });
+  find_scales(map, scales);
+  for_constant<3>([&](auto axis) { differentiate<AT(axis)>(cells, map, grid, waves, residual); });
 
   if constexpr (SHAPE == HEX) for_constant<3>([&](auto axis) { sweep_grid<AT(axis)>(of_degree(FROM_GAUSS, N), residual); });
   else if constexpr (SHAPE == PRISM) prism_mass_inverse(residual, scales);
@@ -154,5 +156,5 @@ KERNEL(warped, CELL_ARGUMENTS) {
     cells.finish(i, at[0], load_vec(at + GRID, GRID));
   }
   BARRIER();
-  send_warped_waves(cells, waves, grid);
+  send_warped_waves(cells, map, waves, grid);
 }

@@ -2,9 +2,9 @@
 // to Bernstein coefficients at GRID_PLACES. `scales` holds 1 / J wherever the shape needs it.
 
 // The map's coefficient of the monomial whose bits are its powers of a, b and c.
-INLINE Vec monomial(ConstValues map, int bits) { return load_vec(map + 3 * (bits - 1)); }
+INLINE Vec monomial(Values map, int bits) { return load_vec(map + 3 * (bits - 1)); }
 
-INLINE Value jacobian(ConstValues map, real a, real b, real c) {
+INLINE Value jacobian(Values map, real a, real b, real c) {
   const Vec ab = monomial(map, 3) + c * monomial(map, 7), ac = monomial(map, 5), bc = monomial(map, 6);
   const Vec along_a = monomial(map, 1) + b * ab + c * ac, along_b = monomial(map, 2) + a * ab + c * bc;
   return dot(cross(along_a, along_b), monomial(map, 4) + a * (ac + b * monomial(map, 7)) + b * bc);
@@ -12,7 +12,7 @@ INLINE Value jacobian(ConstValues map, real a, real b, real c) {
 
 // A prism's J is that of the cube over 1 - b. A pyramid's is constant in c, and is needed at each
 // layer's own Gauss points.
-INLINE void find_scales(ConstValues map, Values scales) {
+INLINE void find_scales(Values map, Values scales) {
   if constexpr (SHAPE == PYRAMID) {
     FOR_TASKS(i, NP) scales[i] = 1 / jacobian(map, PYRAMID_NODES[2 * i], PYRAMID_NODES[2 * i + 1], 0);
   } else if constexpr (SHAPE == PRISM) {

@@ -65,7 +65,7 @@ def sample_edges(generator: np.random.Generator) -> list[Array]:
     return [np.array(edges, float) for edges in (*usual, *map(np.diag, scales), *slivers, *random)]
 
 
-def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> list[float]:
+def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> list[list[float]]:
     """A cell between rigid or soft walls has the modes of a mesh of its mirror images."""
     cell, generator = reference(shape, order), np.random.default_rng(1)
     points, weights = cell.quadrature()
@@ -75,7 +75,8 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
         parameters, areas = face_quadrature(order + 1, face.is_quad)
         traces.append(cell._modes(face.place(parameters)) * np.sqrt(areas)[:, None])
 
-    def rate(edges: Array, reflections: Array) -> float:
+    def rate(edges: Array, reflections: Array) -> tuple[float, float]:
+        """The spectrum's real extent, and the size of the envelope that holds it."""
         gradients = np.linalg.inv(edges).T
 
         def apply(vector: Array) -> Array:
@@ -91,18 +92,25 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
             return change.ravel()
 
         eigenvalues = ritz_values(apply, 4 * cell.size, 40)
-        return max(p.reach / p.stable_steps(eigenvalues).min() for p in polynomials)
+        return -eigenvalues.real.min(), max(p.reach / p.stable_steps(eigenvalues).min() for p in polynomials)
 
     walls = [-np.ones(6), np.ones(6), np.array([1, -1] * 3), np.array([1, 1, -1, 1, -1, 1])]
     samples = sample_edges(generator)
-    rates = np.array([max(rate(edges, reflections) for reflections in walls) for edges in samples])
+    extents, rates = np.array([np.max([rate(edges, wall) for wall in walls], axis=0) for edges in samples]).T
     corners = cell._from_cube(CUBE_CORNERS.astype(float)) @ np.array(samples)
-    ratios = face_measures(shape, order, False, Geometry(corners))[:, 0] / rates[:, None]
-    importance = np.where(np.arange(len(samples)) < 5, 5.0, 1.0)
-    found = MARGIN * linprog(importance @ ratios, -ratios, -np.ones(len(samples)), bounds=(None, None)).x
-    slack = ratios @ found
+    measures = face_measures(shape, order, False, Geometry(corners))[:, 0]
+    importance = np.where(np.arange(len(samples)) < 5, 8.0, 1.0) / rates
+
+    def form_over(true: Array, least: float | None) -> Array:
+        return linprog(importance @ measures, -measures, -true, bounds=(least, None)).x
+
+    # In flat cells the imaginary extent rules rather than the real one; some shapes gain from a form for each.
+    real = form_over(1.01 * extents, None)
+    choices = [form_over(rates, None)], [real, form_over(rates * (rates > measures @ real), 0)]
+    found = MARGIN * min(map(np.array, choices), key=lambda forms: importance @ (measures @ forms.T).max(axis=1))
+    slack = (measures @ found.T).max(axis=1) / rates
     print(f"{SHAPE_NAMES[shape]} {order}: bound over truth {slack[:5].round(2)}, at most {slack.max():.2f}", flush=True)
-    return found.round(4).tolist()
+    return found.T.round(4).tolist()
 
 
 def main() -> None:
@@ -115,7 +123,7 @@ def main() -> None:
             for shape, name in enumerate(SHAPE_NAMES)
         },
     }
-    FITTED_FILE.write_text(json.dumps(fitted).replace("]], ", "]],\n ").replace("}, ", "},\n ") + "\n")
+    FITTED_FILE.write_text(json.dumps(fitted).replace("]]], ", "]]],\n ").replace("}, ", "},\n ") + "\n")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def scratch_size(kernel: Kernel) -> int:
         return 0
     cell, n = reference(kernel.shape, kernel.order), kernel.order + 1
     if kernel.name == "warped":
-        return 8 * n**3 + cell.face_count * n**2 + {HEX: 0, PRISM: n**3, PYRAMID: cell.size}[kernel.shape]
+        return 21 + 8 * n**3 + cell.face_count * n**2 + {HEX: 0, PRISM: n**3, PYRAMID: cell.size}[kernel.shape]
     lower = len(simplex.exponents(3, kernel.order - 1)) if kernel.name == "tet" else 0
     return trace_size(cell) + 4 * (cell.face_count + cell.size + lower)
 

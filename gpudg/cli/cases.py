@@ -50,14 +50,13 @@ def check(options: Namespace) -> None:
 
 def submit(options: Namespace) -> None:
     case, _ = _validated(options, Team())
-    start = "--resume" if options.resume else "--overwrite" if options.overwrite else ""
-    script = slurm.sbatch_script(case, options.case, options.set, start).encode()
+    script = slurm.sbatch_script(case, options.case, options.set, options.overwrite).encode()
     if options.dry_run:
         print(script.decode(), end="")
         return
     directory = Directory(Path(case._directory()))
     try:
-        directory.claim(bool(start), create=False)
+        directory.claim(options.resume or options.overwrite, create=False)
     finally:
         directory.release()
     names = (Path(f"{options.case.stem}{f'-{n}' * (n > 1)}.sbatch") for n in count(1))

@@ -31,27 +31,24 @@ _SCRIPT = """\
 cd {directory} || exit 2
 {setup}
 
-# Until the ranks can take it, the signal must not end them; it is passed on through this file instead.
-export GPUDG_STOP_FILE={stop_file}
-rm -f "$GPUDG_STOP_FILE"
-trap 'touch "$GPUDG_STOP_FILE"' USR1
-trap 'cancelled=1' TERM
-
 {mpi}
 
-start={first_start}
-[ "${{SLURM_RESTART_COUNT:-0}}" -gt 0 ] && [ -e "$GPUDG_STOP_FILE.started" ] && start=--resume
-export GPUDG_STARTED_FILE="$GPUDG_STOP_FILE.started"
-srun ${{mpi:+--mpi="$mpi"}} {srun_options}{command} $start &
-step=$!
-# A signal interrupts `wait`, so wait again until the step has really ended.
-while wait "$step"; status=$?; kill -0 "$step" 2>/dev/null; do :; done
-wait "$step"; last=$?; [ "$last" -eq 127 ] || status=$last
+# Slurm signals the ranks themselves. A signal sent to this script alone is passed on to them.
+trap 'scancel --signal=USR1 "$SLURM_JOB_ID"' USR1
+trap 'cancelled=1' TERM
+cancelled=
 
-if [ "$status" -eq 75 ] && [ -z "$cancelled" ]; then
+start={first_start}
+[ "${{SLURM_RESTART_COUNT:-0}}" -gt 0 ] && start=--resume
+srun ${{mpi:+--mpi="$mpi"}} {srun_options}{command} "$start" &
+step=$!
+while kill -0 "$step" 2>/dev/null; do wait "$step"; done  # a signal interrupts `wait`
+wait "$step"
+status=$?
+
+# 75: stopped with a checkpoint. 138: signalled before Python was ready to take it.
+if [ -z "$cancelled" ] && {{ [ "$status" -eq 75 ] || [ "$status" -eq 138 ]; }}; then
     scontrol requeue "$SLURM_JOB_ID"
-else
-    [ "$status" -eq 75 ] || rm -f "$GPUDG_STOP_FILE" "$GPUDG_STARTED_FILE"
 fi
 exit "$status"
 """
@@ -64,7 +61,7 @@ print("pmix" if MPI.get_vendor()[0] == "Open MPI" else "pmi2")')
 fi"""
 
 
-def sbatch_script(case: Case, path: Path, overrides: Sequence[str], first_start: str) -> str:
+def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: bool) -> str:
     cluster, problems = case.cluster, case._problems()
     for key, form in _FORMS.items():
         if (value := getattr(cluster, key)) is not None and not re.fullmatch(form, value, re.ASCII):
@@ -84,7 +81,7 @@ def sbatch_script(case: Case, path: Path, overrides: Sequence[str], first_start:
         "job-name": f"gpudg-{name}", "output": f"gpudg-{name}-%j.out", "open-mode": "append", "nodes": cluster.nodes,
         "ntasks-per-node": tasks, "gpus-per-node": gpus or None, "cpus-per-task": cluster.cpus_per_task,
         "mem": cluster.memory, "time": cluster.time, "partition": cluster.partition, "account": cluster.account,
-        "qos": cluster.qos, "constraint": cluster.constraint, "signal": f"B:USR1@{lead}",
+        "qos": cluster.qos, "constraint": cluster.constraint, "signal": f"USR1@{lead}",
     }  # fmt: skip
     # A job that was given GPUs must not spend its hours on the CPU.
     settings = [*overrides, *["backend=cuda"] * bool(gpus and case.backend == "auto")]
@@ -97,9 +94,8 @@ def sbatch_script(case: Case, path: Path, overrides: Sequence[str], first_start:
         directives="\n".join([*(f"#SBATCH --{k}={v}" for k, v in options.items() if v is not None), "#SBATCH --requeue"]),
         directory=shlex.quote(str(Path.cwd())),
         setup="\n".join(cluster.setup),
-        stop_file='"$PWD/.gpudg-stop-$SLURM_JOB_ID"',
         mpi=mpi,
-        first_start=first_start,
+        first_start="--overwrite" if overwrite else "--resume",
         srun_options=f"--cpus-per-task={cluster.cpus_per_task} " if cluster.cpus_per_task else "",
         command=shlex.join(command),
     )

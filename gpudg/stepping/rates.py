@@ -39,7 +39,7 @@ def cell_rates(model: Model) -> Array:
             members = np.flatnonzero((model.shapes == shape) & (model.warped == warped))
             for part in chunks(len(members), 4096):
                 measures = face_measures(shape, model.order, warped, model.geometry(members[part]))
-                rates[members[part]] = (measures @ weights).max(axis=1)
+                rates[members[part]] = (measures @ weights).max(axis=(1, 2))
     stability = polynomial(GLOBAL_DEGREE)
     walls = [stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0 for wall in model.walls]
     return rates * model.speed + model.damping + _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1)

@@ -1,0 +1,85 @@
+"""Unit cubes for tests, studies and benchmarks: warped, graded, renumbered, and saved as Gmsh files."""
+
+import struct
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg.mesh.box import box_elements
+from gpudg.mesh.elements import Block, Elements
+
+_GMSH_TYPES = {"triangle": 2, "quad": 3, "tet": 4, "hex": 5, "prism": 6, "pyramid": 7}
+# Renumberings that generate every way of listing a cell, mirror images included.
+_SYMMETRIES = {
+    "tet": [(1, 2, 3, 0), (1, 0, 2, 3)],
+    "hex": [(1, 2, 3, 0, 5, 6, 7, 4), (0, 3, 7, 4, 1, 2, 6, 5), (4, 5, 6, 7, 0, 1, 2, 3)],
+    "prism": [(1, 2, 0, 4, 5, 3), (0, 2, 1, 3, 5, 4), (3, 4, 5, 0, 1, 2)],
+    "pyramid": [(1, 2, 3, 0, 4), (0, 3, 2, 1, 4)],
+}
+
+
+def cube(
+    shape: str,
+    cells: int | tuple[int, int, int],
+    warp: float = 0.0,
+    scramble: bool = False,
+    move: Callable[[Array], Array] | None = None,
+    seed: int = 1,
+) -> Elements:
+    """`warp` shifts nodes at random by that share of a cell, keeping the sides and the plane x = 1/2 flat.
+    The volume groups are `box`, `left` and `right`, and `move` maps the points last of all."""
+    generator = np.random.default_rng(seed)
+    counts = np.broadcast_to(cells, 3)
+    elements = box_elements((1, 1, 1), counts.tolist(), shape)
+    points, lattice = elements.points, int(np.prod(counts + 1))
+    elements.names |= {(3, 2): "left", (3, 3): "right"}
+    for block in (block for block in elements.blocks if block.dim == 3):
+        elements.join_by_tag(block, 2 + (points[block.nodes, 0].mean(axis=1) > 0.5))
+        for _ in range(12 * scramble):
+            turns = np.array([range(block.nodes.shape[1]), *_SYMMETRIES[block.kind]])
+            block.nodes[...] = np.take_along_axis(block.nodes, generator.choice(turns, len(block.nodes)), axis=1)
+    free = (points > 0) & (points < 1) & ((points != 0.5) | [False, True, True])
+    reach = np.where(np.arange(len(points)) < lattice, warp, warp / 2)[:, None] / counts
+    points = points + reach * free * generator.uniform(-1, 1, points.shape)
+    elements.points = move(points) if move else points
+    elements.node_numbers = 1 + (generator.permutation(len(points)) if scramble else np.arange(len(points)))
+    for block in elements.blocks:
+        block.nodes[...] = elements.node_numbers[block.nodes]
+    return elements
+
+
+def graded(ratio: float) -> Callable[[Array], Array]:
+    """A `move` that makes cells at the origin about `ratio` times smaller than those opposite."""
+    return lambda points: (ratio**points - 1) / (ratio - 1)
+
+
+def write_msh(path: Path, elements: Elements) -> Path:
+    """Binary MSH 4.1, with an entity for each block and set of groups."""
+    assert elements.node_numbers is not None
+    keys = list(elements.members)
+    membership = np.zeros(elements.count, np.int64)
+    for bit, key in enumerate(keys):
+        membership[np.concatenate(elements.members[key])] |= 1 << bit
+    entities: list[tuple[Block, Array, list[int]]] = []
+    for block in sorted(elements.blocks, key=lambda block: block.dim):
+        for mask in np.unique(membership[block.places]).tolist():
+            tags = [tag for bit, (_, tag) in enumerate(keys) if mask >> bit & 1]
+            entities.append((block, membership[block.places] == mask, tags))
+    names = "".join(f'{dim} {tag} "{name}"\n' for (dim, tag), name in elements.names.items())
+    nodes, surfaces = len(elements.points), sum(block.dim == 2 for block, _, _ in entities)
+    with open(path, "wb") as file:
+        file.write(b"$MeshFormat\n4.1 1 8\n\1\0\0\0\n$EndMeshFormat\n")
+        file.write(f"$PhysicalNames\n{len(elements.names)}\n{names}$EndPhysicalNames\n".encode())
+        file.write(b"$Entities\n" + struct.pack("<4q", 0, 0, surfaces, len(entities) - surfaces))
+        for number, (_, _, tags) in enumerate(entities, 1):
+            file.write(struct.pack(f"<i6dq{len(tags)}iq", number, *[0] * 6, len(tags), *tags, 0))
+        file.write(b"\n$EndEntities\n$Nodes\n" + struct.pack("<4q3iq", 1, nodes, 1, nodes, 3, len(entities), 0, nodes))
+        file.write(elements.node_numbers.astype("<i8").tobytes() + elements.points.astype("<f8").tobytes())
+        file.write(b"\n$EndNodes\n$Elements\n" + struct.pack("<4q", len(entities), elements.count, 1, elements.count))
+        for number, (block, rows, _) in enumerate(entities, 1):
+            file.write(struct.pack("<3iq", block.dim, number, _GMSH_TYPES[block.kind], rows.sum()))
+            file.write(np.column_stack([block.numbers[rows], block.nodes[rows]]).astype("<i8").tobytes())
+        file.write(b"\n$EndElements\n")
+    return path

@@ -1,0 +1,89 @@
+"""The kernels' text against NumPy: on the CPU, through the host executor, and on a GPU if there is one."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+from helpers import assert_same_results, box, call, case, everything, refusal, save, solve
+
+import gpudg
+from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
+from gpudg.backends.choose import open_backend
+from gpudg.backends.cpu import CpuBackend
+from gpudg.verify import disagreement, tiny_model
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize("order", range(1, 9))
+def test_every_kernel(compiled, order, precision):
+    model = tiny_model(order)
+    assert len(set(zip(model.shapes, model.warped))) == 7
+    if precision == "single":
+        sound = np.array(list(HIGHEST_SINGLE_ORDER.values()))[model.shapes] >= order
+        model = model.part(np.flatnonzero(sound))
+    backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
+    assert disagreement(backend, model) < (1e-12 if precision == "double" else 2e-5)
+
+
+@pytest.mark.parametrize(("local", "precision", "order"), [(False, "double", 3), (True, "double", 2), (True, "single", 1)])
+def test_a_whole_run_with_every_feature(compiled, local, precision, order):
+    wanted = solve(everything(0.03, local, order, backend="numpy", output={"directory": "numpy"}))
+    found = solve(everything(0.03, local, order, backend=compiled, precision=precision))
+    assert found.summary["backend"] == compiled
+    assert (len(found.summary["levels"]) > 1) == local
+    tolerance = 1e-12 if precision == "double" else 1e-5
+    assert_same_results(found, wanted, tolerance)
+    assert found.summary["energy"]["values"] == pytest.approx(wanted.summary["energy"]["values"], rel=tolerance)
+
+
+def test_threads_change_nothing(monkeypatch):
+    wanted = solve(everything(output={"directory": "one"}))
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    assert CpuBackend().threads == 3
+    assert_same_results(solve(everything()), wanted, 0)
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="these are x86 flags")
+@pytest.mark.parametrize(("flags", "lanes"), [("-mavx2 -mfma", 4), ("-msse4.2", 2)])
+def test_narrower_vectors(monkeypatch, flags, lanes):
+    monkeypatch.setenv("GPUDG_CPU_FLAGS", flags)
+    backend = CpuBackend()
+    assert backend.lanes(None) == lanes
+    assert disagreement(backend, tiny_model(2)) < 1e-12
+
+
+def test_the_compiler_from_a_wheel(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("CXX", raising=False)
+    backend = CpuBackend()
+    assert "ziglang" in backend.compiler.command
+    assert disagreement(backend, tiny_model(2)) < 1e-12
+
+
+def test_with_no_compiler_auto_falls_to_numpy(monkeypatch, caplog):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    for module in ("ziglang", "cupy"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert solve(case(box(), 0.01, backend="auto")).summary["backend"] == "numpy"
+    assert '".[compiler]"' in caplog.text
+    assert '".[compiler]"' in refusal(gpudg.Simulation, case(box(), 0.01))
+
+
+def test_the_cache_survives_races_and_damage(tmp_path):
+    from concurrent.futures import ThreadPoolExecutor
+
+    name, env = save(case(box("tet"), 0.01, 1)), {"GPUDG_CACHE": str(tmp_path / "cache")}
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda n: call("run", name, f"--set=output.directory=r{n}", env=env), range(2)))
+    assert "compiling" not in call("run", name, env=env).stderr
+    for library in (tmp_path / "cache").iterdir():
+        library.write_bytes(library.read_bytes()[:5000])
+    call("run", name, "--overwrite", env=env)
+
+
+def test_unlike_processors_do_not_share_kernels(monkeypatch):
+    compiler = CpuBackend().compiler
+    own = compiler.path_for("text")
+    monkeypatch.setattr("gpudg.backends.compiler._processor", lambda: "another")
+    assert compiler.path_for("text") != own

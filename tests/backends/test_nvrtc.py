@@ -1,0 +1,30 @@
+"""Each kernel is compiled for one architecture in turn. GPUDG_ALL_ARCHITECTURES=1 compiles each for all four."""
+
+import os
+
+import numpy as np
+import pytest
+
+from gpudg.backends.launch_shape import ARCHITECTURES
+from gpudg.backends.nvrtc import compile_for
+from gpudg.backends.protocol import all_kernels
+
+EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("order", [None, *range(1, 9)])
+def test_every_kernel_compiles_within_the_limits(order, dtype):
+    if os.environ.get("CI") != "true":
+        pytest.importorskip("cupy")
+    for turn, kernel in enumerate(kernel for kernel in all_kernels(range(1, 9)) if kernel.order == order):
+        tuned = (order or 0) <= 5
+        choices = ("sm_80", "sm_90") if tuned else EVERY
+        chosen = choices[(turn + (order or 0)) % len(choices)]
+        for architecture in EVERY if os.environ.get("GPUDG_ALL_ARCHITECTURES") else [chosen]:
+            found = compile_for(kernel, dtype, architecture)
+            assert found.shared_bytes <= ARCHITECTURES[architecture].shared_per_block
+            assert found.registers * found.threads <= 65536
+            if tuned and architecture in ("sm_80", "sm_90"):
+                assert found.spill_bytes == 0, (architecture, found)
+                assert found.occupancy >= 0.25, (architecture, found)

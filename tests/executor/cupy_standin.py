@@ -1,0 +1,251 @@
+"""A strict stand-in for the CuPy calls that gpudg makes, over the host executor.
+
+Work on a stream is only queued, and runs when something waits for it, so a missing wait gives stale
+data. Device arrays allow nothing but slicing. As a script, it runs gpudg's command line.
+"""
+
+import os
+import sys
+import threading
+from collections import Counter, deque
+from types import SimpleNamespace
+
+import numpy as np
+
+from executor.host import HostKernel
+
+__version__ = "stand-in"
+A100 = {
+    "name": b"host executor", "major": 8, "minor": 0, "sharedMemPerBlockOptin": 163 << 10,
+    "sharedMemPerMultiprocessor": 164 << 10, "maxThreadsPerMultiProcessor": 2048,
+}  # fmt: skip
+machine = SimpleNamespace(properties=A100, free_bytes=8 << 30, driver=12090, failure=None)
+counts = Counter()  # of allocations, waits, and launches outside and inside graphs
+
+_lock = threading.RLock()
+_pinned = {}
+
+
+class _Current(threading.local):
+    device = 0
+    stream = None
+
+
+_current = _Current()
+
+
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
+def _require(condition, message):
+    if not condition:
+        raise CUDARuntimeError(message)
+
+
+class Device:
+    def __init__(self, device=None):
+        _require(0 <= device < getDeviceCount(), "cudaErrorInvalidDevice")
+        self.id = device
+
+    def use(self):
+        _current.device = self.id
+
+    def __enter__(self):
+        _current.__dict__.setdefault("outer", []).append(_current.device)
+        self.use()
+
+    def __exit__(self, *args):
+        _current.device = _current.outer.pop()
+
+
+class Stream:
+    def __init__(self, null=False, non_blocking=False, ptds=False):
+        self._device, self._queue, self._captured, self._done, self._queued = _current.device, deque(), None, 0, 0
+
+    def __enter__(self):
+        _require(_current.stream is None, "streams are not nested here")
+        _current.stream = self
+
+    def __exit__(self, *args):
+        _current.stream = None
+
+    def _add(self, action, capturable=False):
+        _require(self._device == _current.device, "the stream belongs to another device")
+        _require(capturable or self._captured is None, "cudaErrorStreamCaptureUnsupported")
+        with _lock:
+            (self._queue if self._captured is None else self._captured).append(action)
+            self._queued += self._captured is None
+
+    def _run_until(self, position):
+        _require(self._captured is None, "cudaErrorStreamCaptureUnsupported")
+        counts["waits"] += 1
+        with _lock:
+            while self._done < position:
+                self._done += 1
+                self._queue.popleft()()
+
+    def synchronize(self):
+        self._run_until(self._queued)
+
+    def begin_capture(self, mode=None):
+        _require(self._captured is None, "already capturing")
+        self._captured = []
+
+    def end_capture(self):
+        graph, self._captured = Graph(self._captured), None
+        return graph
+
+
+def _stream(given=None):
+    """The default stream does not order itself with a non-blocking one, and cannot be captured."""
+    _require(given or _current.stream, "work on the default stream")
+    return given or _current.stream
+
+
+class Graph:
+    def __init__(self, actions):
+        self._actions = actions
+
+    def launch(self, stream=None):
+        counts["graph launches"] += 1
+        _stream(stream)._add(lambda: [action() for action in self._actions])
+
+
+class Event:
+    def __init__(self, block=False, disable_timing=False, interprocess=False):
+        self._mark = None
+
+    def record(self, stream=None):
+        _stream(stream)._add(lambda: None)
+        self._mark = _stream(stream), _stream(stream)._queued
+
+    def synchronize(self):
+        if self._mark:
+            self._mark[0]._run_until(self._mark[1])
+
+
+class ndarray:
+    __array_ufunc__ = None
+
+    def __init__(self, values, device):
+        self._values, self._device = values, device
+        self.dtype, self.size, self.nbytes, self.flags = values.dtype, values.size, values.nbytes, values.flags
+        self.data = SimpleNamespace(ptr=values.ctypes.data)
+
+    def __array__(self, *args, **kwargs):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
+
+    def __getitem__(self, part):
+        if not isinstance(part, slice):
+            raise TypeError("reading one element would wait for the device")
+        return ndarray(self._values[part], self._device)
+
+    @property
+    def __cuda_array_interface__(self):
+        return {"shape": (self.size,), "typestr": self.dtype.str, "data": (self.data.ptr, False), "version": 2}
+
+    def _check_host(self, host):
+        if type(host) is not np.ndarray or host.dtype != self.dtype or host.shape != (self.size,):
+            raise TypeError("a copy needs a NumPy array of the same type and shape")
+        return any(first <= host.ctypes.data < first + size for first, size in _pinned.items())
+
+    def set(self, arr, stream=None):
+        source = arr if self._check_host(arr) else arr.copy()  # pageable memory is staged at once
+        _stream(stream)._add(lambda: np.copyto(self._values, source))
+
+    def get(self, stream=None, order="C", out=None, blocking=True):
+        _require(self._check_host(out) or blocking or not self.size, "an asynchronous copy needs pinned memory")
+        _stream(stream)._add(lambda: np.copyto(out, self._values))
+        if blocking:
+            _stream(stream).synchronize()
+        return out
+
+
+def empty(shape, dtype=float, order="C"):
+    _require(_stream()._captured is None, "allocation during capture")
+    counts["allocations"] += 1
+    return ndarray(np.full(shape * np.dtype(dtype).itemsize, 255, np.uint8).view(dtype), _current.device)
+
+
+def zeros(shape, dtype=float, order="C"):
+    array = empty(shape, dtype)
+    _stream()._add(lambda: array._values.fill(0))
+    return array
+
+
+def alloc_pinned_memory(size):
+    counts["allocations"] += 1
+    memory = np.full(size, 255, np.uint8)
+    _pinned[memory.ctypes.data] = size
+    return memory.data
+
+
+class RawKernel:
+    def __init__(self, code, name, options=(), backend="nvrtc"):
+        self._code, self._name, self._kernel = code, name, None
+        self.max_dynamic_shared_size_bytes = 48 << 10
+
+    def compile(self, log_stream=None):
+        if machine.failure:
+            raise machine.failure
+        self._kernel = HostKernel(self._code, self._name)
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        _require(self._kernel, "loading a module here would break a capture")
+        (blocks,), (lanes, rows) = grid, block
+        _require(0 < blocks < 2**31 and 0 < lanes * rows <= min(1024, self._kernel.most_threads), "invalid launch shape")
+        opted_in = self.max_dynamic_shared_size_bytes
+        _require(shared_mem <= opted_in <= max(machine.properties["sharedMemPerBlockOptin"], 48 << 10), "too much shared memory")
+        values = []
+        for argument in args:
+            if isinstance(argument, np.ndarray):
+                raise TypeError("You are trying to pass a numpy.ndarray as a kernel parameter.")
+            _require(not isinstance(argument, ndarray) or argument._device == _current.device, "an array of another device")
+            # As in CuPy, a Python int goes as 64 bits and a float as a double.
+            values.append(argument._values if isinstance(argument, ndarray) else np.asarray(argument)[()])
+        counts["launches" if _stream()._captured is None else "captured launches"] += 1
+        _stream()._add(lambda: self._kernel.launch(range(blocks), block, values, shared_mem), capturable=True)
+
+
+def getDeviceCount():
+    _require(machine.driver >= 12000, "cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "0,1")
+    _require(visible, "cudaErrorNoDevice: no CUDA-capable device is detected")
+    return len(visible.split(","))
+
+
+def getDeviceProperties(device):
+    return machine.properties
+
+
+def driverGetVersion():
+    return machine.driver
+
+
+def memGetInfo():
+    return machine.free_bytes, machine.free_bytes
+
+
+class MemoryPool:
+    def free_all_blocks(self, stream=None):
+        """Nothing is pooled here."""
+
+
+def get_default_memory_pool():
+    return MemoryPool()
+
+
+cuda = SimpleNamespace(
+    Device=Device, Stream=Stream, Event=Event, Graph=Graph, MemoryPool=MemoryPool, alloc_pinned_memory=alloc_pinned_memory,
+    runtime=SimpleNamespace(
+        getDeviceCount=getDeviceCount, getDeviceProperties=getDeviceProperties, driverGetVersion=driverGetVersion,
+        memGetInfo=memGetInfo,
+    ),
+)  # fmt: skip
+
+if __name__ == "__main__":
+    from gpudg.cli import main
+
+    sys.modules["cupy"] = sys.modules[__name__]
+    sys.exit(main())

@@ -1,0 +1,119 @@
+"""Cases and measures that several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import gpudg
+from gpudg.acoustics.build import build_model
+from scripts.cubes import cube, graded, write_msh
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+UNIT = {"default": {"density": 1, "speed": 1}}
+MODE = "cos(pi*x) * cos(pi*y) * cos(pi*z)"
+STANDING_WAVE = {"initial": {"pressure": MODE}, "exact": {"pressure": f"{MODE} * cos(sqrt(3)*pi*t)"}}
+ENVIRONMENT = {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}"}
+
+
+def cube_file(shape, cells, name="cube.msh", **options):
+    return str(write_msh(Path(name).absolute(), cube(shape, cells, **options)))
+
+
+def box(shape="hybrid", cells=2, size=(1, 1, 1)):
+    return {"box": {"shape": shape, "cells": np.broadcast_to(cells, 3).tolist(), "size": list(size)}}
+
+
+def case(mesh, end, order=3, **more):
+    """Unit density and speed, no snapshots, global steps. `time` and `output` add to those defaults."""
+    time = {"end": end, "local": False} | more.pop("time", {})
+    output = {"snapshots": 0} | more.pop("output", {})
+    return {"mesh": mesh, "order": order, "backend": "cpu", "materials": UNIT, "time": time, "output": output} | more
+
+
+def solve(data, **options):
+    return gpudg.run(data, overwrite=True, **options)
+
+
+def model_of(data):
+    loaded = gpudg.load_case(data)
+    return build_model(loaded, loaded._problems())[0]
+
+
+def everything(end=0.12, local=True, order=2, **more):
+    """A small graded hybrid case that uses every feature."""
+    stretch = graded(9)
+    mesh = cube_file("hybrid", (6, 2, 2), scramble=True, warp=0.1, move=lambda p: _periodic_in_y(p, stretch))
+    pulse = {"type": "ricker", "frequency": 4, "delay": 0.05}
+    features = {
+        "materials": {"left": {"density": 1, "speed": 1, "damping": 0.5}, "right": {"density": 3, "speed": 0.7}},
+        "boundaries": {
+            "xmin": {"type": "velocity", "signal": {"type": "sine", "frequency": 3}},
+            "xmax": {"type": "absorption", "coefficients": {0.25: 0.1, 0.5: 0.3, 1: 0.6}},
+            "ymin": {"type": "periodic", "with": "ymax"},
+            "zmin": {"type": "reflection", "constant": 0.1, "poles": [-9, [-4, 12]], "residues": [3, [1, 0.3]]},
+            "zmax": {"type": "impedance", "impedance": 2},
+        },
+        "sponge": {"sides": ["xmax"], "thickness": 0.3},
+        "initial": {"pressure": "exp(-10*((x-0.2)^2 + (z-0.4)^2))", "velocity": ["0.2*z", 0, "0.1*sin(x)"]},
+        "sources": [{"position": [0.25, 0.5, 0], "signal": pulse}, {"position": [0.02, 0.3, 0.6], "signal": pulse}],
+        "receivers": {"near": [0.03, 0.4, 0.5], "edge": [0.25, 0, 0.3], "far": [0.8, 0.7, 0.2]},
+        "time": {"local": local},
+        "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
+    }
+    return case(mesh, end, order, **(features | more))
+
+
+def _periodic_in_y(points, stretch):
+    on_side = (points[:, 1] == 0) | (points[:, 1] == 1)
+    points[on_side] = np.round(points[on_side] * [6, 2, 2]) / [6, 2, 2]
+    return np.column_stack([stretch(points[:, 0]), points[:, 1:]])
+
+
+def relative_error(found, wanted):
+    return np.linalg.norm(np.subtract(found, wanted)) / np.linalg.norm(wanted)
+
+
+def assert_same_results(found, wanted, tolerance):
+    """Receivers and every snapshot, against the largest value. A tolerance of 0 means bit for bit."""
+    pairs = [(found.snapshot_times, wanted.snapshot_times)]
+    assert list(found.receivers) == list(wanted.receivers)
+    for field in ("time", "pressure", "velocity") if wanted.receivers else ():
+        pairs.append([np.array([getattr(r, field) for r in run.receivers.values()]) for run in (found, wanted)])
+    for field in ("points", "pressure", "velocity") if len(wanted.snapshot_times) else ():
+        pairs.append([np.array([getattr(run.snapshot(n), field) for n in range(len(run.snapshot_times))]) for run in (found, wanted)])
+    for got, right in pairs:
+        np.testing.assert_allclose(got, right, rtol=0, atol=tolerance * np.abs(right).max(initial=0), equal_nan=False)
+
+
+def save(data, name="case.yaml"):
+    Path(name).write_text(yaml.safe_dump(data, sort_keys=False))
+    return name
+
+
+def command(*arguments, ranks=1, module="gpudg"):
+    launcher = []
+    if ranks > 1:
+        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+        if not os.path.exists(launcher[0]):
+            pytest.skip("the mpich wheel is not installed")
+    return [*launcher, sys.executable, "-m", module, *map(str, arguments)]
+
+
+def call(*arguments, ranks=1, module="gpudg", env=(), status=0, **options):
+    environment = os.environ | ENVIRONMENT | dict(env)
+    done = subprocess.run(command(*arguments, ranks=ranks, module=module), env=environment, capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def refusal(action, *arguments, **options):
+    with pytest.raises(gpudg.InputError) as caught:
+        action(*arguments, **options)
+    return str(caught.value)
