@@ -31,11 +31,12 @@ struct Cells {
   ConstValues source_patterns;
   const real* drive;
   Lookahead lookahead;
+  Value decay = -update.pace * geometry[MAP_SIZE];
 
   // The wave p + v.n that the other side of a face sent out.
   template <int FACE> INLINE void read_arriving(Values face) {
-    if constexpr (FaceInfo<FACE>::IS_QUAD) read_face<QUAD>(face, traces_in, links + FACE * LANES, QUAD_ORDERS);
-    else read_face<TRIANGLE>(face, traces_in, links + FACE * LANES, TRIANGLE_ORDERS);
+    if constexpr (FaceInfo<FACE>::IS_QUAD) read_face<QUAD, QUAD_ORDERS>(face, traces_in, links + FACE * LANES);
+    else read_face<TRIANGLE, TRIANGLE_ORDERS>(face, traces_in, links + FACE * LANES);
     lookahead.faces<FaceInfo<FACE>::SIZE>(traces_in, links + (FACES + FACE) * LANES);
   }
 
@@ -45,13 +46,21 @@ struct Cells {
   }
 
   // Takes div v and grad p at one coefficient, fluxes included.
-  INLINE void finish(int i, Value divergence, Vec gradient) {
-    KEEP_ROLLED for (int source = first_source; source < last_source; ++source)
-      divergence -= drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
-    const Value damping = geometry[MAP_SIZE], slopes[4] = {divergence, gradient.x, gradient.y, gradient.z};
+  INLINE void finish(int i, Value divergence, Vec gradient) const {
+    if (__builtin_expect(first_source < last_source, 0)) divergence -= forcing(i);
+    const Value slopes[4] = {divergence, gradient.x, gradient.y, gradient.z};
+    Value before[4], next[4];
     UNROLL for (int field = 0; field < 4; ++field) {
-      const Value before = old[field * NP + i];
-      update(field * NP + i, before, -slopes[field] - damping * before);
+      before[field] = old[field * NP + i];
+      next[field] = decay * before[field] - update.pace * slopes[field];
     }
+    update.store(i, NP, before, next);
+  }
+
+  INLINE Value forcing(int i) const {
+    Value sum = {};
+    KEEP_ROLLED for (int source = first_source; source < last_source; ++source)
+      sum += drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
+    return sum;
   }
 };

@@ -5,17 +5,19 @@
 typedef long long Index;
 typedef real Value __attribute__((vector_size(LANES * sizeof(real))));
 typedef real Unaligned __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
+typedef decltype(Value{} < Value{}) Bits;
 
 #define INLINE inline __attribute__((always_inline))
 #define KERNEL(name, ...) static INLINE void name(const Index BLOCK, __VA_ARGS__)
 #define UNROLL _Pragma("GCC unroll 128")
 #define KEEP_ROLLED _Pragma("GCC unroll 1")
 
+// Unrolling these, so that tables fold into the code, is slower: it outgrows the instruction caches.
 #define FOR_TASKS(task, count) KEEP_ROLLED for (int task = 0; task < (count); ++task)
 #define BARRIER()
 
-#define TABLE(type) static const type
-#define CONSTANTS(type) static const type
+#define TABLE(type) static constexpr type
+#define CONSTANTS(type) static constexpr type
 
 typedef Value* Values;
 typedef const Value* ConstValues;
@@ -26,10 +28,7 @@ static INLINE ConstValues span(const real* values) { return (ConstValues)values;
 #define FOR_LANES(lane) for (int lane = 0; lane < LANES; ++lane)
 
 static INLINE Value splat(real x) { return x - Value{}; }
-static INLINE Value magnitude(Value x) {
-  typedef decltype(x < x) Bits;
-  return (Value)((Bits)x & ~(Bits)splat(-0.0));
-}
+static INLINE Value magnitude(Value x) { return (Value)((Bits)x & ~(Bits)splat(-0.0)); }
 
 static INLINE Value inverse_root(Value x) {
   Value y;
@@ -67,7 +66,7 @@ template <int HALF, int... I> static INLINE Value zip(Value a, Value b, Sequence
 #ifdef __clang__
   return __builtin_shufflevector(a, b, (I % 2 * LANES + HALF * LANES / 2 + I / 2)...);
 #else
-  return __builtin_shuffle(a, b, decltype(a < b){(I % 2 * LANES + HALF * LANES / 2 + I / 2)...});
+  return __builtin_shuffle(a, b, Bits{(I % 2 * LANES + HALF * LANES / 2 + I / 2)...});
 #endif
 }
 
@@ -82,14 +81,29 @@ static INLINE void transpose(Value (&tile)[LANES]) {
   }
 }
 
-// Copies the face that each lane's link names, in this cell's order.
-template <int SIZE>
-static INLINE void read_face(Values face, const real* traces, const Index* links, const unsigned char* permutations) {
-  KEEP_ROLLED FOR_LANES(lane) {
-    const real* from = traces + (links[lane] >> 3);
-    const unsigned char* order = permutations + (links[lane] & 7) * SIZE;
-    UNROLL for (int k = 0; k < SIZE; ++k) ((real*)face)[k * LANES + lane] = from[order[k]];
+// Copies the face that each lane's link names, in this cell's order: tiles are transposed as they
+// lie, and then each bit of the orientation turns its own lanes by one mirror.
+template <int SIZE, const unsigned char* ORDERS>
+static __attribute__((noinline, flatten)) void read_face(Values face, const real* traces, const Index* links) {
+  Value values[SIZE + LANES];
+  UNROLL for (int n = 0; n < SIZE; n += LANES) {
+    const int first = n && n + LANES > SIZE ? SIZE - LANES : n;
+    Value tile[LANES];
+    UNROLL FOR_LANES(lane) tile[lane] = *(const Unaligned*)(traces + (links[lane] >> 3) + first);
+    transpose(tile);
+    UNROLL for (int k = n; k < first + LANES; ++k) values[k] = tile[k - first];
   }
+  typedef Index Links __attribute__((vector_size(LANES * sizeof(Index)), aligned(sizeof(Index))));
+  const Bits orientations = __builtin_convertvector(*(const Links*)links, Bits);
+  UNROLL for (int bit = 1; bit < 8; bit *= 2) {
+    const Bits mirrored = (orientations & bit) != 0;
+    UNROLL for (int k = 0; k < SIZE; ++k) {
+      const int image = ORDERS[bit * SIZE + k];
+      const Value own = values[k], other = values[image];
+      if (image > k) values[k] = mirrored ? other : own, values[image] = mirrored ? own : other;
+    }
+  }
+  UNROLL for (int k = 0; k < SIZE; ++k) face[k] = values[k];
 }
 
 // Writes each lane's SIZE values side by side. The last tile overlaps the one before it.

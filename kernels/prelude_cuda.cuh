@@ -43,10 +43,10 @@ INLINE void store_at(real* values, const Index* indices, Value x) { values[indic
 
 // Copies the face that each lane's link names, in this cell's order. Neighbouring threads read
 // neighbouring values of one face.
-template <int SIZE>
-INLINE void read_face(Values face, const real* traces, const Index* links, const unsigned char* permutations) {
+template <int SIZE, const unsigned char* ORDERS>
+INLINE void read_face(Values face, const real* traces, const Index* links) {
   const Index link = links[threadIdx.x];
-  FOR_TASKS(k, SIZE) face[k] = traces[(link >> 3) + permutations[(link & 7) * SIZE + k]];
+  FOR_TASKS(k, SIZE) face[k] = traces[(link >> 3) + ORDERS[(link & 7) * SIZE + k]];
 }
 
 // Writes each lane's SIZE values side by side. The whole block stores one contiguous stretch.

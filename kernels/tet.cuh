@@ -4,12 +4,20 @@
 constexpr int LOWER = N * (N + 1) * (N + 2) / 6;  // coefficients of degree N - 1
 static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * LOWER + 4 * NP, "scratch size");
 
-// One row of a sparse matrix, applied to the four faces at once.
+// One row of a sparse matrix, applied to four vectors at once.
+template <int WIDTH>
+INLINE void sparse_row(const short* columns, const real* weights, Values in, int step, int stride, Value (&sums)[4]) {
+  UNROLL for (int k = 0; k < WIDTH; ++k) {
+    const real weight = weights[k];
+    const Values column = in + step * columns[k];
+    UNROLL for (int v = 0; v < 4; ++v) sums[v] = k ? sums[v] + weight * column[v * stride] : weight * column[v * stride];
+  }
+}
+
 template <int WIDTH>
 INLINE void lift_row(const short* columns, const real* weights, Values in, int in_stride, Values out) {
-  Value sums[4] = {};
-  UNROLL for (int k = 0; k < WIDTH; ++k)
-    UNROLL for (int face = 0; face < 4; ++face) sums[face] += weights[k] * (in + columns[k])[face * in_stride];
+  Value sums[4];
+  sparse_row<WIDTH>(columns, weights, in, 1, in_stride, sums);
   UNROLL for (int face = 0; face < 4; ++face) out[face * NP] = sums[face];
 }
 
@@ -38,23 +46,20 @@ KERNEL(tet, CELL_ARGUMENTS) {
     cells.lookahead.advance(1);
   }
   BARRIER();
-  for (int side = N, first = TRIANGLE; side > 0; first += side * (side + 1) / 2, --side) {
+  for_constant<N>([&](auto layer) {
+    constexpr int side = N - AT(layer), first = NP - side * (side + 1) * (side + 2) / 6;
     FOR_TASKS(k, side * (side + 1) / 2) {
       const int row = 3 * (first + k - TRIANGLE);
       lift_row<3>(LAYER_LIFT_COLUMNS + row, LAYER_LIFT_WEIGHTS + row, lifted, NP, lifted + first + k);
       cells.lookahead.advance(1);
     }
     BARRIER();
-  }
+  });
 
   FOR_TASKS(i, NP) {
-    Value divergence = {}, gradient[3] = {};
-    UNROLL for (int k = 0; k < ELEVATE_WIDTH; ++k) {
-      const Values lower = slopes + 4 * ELEVATE_COLUMNS[i * ELEVATE_WIDTH + k];
-      const real weight = ELEVATE_WEIGHTS[i * ELEVATE_WIDTH + k];
-      divergence += weight * lower[0];
-      UNROLL for (int axis = 0; axis < 3; ++axis) gradient[axis] += weight * lower[1 + axis];
-    }
+    Value sums[4];
+    sparse_row<ELEVATE_WIDTH>(ELEVATE_COLUMNS + i * ELEVATE_WIDTH, ELEVATE_WEIGHTS + i * ELEVATE_WIDTH, slopes, 4, 1, sums);
+    Value divergence = sums[0], gradient[3] = {sums[1], sums[2], sums[3]};
     for_constant<FACES>([&](auto face) {
       add_flux<AT(face)>(lifted[LIFT_PLACES[4 * i + AT(face)]], normals, divergence, gradient);
     });

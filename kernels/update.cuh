@@ -8,10 +8,12 @@ struct Update {
   real pace, old_weight, new_weight;
   int mode;
 
-  INLINE void operator()(int i, Value old, Value rate) const {
-    const Value next = pace * rate;
-    if (mode & ACCUMULATE) state[i] += old_weight * old + new_weight * next;
-    if (!(mode & LAST)) work[i] = next;
+  template <int COUNT>
+  INLINE void store(int first, int stride, const Value (&old)[COUNT], const Value (&next)[COUNT]) const {
+    UNROLL for (int k = 0; k < COUNT; ++k) work[first + k * stride] = next[k];
+    if (mode & ACCUMULATE)
+      UNROLL for (int k = 0; k < COUNT; ++k)
+        state[first + k * stride] = state[first + k * stride] + old_weight * old[k] + new_weight * next[k];
   }
 
   // What the next pass reads.

@@ -12,13 +12,13 @@ KERNEL(wall, const real* old, real* work, real* state, const real* traces, const
   for (int k = 0; k < real_count; ++k, model += 2) {
     const Value x = states[k];
     incoming += model[1] * x;
-    update(k, x, model[0] * (x - outgoing));
+    update.store(k, 1, {x}, {update.pace * model[0] * (x - outgoing)});
   }
   for (int k = real_count; k < state_count; k += 2, model += 5) {
     const Value x = states[k], y = states[k + 1];
     incoming += model[3] * x + model[4] * y;
-    update(k, x, model[0] * x - model[1] * y + model[2] * outgoing);
-    update(k + 1, y, model[1] * x + model[0] * y);
+    const Value x_rate = model[0] * x - model[1] * y + model[2] * outgoing, y_rate = model[1] * x + model[0] * y;
+    update.store(k, 1, {x, y}, {update.pace * x_rate, update.pace * y_rate});
   }
   (span(replies) + BLOCK)[0] = incoming;
 }

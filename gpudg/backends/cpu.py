@@ -56,12 +56,15 @@ class CpuBackend(HostArrays):
 
     def load(self, kernels: Iterable[Kernel]) -> None:
         sources = {
-            kernel: kernel_source(kernel, self.dtype, "cpu", LANES=self._lanes) + f"ENTRY_POINT({kernel.name})\n"
+            kernel: self._source(kernel)
             for kernel in sorted(set(kernels) - set(self._libraries), key=scratch_size, reverse=True)
         }
         if missing := sum(not self.compiler.path_for(source).exists() for source in sources.values()):
             log.info(f"compiling {missing} kernel(s) for this processor; later runs will find them cached")
         self._libraries.update(zip(sources, self._team.map(self.compiler.load, sources.values())))
+
+    def _source(self, kernel: Kernel) -> str:
+        return kernel_source(kernel, self.dtype, "cpu", LANES=self._lanes) + f"ENTRY_POINT({kernel.name})\n"
 
     def record(self, stages: Sequence[Stage]) -> Program:
         stages = [stage for stage in stages if stage]

@@ -57,8 +57,7 @@ def _update(a: Arguments, old: Array, rate: Array) -> Array:
     state, work = a.state[: new.size], a.work[: new.size]
     if a.mode & ACCUMULATE:
         state += a.old_weight * old.ravel() + a.new_weight * new
-    if not a.mode & LAST:
-        work[:] = new
+    work[:] = new
     return (state if a.mode & LAST else work).reshape(old.shape)
 
 

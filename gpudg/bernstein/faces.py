@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import permutations
 
 import numpy as np
 
@@ -13,9 +12,19 @@ from gpudg.bernstein import interval, simplex
 CUBE_CORNERS = np.array([[n & 1, n >> 1 & 1, n >> 2] for n in range(8)])
 SIDE_CORNERS = np.array([np.flatnonzero(CUBE_CORNERS[:, side // 2] == side % 2) for side in range(6)])
 
-# An orientation lists, for each corner of a face, the neighbour's number for that corner.
-TRIANGLE_ORIENTATIONS = tuple(permutations(range(3)))
-QUAD_ORIENTATIONS = tuple(p for p in permutations(range(4)) if p[0] + p[3] == 3)
+
+def _compositions(*mirrors: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    found = [tuple(range(len(mirrors[0])))]
+    for mirror in mirrors:
+        found += [tuple(images[corner] for corner in mirror) for images in found]
+    return tuple(found)
+
+
+# An orientation lists, for each corner of a face, the neighbour's number for that corner. Each bit of
+# its own number stands for one mirror, so that vector code can apply any of them with three blends.
+# Two of the triangle's six appear twice.
+TRIANGLE_ORIENTATIONS = _compositions((1, 0, 2), (0, 2, 1), (1, 0, 2))
+QUAD_ORIENTATIONS = _compositions((1, 0, 3, 2), (2, 3, 0, 1), (0, 2, 1, 3))
 
 
 @dataclass(frozen=True, eq=False)

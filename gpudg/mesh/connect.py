@@ -21,7 +21,7 @@ OUTWARD = np.array([0, 1, 1, 0, 0, 1], bool)  # whether u x v points out of the 
 _ORIENTATION_OF = np.full((2, 256), UNMATCHED, np.uint8)
 _REVERSES = np.zeros((2, 256), bool)
 for _quad, _orientations in enumerate((TRIANGLE_ORIENTATIONS, QUAD_ORIENTATIONS)):
-    for _number, _images in enumerate(_orientations):
+    for _number, _images in reversed(list(enumerate(_orientations))):
         _ORIENTATION_OF[_quad, np.dot((_images + _images[-1:])[:4], 4 ** np.arange(4))] = _number
         _square = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[list(_images)]
         _REVERSES[_quad, _number] = np.linalg.det(_square[1:3] - _square[0]) < 0

@@ -148,7 +148,7 @@ def test_every_face_orientation(is_quad):
     corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
     own = face_quadrature(3, is_quad)[0]
     orientations = QUAD_ORIENTATIONS if is_quad else TRIANGLE_ORIENTATIONS
-    assert len(orientations) == (8 if is_quad else 6)
+    assert len(set(orientations)) == (8 if is_quad else 6)
     for orientation, permutation in zip(orientations, face_permutations(4, is_quad)):
         theirs = face_basis(1, is_quad, own) @ corners[list(orientation)]
         np.testing.assert_allclose(face_basis(4, is_quad, theirs)[:, permutation], face_basis(4, is_quad, own), atol=1e-14)
