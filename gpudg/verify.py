@@ -45,7 +45,7 @@ _INITIAL = ("cos(3*x + y - 2*z)", "sin(2*y)", "x*z", "cos(3*x)")
 def tiny_model(order: int) -> Model:
     """Every shape, affine and warped, on two levels."""
     elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
-    for point in ((0, 0, 0), (1, 1, 0), (1, 0, 0)):
+    for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
     case = Case.model_validate(_CASE | {"order": order})
     model = model_of(case, assemble(elements), case._problems())[0]

@@ -1,18 +1,11 @@
-// One pass over affine hexes, prisms or pyramids: sparse reference derivatives and lifts, row by row.
+// One pass over affine hexes, prisms or low-order pyramids: sparse reference derivatives and lifts, row by row.
 
 static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * NP, "scratch size");
 
 // Calls body(weight, column) along row i of sparse matrix number MATRIX: d/dr, d/ds, d/dt, then the lifts.
 template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
-  typedef MatrixInfo<MATRIX> Matrix;
-  if constexpr (Matrix::WIDTH > 0) {
-    const int first = i * ROW_WIDTH + Matrix::START;
-    UNROLL for (int k = 0; k < Matrix::WIDTH; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
-  } else {  // rows of unlike lengths, each a multiple of four
-    const int row = i * (3 + FACES) + MATRIX;
-    KEEP_ROLLED for (int first = ROW_STARTS[row]; first < ROW_STARTS[row + 1]; first += 4)
-      UNROLL for (int k = 0; k < 4; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
-  }
+  const int first = i * ROW_WIDTH + MatrixInfo<MATRIX>::START;
+  UNROLL for (int k = 0; k < MatrixInfo<MATRIX>::WIDTH; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
 }
 
 KERNEL(affine, CELL_ARGUMENTS) {

@@ -16,6 +16,8 @@ INLINE void store_vec(Values values, int stride, Vec a) {
   values[0] = a.x, values[stride] = a.y, values[2 * stride] = a.z;
 }
 
+constexpr int larger(int a, int b) { return a > b ? a : b; }
+
 // Calls body(Constant<0>), body(Constant<1>) and so on; AT reads the number back as a constant.
 template <int I> struct Constant {
   static constexpr int value = I;
@@ -28,17 +30,63 @@ template <int COUNT, int I = 0, class Body> INLINE void for_constant(Body body) 
 }
 #define AT(constant) decltype(constant)::value
 
+// Legendre modes are even and odd in turn, so a matrix to or from them needs only half its entries.
+enum Symmetry { GENERAL, TO_MODES, FROM_MODES };
+
 // out = matrix in, where the matrix is the top left of an n x n one. `out` may be `in`.
-template <int OUT, int IN, class From, class To>
+template <int OUT, int IN, Symmetry SYMMETRY = GENERAL, class From, class To>
 INLINE void sweep(const real* matrix, From in, int in_stride, To out, int out_stride) {
   Value line[IN];
   UNROLL for (int k = 0; k < IN; ++k) line[k] = in[k * in_stride];
-  UNROLL for (int row = 0; row < OUT; ++row) {
-    Value sum = matrix[row * n] * line[0];
-    UNROLL for (int k = 1; k < IN; ++k) sum += matrix[row * n + k] * line[k];
-    out[row * out_stride] = sum;
+  const auto row_sum = [&](int row, int first, int last, int step) {
+    Value sum = matrix[row * n + first] * line[first];
+    UNROLL for (int k = 1; k < IN; ++k) if (first + k * step < last) sum += matrix[row * n + first + k * step] * line[first + k * step];
+    return sum;
+  };
+  if constexpr (SYMMETRY == FROM_MODES && IN > 2) {
+    UNROLL for (int row = 0; row < OUT / 2; ++row) {
+      const Value even = row_sum(row, 0, IN, 2), odd = row_sum(row, 1, IN, 2);
+      out[row * out_stride] = even + odd, out[(OUT - 1 - row) * out_stride] = even - odd;
+    }
+    if (OUT % 2) out[OUT / 2 * out_stride] = row_sum(OUT / 2, 0, IN, 2);
+  } else if constexpr (SYMMETRY == TO_MODES && IN > 2) {
+    UNROLL for (int k = 0; k < IN / 2; ++k) {
+      const Value near = line[k], far = line[IN - 1 - k];
+      line[k] = near + far, line[IN - 1 - k] = far - near;
+    }
+    UNROLL for (int row = 0; row < OUT; ++row)
+      out[row * out_stride] = row % 2 ? row_sum(row, (IN + 1) / 2, IN, 1) : row_sum(row, 0, (IN + 1) / 2, 1);
+  } else {
+    UNROLL for (int row = 0; row < OUT; ++row) out[row * out_stride] = row_sum(row, 0, IN, 1);
   }
 }
 
 // The matrix for one degree, from a table that has an n x n matrix for each.
 INLINE const real* of_degree(const real* table, int degree) { return table + degree * n * n; }
+
+// Up to order 5 a plane of values fits in registers, so its lines are unrolled.
+template <int COUNT, class Body> INLINE void for_lines(Body body) {
+  if constexpr (n <= 6) {
+    UNROLL for (int line = 0; line < COUNT; ++line) body(line);
+  } else {
+    KEEP_ROLLED for (int line = 0; line < COUNT; ++line) body(line);
+  }
+}
+
+// Applies one matrix along each axis of the plane in(i, j), and stores rows `stride` apart.
+template <int SIDE, Symmetry SYMMETRY = GENERAL, class Read>
+INLINE void sweep_plane(const real* along_i, const real* along_j, Read in, Values out, int stride) {
+  Value half[SIDE * SIDE];
+  for_lines<SIDE>([&](int j) {
+    Value row[SIDE];
+    UNROLL for (int i = 0; i < SIDE; ++i) row[i] = in(i, j);
+    sweep<SIDE, SIDE, SYMMETRY>(along_i, row, 1, half + j * SIDE, 1);
+  });
+  for_lines<SIDE>([&](int i) { sweep<SIDE, SIDE, SYMMETRY>(along_j, half + i, SIDE, out + i, stride); });
+}
+
+// The same matrix along both axes of a packed square plane. `out` may be `in`.
+template <int SIDE, Symmetry SYMMETRY = GENERAL, class From>
+INLINE void sweep_square(const real* matrix, From in, Values out) {
+  sweep_plane<SIDE, SYMMETRY>(matrix, matrix, [&](int i, int j) { return in[j * SIDE + i]; }, out, SIDE);
+}

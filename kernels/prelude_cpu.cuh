@@ -17,7 +17,8 @@ typedef decltype(Value{} < Value{}) Bits;
 #define BARRIER()
 
 #define TABLE(type) static constexpr type
-#define CONSTANTS(type) static constexpr type
+// Not const: the compiler would widen each entry to a whole vector, and they would crowd the cache.
+#define CONSTANTS(type) type
 
 typedef Value* Values;
 typedef const Value* ConstValues;
@@ -46,6 +47,17 @@ static INLINE Value inverse_root(Value x) {
   y = 1 / y;
 #endif
   return y;
+}
+
+static INLINE Value reciprocal(Value x) {
+#if defined(__AVX512F__) && LANES * REAL_BYTES == 64 && REAL_BYTES == 8
+  Value y;
+  asm("vrcp14pd %1, %0" : "=v"(y) : "v"(x));
+  UNROLL for (int step = 0; step < 2; ++step) y += y * (1 - x * y);
+  return y;
+#else
+  return 1 / x;
+#endif
 }
 
 static INLINE Value load_at(const real* values, const Index* indices) {

@@ -34,6 +34,7 @@ extern __shared__ real shared_values[];
 
 INLINE Value splat(real x) { return x; }
 INLINE Value inverse_root(Value x) { return rsqrt(x); }
+INLINE Value reciprocal(Value x) { return 1 / x; }
 INLINE Value magnitude(Value x) { return fabs(x); }
 
 // `indices` holds one index for each lane.

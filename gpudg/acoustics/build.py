@@ -14,7 +14,7 @@ from gpudg._text import position, size_text
 from gpudg.acoustics.absorption import Fit
 from gpudg.acoustics.boundaries import assign_boundaries
 from gpudg.acoustics.materials import assign_materials
-from gpudg.acoustics.model import Model, Points
+from gpudg.acoustics.model import Model, Points, treated_as_warped
 from gpudg.acoustics.precision import check_precision
 from gpudg.acoustics.receivers import list_receivers
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
@@ -81,8 +81,9 @@ def model_of(case: Case, mesh: Mesh, problems: Problems) -> tuple[Model, Facts]:
         ids[mesh.shapes == shape] = np.arange(count)
     per_face = (sides.neighbours, sides.orientations, sides.reflection, sides.wall_numbers)
     neighbours, orientations, reflection, wall_numbers = (values.reshape(-1, 6) for values in per_face)
+    warped = treated_as_warped(mesh.shapes, mesh.warped, case.order)
     model = Model(
-        case.order, ids, mesh.shapes, mesh.warped, geometry.corners, mesh.volumes, density, speed, damping,
+        case.order, ids, mesh.shapes, warped, geometry.corners, mesh.volumes, density, speed, damping,
         np.zeros(len(mesh), np.int8), neighbours, orientations, reflection, wall_numbers,
         tuple(sides.walls), tuple(signals.values()), sources, probes,
     )  # fmt: skip

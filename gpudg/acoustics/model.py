@@ -1,18 +1,24 @@
 """The problem to solve, cell by cell: the whole of it, or one rank's part."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from gpudg._arrays import Array
 from gpudg.acoustics.signals import Signal
 from gpudg.acoustics.walls import Wall
-from gpudg.bernstein.shapes import reference
+from gpudg.bernstein.shapes import PYRAMID, reference
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import OUTER
 
 NO_WALL = -1
 FIELDS = 4  # p and the three components of Z u
+
+
+def treated_as_warped(shapes: Any, warped: Any, order: int) -> Any:
+    """A pyramid's derivatives are dense, so from order 3 its general kernel is the faster one on any base."""
+    return warped | (shapes == PYRAMID) & (order >= 3)
 
 
 def _none() -> Array:

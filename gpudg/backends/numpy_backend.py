@@ -46,7 +46,7 @@ class NumpyBackend(HostArrays):
             return partial(_PLAIN[kernel.name], count, a)
         if id(a.links) not in self._operators:
             table = a.geometry.reshape(count, -1).astype(float)
-            operator = CellOperator(kernel.shape, kernel.order, kernel.name == "warped", table, a.links.reshape(count, -1))
+            operator = CellOperator(kernel.shape, kernel.order, kernel.warped, table, a.links.reshape(count, -1))
             self._operators[id(a.links)] = operator
         return partial(_cells, self._operators[id(a.links)], reference(kernel.shape, kernel.order).size, count, a)
 

@@ -7,12 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpudg._arrays import Array
-from gpudg.bernstein.shapes import SHAPE_NAMES, TET
+from gpudg.acoustics.model import treated_as_warped
+from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET
 
 DeviceArray = Any  # flat; the only thing done to one outside its back end is to slice it
 
 # What a pass does with its result; kernels/update.cuh has the same numbers.
 ACCUMULATE, LAST = 1, 2
+_WARPED_NAMES = {HEX: "warped_hex", PRISM: "warped_prism", PYRAMID: "pyramid"}
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,19 @@ class Kernel:
     shape: int | None = None
     order: int | None = None
 
+    @property
+    def warped(self) -> bool:
+        """Whether it takes a map's monomials rather than constant gradients."""
+        return self.name in _WARPED_NAMES.values()
+
     def __str__(self) -> str:
-        return self.name if self.shape is None else f"{self.name} {SHAPE_NAMES[self.shape]}, order {self.order}"
+        return self.name if self.shape is None else f"{self.name} ({SHAPE_NAMES[self.shape]}, order {self.order})"
 
 
 def cell_kernel(shape: int, warped: bool, order: int) -> Kernel:
-    return Kernel("warped" if warped else "tet" if shape == TET else "affine", shape, order)
+    if shape == TET:
+        return Kernel("tet", shape, order)
+    return Kernel(_WARPED_NAMES[shape] if treated_as_warped(shape, warped, order) else "affine", shape, order)
 
 
 WALL, PROBE, GATHER, MIX, WATCH, TICK = PLAIN_KERNELS = tuple(
@@ -37,8 +46,8 @@ WALL, PROBE, GATHER, MIX, WATCH, TICK = PLAIN_KERNELS = tuple(
 
 
 def all_kernels(orders: Iterable[int]) -> list[Kernel]:
-    kinds = [(shape, warped) for shape in range(4) for warped in (False, True) if not (warped and shape == TET)]
-    return [*PLAIN_KERNELS, *(cell_kernel(*kind, order) for order in orders for kind in kinds)]
+    cells = (cell_kernel(shape, warped, order) for order in orders for shape in range(4) for warped in (False, True))
+    return [*PLAIN_KERNELS, *dict.fromkeys(cells)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ _CELL = ("algebra", "update", "cell")
 _INCLUDES = {
     "tet": (*_CELL, "flat_faces"),
     "affine": (*_CELL, "flat_faces"),
-    "warped": (*_CELL, "grid", "warped_mass"),
+    **dict.fromkeys(("warped_hex", "warped_prism", "pyramid"), (*_CELL, "warped_faces")),
     "wall": ("update",),
 }
 
