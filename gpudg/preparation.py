@@ -67,7 +67,7 @@ def _prepare_whole(case: Case) -> Prepared:
     if case.time.end / plan.step > _MOST_STEPS:
         problems.add(("time", "end"), f"would take {case.time.end / plan.step:.2g} steps. Check its unit and the mesh's scale.")
     samples = case.time.end * (case.output.sample_rate or 1 / plan.step)
-    if (recorded := samples * (8 + 32 * len(facts.receiver_names))) > available_memory():
+    if (recorded := samples * (8 * bool(case.output.sample_rate) + 32 * len(facts.receiver_names))) > available_memory():
         problems.add(
             ("output", "sample_rate"),
             f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free. Use a lower rate.",

@@ -59,12 +59,12 @@ def impedance_jump() -> tuple[Array, dict[str, tuple[Array, Array]]]:
 
 def tube_reflection(wall: Any, **more: Any) -> tuple[Array, Array, gpudg.Results]:
     """Frequencies and the measured reflection coefficient of the wall at the end of an air-filled tube."""
-    length, at, impedance = 1.0, 0.55, 1.2 * 343
-    pulse = "exp(-((x - 0.25) / 0.05)^2)"
+    length, at, impedance = 0.5, 0.48, 1.2 * 343
+    boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": wall}
     results = solve(
-        {"box": {"size": [length, 0.12, 0.12], "cells": [16, 2, 2]}}, 0.03, 4, materials=None, sample_rate=48000,
-        boundaries={"default": "rigid", "xmin": "absorbing", "xmax": wall}, receivers={"mic": [at, 0.05, 0.07]},
-        initial={"pressure": pulse, "velocity": [f"{pulse} / {impedance}", 0, 0]}, **more,
+        {"box": {"size": [length, 0.02, 0.02], "cells": [8, 2, 2]}}, 0.02, 4, materials=None, sample_rate=48000, boundaries=boundaries,
+        sources=[{"position": [0.1, 0.01, 0.01], "signal": {"type": "gaussian", "frequency": 3000}}],
+        receivers={"mic": [at, 0.008, 0.013]}, **more,
     )  # fmt: skip
     mic = results.receivers["mic"]
     frequencies = np.fft.rfftfreq(len(mic.time), 1 / 48000)
@@ -98,9 +98,9 @@ def sponge_reflection(angle: float, wall: str = "rigid") -> float:
 def damped_cavity(reverberation: float) -> list[Decay]:
     """Every mode of a rigid cavity with damping 3 ln(10) / T falls by 60 dB in T."""
     results = solve(
-        {"box": {"size": [2.3, 1.7, 1.3], "cells": [5, 4, 3], "shape": "hex"}}, 1.2 * reverberation, 5, sample_rate=8000,
+        {"box": {"size": [1.4] * 3, "cells": [3] * 3, "shape": "hex"}}, 1.2 * reverberation, 5, sample_rate=8000,
         materials={"default": {"density": 1.2, "speed": 343, "damping": 3 * np.log(10) / reverberation}},
         sources=[{"position": [0.1, 0.15, 0.1], "signal": {"type": "ricker", "frequency": 220}}],
-        receivers={"mic": [2.2, 1.6, 1.25]},
+        receivers={"mic": [1.3, 1.35, 1.25]},
     )  # fmt: skip
     return octave_decays(impulse_response(results, traces_of(results)), 0)

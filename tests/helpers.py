@@ -54,7 +54,7 @@ def everything(end=0.12, local=True, order=2, **more):
         "materials": {"left": {"density": 1, "speed": 1, "damping": 0.5}, "right": {"density": 3, "speed": 0.7}},
         "boundaries": {
             "xmin": {"type": "velocity", "signal": {"type": "sine", "frequency": 3}},
-            "xmax": {"type": "absorption", "coefficients": {0.25: 0.1, 0.5: 0.3, 1: 0.6}},
+            "xmax": {"type": "absorption", "coefficients": {0.04: 0.1, 0.08: 0.3, 0.16: 0.6}},
             "ymin": {"type": "periodic", "with": "ymax"},
             "zmin": {"type": "reflection", "constant": 0.1, "poles": [-9, [-4, 12]], "residues": [3, [1, 0.3]]},
             "zmax": {"type": "impedance", "impedance": 2},

@@ -112,7 +112,7 @@ def _place(wall: Wall, faces: Array, result: Boundaries) -> None:
 
 
 def _fitted(name: str, entry: schema.AbsorptionWall, resolved: float, result: Boundaries) -> Wall:
-    fit = result.fits[name] = fit_absorption(entry.coefficients, entry.incidence, 2 * resolved)
+    fit = result.fits[name] = fit_absorption(entry.coefficients, entry.incidence, 3 * resolved)
     labels = [f" at {frequency:g} Hz" for frequency in fit.frequencies] or [""]
     missed = [
         (n < fit.fitted, f"{got:.2f} for {wanted:g}{label}")

@@ -6,8 +6,9 @@ from gpudg._arrays import Array
 from gpudg.bernstein.shapes import PRISM, TET
 from gpudg.mesh.mesh import Mesh
 
-# Cells per wavelength times (order + 1), by order, for an error of about 1% in each wavelength travelled.
-_POINTS_PER_WAVELENGTH = (20.0, 9.5, 6.8, 5.6, 5.0, 4.6, 4.3, 4.1)
+# Cells per wavelength times (order + 1), by order, at which the one-dimensional scheme errs by 0.1% in each
+# wavelength travelled.
+_POINTS_PER_WAVELENGTH = (55.7, 18.2, 11.3, 8.7, 7.4, 6.6, 6.0, 5.6)
 _EDGES = np.array([(n, n | bit) for n in range(8) for bit in (1, 2, 4) if not n & bit])
 
 
@@ -17,7 +18,7 @@ def resolved_frequencies(mesh: Mesh, order: int, speed: Array) -> Array:
     for first, second in _EDGES:
         edge = mesh.points[mesh.corners[:, first]] - mesh.points[mesh.corners[:, second]]
         np.maximum(longest, np.einsum("ij,ij->i", edge, edge), out=longest)
-    size = np.sqrt(longest) * np.select([mesh.shapes == TET, mesh.shapes == PRISM], [0.65, 0.75], 1.0)
+    size = np.sqrt(longest) * np.select([mesh.shapes == TET, mesh.shapes == PRISM], [3**-0.5, 2**-0.5], 1.0)
     return speed * (order + 1) / (_POINTS_PER_WAVELENGTH[order - 1] * size)
 
 

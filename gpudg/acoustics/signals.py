@@ -12,7 +12,7 @@ from gpudg._text import is_number, read_bytes, read_table
 from gpudg.case import schema
 from gpudg.errors import InputError
 
-BAND_EDGE = 0.03  # a signal's band ends where its spectrum has fallen to this share of its peak
+_BAND_EDGE = 0.1  # a signal's band ends where its spectrum has fallen to this share of its peak
 
 
 class Signal(Protocol):
@@ -76,7 +76,7 @@ class Recording:
 
 
 def _band_edge(frequencies: Array, spectrum: Array) -> float:
-    return float(frequencies[spectrum > BAND_EDGE * spectrum.max()].max(initial=0))
+    return float(frequencies[spectrum > _BAND_EDGE * spectrum.max()].max(initial=0))
 
 
 def make_signal(entry: schema.SignalEntry) -> Signal:

@@ -33,8 +33,9 @@ def parse(text: str, problems: Problems) -> Any:
         opened = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
         tabbed = "\t" in "".join(text.split("\n")[line - 1 : line])
         fix = "Indent with spaces, not tabs." if tabbed else "Check the indentation, brackets and quotes there."
+        fix = f"A case may nest {MAX_DEPTH} deep." if "nesting" in str(error.problem) else fix
         raise InputError(f"{problems.source}, line {line}: not valid YAML: {error.problem}{opened}. {fix}") from None
-    except (yaml.YAMLError, ValueError):
+    except (yaml.YAMLError, UnicodeError):
         control = re.search(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
         line = text.count("\n", 0, control.start() if control else 0) + 1
         raise InputError(f"{problems.source}, line {line}: holds a character that YAML forbids. Remove it.") from None

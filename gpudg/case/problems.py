@@ -14,8 +14,11 @@ class Problems:
     source: str
     lines: dict[Key, int] = field(default_factory=dict)
     found: list[tuple[int, str]] = field(default_factory=list)
+    stood_in: set[Key] = field(default_factory=set)  # faulty entries that were replaced, to check the rest
 
     def add(self, key: Key, message: str, line: int | None = None) -> None:
+        if key in self.stood_in:
+            return
         known = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
         if line is None and known is not None:
             line = self.lines[known]

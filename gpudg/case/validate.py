@@ -48,7 +48,7 @@ def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case |
                 key = _key_in(data, error["loc"], keep_last=error["type"] == "missing")
                 if attempt == 0:
                     problems.add(key, _message(error))
-            data = _salvaged(data, invalid)
+            _salvage(data, invalid, problems)
         else:
             case._origin, case._stem = problems, path.stem
             return case, problems
@@ -97,22 +97,21 @@ def _message(error: Any) -> str:
     return _ADVICE.get(kind) or f"{error['msg'].replace('Input should', 'must')}, not {repr(error['input'])[:60]}."
 
 
-def _salvaged(data: dict[str, Any], invalid: ValidationError) -> dict[str, Any]:
-    for error in invalid.errors():
-        top, *rest = _key_in(data, error["loc"]) or error["loc"][:1]
+def _salvage(data: dict[str, Any], invalid: ValidationError, problems: Problems) -> None:
+    for top, *rest in [_key_in(data, error["loc"]) or error["loc"][:1] for error in invalid.errors()]:
         section = data.get(str(top))
         if top == "time":
             data["time"] = {"end": 1}
         elif top == "sources" and rest and isinstance(section, list):
-            position = section[rest[0]].get("position") if isinstance(section[rest[0]], dict) else None  # type: ignore[call-overload]
+            number = int(rest[0])
+            position = section[number].get("position") if isinstance(section[number], dict) else None
             if position is None or rest[1:2] == ["position"]:
-                data["sources"] = None
-            else:
-                section[rest[0]] = {"position": position, "signal": {"type": "sine", "frequency": 1}}  # type: ignore[call-overload]
+                position = [0, 0, 0]
+                problems.stood_in.add(("sources", number, "position"))
+            section[number] = {"position": position, "signal": {"type": "sine", "frequency": 1}}
         elif top in _STAND_INS and rest and isinstance(section, dict):
             section[rest[0]] = _STAND_INS[top]
         elif rest and isinstance(section, dict):
             section.pop(rest[0], None)
         else:
             data.pop(str(top), None)
-    return data

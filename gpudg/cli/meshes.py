@@ -69,7 +69,7 @@ def init(options: Namespace) -> None:
     centres = found.centres()
     low, high = centres.min(axis=0), centres.max(axis=0)
     source, receiver = (centres[np.linalg.norm(centres - low - share * (high - low), axis=1).argmin()] for share in (0.3, 0.7))
-    frequency = limit / 2.7
+    frequency = limit / 2.3
 
     def entries(dim: int, value: str) -> str:
         groups = [group for group in found.groups if group.dim == dim]

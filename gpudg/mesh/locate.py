@@ -38,7 +38,7 @@ def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NE
             chosen = shapes[cells] == shape
             near = geometry[cells[chosen]]
             coordinates, distance = near.invert(shape, targets[points[chosen]])
-            miss = (distance - near.round_off()) / near.sizes()
+            miss = np.maximum(distance - near.round_off(), 0) / near.sizes()
             keep = miss <= slack
             found.append((points[chosen][keep], cells[chosen][keep], coordinates[keep], miss[keep]))
     points, cells, coordinates, miss = map(np.concatenate, zip(*found))

@@ -7,12 +7,13 @@ from pydantic import TypeAdapter
 from scipy import fft, signal
 
 from gpudg._arrays import Array
-from gpudg.acoustics.signals import BAND_EDGE, make_signal
+from gpudg.acoustics.signals import make_signal
 from gpudg.case.schema import SignalEntry
 from gpudg.errors import InputError
 from gpudg.results.reader import Results
 
 OCTAVE = np.sqrt(2)
+_WEAKEST = 0.03  # of the source's spectrum, against its peak, that is still divided out
 # Where on the decay curve each time is fitted, in dB.
 RANGES = {"EDT": (0, -10), "T20": (-5, -25), "T30": (-5, -35)}
 
@@ -66,13 +67,13 @@ def impulse_response(results: Results, traces: Traces) -> Traces:
     count = fft.next_fast_len(4 * len(traces.time), real=True)
     frequencies = fft.rfftfreq(count, 1 / traces.rate)
     emitted = fft.rfft(make_signal(TypeAdapter(SignalEntry).validate_python(sources[0]["signal"]))(traces.time), count)
-    strong = frequencies[np.abs(emitted) > BAND_EDGE * np.abs(emitted).max()]
+    strong = frequencies[np.abs(emitted) > _WEAKEST * np.abs(emitted).max()]
     high = min(strong.max(initial=0), traces.band[1], 0.45 * traces.rate)
     low = max(strong.min(initial=np.inf), 2 / traces.time[-1])
     if not high > 2 * low:
         raise InputError(f"{results.directory}: the source fills too little of the resolved band. Use a Ricker or Gaussian pulse.")
     window = _rise(frequencies, low / 2, low) * (1 - _rise(frequencies, 0.85 * high, high))
-    floor = (0.01 * BAND_EDGE * np.abs(emitted).max()) ** 2
+    floor = (0.01 * _WEAKEST * np.abs(emitted).max()) ** 2
     inverse = window * emitted.conj() / ((np.abs(emitted) ** 2 + floor) * 2j * np.pi * np.maximum(frequencies, 1e-300))
     fade = _rise(traces.time[-1] - traces.time, 0, min(4 / high, 0.1 * traces.time[-1]))  # so that the cut at the end does not ring
     pressure = fft.irfft(fft.rfft(traces.pressure * fade, count) * inverse, count)[:, : len(traces.time)] * traces.rate

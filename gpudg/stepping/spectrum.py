@@ -15,10 +15,10 @@ from gpudg.stepping.polynomial import LOCAL_DEGREE, Polynomial, polynomial
 from gpudg.stepping.rates import around
 from gpudg.stepping.stepper import Stepper, make_layout
 
-_PATCH_UNKNOWNS = 30_000
+_PATCH_SHARE, _PATCH_UNKNOWNS = 0.03, (30_000, 400_000)
 _FEWEST_PATCH_CELLS = 64
-_ITERATIONS = 36
-_RITZ_MARGIN = 0.96  # Ritz values reach the edge of the spectrum from inside
+_ITERATIONS = 44
+_RITZ_MARGIN = 0.93  # Ritz values reach the edge of the spectrum from inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,10 @@ class Spectrum:
 def estimate_spectrum(model: Model, rates: Array) -> Spectrum:
     """Always on the host and in double precision, so the step is the same on every back end."""
     order = np.argsort(-np.maximum(rates, 0.85 * around(model, np.maximum(rates, 0.85 * around(model, rates)))), kind="stable")
-    count = max(int(np.searchsorted(np.cumsum(model.cell_unknowns()[order]), _PATCH_UNKNOWNS)), _FEWEST_PATCH_CELLS)
+    unknowns = np.cumsum(model.cell_unknowns()[order])
+    count = max(int(np.searchsorted(unknowns, np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS), "right")), _FEWEST_PATCH_CELLS)
     other_rate = float(rates[order[count:]].max(initial=0))
-    if other_rate > 0.95 * rates.max():
+    if other_rate > 0.92 * rates.max():
         return Spectrum(np.zeros(0, complex), float(rates.max()))
     patch = replace(model.part(np.sort(order[:count])), sources=Points(), receivers=Points())
     apply, size = operator(patch, 1 / rates.max())

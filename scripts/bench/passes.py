@@ -1,5 +1,6 @@
 """The rate of one operator pass, and the traffic that limits it."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -7,13 +8,12 @@ import numpy as np
 
 import gpudg
 from gpudg.acoustics.layout import side_sizes
+from gpudg.acoustics.model import treated_as_warped
 from gpudg.bernstein.shapes import reference
-from scripts.bench.machine import best_seconds
 from scripts.cubes import cube, write_msh
 
 UNIT_FLUID = {"default": {"density": 1, "speed": 1}}
-_CELLS_IN_A_CUBE = {"tet": (6, 0, 0, 0), "hex": (0, 1, 0, 0), "prism": (0, 0, 2, 0), "pyramid": (0, 0, 0, 6)}
-_CELLS_IN_A_CUBE["hybrid"] = (1.5, 0.5, 0.25, 0)  # type: ignore[assignment]
+_CELLS_IN_A_CUBE: dict[str, tuple[float, ...]] = {"tet": (6, 0, 0, 0), "hex": (0, 1, 0, 0), "prism": (0, 0, 2, 0), "pyramid": (0, 0, 0, 6), "hybrid": (1.5, 0.5, 0.25, 0)}
 
 
 def cells_a_side(shape: str, order: int, unknowns: float) -> int:
@@ -21,32 +21,25 @@ def cells_a_side(shape: str, order: int, unknowns: float) -> int:
     return int(np.ceil((unknowns / in_a_cube) ** (1 / 3)))
 
 
-def cube_case(scratch: Path, shape: str, order: int, unknowns: float, warp: float = 0, **more: Any) -> dict[str, Any]:
-    mesh = write_msh(scratch / "cube.msh", cube(shape, cells_a_side(shape, order, unknowns), warp))
+def cube_case(scratch: Path, shape: str, order: int, unknowns: float, warp: float = 0, name: str = "cube.msh", **more: Any) -> dict[str, Any]:
+    mesh = write_msh(scratch / name, cube(shape, cells_a_side(shape, order, unknowns), warp))
     initial = {"pressure": "x * y - z"}
     return {"mesh": str(mesh), "order": order, "materials": UNIT_FLUID, "initial": initial, "time": {"end": 1e3, "local": False}} | more
 
 
-def step_seconds(simulation: gpudg.Simulation, repeats: int = 4, steps: int = 2) -> float:
-    """Whole steps, with everything that a step launches."""
-    stepper = simulation._stepper
-
-    def advance() -> None:
-        stepper.advance(np.zeros(steps), simulation.time_step)
-        simulation._backend.fetch(stepper._clocks)()
-
-    return best_seconds(advance, repeats) / steps
-
-
-def pass_rate(simulation: gpudg.Simulation) -> float:
-    """Unknowns a second."""
-    return simulation._updates_per_step / step_seconds(simulation)
+def step_seconds(simulation: gpudg.Simulation, steps: int = 1) -> float:
+    """A whole step, with everything that it launches."""
+    stepper, started = simulation._stepper, time.perf_counter()
+    stepper.advance(np.zeros(steps), simulation.time_step)
+    simulation._backend.fetch(stepper._clocks)()
+    return (time.perf_counter() - started) / steps
 
 
 def bytes_per_unknown(shape: int, warped: bool, order: int, value_bytes: int, write_allocate: bool) -> float:
     """The least traffic of a pass, averaged over a step. The work array is read and written in each
     pass and the state in every other; each trace is written and read; geometry and links are read.
     A CPU also reads the lines that it is about to write."""
+    warped = treated_as_warped(shape, warped, order)
     sizes, unknowns = side_sizes(order)[shape], 4 * reference(shape, order).size
     faces = int((sizes > 0).sum())
     values = 3 * unknowns + (2 + write_allocate) * int(sizes.sum()) + (22 if warped else 10) + faces

@@ -52,7 +52,7 @@ def test_a_signal_beyond_the_mesh_is_warned_of():
 
     assert warnings(0.5)[0] == []
     (warning,), limit = warnings(10)
-    assert f"reaches 25.2 Hz but the mesh resolves only {limit:.4g} Hz" in warning
+    assert f"reaches 22.1 Hz but the mesh resolves only {limit:.4g} Hz" in warning
 
 
 def test_signals_are_as_documented():

@@ -136,12 +136,12 @@ def test_wav_export():
 
 
 def test_the_impulse_response_of_a_tube_is_flat():
-    """A source of volume acceleration a in an endless tube gives Z a / (2 i omega area)."""
+    """In an endless tube, a volume acceleration a gives dp/dt = Z a / (2 area)."""
     boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": "absorbing"}
     sources = [{"position": [0.4, 0.05, 0.05], "signal": {"type": "ricker", "frequency": 300}}]
     data = case(box("hex", (40, 1, 1), (8, 0.1, 0.1)), 0.1, 4, materials=None, boundaries=boundaries, sources=sources, receivers={"a": [7.9, 0.05, 0.05]})
     results = solve(data)
     response = impulse_response(results, traces_of(results))
     frequencies = np.linspace(150, 600, 10)
-    spectrum = np.exp(-2j * np.pi * np.outer(frequencies, response.time - 7.5 / 343)) @ response.pressure[0] / response.rate
-    np.testing.assert_allclose(spectrum, 411.6 / (4j * np.pi * frequencies * 0.01), rtol=0.03)
+    spectrum = np.exp(-2j * np.pi * np.outer(frequencies, response.time - 7.5 / 343)) @ np.gradient(response.pressure[0])
+    np.testing.assert_allclose(spectrum, 411.6 / (2 * 0.01) * np.sinc(2 * frequencies / response.rate), rtol=0.01)

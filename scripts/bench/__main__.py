@@ -1,0 +1,50 @@
+"""Measures gpudg's speed and memory, and prints Markdown tables. Every ratio is taken within this one run."""
+
+import argparse
+import importlib.util
+import logging
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from gpudg.errors import InputError, install_hint
+from scripts.bench import rates, runs
+from scripts.bench.harness import Bench, table
+
+SECTIONS = {
+    section.__name__: section
+    for section in (rates.rates, rates.peer, runs.accuracy, runs.local, runs.features, runs.memory, runs.startup, runs.meshes, runs.ranks)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--backend", choices=["cpu", "cuda"], default="cpu")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--orders", type=int, nargs="+", default=[1, 2, 3, 4, 5, 6, 7, 8], help="for the table of rates")
+    parser.add_argument("--plot", type=Path, help="a PNG of the table of rates")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    os.environ["OMP_NUM_THREADS"] = str(options.threads)
+    logging.getLogger("gpudg").disabled = True
+
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
+        bench = Bench(options.backend, options.threads, options.orders, Path(scratch), options.plot)
+        for name in options.sections or SECTIONS:
+            if name in ("peer", "accuracy") and not importlib.util.find_spec("ngsolve"):
+                print(f"{name}: skipped, since NGSolve is missing. {install_hint('benchmark')}", file=sys.stderr)
+                continue
+            try:
+                SECTIONS[name](bench)
+            except InputError as error:
+                sys.exit(f"benchmark: {error}")
+            sys.stdout.flush()
+        print(table(["Figure", "Measured", "Target", "Met"], bench.targets))
+
+
+main()
