@@ -11,12 +11,12 @@ from gpudg.bernstein.faces import CUBE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.mesh.geometry import Geometry
 from gpudg.stepping.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial
-from gpudg.stepping.rates import face_measures
+from gpudg.stepping.rates import face_measures, face_vectors
 from gpudg.stepping.spectrum import ritz_values
 
 # The upper edge of the spectrum on meshes of every shape, over its extent along the real axis.
 ENVELOPE = [0, 0.22j, -0.03 + 0.3j, -0.1 + 0.38j, -0.25 + 0.43j, -0.45 + 0.42j, -0.7 + 0.32j, -0.9 + 0.17j, -1 + 0.03j, -1]
-MARGIN = 1.02
+MARGIN = 1.03
 
 
 def fit_polynomial(degree: int) -> Polynomial:
@@ -61,11 +61,11 @@ def sample_edges(generator: np.random.Generator) -> list[Array]:
     ]
     scales = [(1, 1, 0.3), (1, 1, 0.02), (1, 0.02, 1), (0.02, 0.02, 1), (1, 0.02, 0.02), (0.3, 0.3, 1)]
     slivers = [[[1, 0, 0], [0, 1, 0], [a, b, 0.05]] for a, b in ((1, 1), (0.33, 0.33), (0.5, 0.5), (-1, -1))]
-    random = [np.eye(3) + spread * generator.normal(size=(3, 3)) for spread in (0.2, 0.5, 2) for _ in range(4)]
+    random = [np.eye(3) + spread * generator.normal(size=(3, 3)) for spread in (0.2, 0.5, 2) for _ in range(12)]
     return [np.array(edges, float) for edges in (*usual, *map(np.diag, scales), *slivers, *random)]
 
 
-def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> list[list[float]]:
+def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> list[float]:
     """A cell between rigid or soft walls has the modes of a mesh of its mirror images."""
     cell, generator = reference(shape, order), np.random.default_rng(1)
     points, weights = cell.quadrature()
@@ -75,8 +75,8 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
         parameters, areas = face_quadrature(order + 1, face.is_quad)
         traces.append(cell._modes(face.place(parameters)) * np.sqrt(areas)[:, None])
 
-    def rate(edges: Array, reflections: Array) -> tuple[float, float]:
-        """The spectrum's real extent, and the size of the envelope that holds it."""
+    def rate(edges: Array, reflections: Array) -> float:
+        """The size of the envelope that holds the spectrum."""
         gradients = np.linalg.inv(edges).T
 
         def apply(vector: Array) -> Array:
@@ -92,25 +92,18 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
             return change.ravel()
 
         eigenvalues = ritz_values(apply, 4 * cell.size, 40)
-        return -eigenvalues.real.min(), max(p.reach / p.stable_steps(eigenvalues).min() for p in polynomials)
+        return max(p.reach / p.stable_steps(eigenvalues).min() for p in polynomials)
 
     walls = [-np.ones(6), np.ones(6), np.array([1, -1] * 3), np.array([1, 1, -1, 1, -1, 1])]
     samples = sample_edges(generator)
-    extents, rates = np.array([np.max([rate(edges, wall) for wall in walls], axis=0) for edges in samples]).T
+    rates = np.array([max(rate(edges, wall) for wall in walls) for edges in samples])
     corners = cell._from_cube(CUBE_CORNERS.astype(float)) @ np.array(samples)
-    measures = face_measures(shape, order, False, Geometry(corners))[:, 0]
-    importance = np.where(np.arange(len(samples)) < 5, 8.0, 1.0) / rates
-
-    def form_over(true: Array, least: float | None) -> Array:
-        return linprog(importance @ measures, -measures, -true, bounds=(least, None)).x
-
-    # In flat cells the imaginary extent rules rather than the real one; some shapes gain from a form for each.
-    real = form_over(1.01 * extents, None)
-    choices = [form_over(rates, None)], [real, form_over(rates * (rates > measures @ real), 0)]
-    found = MARGIN * min(map(np.array, choices), key=lambda forms: importance @ (measures @ forms.T).max(axis=1))
-    slack = (measures @ found.T).max(axis=1) / rates
+    ratios = face_measures(face_vectors(shape, order, False, Geometry(corners)))[:, 0] / rates[:, None]
+    importance = np.where(np.arange(len(samples)) < 5, 4.0, 1.0)
+    found = MARGIN * linprog(importance @ ratios, -ratios, -np.ones(len(samples)), bounds=(None, None)).x
+    slack = ratios @ found
     print(f"{SHAPE_NAMES[shape]} {order}: bound over truth {slack[:5].round(2)}, at most {slack.max():.2f}", flush=True)
-    return found.T.round(4).tolist()
+    return found.round(4).tolist()
 
 
 def main() -> None:
@@ -123,7 +116,7 @@ def main() -> None:
             for shape, name in enumerate(SHAPE_NAMES)
         },
     }
-    FITTED_FILE.write_text(json.dumps(fitted).replace("]]], ", "]]],\n ").replace("}, ", "},\n ") + "\n")
+    FITTED_FILE.write_text(json.dumps(fitted).replace("]], ", "]],\n ").replace("}, ", "},\n ") + "\n")
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def impedance_jump() -> tuple[Array, dict[str, tuple[Array, Array]]]:
 
 def tube_reflection(wall: Any, **more: Any) -> tuple[Array, Array, gpudg.Results]:
     """Frequencies and the measured reflection coefficient of the wall at the end of an air-filled tube."""
-    length, at, impedance = 0.5, 0.48, 1.2 * 343
+    length, at, impedance = 0.5, 0.5 - 1 / 32, 1.2 * 343
     boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": wall}
     results = solve(
         {"box": {"size": [length, 0.02, 0.02], "cells": [8, 2, 2]}}, 0.02, 4, materials=None, sample_rate=48000, boundaries=boundaries,

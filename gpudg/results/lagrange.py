@@ -1,13 +1,17 @@
-"""VTK's Lagrange cells: where their nodes lie, in VTK's order. A pyramid is a collapsed hex."""
+"""VTK's Lagrange cells: where their nodes lie, in VTK's order.
+
+Pyramids and prisms are collapsed hexes, which hold their spaces exactly. VTK has no high-order pyramid,
+and its wedge claims points beyond its slanted side, so a probe there can read the wrong cell.
+"""
 
 from functools import cache
 
 import numpy as np
 
 from gpudg._arrays import Array
-from gpudg.bernstein.shapes import HEX, PRISM, TET, reference
+from gpudg.bernstein.shapes import HEX, TET, reference
 
-VTK_TYPES = (71, 72, 73, 72)  # by shape
+VTK_TYPES = (71, 72, 72, 72)  # by shape
 
 
 @cache
@@ -15,8 +19,6 @@ def lagrange_nodes(shape: int, order: int) -> Array:
     """Reference coordinates."""
     if shape == TET:
         return np.array(_tet(order * reference(TET).vertices, order)) / order
-    if shape == PRISM:
-        return np.array(_wedge(order)) / order
     return reference(shape)._from_cube(np.array(_hex(order)) / order)
 
 
@@ -60,15 +62,3 @@ def _hex(order: int) -> list[Array]:
     for face in ((0, 3, 4), (1, 2, 5), (0, 1, 4), (3, 2, 7), (0, 1, 3), (4, 5, 7)):
         nodes += _quad(corners, *face, order)
     return nodes + [node + [0, 0, k] for k in range(1, order) for node in _quad(corners, 0, 1, 3, order)]
-
-
-def _wedge(order: int) -> list[Array]:
-    corners = order * reference(PRISM).vertices
-    nodes = list(corners)
-    for a, b in ((0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5)):
-        nodes += _between(corners[a], corners[b], order)
-    layers = [[np.array([i, j, k]) for j in range(1, order) for i in range(1, order - j)] for k in range(order + 1)]
-    nodes += layers[0] + layers[-1]
-    for face in ((0, 1, 3), (1, 2, 4), (2, 0, 5)):
-        nodes += _quad(corners, *face, order)
-    return nodes + [node for layer in layers[1:-1] for node in layer]

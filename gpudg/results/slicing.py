@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudg._arrays import Array, chunks
-from gpudg.bernstein.shapes import HEX, PYRAMID, reference
+from gpudg.bernstein.shapes import HEX, TET, reference
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.locate import locate
 from gpudg.results.directory import FIELDS
@@ -20,7 +20,7 @@ def sample_pressure(results: Results, snapshot: Snapshot, targets: Array) -> Arr
     for shape in np.flatnonzero(counts).tolist():
         cell, nodes = reference(shape, order), lagrange_nodes(shape, order)
         rows = slice(first, first := first + counts[shape] * len(nodes))
-        corners = reference(HEX if shape == PYRAMID else shape)._corners
+        corners = reference(TET if shape == TET else HEX)._corners
         geometry = Geometry(snapshot.points[rows].reshape(-1, len(nodes), 3)[:, corners])
         hits = locate(geometry, np.full(len(geometry), shape), targets)
         values, to_modes = snapshot.pressure[rows].reshape(-1, len(nodes)), np.linalg.pinv(cell._modes(nodes))

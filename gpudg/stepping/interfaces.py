@@ -10,7 +10,10 @@ from gpudg._arrays import Array, padded, ranges
 from gpudg.acoustics.layout import Layout
 from gpudg.backends.protocol import GATHER, MIX, Backend, DeviceArray, Launch
 from gpudg.stepping.polynomial import Polynomial
-from gpudg.stepping.probes import partial_step_weights
+
+# Two half steps carry the terms above order four more strongly than the coarse step itself does: by about
+# the inverse of these. Left so, the mismatch makes stiff modes grow at four fifths of the cells' own limit.
+_TAPER = np.array([1, 1, 1, 1, 1, 0.8, 0.4])
 
 
 class Interface:
@@ -27,7 +30,7 @@ class Interface:
         self._size, self._blocks = len(indices), len(indices) // backend.lanes(MIX)
         self._indices = backend.upload(indices)
         self._rows = backend.zeros((self._degree + 1) * self._size)
-        halfway = [partial_step_weights(stability, 2.0 ** (top - level), np.full(1, 0.5), j) for j in range(self._degree)]
+        halfway = [stability.part_way(2.0 ** (top - level), np.full(1, 0.5), j, _TAPER) for j in range(self._degree)]
         self._weights = backend.upload(np.vstack([*halfway, np.eye(self._degree + 1)[-1]]))
 
     def save(self, term: int, traces: DeviceArray) -> list[Launch]:

@@ -15,7 +15,7 @@ DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
 # A coarse cell extrapolates its finer neighbour over its own step. That is stable only if the step is
 # within this factor of the neighbour's own limit.
-NEIGHBOUR_OVERSTEP = 1.3
+NEIGHBOUR_OVERSTEP = 1.5
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
 _COSTS = np.array([[1.0, 1.0], [1.0, 1.8], [1.2, 2.2], [2.2, 2.5]])

@@ -35,6 +35,21 @@ class Polynomial:
         grows = np.abs(np.polyval(self.coefficients[::-1], directions[:, None] * radii)) > 1 + 1e-12
         return radii[np.where(grows.any(axis=1), grows.argmax(axis=1), len(radii)) - 1] / sizes
 
+    def part_way(self, ratio: float, fractions: Array, term: int = 0, taper: Array | float = 1.0) -> Array:
+        """What to multiply a step's terms and its end state by, to get one term of the series part-way through.
+
+        The terms are those of a step `ratio` times shorter. The last is never stored, but the end state holds it.
+        """
+        coefficients = np.array(self.coefficients)
+        weights = np.zeros((len(fractions), self.degree + 1))
+        for power in range(self.degree + 1 - term):
+            weights[:, term + power] = coefficients[power] * (ratio * fractions) ** power
+        weights *= taper
+        whole = coefficients * ratio ** np.arange(self.degree + 1)
+        weights[:, -1] /= whole[-1]
+        weights[:, :-1] -= weights[:, -1:] * whole[:-1]
+        return weights
+
 
 @cache
 def fitted() -> dict[str, Any]:

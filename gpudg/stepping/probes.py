@@ -80,24 +80,9 @@ class Probes:
     def _within(self, table: Array, level: int, steps: Array, fractions: Array) -> Array:
         """P(fraction dt L) q, which is a shorter step and so just as stable and accurate."""
         own = np.minimum((fractions * 2**level).astype(int), 2**level - 1)
-        weights = partial_step_weights(self._stability, 2.0 ** (self._top - level), fractions * 2**level - own)
+        weights = self._stability.part_way(2.0 ** (self._top - level), fractions * 2**level - own)
         rows = (steps << level) + own
         total = np.zeros((len(rows), *table.shape[2:]))
         for term, weight in enumerate(weights.T):
             total += weight[:, None, None, None] * table[rows, term]
         return total
-
-
-def partial_step_weights(stability: Polynomial, ratio: float, fractions: Array, derivative: int = 0) -> Array:
-    """What to multiply a step's terms and its end state by, to get a term of the series part-way through.
-
-    The terms are those of a step `ratio` times shorter. The last term is never stored, but the end state holds it.
-    """
-    degree, coefficients = stability.degree, np.array(stability.coefficients)
-    weights = np.zeros((len(fractions), degree + 1))
-    for power in range(degree + 1 - derivative):
-        weights[:, derivative + power] = coefficients[power] * (ratio * fractions) ** power
-    whole = coefficients * ratio ** np.arange(degree + 1)
-    weights[:, -1] /= whole[-1]
-    weights[:, :-1] -= weights[:, -1:] * whole[:-1]
-    return weights

@@ -68,14 +68,14 @@ def wait_for(condition, seconds=240):
 def test_a_real_job_is_signalled_requeues_and_finishes():
     if not shutil.which("scontrol") or "UP" not in slurm("scontrol", "ping").stdout:
         pytest.skip("Slurm is not up; scripts/local-slurm starts one")
-    data = everything(60, order=1, cluster={"tasks_per_node": 2, "time": "10:00"})
+    data = everything(300, order=1, cluster={"tasks_per_node": 2, "time": "10:00"})
     wanted = solve(data, overrides=["output.directory=unbroken"])
     job = call("submit", save(data)).stdout.split()[-1]
     try:
         wait_for(lambda: any("%: step" in path.read_text() for path in Path().glob("*.out")))
         slurm("scancel", "--signal=USR1", job)
         wait_for(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job).stdout)
-        assert 0 < json.loads(Path("results/case/summary.json").read_text())["time"] < 60
+        assert 0 < json.loads(Path("results/case/summary.json").read_text())["time"] < 300
         # Slurm holds a requeued job back for two minutes unless told otherwise.
         wait_for(lambda: (slurm("scontrol", "update", f"JobId={job}", "StartTime=now"), "=COMPLETED" in slurm("scontrol", "show", "job", job).stdout)[1])
     finally:

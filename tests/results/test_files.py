@@ -13,14 +13,14 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtk_reading import read_steps
 
 import gpudg
-from gpudg.bernstein.shapes import HEX, PRISM, TET
+from gpudg.bernstein.shapes import HEX, TET
 from gpudg.cli import main
 from gpudg.results.lagrange import lagrange_nodes
 from gpudg.results.response import impulse_response, traces_of
 from gpudg.results.slicing import sample_pressure
 
 
-@pytest.mark.parametrize(("shape", "kind"), [(TET, vtk.vtkLagrangeTetra), (HEX, vtk.vtkLagrangeHexahedron), (PRISM, vtk.vtkLagrangeWedge)])
+@pytest.mark.parametrize(("shape", "kind"), [(TET, vtk.vtkLagrangeTetra), (HEX, vtk.vtkLagrangeHexahedron)])
 def test_nodes_are_in_vtks_order(shape, kind):
     for order in range(1, 9):
         nodes, cell = lagrange_nodes(shape, order), kind()
@@ -35,6 +35,7 @@ def test_nodes_are_in_vtks_order(shape, kind):
         np.testing.assert_allclose(weights, np.eye(len(nodes)), atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(("order", "warp"), [(1, 0.1), (2, 0), (4, 0.1)])
 def test_vtk_reads_every_step(order, warp):
     data = case(cube_file("hybrid", 4, warp=warp, scramble=True), 0.2, order, output={"snapshots": 2}, **STANDING_WAVE)
@@ -52,6 +53,7 @@ def test_vtk_reads_every_step(order, warp):
         assert volumes.sum() == pytest.approx(1, rel=1e-2 if warp else 1e-10)
 
         probe = vtk.vtkProbeFilter(input_data=vtk.vtkPolyData(points=vtk.vtkPoints(data=numpy_to_vtk(targets))), source_data=grid)
+        probe.SetCellLocatorPrototype(vtk.vtkStaticCellLocator())
         probe.SetComputeTolerance(False)
         probe.SetTolerance(1e-9)
         probe.Update()
