@@ -25,7 +25,12 @@ __all__ = [
 ]
 
 # Imported on first use, so that each command loads only what it needs.
-_HOMES = {"load_case": "preparation", "Results": "results.reader", "run": "runner", "Simulation": "simulation"}
+_HOMES = {
+    "load_case": "preparation",
+    "Results": "results.reader",
+    "run": "runner",
+    "Simulation": "simulation",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -70,7 +70,7 @@ def read_table(path: Path) -> list[tuple[int, list[str]]]:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip(" \t,;\"") and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not line.lstrip().lower().startswith(("#", "sep="))
     ]
     if not lines:
         raise InputError(f"{path}: holds no rows. Is it the right file?")

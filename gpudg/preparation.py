@@ -1,15 +1,19 @@
-"""Everything that comes before a back end: the case, the model, the time step and each rank's part."""
+"""What comes before any stepping: the case, the time step, each rank's part and the back end."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpudg._log import log
 from gpudg._memory import available_memory
 from gpudg._text import size_text
 from gpudg.acoustics.build import Facts, build_model
 from gpudg.acoustics.layout import side_sizes
 from gpudg.acoustics.model import Model
+from gpudg.backends.choose import first_working, open_backend
+from gpudg.backends.cpu import CpuBackend
+from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.protocol import Backend
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource, read_case
@@ -65,9 +69,14 @@ def _prepare_whole(case: Case) -> Prepared:
     model, facts = build_model(case, problems)
     plan, levels = plan_steps(model, case.time, case.time.end / max(case.output.snapshots, 1))
     if case.time.end / plan.step > _MOST_STEPS:
-        problems.add(("time", "end"), f"would take {case.time.end / plan.step:.2g} steps. Check its unit and the mesh's scale.")
+        problems.add(
+            ("time", "end"),
+            f"would take {case.time.end / plan.step:.2g} steps. Check its unit and the mesh's scale.",
+        )
     samples = case.time.end * (case.output.sample_rate or 1 / plan.step)
-    if (recorded := samples * (8 * bool(case.output.sample_rate) + 32 * len(facts.receiver_names))) > available_memory():
+    if (
+        recorded := samples * (8 * bool(case.output.sample_rate) + 32 * len(facts.receiver_names))
+    ) > available_memory():
         problems.add(
             ("output", "sample_rate"),
             f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free. Use a lower rate.",
@@ -75,7 +84,8 @@ def _prepare_whole(case: Case) -> Prepared:
     problems.raise_any()
     if plan.step > plan.stable_step * (1 + 1e-9):
         facts.warnings.append(
-            f"time: the step {plan.step:.4g} is above the stable limit, about {plan.stable_step:.4g}, so the run may blow up."
+            f"time: the step {plan.step:.4g} is above the stable limit, about {plan.stable_step:.4g}, "
+            "so the run may blow up."
         )
     return Prepared(replace(model, levels=levels), facts, plan)
 
@@ -89,7 +99,9 @@ def memory_needed(model: Model, value_bytes: int) -> int:
     sizes = side_sizes(model.order)[model.shapes]
     faces = int((sizes > 0).sum())
     per_value = np.array([2 * wall.state_count + 4 for wall in model.walls] + [0])[model.wall_numbers]
-    values = 2 * model.cell_unknowns().sum() + (sizes * (2 + per_value)).sum() + np.where(model.warped, 22, 10).sum() + faces
+    values = (
+        2 * model.cell_unknowns().sum() + (sizes * (2 + per_value)).sum() + np.where(model.warped, 22, 10).sum() + faces
+    )
     return int(value_bytes * values + 8 * faces)
 
 
@@ -100,13 +112,46 @@ def check_memory(case: Case, model: Model, backend: Backend, team: Team) -> None
     free = 0.95 * backend.free_bytes() / (team.local_size if backend.on_host else 1)
     if needed <= free:
         return
-    fits = [f"about {int(len(model) * free / needed):,} cells a rank", f"{int(np.ceil(team.size * needed / free))} or more ranks"]
+    fits = [
+        f"about {int(len(model) * free / needed):,} cells a rank",
+        f"{int(np.ceil(team.size * needed / free))} or more ranks",
+    ]
     if size == 8 and memory_needed(model, 4) <= free:
         fits.append("`precision: single`")
-    lower = (order for order in range(model.order - 1, 0, -1) if memory_needed(replace(model, order=order), size) <= free)
+    lower = (
+        order for order in range(model.order - 1, 0, -1) if memory_needed(replace(model, order=order), size) <= free
+    )
     if order := next(lower, None):
         fits.append(f"order {order}")
     raise InputError(
         f"{case._origin.source}: needs {size_text(needed)} of {'host' if backend.on_host else 'GPU'} memory on a rank, "
         f"and {size_text(free)} is free. What would fit: {', or '.join(fits)}."
     )
+
+
+def choose_backend(case: Case, team: Team) -> Backend:
+    """Only `auto` may fall back, and then it says why."""
+    reasons: dict[str, str] = {}
+    with team.together():
+        if case.backend == "auto":
+            backend, reasons = first_working(precision_of(case), team.threads, team.local_rank)
+        else:
+            try:
+                backend = open_backend(case.backend, precision_of(case), team.threads, team.local_rank)
+            except InputError as error:
+                problems = case._problems()
+                problems.add(("backend",), f"{case.backend} cannot run here: {error}")
+                problems.raise_any()
+    if len(names := set(team.everyone(backend.name))) > 1:
+        raise InputError(
+            f"the ranks found different back ends ({', '.join(sorted(names))}). Set `backend`, and see `gpudg doctor`."
+        )
+    if team.leads:
+        detail = f" on {backend.device_name}" if isinstance(backend, CudaBackend) else ""
+        detail += f" with {backend.threads} thread(s)" if isinstance(backend, CpuBackend) else ""
+        detail += f" on each of {team.size} ranks" * (team.size > 1)
+        skipped = f" (cuda: {reasons['cuda'].partition('. ')[0]})" if reasons else ""
+        log.info(f"back end {backend.name}{detail}{skipped}")
+        if "cpu" in reasons:
+            log.warning(f"the numpy back end is slow. The compiled one cannot run: {reasons['cpu']}")
+    return backend

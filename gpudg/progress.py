@@ -21,7 +21,11 @@ class Progress:
         if self._shown and sys.stderr.isatty():
             from rich import console, progress
 
-            columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TextColumn("{task.description}"))
+            columns = (
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TextColumn("{task.description}"),
+            )
             self._bar = progress.Progress(*columns, console=console.Console(stderr=True), refresh_per_second=2)
             self._task = self._bar.add_task("", total=self._total, completed=self._first)
             self._bar.start()

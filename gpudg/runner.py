@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -26,13 +26,15 @@ from gpudg.results.fields import Snapshots
 from gpudg.results.reader import Results
 from gpudg.results.receivers import Recording
 from gpudg.results.slabs import Slabs
-from gpudg.simulation import Simulation
+from gpudg.solver import Solver
 from gpudg.stepping.clock import Clock, output_times, steps_between
 from gpudg.stepping.guard import Guard
 
 
-def run(case: Case | CaseSource, *, overrides: Iterable[str] = (), resume: bool = False, overwrite: bool = False) -> Results:
-    """Solves a case, as `gpudg run` does. Raises InputError, BlowUpError or StoppedError where that exits 2, 3 or 75."""
+def run(
+    case: Case | CaseSource, *, overrides: Iterable[str] = (), resume: bool = False, overwrite: bool = False
+) -> Results:
+    """Solves a case, as `gpudg run` does. Where that exits 2, 3 or 75, this raises a GpudgError."""
     return Results.open(solve(case, overrides, resume, overwrite))
 
 
@@ -50,13 +52,13 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
             stack.callback(directory.release)
             if team.leads:
                 directory.claim(resume or overwrite, create=False)
-        simulation = Simulation(case)
+        solver = Solver(case)
         with team.together():
             if team.leads:
                 directory.claim(resume or overwrite, create=True)
         # Idle BLAS threads spin, which would take cores from the kernels.
         stack.enter_context(threadpool_limits(1))
-        job = _Job(simulation, directory)
+        job = _Job(solver, directory)
         stack.callback(job.snapshots.close)
         job.begin(resume)
         job.finish(stop)
@@ -64,19 +66,21 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
 
 
 class _Job:
-    def __init__(self, simulation: Simulation, directory: Directory) -> None:
-        self.simulation, self.directory = simulation, directory
-        self.case, self.team, self.facts = simulation._case, simulation._team, simulation._facts
-        self.slabs = Slabs(self.team, simulation._model, list(self.facts.cells.values()))
-        self.snapshots = Snapshots(directory.path, self.slabs, simulation._backend.dtype, not simulation._backend.on_host)
+    def __init__(self, solver: Solver, directory: Directory) -> None:
+        self.solver, self.directory = solver, directory
+        self.case, self.team, self.facts = solver.case, solver.team, solver.facts
+        self.slabs = Slabs(self.team, solver.model, list(self.facts.cells.values()))
+        self.snapshots = Snapshots(directory.path, self.slabs, solver.backend.dtype, not solver.backend.on_host)
         self.recording = Recording(self.facts.receiver_names, self.facts.receiver_positions)
-        self.energies = {0.0: simulation._initial_energy}
+        self.energies = {0.0: solver.initial_energy}
         self.errors: dict[str, float] = {}
-        self.last_step = simulation.time_step
-        self.pending: tuple[float, float, float] | None = None  # time, magnitude and bound of the snapshot being written
+        self.last_step = solver.plan.step
+        self.pending: tuple[float, float, float] | None = (
+            None  # time, magnitude and bound of the snapshot being written
+        )
         self.checkpointed = self.reported = time.monotonic()
         self.report_seconds = 0.0
-        simulation._before_fetch = self.publish_snapshot
+        solver.before_fetch = self.publish_snapshot
 
     def begin(self, resume: bool) -> None:
         with self.team.together():
@@ -86,27 +90,27 @@ class _Job:
             return
         with self.team.together():
             if self.team.leads:
-                self.directory.clear()
-        self.recording.add(*self.simulation._samples(None))
+                self.directory.clear(self.summary("stopped"))
+        self.recording.add(*self.solver.samples(None))
         self.report("stopped")
         if self.case.output.snapshots:
             self.snapshot()
 
     def restore(self, saved: dict[str, Any]) -> None:
-        simulation, path = self.simulation, self.directory.path
+        solver, path = self.solver, self.directory.path
         clock = Clock(**saved["clock"])
         _refuse_changes(self.case, self.facts, saved, clock.now, path)
-        state = simulation._state()
+        state = solver.state()
         checkpoint.read_state(path, self.slabs, state)
         with self.team.together():
             if self.team.leads:
                 self.recording.restore(path, saved["samples"])
-        if not simulation._backend.on_host:
-            simulation._backend.write(simulation._stepper.state, state.values)
-        simulation._stepper.refresh()
-        simulation._clock, simulation._guard = clock, Guard(**saved["guard"])
-        simulation._steps, simulation._updates = saved["steps"], saved["unknown_updates"]
-        simulation._seconds = {name: spent + saved["seconds"][name] for name, spent in simulation._seconds.items()}
+        if not solver.backend.on_host:
+            solver.backend.write(solver.stepper.state, state.values)
+        solver.stepper.refresh()
+        solver.clock, solver.guard = clock, Guard(**saved["guard"])
+        solver.steps, solver.updates = saved["steps"], saved["unknown_updates"]
+        solver.seconds = {name: spent + saved["seconds"][name] for name, spent in solver.seconds.items()}
         self.energies, self.last_step = dict(saved["energies"]), saved["time_step"]
         self.snapshots.restore(saved["snapshots"])
         self.report("stopped")
@@ -114,33 +118,37 @@ class _Job:
             log.info(f"resuming from time {clock.now:.6g}")
 
     def finish(self, stop: StopRequest) -> None:
-        simulation, end = self.simulation, self.case.time.end
-        targets = [t for t in output_times(end, self.case.output.snapshots) if t > simulation.time * (1 + 1e-13)]
-        left = sum(steps_between(a, b, simulation.time_step) for a, b in zip([simulation.time, *targets], targets))
+        solver, end = self.solver, self.case.time.end
+        targets = [t for t in output_times(end, self.case.output.snapshots) if t > solver.time * (1 + 1e-13)]
+        left = sum(steps_between(a, b, solver.plan.step) for a, b in zip([solver.time, *targets], targets))
         try:
-            with Progress(simulation._steps, left, self.team.leads) as progress:
+            with Progress(solver.steps, left, self.team.leads) as progress:
                 stopped = any(self.advance(target, stop, progress) for target in targets)
             self.checkpoint()
         except BlowUpError:
-            self.publish_snapshot()
+            with suppress(BlowUpError):
+                self.publish_snapshot()
             self.report("blew_up")
             raise
         if stopped:
             self.report("stopped")
-            raise StoppedError(f"stopped at time {simulation.time:.6g}, with a checkpoint. Continue with --resume.")
+            raise StoppedError(f"stopped at time {solver.time:.6g}, with a checkpoint. Continue with --resume.")
         self.measure_errors()
         self.report("finished")
         if self.team.leads:
-            log.info(f"finished {simulation._steps} steps in {simulation._seconds['stepping']:.3g} s; results are in {self.directory.path}")
+            log.info(
+                f"finished {solver.steps} steps in {solver.seconds['stepping']:.3g} s; "
+                f"results are in {self.directory.path}"
+            )
 
     def advance(self, target: float, stop: StopRequest, progress: Progress) -> bool:
         """Returns whether a signal has stopped the run short of its end."""
-        simulation = self.simulation
-        for edges in simulation._march(target):
-            self.last_step = simulation._clock.step
-            self.recording.add(*simulation._samples(edges))
-            progress.update(simulation._steps, simulation.time)
-            if simulation.time == target and self.case.output.snapshots:
+        solver = self.solver
+        for edges in solver.march(target):
+            self.last_step = solver.clock.step
+            self.recording.add(*solver.samples(edges))
+            progress.update(solver.steps, solver.time)
+            if solver.time == target and self.case.output.snapshots:
                 self.snapshot()
             now = time.monotonic()
             wishes = (
@@ -150,7 +158,7 @@ class _Job:
                 self.snapshots.is_busy(),
             )
             stopping, saving, reporting, writing = np.any(self.team.everyone(wishes), axis=0)
-            if simulation.time == self.case.time.end:
+            if solver.time == self.case.time.end:
                 break
             if stopping:
                 return True
@@ -163,12 +171,12 @@ class _Job:
         return False
 
     def snapshot(self) -> None:
-        simulation = self.simulation
+        solver = self.solver
         self.publish_snapshot()
-        magnitude = simulation._magnitude()
-        self.snapshots.start(simulation._stepper.layout, simulation._backend.fetch(simulation._stepper.state))
-        self.pending = simulation.time, magnitude, simulation._guard.bound
-        if simulation._backend.on_host:
+        magnitude = solver.magnitude()
+        self.snapshots.start(solver.stepper.layout, solver.backend.fetch(solver.stepper.state))
+        self.pending = solver.time, magnitude, solver.guard.bound
+        if solver.backend.on_host:
             self.publish_snapshot()
 
     def publish_snapshot(self) -> None:
@@ -176,43 +184,46 @@ class _Job:
         if self.pending is not None:
             (when, magnitude, bound), self.pending = self.pending, None
             energy = self.snapshots.wait()
-            self.simulation._vouch(energy, magnitude, bound)
+            self.solver.vouch(energy, magnitude, bound)
             self.energies[when] = energy
             self.snapshots.publish(when)
 
     def checkpoint(self) -> None:
-        simulation = self.simulation
-        state = simulation._state()
-        if simulation.time not in self.energies:
+        solver = self.solver
+        state = solver.state()
+        if solver.time not in self.energies:
             energy = sum(self.team.everyone(state.energy()))
-            simulation._vouch(energy, simulation._magnitude(), simulation._guard.bound)
-            self.energies[simulation.time] = energy
+            solver.vouch(energy, solver.magnitude(), solver.guard.bound)
+            self.energies[solver.time] = energy
         with self.team.together():
             if self.team.leads:
                 self.recording.write(self.directory.path)
         record = {
             "fingerprint": self.facts.fingerprint,
-            "clock": asdict(simulation._clock),
-            "guard": asdict(simulation._guard),
-            "steps": simulation._steps,
+            "clock": asdict(solver.clock),
+            "guard": asdict(solver.guard),
+            "steps": solver.steps,
             "time_step": self.last_step,
-            "unknown_updates": simulation._updates,
-            "seconds": simulation._seconds,
+            "unknown_updates": solver.updates,
+            "seconds": solver.seconds,
             "energies": list(self.energies.items()),
             "samples": self.recording.count,
             "snapshots": self.snapshots.record(),
         }
-        checkpoint.write(self.directory.path, self.slabs, state, simulation.time, record)
+        checkpoint.write(self.directory.path, self.slabs, state, solver.time, record)
         self.checkpointed = time.monotonic()
 
     def measure_errors(self) -> None:
         if (exact := self.case.exact) is None:
             return
-        state = self.simulation._state()
+        state = self.solver.state()
         with self.team.together():
-            squares = state.square_errors(exact, self.simulation.time, self.case._problems())
+            squares = state.square_errors(exact, self.solver.time, self.case._problems())
         squares = np.sum(self.team.everyone(squares), axis=0)
-        found = {"pressure_l2": (exact.pressure, squares[0]), "velocity_l2": (exact.velocity, squares[1:].sum())}
+        found = {
+            "pressure_l2": (exact.pressure, squares[0]),
+            "velocity_l2": (exact.velocity, squares[1:].sum()),
+        }
         self.errors = {name: float(np.sqrt(square)) for name, (given, square) in found.items() if given}
 
     def report(self, status: str) -> None:
@@ -226,23 +237,28 @@ class _Job:
         self.report_seconds = self.reported - started
 
     def summary(self, status: str) -> dict[str, Any]:
-        simulation, energies = self.simulation, list(self.energies.values())
+        solver, energies = self.solver, list(self.energies.values())
         return {
             "version": __version__,
             "status": status,
-            "backend": simulation._backend.name,
+            "backend": solver.backend.name,
             "ranks": self.team.size,
             "cells": self.facts.cells,
             "unknowns": self.facts.unknowns,
-            "steps": simulation._steps,
-            "time": simulation.time,
+            "steps": solver.steps,
+            "time": solver.time,
             "time_step": self.last_step,
-            "levels": list(simulation._plan.level_cells),
+            "levels": list(solver.plan.level_cells),
             "resolved_frequency": self.facts.resolved_frequency,
-            "energy": {"initial": energies[0], "final": energies[-1], "times": list(self.energies), "values": energies},
+            "energy": {
+                "initial": energies[0],
+                "final": energies[-1],
+                "times": list(self.energies),
+                "values": energies,
+            },
             **({"error": self.errors} if self.errors else {}),
-            "seconds": simulation._seconds,
-            "unknown_updates": simulation._updates,
+            "seconds": solver.seconds,
+            "unknown_updates": solver.updates,
             "wall_fits": {name: fit.report() for name, fit in self.facts.fits.items()},
             "warnings": self.facts.warnings,
             "case": self.case.model_dump(mode="json", exclude_none=True),
@@ -262,4 +278,6 @@ def _refuse_changes(case: Case, facts: Facts, saved: dict[str, Any], now: float,
             "Change them back, or start again with --overwrite or another output.directory."
         )
     if case.time.end < now * (1 - 1e-13):
-        raise InputError(f"{path}: the checkpoint is at time {now:g}, after time.end. Raise time.end, or use --overwrite.")
+        raise InputError(
+            f"{path}: the checkpoint is at time {now:g}, after time.end. Raise time.end, or use --overwrite."
+        )

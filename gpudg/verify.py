@@ -35,7 +35,10 @@ _CASE: dict[str, Any] = {
         "xmax": {"type": "reflection", "constant": 0.1, "poles": [-9, [-4, 12]], "residues": [3, [1, 0.3]]},
         "zmin": {"type": "velocity", "signal": _TONE},
     },
-    "sources": [{"position": [2 / 3, 0.5, 0.5], "signal": _TONE}, {"position": [0.1, 0.2, 0.3], "signal": _TONE}],
+    "sources": [
+        {"position": [2 / 3, 0.5, 0.5], "signal": _TONE},
+        {"position": [0.1, 0.2, 0.3], "signal": _TONE},
+    ],
     "receivers": {"corner": [2 / 3, 0.5, 0.5], "edge": [1, 0.5, 0.5], "inside": [0.1, 0.8, 0.3]},
     "time": {"end": 1},
 }
@@ -70,10 +73,15 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     stepper.advance(np.zeros(1), step)
     state = State(layout, backend.fetch(stepper.state)())
     fields = [
-        (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order)._to_modes.T).ravel() for batch in layout.cells
+        (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order)._to_modes.T).ravel()
+        for batch in layout.cells
     ]
     watched = stepper.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
-    return [np.concatenate(fields), stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))[1], np.array(watched)]
+    return [
+        np.concatenate(fields),
+        stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))[1],
+        np.array(watched),
+    ]
 
 
 def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
@@ -84,7 +92,12 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
     model = tiny_model(order)
-    kinds = [2 * shape + warped for shape in range(4) for warped in (False, True) if cell_kernel(shape, warped, order) in kernels]
+    kinds = [
+        2 * shape + warped
+        for shape in range(4)
+        for warped in (False, True)
+        if cell_kernel(shape, warped, order) in kernels
+    ]
     error = disagreement(backend, model.part(np.flatnonzero(np.isin(2 * model.shapes + model.warped, kinds))))
     if not error <= TOLERANCE[backend.dtype.itemsize]:
         raise InputError(

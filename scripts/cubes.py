@@ -12,7 +12,7 @@ from gpudg.mesh.elements import Block, Elements
 
 _GMSH_TYPES = {"triangle": 2, "quad": 3, "tet": 4, "hex": 5, "prism": 6, "pyramid": 7}
 # Renumberings that generate every way of listing a cell, mirror images included.
-_SYMMETRIES = {
+_SYMMETRIES: dict[str, list[tuple[int, ...]]] = {
     "tet": [(1, 2, 3, 0), (1, 0, 2, 3)],
     "hex": [(1, 2, 3, 0, 5, 6, 7, 4), (0, 3, 7, 4, 1, 2, 6, 5), (4, 5, 6, 7, 0, 1, 2, 3)],
     "prism": [(1, 2, 0, 4, 5, 3), (0, 2, 1, 3, 5, 4), (3, 4, 5, 0, 1, 2)],
@@ -38,7 +38,7 @@ def cube(
     for block in (block for block in elements.blocks if block.dim == 3):
         elements.join_by_tag(block, 2 + (points[block.nodes, 0].mean(axis=1) > 0.5))
         for _ in range(12 * scramble):
-            turns = np.array([range(block.nodes.shape[1]), *_SYMMETRIES[block.kind]])
+            turns = np.array([tuple(range(block.nodes.shape[1]))] + _SYMMETRIES[block.kind])
             block.nodes[...] = np.take_along_axis(block.nodes, generator.choice(turns, len(block.nodes)), axis=1)
     free = (points > 0) & (points < 1) & ((points != 0.5) | [False, True, True])
     reach = np.where(np.arange(len(points)) < lattice, warp, warp / 2)[:, None] / counts

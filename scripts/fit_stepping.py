@@ -15,7 +15,18 @@ from gpudg.stepping.rates import face_measures, face_vectors
 from gpudg.stepping.spectrum import ritz_values
 
 # The upper edge of the spectrum on meshes of every shape, over its extent along the real axis.
-ENVELOPE = [0, 0.22j, -0.03 + 0.3j, -0.1 + 0.38j, -0.25 + 0.43j, -0.45 + 0.42j, -0.7 + 0.32j, -0.9 + 0.17j, -1 + 0.03j, -1]
+ENVELOPE = [
+    0,
+    0.22j,
+    -0.03 + 0.3j,
+    -0.1 + 0.38j,
+    -0.25 + 0.43j,
+    -0.45 + 0.42j,
+    -0.7 + 0.32j,
+    -0.9 + 0.17j,
+    -1 + 0.03j,
+    -1,
+]
 MARGIN = 1.03
 
 
@@ -102,7 +113,10 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
     importance = np.where(np.arange(len(samples)) < 5, 4.0, 1.0)
     found = MARGIN * linprog(importance @ ratios, -ratios, -np.ones(len(samples)), bounds=(None, None)).x
     slack = ratios @ found
-    print(f"{SHAPE_NAMES[shape]} {order}: bound over truth {slack[:5].round(2)}, at most {slack.max():.2f}", flush=True)
+    print(
+        f"{SHAPE_NAMES[shape]} {order}: bound over truth {slack[:5].round(2)}, at most {slack.max():.2f}",
+        flush=True,
+    )
     return found.round(4).tolist()
 
 

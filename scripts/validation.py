@@ -20,7 +20,11 @@ def solve(mesh: Any, end: float, order: int, **more: Any) -> gpudg.Results:
     with tempfile.TemporaryDirectory() as scratch:
         if not isinstance(mesh, dict):
             mesh = str(write_msh(Path(scratch, "mesh.msh"), mesh))
-        output = {"directory": f"{scratch}/results", "snapshots": 0, "sample_rate": more.pop("sample_rate", None)}
+        output = {
+            "directory": f"{scratch}/results",
+            "snapshots": 0,
+            "sample_rate": more.pop("sample_rate", None),
+        }
         time = {"end": end, "local": False} | more.pop("time", {})
         return gpudg.run({"mesh": mesh, "order": order, "materials": UNIT, "time": time, "output": output} | more)
 
@@ -36,9 +40,17 @@ def source_in_a_cube(source: tuple[float, float, float]) -> tuple[Array, Array, 
     sources = [{"position": source, "signal": {"type": "ricker", "frequency": 1.5, "delay": 0.8}}]
     mesh = {"box": {"cells": [6, 6, 6]}}
     found = solve(mesh, 2, 4, sources=sources, receivers={"mic": receiver}, sample_rate=200).receivers["mic"]
-    images = [np.multiply(signs, source) + shift for signs in product((1, -1), repeat=3) for shift in product((-2, 0, 2), repeat=3)]
+    images = [
+        np.multiply(signs, source) + shift
+        for signs in product((1, -1), repeat=3)
+        for shift in product((-2, 0, 2), repeat=3)
+    ]
     distances = np.linalg.norm(images - receiver, axis=1)[:, None]
-    return found.time, found.pressure, (ricker_slope(found.time - distances, 1.5, 0.8) / (4 * np.pi * distances)).sum(axis=0)
+    return (
+        found.time,
+        found.pressure,
+        (ricker_slope(found.time - distances, 1.5, 0.8) / (4 * np.pi * distances)).sum(axis=0),
+    )
 
 
 def impedance_jump() -> tuple[Array, dict[str, tuple[Array, Array]]]:
@@ -46,11 +58,15 @@ def impedance_jump() -> tuple[Array, dict[str, tuple[Array, Array]]]:
     materials = {"left": {"density": 1, "speed": 1}, "right": {"density": 1800, "speed": 2}}
     pulse = "exp(-((x - 0.25) / 0.06)^2)"
     receivers = solve(
-        cube("hybrid", (32, 2, 2), scramble=True, move=lambda points: points * [1, 1 / 16, 1 / 16]), 0.7, 4,
-        materials=materials, initial={"pressure": pulse, "velocity": [f"{pulse} * (x < 0.5)", 0, 0]}, sample_rate=1000,
+        cube("hybrid", (32, 2, 2), scramble=True, move=lambda points: points * [1, 1 / 16, 1 / 16]),
+        0.7,
+        4,
+        materials=materials,
+        initial={"pressure": pulse, "velocity": [f"{pulse} * (x < 0.5)", 0, 0]},
+        sample_rate=1000,
         boundaries={"default": "rigid", "xmin": "absorbing", "xmax": "absorbing"},
         receivers={"before": [0.25, 0.02, 0.03], "behind": [0.8, 0.04, 0.02]},
-    ).receivers  # fmt: skip
+    ).receivers
     time, reflection = receivers["before"].time, 3599 / 3601
     incident, reflected, transmitted = (np.exp(-(((time - delay) / 0.06) ** 2)) for delay in (0, 0.5, 0.4))
     exact = {"before": incident + reflection * reflected, "behind": (1 + reflection) * transmitted}
@@ -62,15 +78,25 @@ def tube_reflection(wall: Any, **more: Any) -> tuple[Array, Array, gpudg.Results
     length, at, impedance = 0.5, 0.5 - 1 / 32, 1.2 * 343
     boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": wall}
     results = solve(
-        {"box": {"size": [length, 0.02, 0.02], "cells": [8, 2, 2]}}, 0.02, 4, materials=None, sample_rate=48000, boundaries=boundaries,
+        {"box": {"size": [length, 0.02, 0.02], "cells": [8, 2, 2]}},
+        0.02,
+        4,
+        materials=None,
+        sample_rate=48000,
+        boundaries=boundaries,
         sources=[{"position": [0.1, 0.01, 0.01], "signal": {"type": "gaussian", "frequency": 3000}}],
-        receivers={"mic": [at, 0.008, 0.013]}, **more,
-    )  # fmt: skip
+        receivers={"mic": [at, 0.008, 0.013]},
+        **more,
+    )
     mic = results.receivers["mic"]
     frequencies = np.fft.rfftfreq(len(mic.time), 1 / 48000)
     forward, back = (np.fft.rfft(mic.pressure + sign * impedance * mic.velocity[:, 0]) for sign in (1, -1))
     band = (frequencies > 0) & (frequencies < results.summary["resolved_frequency"])
-    return frequencies[band], (back / forward * np.exp(4j * np.pi * frequencies * (length - at) / 343))[band], results
+    return (
+        frequencies[band],
+        (back / forward * np.exp(4j * np.pi * frequencies * (length - at) / 343))[band],
+        results,
+    )
 
 
 def sponge_reflection(angle: float, wall: str = "rigid") -> float:
@@ -83,13 +109,24 @@ def sponge_reflection(angle: float, wall: str = "rigid") -> float:
     rows = max(round(4 * width), 1)
     across = (np.arange(2 * rows) + 0.5) / (2 * rows)
     signal = {"type": "sine", "frequency": 1, "ramp": 10 / cosine**2}
-    sources = [{"position": [2.6, width * y, 0.12], "signal": signal | {"amplitude": np.cos(np.pi * y) if angle else 1}} for y in across]
+    sources = [
+        {
+            "position": [2.6, width * y, 0.12],
+            "signal": signal | {"amplitude": np.cos(np.pi * y) if angle else 1},
+        }
+        for y in across
+    ]
     places = np.linspace(3.8, 5.8, 21)
     receivers = solve(
-        {"box": {"size": [8, width, 0.25], "cells": [32, rows, 1], "shape": "hex"}}, 20 / cosine**2 + 20, 3, sources=sources,
-        sponge={"sides": ["xmin", "xmax"], "thickness": 2}, boundaries={"default": "rigid", "xmin": wall, "xmax": wall},
-        receivers={str(x): [x, 0.01, 0.1] for x in places}, sample_rate=16,
-    ).receivers  # fmt: skip
+        {"box": {"size": [8, width, 0.25], "cells": [32, rows, 1], "shape": "hex"}},
+        20 / cosine**2 + 20,
+        3,
+        sources=sources,
+        sponge={"sides": ["xmin", "xmax"], "thickness": 2},
+        boundaries={"default": "rigid", "xmin": wall, "xmax": wall},
+        receivers={str(x): [x, 0.01, 0.1] for x in places},
+        sample_rate=16,
+    ).receivers
     phasors = [r.pressure[-32:] @ np.exp(2j * np.pi * r.time[-32:]) for r in receivers.values()]
     forward, back = np.linalg.lstsq(np.exp(2j * np.pi * cosine * np.outer(places, [1, -1])), phasors)[0]
     return float(abs(back / forward))
@@ -98,9 +135,12 @@ def sponge_reflection(angle: float, wall: str = "rigid") -> float:
 def damped_cavity(reverberation: float) -> list[Decay]:
     """Every mode of a rigid cavity with damping 3 ln(10) / T falls by 60 dB in T."""
     results = solve(
-        {"box": {"size": [1.4] * 3, "cells": [3] * 3, "shape": "hex"}}, 1.2 * reverberation, 5, sample_rate=8000,
+        {"box": {"size": [1.4] * 3, "cells": [3] * 3, "shape": "hex"}},
+        1.2 * reverberation,
+        5,
+        sample_rate=8000,
         materials={"default": {"density": 1.2, "speed": 343, "damping": 3 * np.log(10) / reverberation}},
         sources=[{"position": [0.1, 0.15, 0.1], "signal": {"type": "ricker", "frequency": 220}}],
         receivers={"mic": [1.3, 1.35, 1.25]},
-    )  # fmt: skip
+    )
     return octave_decays(impulse_response(results, traces_of(results)), 0)

@@ -33,7 +33,14 @@ def case(mesh, end, order=3, **more):
     """Unit density and speed, no snapshots, global steps. `time` and `output` add to those defaults."""
     time = {"end": end, "local": False} | more.pop("time", {})
     output = {"snapshots": 0} | more.pop("output", {})
-    return {"mesh": mesh, "order": order, "backend": "cpu", "materials": UNIT, "time": time, "output": output} | more
+    return {
+        "mesh": mesh,
+        "order": order,
+        "backend": "cpu",
+        "materials": UNIT,
+        "time": time,
+        "output": output,
+    } | more
 
 
 def solve(data, **options):
@@ -51,17 +58,28 @@ def everything(end=0.12, local=True, order=2, **more):
     mesh = cube_file("hybrid", (6, 2, 2), scramble=True, warp=0.1, move=lambda p: _periodic_in_y(p, stretch))
     pulse = {"type": "ricker", "frequency": 4, "delay": 0.05}
     features = {
-        "materials": {"left": {"density": 1, "speed": 1, "damping": 0.5}, "right": {"density": 3, "speed": 0.7}},
+        "materials": {
+            "left": {"density": 1, "speed": 1, "damping": 0.5},
+            "right": {"density": 3, "speed": 0.7},
+        },
         "boundaries": {
             "xmin": {"type": "velocity", "signal": {"type": "sine", "frequency": 3}},
             "xmax": {"type": "absorption", "coefficients": {0.04: 0.1, 0.08: 0.3, 0.16: 0.6}},
             "ymin": {"type": "periodic", "with": "ymax"},
-            "zmin": {"type": "reflection", "constant": 0.1, "poles": [-9, [-4, 12]], "residues": [3, [1, 0.3]]},
+            "zmin": {
+                "type": "reflection",
+                "constant": 0.1,
+                "poles": [-9, [-4, 12]],
+                "residues": [3, [1, 0.3]],
+            },
             "zmax": {"type": "impedance", "impedance": 2},
         },
         "sponge": {"sides": ["xmax"], "thickness": 0.3},
         "initial": {"pressure": "exp(-10*((x-0.2)^2 + (z-0.4)^2))", "velocity": ["0.2*z", 0, "0.1*sin(x)"]},
-        "sources": [{"position": [0.25, 0.5, 0], "signal": pulse}, {"position": [0.02, 0.3, 0.6], "signal": pulse}],
+        "sources": [
+            {"position": [0.25, 0.5, 0], "signal": pulse},
+            {"position": [0.02, 0.3, 0.6], "signal": pulse},
+        ],
         "receivers": {"near": [0.03, 0.4, 0.5], "edge": [0.25, 0, 0.3], "far": [0.8, 0.7, 0.2]},
         "time": {"local": local},
         "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
@@ -86,7 +104,12 @@ def assert_same_results(found, wanted, tolerance):
     for field in ("time", "pressure", "velocity") if wanted.receivers else ():
         pairs.append([np.array([getattr(r, field) for r in run.receivers.values()]) for run in (found, wanted)])
     for field in ("points", "pressure", "velocity") if len(wanted.snapshot_times) else ():
-        pairs.append([np.array([getattr(run.snapshot(n), field) for n in range(len(run.snapshot_times))]) for run in (found, wanted)])
+        pairs.append(
+            [
+                np.array([getattr(run.snapshot(n), field) for n in range(len(run.snapshot_times))])
+                for run in (found, wanted)
+            ]
+        )
     for got, right in pairs:
         np.testing.assert_allclose(got, right, rtol=0, atol=tolerance * np.abs(right).max(initial=0), equal_nan=False)
 
@@ -107,7 +130,14 @@ def command(*arguments, ranks=1, module="gpudg"):
 
 def call(*arguments, ranks=1, module="gpudg", env=(), status=0, **options):
     environment = os.environ | ENVIRONMENT | dict(env)
-    done = subprocess.run(command(*arguments, ranks=ranks, module=module), env=environment, capture_output=True, text=True, timeout=600, **options)
+    done = subprocess.run(
+        command(*arguments, ranks=ranks, module=module),
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+        **options,
+    )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpudg._arrays import Array
 from gpudg.acoustics.walls import Wall
@@ -47,7 +48,7 @@ class Fit:
         }
 
 
-def absorption(admittance: Array, incidence: str) -> Array:
+def absorption(admittance: ArrayLike, incidence: str) -> Array:
     """Absorbed share of the incident power, for an admittance relative to the fluid's."""
     cosines, weights = gauss_jacobi(48) if incidence == "random" else (np.ones(1), np.full(1, 0.5))
     y = np.asarray(admittance)[..., None]
@@ -62,7 +63,8 @@ def wall_absorption(wall: Wall, frequencies: Array, incidence: str) -> Array:
 def real_admittance(coefficient: Array | float, incidence: str) -> Array:
     """Of the two real admittances that absorb this much, the harder; or the one that comes nearest."""
     admittance = _BEST_ADMITTANCE[incidence] * np.linspace(0, 1, 4001) ** 2
-    return np.interp(coefficient, np.maximum.accumulate(absorption(admittance, incidence)), admittance)
+    absorbed = np.maximum.accumulate(absorption(admittance, incidence))
+    return np.asarray(np.interp(coefficient, absorbed, admittance))
 
 
 def fit_absorption(coefficients: float | dict[float, float], incidence: str, highest: float = np.inf) -> Fit:
@@ -119,7 +121,11 @@ def _fit_bands(bands: Array, targets: Array, incidence: str) -> Wall:
 def _branches(parameters: Array) -> list[tuple[list[float], list[float]]]:
     """Each branch's admittance as numerator and denominator polynomials in s."""
     resistor, mass, mass_corner, spring, spring_corner, *rest = np.exp(parameters).tolist()
-    branches = [([resistor], [1.0]), ([mass * mass_corner], [1, mass_corner]), ([spring, 0], [1, spring_corner])]
+    branches = [
+        ([resistor], [1.0]),
+        ([mass * mass_corner], [1, mass_corner]),
+        ([spring, 0], [1, spring_corner]),
+    ]
     for weight, frequency, damping in zip(rest[::3], rest[1::3], rest[2::3]):
         branches.append(([weight * damping * frequency, 0], [1, damping * frequency, frequency**2]))
     return branches
@@ -127,7 +133,8 @@ def _branches(parameters: Array) -> list[tuple[list[float], list[float]]]:
 
 def _as_wall(branches: list[tuple[list[float], list[float]]], unit: float) -> Wall:
     """R = (1 - Y) / (1 + Y) = 2 / (1 + Y) - 1, in partial fractions."""
-    top, bottom = np.ones(1), np.ones(1)
+    top: Array = np.ones(1)
+    bottom: Array = np.ones(1)
     for numerator, denominator in branches:
         top = np.polyadd(np.polymul(top, denominator), np.polymul(numerator, bottom))
         bottom = np.polymul(bottom, denominator)
@@ -135,4 +142,6 @@ def _as_wall(branches: list[tuple[list[float], list[float]]], unit: float) -> Wa
     poles = poles[poles.imag >= 0]
     residues = 2 * np.polyval(bottom, poles) / np.polyval(np.polyder(top), poles)
     kept = np.abs(residues) > 1e-9 * np.abs(poles.real)
-    return Wall(float(2 * bottom[0] / top[0] - 1), *(tuple((unit * v[kept]).tolist()) for v in (poles, residues)))
+    return Wall(
+        float(2 * bottom[0] / top[0] - 1), tuple((unit * poles[kept]).tolist()), tuple((unit * residues[kept]).tolist())
+    )

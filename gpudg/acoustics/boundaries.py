@@ -33,11 +33,16 @@ class Boundaries:
     warnings: list[str] = field(default_factory=list)
 
 
-def assign_boundaries(case: schema.Case, mesh: Mesh, impedance: Array, resolved: Array, problems: Problems) -> Boundaries:
+def assign_boundaries(
+    case: schema.Case, mesh: Mesh, impedance: Array, resolved: Array, problems: Problems
+) -> Boundaries:
     """`impedance` and `resolved`, the highest resolved frequency, have one entry a cell."""
     count = 6 * len(mesh)
     result = Boundaries(
-        mesh.neighbours.flatten(), mesh.orientations.flatten(), np.zeros(count), np.full(count, NO_WALL, np.int16)
+        mesh.neighbours.flatten(),
+        mesh.orientations.flatten(),
+        np.zeros(count),
+        np.full(count, NO_WALL, np.int16),
     )
     entries = case.boundaries or {"default": schema.PlainWall(type="rigid")}
     assignment = Assignment(mesh, "boundaries", entries, problems)

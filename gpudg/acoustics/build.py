@@ -143,7 +143,9 @@ def _warnings(case: Case, signals: dict[str, Signal], limit: float) -> list[str]
     rate = case.output.sample_rate
     band = min(max((signal.bandwidth() for signal in signals.values()), default=0), limit)
     if rate and case.receivers and rate < 2 * band:
-        warnings.append(f"output.sample_rate: {rate:g} Hz aliases sound up to {band:.4g} Hz. Use {2 * band:.4g} or more.")
+        warnings.append(
+            f"output.sample_rate: {rate:g} Hz aliases sound up to {band:.4g} Hz. Use {2 * band:.4g} or more."
+        )
     if not signals and case.initial.pressure is None and case.initial.velocity is None:
         warnings.append("the case has no initial field, source or moving wall, so everything stays at rest.")
     return warnings

@@ -16,7 +16,9 @@ def assign_materials(case: Case, mesh: Mesh, problems: Problems) -> tuple[Array,
         if name != "default" and (cells := find_members(mesh, 3, name, ("materials", name), problems)) is not None:
             assignment.claim(name, cells)
     assignment.fill(np.arange(len(mesh)))
-    density, speed, damping = np.array([(m.density, m.speed, m.damping) for m in entries.values()]).T[:, assignment.entry]
+    density, speed, damping = np.array([(m.density, m.speed, m.damping) for m in entries.values()]).T[
+        :, assignment.entry
+    ]
     if case.sponge:
         damping = damping + speed * _sponge_profile(case.sponge, mesh, problems)
     return density, speed, damping

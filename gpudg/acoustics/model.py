@@ -102,7 +102,9 @@ class Model:
             at, inside = position(points.cells)
             return replace(points, cells=at)[inside]
 
-        rows = {name: value[cells] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        rows: dict[str, Any] = {
+            name: value[cells] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         across = rows["neighbours"]
         at, inside = position(across // 6)
         severed = (across >= 0) & ~inside
@@ -114,4 +116,10 @@ class Model:
             faces, others = np.flatnonzero(severed), across[severed]
             keys = np.minimum(6 * cells[faces // 6] + faces % 6, others)
             cut = Cut(faces, ranks[others // 6], self.levels[others // 6], keys)
-        return replace(self, **rows, sources=points_within(self.sources), receivers=points_within(self.receivers), cut=cut)
+        return replace(
+            self,
+            **rows,
+            sources=points_within(self.sources),
+            receivers=points_within(self.receivers),
+            cut=cut,
+        )

@@ -133,7 +133,9 @@ def _read_csv(path: Path, sample_rate: float | None) -> tuple[Array, Array]:
                 "above. Write plain numbers, with no units or thousands separators."
             )
     table = np.array([row for _, row in rows], float)
-    named = [n for n, name in enumerate(header[: table.shape[1]]) if name.lower().split("(")[0].strip() in ("t", "time")]
+    named = [
+        n for n, name in enumerate(header[: table.shape[1]]) if name.lower().split("(")[0].strip() in ("t", "time")
+    ]
     if sample_rate and (named or (table.shape[1] > 1 and (np.diff(table[:, 0]) > 0).all())):
         raise InputError(f"{path}: has a column of times, or decimal commas. Remove them or `sample_rate`.")
     if sample_rate:

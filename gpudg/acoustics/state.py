@@ -29,7 +29,10 @@ def checked_values(formula: str, points: Array, time: float, key: Key, problems:
     values = expressions.evaluate(formula, points, time)
     if not np.isfinite(values).all():
         where = position(points[~np.isfinite(values)][0])
-        problems.add(key, f"is not a finite number at {where}. Look for a division by zero, or a root or log of a negative.")
+        problems.add(
+            key,
+            f"is not a finite number at {where}. Look for a division by zero, or a root or log of a negative.",
+        )
     return values
 
 
@@ -60,7 +63,9 @@ class State:
         given = [entry for entry in formulas("initial", initial) if entry[2] not in ("0", "0.0")]
         for batch, cells, integrals in self._pieces() if given else ():
             coefficients = np.zeros((len(cells), FIELDS, batch.size))
-            coefficients[:, [field for field, _, _ in given]] = integrals.project(_sample(given, integrals, 0, problems))
+            coefficients[:, [field for field, _, _ in given]] = integrals.project(
+                _sample(given, integrals, 0, problems)
+            )
             coefficients[:, 1:] *= self.model.impedance(cells)[:, None, None]
             if not np.abs(coefficients).max() < np.sqrt(np.finfo(self.values.dtype).max):
                 problems.add(("initial",), "is too large for this precision. Scale it down.")

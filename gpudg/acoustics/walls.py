@@ -60,7 +60,9 @@ def reflection_wall(entry: schema.ReflectionWall) -> Wall:
                        for values in (entry.poles, entry.residues))  # fmt: skip
     for n, (pole, residue) in enumerate(zip(poles, residues)):
         if pole.real >= 0:
-            raise InputError(f"pole {n + 1} does not decay, so the wall would add energy. Its real part must be negative.")
+            raise InputError(
+                f"pole {n + 1} does not decay, so the wall would add energy. Its real part must be negative."
+            )
         if not pole.imag and isinstance(entry.poles[n], tuple):
             residues[n] = complex(2 * residue.real)  # written as a pair, it is its own conjugate
         elif not pole.imag and residue.imag:

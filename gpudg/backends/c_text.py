@@ -42,5 +42,3 @@ def c_sparse(name: str, matrix: Array, width: int | None = None) -> list[str]:
         c_table(f"{name}_COLUMNS", columns, "short"),
         c_table(f"{name}_WEIGHTS", weights),
     ]
-
-

@@ -46,7 +46,9 @@ class Compiler:
             self._build(source, path)
             return ctypes.CDLL(str(path))
         except OSError as error:
-            raise InputError(f"cannot build kernels in {path.parent} ({error}). Set GPUDG_CACHE to another directory.") from None
+            raise InputError(
+                f"cannot build kernels in {path.parent} ({error}). Set GPUDG_CACHE to another directory."
+            ) from None
 
     def _build(self, source: str, path: Path) -> None:
         # Built aside and then renamed, so that no other process ever sees half a library.
@@ -54,7 +56,9 @@ class Compiler:
             Path(scratch, "kernel.cpp").write_text(source, encoding="utf-8")
             command = [*self.command, *self._flags(), "kernel.cpp", "-o", "kernel.so"]
             # In its own session, Ctrl-C reaches us and not the compiler.
-            done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace", start_new_session=True)
+            done = subprocess.run(
+                command, cwd=scratch, capture_output=True, text=True, errors="replace", start_new_session=True
+            )
             if done.returncode:
                 errors = [line for line in done.stderr.splitlines() if "error" in line] or [done.stderr.strip()]
                 raise InputError(f"{shlex.join(self.command)} could not compile a kernel: {' '.join(errors[:3])[:600]}")

@@ -45,7 +45,13 @@ class CpuBackend(HostArrays):
         super().__init__(dtype)
         self.threads = threads or thread_count()
         self.compiler, self._runner = find_compiler(file_text("runner_cpu.cpp"))
-        self._runner.run.argtypes = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64]
+        self._runner.run.argtypes = [
+            ctypes.c_void_p,
+            ctypes.c_int64,
+            ctypes.c_int64,
+            ctypes.c_void_p,
+            ctypes.c_int64,
+        ]
         self._runner.run.restype = None
         self._lanes: int = self._runner.vector_bytes() // self.dtype.itemsize
         self._libraries: dict[Kernel, ctypes.CDLL] = {}

@@ -32,7 +32,9 @@ class CudaBackend:
             raise InputError(f"GPU {self.device_number} cannot be used ({error}). Is another job holding it?") from None
         facts = cupy.cuda.runtime.getDeviceProperties(self.device_number)
         self.limits = DeviceLimits(
-            facts["sharedMemPerBlockOptin"], facts["sharedMemPerMultiprocessor"], facts["maxThreadsPerMultiProcessor"]
+            facts["sharedMemPerBlockOptin"],
+            facts["sharedMemPerMultiprocessor"],
+            facts["maxThreadsPerMultiProcessor"],
         )
         self.device_name = f"{facts['name'].decode()} (sm_{facts['major']}{facts['minor']})"
         self.identity = f"{self.device_name}, driver {cupy.cuda.runtime.driverGetVersion()}, CuPy {cupy.__version__}"
@@ -108,7 +110,10 @@ class CudaBackend:
         key = (array.data.ptr, array.size, array.dtype.char)
         if key not in self._staging:
             memory = self._cupy.cuda.alloc_pinned_memory(max(array.nbytes, 1))
-            self._staging[key] = np.frombuffer(memory, array.dtype, array.size), self._cupy.cuda.Event(disable_timing=True)
+            self._staging[key] = (
+                np.frombuffer(memory, array.dtype, array.size),
+                self._cupy.cuda.Event(disable_timing=True),
+            )
         return self._staging[key]
 
     def record(self, stages: Sequence[Stage]) -> Program:
@@ -123,7 +128,10 @@ class CudaBackend:
                 for launch in launches:
                     shape = shapes[launch.kernel]
                     self._kernels[launch.kernel](
-                        (launch.blocks,), (shape.lanes, shape.rows), bound[launch], shared_mem=shape.shared_bytes
+                        (launch.blocks,),
+                        (shape.lanes, shape.rows),
+                        bound[launch],
+                        shared_mem=shape.shared_bytes,
                     )
             finally:
                 graph = self._stream.end_capture()

@@ -1,11 +1,22 @@
 """Reaching a GPU through CuPy, and saying plainly why when that fails."""
 
+import ctypes
+import sys
 import warnings
 from typing import Any
 
 from gpudg.errors import InputError, install_hint
 
+NO_DRIVER = "no NVIDIA driver was found. Install one, or run on a node that has a GPU."
 _CHOOSE = f"Use `cuda12` or `cuda13` to match the CUDA version that nvidia-smi shows. {install_hint('cuda12')}"
+
+
+def may_have_driver() -> bool:
+    """Importing CuPy takes a second, which a machine with no driver can be spared."""
+    try:
+        return "cupy" in sys.modules or bool(ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"))
+    except OSError:
+        return False
 
 
 def import_cupy() -> Any:
@@ -30,7 +41,7 @@ def device_count(cupy: Any) -> int:
         reason = _first_line(error)
     driver = runtime.driverGetVersion()
     if not driver:
-        raise InputError("no NVIDIA driver was found. Install one, or run on a node that has a GPU.")
+        raise InputError(NO_DRIVER)
     if "NoDevice" in reason:
         raise InputError("the driver sees no GPU. Check CUDA_VISIBLE_DEVICES, and that the job asked for a GPU.")
     raise InputError(

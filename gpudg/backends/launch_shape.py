@@ -10,7 +10,7 @@ from gpudg.backends.source import kernel_source
 from gpudg.backends.tables import scratch_size
 from gpudg.errors import InputError
 
-NVRTC_OPTIONS = ("--std=c++17", "-default-device")  # the second makes generic lambdas device code
+NVRTC_OPTIONS = ("--std=c++17",)
 WARP = 32
 _REGISTERS_PER_SM = 65536
 _RESERVED_SHARED = 1024  # the driver's own, in each block

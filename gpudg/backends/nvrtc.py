@@ -12,6 +12,9 @@ from gpudg.backends.protocol import Kernel
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.errors import InputError, install_hint
 
+# CuPy passes these with every kernel, and NVRTC refuses an option given twice. Generic lambdas need the second.
+_ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -41,11 +44,12 @@ def compile_for(kernel: Kernel, dtype: Any, architecture: str) -> Resources:
     except (RuntimeError, OSError, ImportError) as error:
         raise InputError(f"NVRTC did not load ({error}). {install_hint('nvrtc')}") from None
     try:
-        # CuPy adds -ftz=true to every kernel that it compiles.
-        nvrtc.compileProgram(program, [*NVRTC_OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"])
+        nvrtc.compileProgram(program, [*NVRTC_OPTIONS, *_ADDED_BY_CUPY, f"-arch={architecture}", "--ptxas-options=-v"])
         report = nvrtc.getProgramLog(program)
     except nvrtc.NVRTCError:
-        raise InputError(f"{kernel} does not compile for {architecture}: {nvrtc.getProgramLog(program)[:2000]}") from None
+        raise InputError(
+            f"{kernel} does not compile for {architecture}: {nvrtc.getProgramLog(program)[:2000]}"
+        ) from None
     finally:
         nvrtc.destroyProgram(program)
 

@@ -56,7 +56,7 @@ def signature(name: str) -> tuple[Parameter, ...]:
     return tuple(Parameter(argument, kind, bool(star)) for kind, star, argument in found)
 
 
-def bind(launch: Launch, dtype: Any, array_type: type) -> list[Any]:
+def bind(launch: Launch, dtype: Any, array_type: Any) -> list[Any]:
     """The arguments in the kernel's order, each scalar in its exact type. Neither CuPy nor ctypes checks."""
     parameters = signature(launch.kernel.name)
     if set(launch.arguments) != {parameter.name for parameter in parameters}:

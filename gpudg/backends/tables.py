@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from gpudg._arrays import Array, offsets
+from gpudg._arrays import offsets
 from gpudg.backends import warped_tables
 from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, packed_rows
 from gpudg.backends.protocol import Kernel

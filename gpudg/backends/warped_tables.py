@@ -23,7 +23,11 @@ def tables(cell: ReferenceCell) -> list[str]:
         c_table("END_LIFT", lifts),
         c_table("TO_END", lifts * w, space="CONSTANTS"),
         c_table("DERIVATIVE", derivative, space="CONSTANTS"),
-        c_table("WEAK_DERIVATIVE", np.column_stack([-derivative.T * w / w[:, None], -lifts[0], lifts[1]]), space="CONSTANTS"),
+        c_table(
+            "WEAK_DERIVATIVE",
+            np.column_stack([-derivative.T * w / w[:, None], -lifts[0], lifts[1]]),
+            space="CONSTANTS",
+        ),
         c_matrices("GAUSS_TO_LEGENDRE", n, [_to_legendre(order)]),
         c_matrices("FROM_LEGENDRE", n, [interval.legendre(degree) for degree in range(n)]),
         *own,

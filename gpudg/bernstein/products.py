@@ -80,10 +80,10 @@ class Tetrahedron(_SimplexProduct):
 class Prism(_SimplexProduct):
     r"""The triangle r, s >= 0, r + s <= 1, times 0 <= t <= 1.
 
-          .5.
-        3-----4
-        | .2. |
-        0-----1
+      .5.
+    3-----4
+    | .2. |
+    0-----1
     """
 
     _name = "prism"
@@ -95,10 +95,10 @@ class Prism(_SimplexProduct):
 class Hexahedron(_SimplexProduct):
     r"""The unit cube.
 
-          7-----6
-        4-----5 |
-        | 3---|-2
-        0-----1
+      7-----6
+    4-----5 |
+    | 3---|-2
+    0-----1
     """
 
     _name = "hex"

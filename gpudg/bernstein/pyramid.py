@@ -13,11 +13,11 @@ from gpudg.bernstein.cell import ReferenceCell, as_points
 class Pyramid(ReferenceCell):
     r"""0 <= r, s <= 1 - t, with the functions B_i^(N-k)(a) B_j^(N-k)(b) B_k^N(c).
 
-        4
-        |\ `.
-        | 3---`-2
-        |/  \  /
-        0-----1
+    4
+    |\ `.
+    | 3---`-2
+    |/  \  /
+    0-----1
     """
 
     _name = "pyramid"

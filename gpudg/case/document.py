@@ -24,7 +24,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 def parse(text: str, problems: Problems) -> Any:
     text = text.replace("\N{NO-BREAK SPACE}", " ")
     # In "meshes\new.msh" the backslash is a separator, not an escape.
-    text = _QUOTED_PATH.sub(lambda m: m[1] + re.sub(r'\\\\|\\(?!u[0-9a-fA-F]{4}|/)', r"\\\\", m[2]) + '"', text)
+    text = _QUOTED_PATH.sub(lambda m: m[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4}|/)", r"\\\\", m[2]) + '"', text)
     try:
         return _Builder(iter(yaml.parse(text, _LOADER)), problems).document()
     except yaml.MarkedYAMLError as error:
@@ -63,7 +63,8 @@ class _Builder:
         self.count += 1
         if depth > MAX_DEPTH or self.count > MAX_VALUES:
             raise self._error(
-                event, f"a case may nest {MAX_DEPTH} deep and hold {MAX_VALUES} values. Put long lists in a file."
+                event,
+                f"a case may nest {MAX_DEPTH} deep and hold {MAX_VALUES} values. Put long lists in a file.",
             )
 
     def _copy(self, event: Any, value: Any, depth: int) -> Any:
@@ -127,7 +128,7 @@ def apply_override(data: dict[str, Any], override: str, problems: Problems) -> N
     for depth, name in enumerate(names, 1):
         if isinstance(node, list) and not (name.isdecimal() and int(name) < len(node)):
             raise InputError(f"--set {path}: {name!r} is not a position from 0 to {len(node) - 1} in that list.")
-        slot = int(name) if isinstance(node, list) else name
+        slot: Any = int(name) if isinstance(node, list) else name
         key = (*key, slot)
         child = node[slot] if isinstance(node, list) else node.get(slot)
         if depth == len(names):

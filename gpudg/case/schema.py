@@ -133,7 +133,8 @@ class ReflectionWall(Section):
 class AbsorptionWall(Section):
     type: Literal["absorption"]
     coefficients: Annotated[
-        Annotated[Share, Tag("<one>")] | Annotated[dict[Positive, Share], Field(min_length=1, max_length=64), Tag("<bands>")],
+        Annotated[Share, Tag("<one>")]
+        | Annotated[dict[Positive, Share], Field(min_length=1, max_length=64), Tag("<bands>")],
         Discriminator(lambda value: "<bands>" if isinstance(value, dict) else "<one>"),
     ]
     incidence: Annotated[Literal["random", "normal"], Word] = "random"

@@ -93,7 +93,9 @@ def _message(error: Any) -> str:
         return "is required. Add `time: {end: ...}`, since time.end has no default."
     if kind == "union_tag_invalid":
         known = context["expected_tags"].replace("'", "")
-        return f"unknown type {context['tag'][:60]!r}.{suggestion(context['tag'], known.split(', '))} There are: {known}."
+        return (
+            f"unknown type {context['tag'][:60]!r}.{suggestion(context['tag'], known.split(', '))} There are: {known}."
+        )
     return _ADVICE.get(kind) or f"{error['msg'].replace('Input should', 'must')}, not {repr(error['input'])[:60]}."
 
 

@@ -50,7 +50,13 @@ def _parser() -> argparse.ArgumentParser:
     submit.add_argument("--dry-run", action="store_true", help="only print the script")
     for each in (run, check, submit):
         each.add_argument("case", type=Path, metavar="CASE")
-        each.add_argument("--set", action="append", default=[], metavar="KEY.PATH=VALUE", help="change one value of the case")
+        each.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY.PATH=VALUE",
+            help="change one value of the case",
+        )
     for each in (run, submit):
         start = each.add_mutually_exclusive_group()
         start.add_argument("--resume", action="store_true", help="continue from the checkpoint, if there is one")
@@ -58,7 +64,9 @@ def _parser() -> argparse.ArgumentParser:
 
     mesh = command("mesh", "meshes", "describe a mesh")
     mesh.add_argument("file", type=Path, metavar="FILE")
-    command("init", "meshes", "write a case.yaml that runs as it is").add_argument("mesh", type=Path, nargs="?", metavar="MESH")
+    command("init", "meshes", "write a case.yaml that runs as it is").add_argument(
+        "mesh", type=Path, nargs="?", metavar="MESH"
+    )
 
     plot = command("plot", "outputs", "draw PNGs of a run")
     plot.add_argument("--output", type=Path, metavar="DIRECTORY", help="default: RESULTS")
@@ -77,8 +85,17 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--impulse-response", action="store_true", help="divide out the source's spectrum")
 
     doctor = command("doctor", "doctor", "say which back ends work here, and check them against NumPy")
-    doctor.add_argument("--compile", metavar="sm_XX", help="build every CUDA kernel for this architecture; needs no GPU")
-    doctor.add_argument("--order", type=int, action="append", choices=range(1, 9), metavar="N", help="only this order; may be repeated")
+    doctor.add_argument(
+        "--compile", metavar="sm_XX", help="build every CUDA kernel for this architecture; needs no GPU"
+    )
+    doctor.add_argument(
+        "--order",
+        type=int,
+        action="append",
+        choices=range(1, 9),
+        metavar="N",
+        help="only this order; may be repeated",
+    )
     for each in (mesh, doctor):
         each.add_argument("--json", action="store_true")
     return parser

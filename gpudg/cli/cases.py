@@ -9,11 +9,10 @@ from gpudg._text import size_text
 from gpudg.case.schema import Case
 from gpudg.cluster import slurm
 from gpudg.cluster.team import Team, world
-from gpudg.preparation import Prepared, check_memory, load_case, memory_needed, prepare
+from gpudg.preparation import Prepared, check_memory, choose_backend, load_case, memory_needed, prepare
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
 from gpudg.runner import solve
-from gpudg.simulation import choose_backend
 from gpudg.stepping.clock import steps_between
 
 
@@ -23,6 +22,11 @@ def run(options: Namespace) -> None:
 
 def check(options: Namespace) -> None:
     team = world()
+    with team.abort_on_error():
+        _check(options, team)
+
+
+def _check(options: Namespace, team: Team) -> None:
     case, prepared = _validated(options, team)
     facts, plan = prepared.facts, prepared.plan
     intervals = max(case.output.snapshots, 1)
@@ -30,7 +34,9 @@ def check(options: Namespace) -> None:
     memory = sum(team.everyone(memory_needed(prepared.model, 8 if case.precision == "double" else 4)))
     levels = ", ".join(f"{cells:,}" for cells in plan.level_cells)
     rows = {
-        "cells": f"{sum(facts.cells.values()):,} (" + ", ".join(f"{n:,} {name}" for name, n in facts.cells.items() if n) + ")",
+        "cells": f"{sum(facts.cells.values()):,} ("
+        + ", ".join(f"{n:,} {name}" for name, n in facts.cells.items() if n)
+        + ")",
         "unknowns": f"{facts.unknowns:,} at order {case.order}",
         "time step": f"{case.time.end / steps:.6g} ({steps:,} steps; stable up to {plan.stable_step:.4g})",
         "local stepping": f"{plan.level_count} levels of {levels} cells, coarsest first; expected gain {plan.gain:.2f}"
@@ -38,7 +44,10 @@ def check(options: Namespace) -> None:
         else f"off: 1 level; expected gain with it {plan.gain:.2f}",
         "memory": size_text(memory),
         "highest resolved frequency": f"{facts.resolved_frequency:.4g} Hz",
-        **{f"wall fit, {name}": f"within {fit.errors().max():.3f} in {fit.fitted} band(s)" for name, fit in facts.fits.items()},
+        **{
+            f"wall fit, {name}": f"within {fit.errors().max():.3f} in {fit.fitted} band(s)"
+            for name, fit in facts.fits.items()
+        },
     }
     if team.leads:
         print("\n".join(f"{label + ':':28} {text}" for label, text in rows.items()), flush=True)

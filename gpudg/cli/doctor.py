@@ -32,7 +32,10 @@ def doctor(options: Namespace) -> int:
         for name, found in backends.items():
             print(f"{name}: {found['message']}")
         for row in [dict(zip(kernels[0], kernels[0])), *kernels] if kernels else []:
-            shown = (f"{value:.0%}" if isinstance(value, float) else "-" if value is None else value for value in row.values())
+            shown = (
+                f"{value:.0%}" if isinstance(value, float) else "-" if value is None else value
+                for value in row.values()
+            )
             print(" ".join(f"{value:>{max(len(key), 7)}}" for key, value in zip(row, shown)))
     return 2 if any(found["available"] and not found["works"] for found in backends.values()) else 0
 
@@ -51,7 +54,11 @@ def _examine(name: str, orders: list[int]) -> dict[str, Any]:
         detail = f" with {' '.join(backend.compiler.command)} and {backend.threads} thread(s)"
     differences = ", ".join(f"{error:.0e} in {precision}" for precision, error in errors.items())
     verdict = "works" if works else "GIVES WRONG RESULTS"
-    return {"available": True, "works": works, "message": f"{verdict}{detail}; differs from NumPy by {differences}"}
+    return {
+        "available": True,
+        "works": works,
+        "message": f"{verdict}{detail}; differs from NumPy by {differences}",
+    }
 
 
 def _compile_all(architecture: str, orders: Any) -> list[dict[str, Any]]:

@@ -68,7 +68,9 @@ def init(options: Namespace) -> None:
     limit = typical_limit(resolved_frequencies(found, 3, np.full(len(found), _SPEED)), found.volumes)
     centres = found.centres()
     low, high = centres.min(axis=0), centres.max(axis=0)
-    source, receiver = (centres[np.linalg.norm(centres - low - share * (high - low), axis=1).argmin()] for share in (0.3, 0.7))
+    source, receiver = (
+        centres[np.linalg.norm(centres - low - share * (high - low), axis=1).argmin()] for share in (0.3, 0.7)
+    )
     frequency = limit / 2.3
 
     def entries(dim: int, value: str) -> str:

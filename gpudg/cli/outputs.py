@@ -17,7 +17,9 @@ def plot(options: Namespace) -> None:
         raise InputError(f"--slice {options.slice!r}: write a plane like z=1.5, or just z for the middle.")
     results = _open(options)
     if not options.receiver and len(results.receivers) > MOST_TRACES:
-        log.info(f"drawing the first {MOST_TRACES} of {len(results.receivers)} receivers; choose others with --receiver")
+        log.info(
+            f"drawing the first {MOST_TRACES} of {len(results.receivers)} receivers; choose others with --receiver"
+        )
         options.receiver = list(results.receivers)[:MOST_TRACES]
     traces = _traces(results, options) if results.receivers or options.receiver else None
     plane = "xyz".index(axis), float(level) if equals else None

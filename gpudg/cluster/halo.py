@@ -15,7 +15,9 @@ from gpudg.errors import InputError
 class Halo:
     """One message each way for each neighbouring rank in a pass, holding the levels that are stepping."""
 
-    def __init__(self, team: Team, cuda_aware: bool, backend: Backend, layout: Layout, traces: list[DeviceArray]) -> None:
+    def __init__(
+        self, team: Team, cuda_aware: bool, backend: Backend, layout: Layout, traces: list[DeviceArray]
+    ) -> None:
         model, cut = layout.model, layout.model.cut
         self._comm, self._backend, self._traces = team.comm, backend, traces
         self._direct = backend.on_host or cuda_aware
@@ -84,4 +86,6 @@ def check_cuda_aware() -> None:
 
     query = getattr(ctypes.CDLL(MPI.__file__), "MPIX_Query_cuda_support", None)
     if query is not None and not query():
-        raise InputError("cluster.cuda_aware_mpi: this MPI says it has no CUDA support. Remove the key, or load one that has.")
+        raise InputError(
+            "cluster.cuda_aware_mpi: this MPI says it has no CUDA support. Remove the key, or load one that has."
+        )

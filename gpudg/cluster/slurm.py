@@ -65,7 +65,10 @@ def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: b
     cluster, problems = case.cluster, case._problems()
     for key, form in _FORMS.items():
         if (value := getattr(cluster, key)) is not None and not re.fullmatch(form, value, re.ASCII):
-            problems.add(("cluster", key), f"{value!r} is not a value that Slurm takes here. Remove any spaces, quotes and symbols.")
+            problems.add(
+                ("cluster", key),
+                f"{value!r} is not a value that Slurm takes here. Remove any spaces, quotes and symbols.",
+            )
     limit = _seconds(cluster.time, problems)
     lead = cluster.signal_seconds or min(max(limit // 10, 20), 300)
     if limit and lead >= limit:
@@ -85,13 +88,22 @@ def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: b
     }  # fmt: skip
     # A job that was given GPUs must not spend its hours on the CPU.
     settings = [*overrides, *["backend=cuda"] * bool(gpus and case.backend == "auto")]
-    command = [sys.executable, "-m", "gpudg", "run", str(path.absolute()), *(f"--set={text}" for text in settings)]
+    command = [
+        sys.executable,
+        "-m",
+        "gpudg",
+        "run",
+        str(path.absolute()),
+        *(f"--set={text}" for text in settings),
+    ]
     if cluster.mpi or cluster.nodes * tasks == 1:
         mpi = f"mpi={cluster.mpi or ''}"
     else:
         mpi = _CHOOSE_MPI.format(python=shlex.quote(sys.executable))
     return _SCRIPT.format(
-        directives="\n".join([*(f"#SBATCH --{k}={v}" for k, v in options.items() if v is not None), "#SBATCH --requeue"]),
+        directives="\n".join(
+            [*(f"#SBATCH --{k}={v}" for k, v in options.items() if v is not None), "#SBATCH --requeue"]
+        ),
         directory=shlex.quote(str(Path.cwd())),
         setup="\n".join(cluster.setup),
         mpi=mpi,
@@ -116,7 +128,11 @@ def submit(script: Path) -> str:
     try:
         done = subprocess.run(["sbatch", str(script.absolute())], capture_output=True, text=True, errors="replace")
     except OSError:
-        raise InputError(f"sbatch was not found. Run this on a login node, or submit {script} there yourself.") from None
+        raise InputError(
+            f"sbatch was not found. Run this on a login node, or submit {script} there yourself."
+        ) from None
     if done.returncode:
-        raise InputError(f"sbatch refused {script}: {' '.join(done.stderr.split())}. Check the case's `cluster` section.")
+        raise InputError(
+            f"sbatch refused {script}: {' '.join(done.stderr.split())}. Check the case's `cluster` section."
+        )
     return done.stdout.strip()

@@ -14,8 +14,21 @@ from gpudg.errors import GpudgError, InputError, import_extra
 T = TypeVar("T")
 
 # What launchers tell each process. SLURM_NTASKS is not here: a batch script has it without any launcher.
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PMIX_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "PMIX_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+_RANK_VARIABLES = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "MV2_COMM_WORLD_RANK",
+    "PMIX_RANK",
+    "PALS_RANKID",
+    "SLURM_PROCID",
+)
 
 
 class Team:
@@ -85,7 +98,11 @@ class Team:
             raise
         except BaseException as error:
             if self.comm:
-                print(f"gpudg: error on rank {self.rank}: {type(error).__name__}: {error}", file=sys.stderr, flush=True)
+                print(
+                    f"gpudg: error on rank {self.rank}: {type(error).__name__}: {error}",
+                    file=sys.stderr,
+                    flush=True,
+                )
                 self.comm.Abort(1)
             raise
 
@@ -115,7 +132,9 @@ def _launched_team() -> Team:
     try:
         comm = import_extra("mpi4py.MPI", "mpi", "Running under an MPI launcher").COMM_WORLD
     except RuntimeError as error:
-        raise InputError(f"mpi4py found no MPI library ({error}). Load your MPI module, or pip install mpich.") from None
+        raise InputError(
+            f"mpi4py found no MPI library ({error}). Load your MPI module, or pip install mpich."
+        ) from None
     if callable(handler):
         signal.signal(signal.SIGUSR1, handler)  # MPICH installs its own
     if (expected is not None and comm.size != expected) or comm.size <= launcher_rank():

@@ -63,7 +63,7 @@ def _sorted_faces(corners: Array, faces: Array) -> tuple[Array, Array]:
 def orientation_of(same_corner: Array, is_quad: Array) -> Array:
     """Orientations from (faces, 4, 4) flags of which corners coincide; UNMATCHED where none fits."""
     code = same_corner.argmax(axis=2) @ 4 ** np.arange(4)
-    return np.where(same_corner.any(axis=2).all(axis=1), _ORIENTATION_OF[is_quad.astype(int), code], UNMATCHED)
+    return np.where(np.all(same_corner.any(axis=2), axis=1), _ORIENTATION_OF[is_quad.astype(int), code], UNMATCHED)
 
 
 def connect(source: str, points: Array, shapes: Array, corners: Array, numbers: Array) -> tuple[Array, Array]:

@@ -18,7 +18,9 @@ def refuse_cracks(mesh: Mesh) -> None:
     nodes = mesh.face_nodes(faces)
     quads = np.flatnonzero(nodes[:, 2] != nodes[:, 3])
     if 0 < len(quads) < len(faces):
-        halves = find_faces(mesh, nodes[quads][:, [[0, 1, 3, 3], [0, 1, 2, 2], [0, 2, 3, 3], [1, 2, 3, 3]]].reshape(-1, 4))
+        halves = find_faces(
+            mesh, nodes[quads][:, [[0, 1, 3, 3], [0, 1, 2, 2], [0, 2, 3, 3], [1, 2, 3, 3]]].reshape(-1, 4)
+        )
         split = np.flatnonzero(halves >= 0)
         if len(split):
             raise _crack(

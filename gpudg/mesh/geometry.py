@@ -10,7 +10,7 @@ from gpudg.bernstein.shapes import PYRAMID, TET, reference
 
 # Corner positions to the coefficients of 1, a, b, ab, c, ac, bc and abc.
 _TO_MONOMIALS = np.kron([[1, 0], [-1, 1]], np.kron([[1, 0], [-1, 1]], [[1, 0], [-1, 1]])).astype(float)
-_AXES = [1, 2, 4]
+_AXES: Array = np.array([1, 2, 4])
 
 
 @dataclass(frozen=True, eq=False)

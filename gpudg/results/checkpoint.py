@@ -34,7 +34,9 @@ def write(directory: Path, slabs: Slabs, state: State, time: float, record: dict
                     walls = file.create_group("walls")
                     for number, batch in enumerate(batch for batch in state.layout.walls if batch.state_count):
                         walls[f"{number}/keys"] = _wall_keys(state.layout, batch)
-                        walls[f"{number}/states"] = batch.view(state.values).reshape(-1, batch.state_count)[: batch.value_count]
+                        walls[f"{number}/states"] = batch.view(state.values).reshape(-1, batch.state_count)[
+                            : batch.value_count
+                        ]
             finally:
                 list(chunks)  # after a failure, the other ranks still wait for this one's cells
         with team.together():
@@ -77,7 +79,10 @@ def _unused_stem(directory: Path) -> str:
 def _wall_keys(layout: Layout, batch: WallBatch) -> Array:
     """A number for each face value that is the same on any rank and back end."""
     cells, sides = np.divmod(batch.faces, 6)
-    return ranges(((layout.model.ids[cells] * 4 + layout.model.shapes[cells]) * 6 + sides) * 128, layout.face_sizes(batch.faces))
+    return ranges(
+        ((layout.model.ids[cells] * 4 + layout.model.shapes[cells]) * 6 + sides) * 128,
+        layout.face_sizes(batch.faces),
+    )
 
 
 def _read_walls(files: list[Path], state: State) -> None:
@@ -93,4 +98,6 @@ def _read_walls(files: list[Path], state: State) -> None:
                         batch.view(state.values)[np.divmod(own, batch.lanes)] = group["states"][()][saved]
                         missing -= len(own)
     if missing:
-        raise InputError(f"{files[0]}: holds the state of other wall models than this case's. Start again with --overwrite.")
+        raise InputError(
+            f"{files[0]}: holds the state of other wall models than this case's. Start again with --overwrite."
+        )

@@ -31,28 +31,39 @@ class Directory:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(self.path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
         except OSError as error:
-            raise InputError(f"{self.path}: cannot hold results ({error.strerror}). Choose another output.directory.") from None
+            raise InputError(
+                f"{self.path}: cannot hold results ({error.strerror}). Choose another output.directory."
+            ) from None
         try:
             _lock(self._lock)
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise InputError(f"{self.path}: is in use by another run. Wait for it, or choose another output.directory.") from None
+                raise InputError(
+                    f"{self.path}: is in use by another run. Wait for it, or choose another output.directory."
+                ) from None
             log.warning(f"{self.path}: this file system has no locks, so make sure that no other run writes here.")
         if not may_replace and any((self.path / name).exists() for name in (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)):
-            raise InputError(f"{self.path}: already holds results. Pass --resume or --overwrite, or choose another output.directory.")
+            raise InputError(
+                f"{self.path}: already holds results. Pass --resume or --overwrite, or choose another output.directory."
+            )
 
     def release(self) -> None:
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None
 
-    def clear(self) -> None:
-        """Removes our own files and no others, each index before its pieces. The rest are about to be replaced."""
+    def clear(self, summary: dict[str, Any]) -> None:
+        """Removes our own files and no others, each index before its pieces. An old summary is replaced
+        first, so that it never vouches for what is left."""
+        if (self.path / SUMMARY).exists():
+            self.write_summary(summary)
         try:
             for name in (CHECKPOINT, FIELDS):
                 (self.path / name).unlink(missing_ok=True)
         except OSError as error:
-            raise InputError(f"{error.filename}: cannot be removed ({error.strerror}). Choose another output.directory.") from None
+            raise InputError(
+                f"{error.filename}: cannot be removed ({error.strerror}). Choose another output.directory."
+            ) from None
         remove_pieces(self.path, "", set())
 
     def write_summary(self, summary: dict[str, Any]) -> None:

@@ -29,7 +29,11 @@ def write_csv(path: Path, traces: Traces) -> None:
 def write_decay_times(path: Path, traces: Traces) -> None:
     traces = resampled(traces)
     rows = [
-        [_as_text(name), decay.centre, *("" if np.isnan(time) else f"{time:.4g}" for time in decay.times.values())]
+        [
+            _as_text(name),
+            decay.centre,
+            *("" if np.isnan(time) else f"{time:.4g}" for time in decay.times.values()),
+        ]
         for number, name in enumerate(traces.names)
         for decay in octave_decays(traces, number)
     ]

@@ -96,7 +96,11 @@ class Snapshots:
         first_nodes = np.cumsum([0, *np.multiply(self._slabs.counts, self._nodes)])
         with new_hdf5(self._directory / piece_name("geometry", self._team.rank)) as file:
             for shape in self._shapes:
-                count, nodes, group = len(self._slabs.own(shape)), self._nodes[shape], file.create_group(SHAPE_NAMES[shape])
+                count, nodes, group = (
+                    len(self._slabs.own(shape)),
+                    self._nodes[shape],
+                    file.create_group(SHAPE_NAMES[shape]),
+                )
                 group.create_dataset("Points", (count * nodes, 3), float)
                 group.create_dataset("Connectivity", (count * nodes,), np.int64)
                 group["Offsets"] = first_nodes[shape] + nodes * (self._slabs.own(shape).start + 1 + np.arange(count))
@@ -106,10 +110,15 @@ class Snapshots:
                 group, nodes = file[SHAPE_NAMES[shape]], self._nodes[shape]
                 rows = slice(row * nodes, (row + len(corners)) * nodes)
                 group["Points"][rows] = Geometry(corners).map(shape, lagrange_nodes(shape, self._order)).reshape(-1, 3)
-                group["Connectivity"][rows] = first_nodes[shape] + self._slabs.own(shape).start * nodes + np.arange(rows.start, rows.stop)
+                group["Connectivity"][rows] = (
+                    first_nodes[shape] + self._slabs.own(shape).start * nodes + np.arange(rows.start, rows.stop)
+                )
 
     def _write_step(self, chunks: Chunks) -> None:
-        with new_hdf5(self._directory / piece_name(_stem(len(self._steps)), self._team.rank)) as file, np.errstate(all="ignore"):
+        with (
+            new_hdf5(self._directory / piece_name(_stem(len(self._steps)), self._team.rank)) as file,
+            np.errstate(all="ignore"),
+        ):
             for shape in self._shapes:
                 count = len(self._slabs.own(shape)) * self._nodes[shape]
                 file.create_dataset(f"{SHAPE_NAMES[shape]}/pressure", (count,), self._dtype)
@@ -122,7 +131,11 @@ class Snapshots:
 
     def _pieces(self, stem: str, ranks: int, name: str, by_node: bool = True) -> list[tuple[str, str, int]]:
         return [
-            (piece_name(stem, rank), f"{SHAPE_NAMES[shape]}/{name}", int(cells) * (self._nodes[shape] if by_node else 1))
+            (
+                piece_name(stem, rank),
+                f"{SHAPE_NAMES[shape]}/{name}",
+                int(cells) * (self._nodes[shape] if by_node else 1),
+            )
             for shape in self._shapes
             for rank, cells in enumerate(np.diff(slab_edges(self._slabs.counts[shape], ranks)))
         ]
@@ -153,7 +166,11 @@ class Snapshots:
                 steps[name] = np.zeros(count, np.int64)
             dtype = np.result_type(*{kind for _, _, kind in self._steps})
             for name, row in (("pressure", ()), ("velocity", (3,))):
-                pieces = [piece for n, (_, ranks, _) in enumerate(self._steps) for piece in self._pieces(_stem(n), ranks, name)]
+                pieces = [
+                    piece
+                    for n, (_, ranks, _) in enumerate(self._steps)
+                    for piece in self._pieces(_stem(n), ranks, name)
+                ]
                 link_pieces(root.require_group("PointData"), name, pieces, row, dtype)
                 steps[f"PointDataOffsets/{name}"] = points * np.arange(count)
 

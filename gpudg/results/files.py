@@ -77,7 +77,9 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
             check_version(path, file.attrs["format_version"])
             yield file
     except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path}: is missing or damaged ({error}). Restore it, or run again with --overwrite.") from None
+        raise InputError(
+            f"{path}: is missing or damaged ({error}). Restore it, or run again with --overwrite."
+        ) from None
 
 
 def check_version(path: Path, version: Any) -> None:
@@ -85,7 +87,9 @@ def check_version(path: Path, version: Any) -> None:
         raise InputError(f"{path}: has format version {version}, and this gpudg reads {FORMAT_VERSION}. Upgrade gpudg.")
 
 
-def link_pieces(group: h5py.Group, name: str, pieces: Sequence[tuple[str, str, int]], row: tuple[int, ...], dtype: Any) -> None:
+def link_pieces(
+    group: h5py.Group, name: str, pieces: Sequence[tuple[str, str, int]], row: tuple[int, ...], dtype: Any
+) -> None:
     """A virtual dataset of (file, dataset, rows) pieces laid end to end."""
     layout, at = h5py.VirtualLayout((sum(rows for _, _, rows in pieces), *row), dtype), 0
     for file, dataset, rows in pieces:

@@ -57,7 +57,20 @@ def _quad(corners: Array, origin: int, first: int, second: int, order: int) -> l
 def _hex(order: int) -> list[Array]:
     corners = order * reference(HEX).vertices
     nodes = list(corners)
-    for a, b in ((0, 1), (1, 2), (3, 2), (0, 3), (4, 5), (5, 6), (7, 6), (4, 7), (0, 4), (1, 5), (2, 6), (3, 7)):
+    for a, b in (
+        (0, 1),
+        (1, 2),
+        (3, 2),
+        (0, 3),
+        (4, 5),
+        (5, 6),
+        (7, 6),
+        (4, 7),
+        (0, 4),
+        (1, 5),
+        (2, 6),
+        (3, 7),
+    ):
         nodes += _between(corners[a], corners[b], order)
     for face in ((0, 3, 4), (1, 2, 5), (0, 1, 4), (3, 2, 7), (0, 1, 3), (4, 5, 7)):
         nodes += _quad(corners, *face, order)

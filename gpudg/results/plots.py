@@ -20,7 +20,13 @@ MOST_TRACES = 8
 _PIXELS = 420
 
 
-def write_plots(results: Results, traces: Traces | None, directory: Path, plane: tuple[int, float | None], snapshot: int | None) -> list[Path]:
+def write_plots(
+    results: Results,
+    traces: Traces | None,
+    directory: Path,
+    plane: tuple[int, float | None],
+    snapshot: int | None,
+) -> list[Path]:
     matplotlib = import_extra("matplotlib", "plot", "Plotting")
     from matplotlib.figure import Figure
 
@@ -37,7 +43,10 @@ def write_plots(results: Results, traces: Traces | None, directory: Path, plane:
         plots["wall_fits"] = lambda axes: _fits(axes, results.summary["wall_fits"])
     written = []
     # Names are text: a $ in one must not start mathematics.
-    with matplotlib.rc_context({"text.parse_math": False, "axes.formatter.use_mathtext": False}), warnings.catch_warnings():
+    with (
+        matplotlib.rc_context({"text.parse_math": False, "axes.formatter.use_mathtext": False}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph")
         for name, draw in plots.items():
             figure = Figure(figsize=(8, 5), layout="constrained")
@@ -67,7 +76,11 @@ def _spectra(axes: Any, traces: Traces) -> None:
     levels = 20 * np.log10(np.abs(np.fft.rfft(even.pressure, count))[:, shown] / even.rate + 1e-300)
     axes.plot(frequencies[shown], levels.T, linewidth=0.8)
     axes.axvspan(traces.band[1], max(frequencies[shown][-1], traces.band[1]), color="0.9", zorder=0)
-    axes.set(xlabel="frequency (Hz); grey is not resolved", ylabel="spectrum (dB)", ylim=(levels.max() - 80, levels.max() + 5))
+    axes.set(
+        xlabel="frequency (Hz); grey is not resolved",
+        ylabel="spectrum (dB)",
+        ylim=(levels.max() - 80, levels.max() + 5),
+    )
     _legend(axes, traces.names)
 
 
@@ -91,12 +104,22 @@ def _fits(axes: Any, fits: dict[str, Any]) -> None:
     bands = [frequency for fit in fits.values() for frequency in fit["frequencies"]] or [125, 4000]
     frequencies = np.geomspace(min(bands) / 2, 2 * max(bands), 300)
     for fit in fits.values():
-        entry = ReflectionWall(type="reflection", constant=fit["constant"], poles=fit["poles"], residues=fit["residues"])
-        (line,) = axes.plot(np.log2(frequencies), wall_absorption(reflection_wall(entry), frequencies, fit["incidence"]))
+        entry = ReflectionWall(
+            type="reflection", constant=fit["constant"], poles=fit["poles"], residues=fit["residues"]
+        )
+        (line,) = axes.plot(
+            np.log2(frequencies), wall_absorption(reflection_wall(entry), frequencies, fit["incidence"])
+        )
         axes.scatter(np.log2(fit["frequencies"]), fit["target"][: len(fit["frequencies"])], color=line.get_color())
     axes.set_xticks(np.log2(sorted(set(bands))), [f"{band:g}" for band in sorted(set(bands))])
     axes.set(xlabel="frequency (Hz)", ylabel="absorption: the model, and the table as dots", ylim=(0, 1.02))
-    _legend(axes, [f"{name}: within {fit['max_error']:.3f} in {fit['fitted_bands']} fitted band(s)" for name, fit in fits.items()])
+    _legend(
+        axes,
+        [
+            f"{name}: within {fit['max_error']:.3f} in {fit['fitted_bands']} fitted band(s)"
+            for name, fit in fits.items()
+        ],
+    )
 
 
 def _slice(axes: Any, results: Results, plane: tuple[int, float | None], number: int | None) -> None:
@@ -110,7 +133,9 @@ def _slice(axes: Any, results: Results, plane: tuple[int, float | None], number:
     across = [axis for axis in range(3) if axis != normal]
     pixels = np.maximum(_PIXELS * (high - low)[across] / (high - low)[across].max(), 8).astype(int)
     targets = np.full((pixels[1], pixels[0], 3), level)
-    targets[..., across] = low[across] + (high - low)[across] * (np.stack(np.meshgrid(*map(np.arange, pixels)), -1) + 0.5) / pixels
+    targets[..., across] = (
+        low[across] + (high - low)[across] * (np.stack(np.meshgrid(*map(np.arange, pixels)), -1) + 0.5) / pixels
+    )
     values = sample_pressure(results, snapshot, targets.reshape(-1, 3)).reshape(targets.shape[:2])
     if np.isnan(values).all():
         log.warning(f"the plane {'xyz'[normal]} = {level:g} misses the mesh. Choose another with --slice.")
@@ -119,4 +144,8 @@ def _slice(axes: Any, results: Results, plane: tuple[int, float | None], number:
     extent = [bound[axis] for axis in across for bound in (low, high)]
     image = axes.imshow(values, origin="lower", extent=extent, cmap="RdBu_r", vmin=-limit, vmax=limit)
     axes.figure.colorbar(image, label="pressure (Pa)")
-    axes.set(xlabel="xyz"[across[0]], ylabel="xyz"[across[1]], title=f"{'xyz'[normal]} = {level:.4g}, time {snapshot.time:.4g} s")
+    axes.set(
+        xlabel="xyz"[across[0]],
+        ylabel="xyz"[across[1]],
+        title=f"{'xyz'[normal]} = {level:.4g}, time {snapshot.time:.4g} s",
+    )

@@ -44,7 +44,9 @@ class Results:
     def open(cls, directory: str | os.PathLike[str]) -> "Results":
         path = Path(directory).absolute()
         if not (path / SUMMARY).is_file():
-            raise InputError(f"{directory}: has no {SUMMARY}. Give the directory that `gpudg run` wrote, like results/case.")
+            raise InputError(
+                f"{directory}: has no {SUMMARY}. Give the directory that `gpudg run` wrote, like results/case."
+            )
         try:
             summary = json.loads(read_text(path / SUMMARY))
             version = summary["format_version"]
@@ -52,7 +54,10 @@ class Results:
             raise InputError(f"{path / SUMMARY}: is damaged. Restore it, or run again with --resume.") from None
         check_version(path / SUMMARY, version)
         with open_hdf5(path / RECEIVERS) as file:
-            time, columns = file["time"][()], (file[name][()] for name in ("positions", "pressure", "velocity"))
+            time, columns = (
+                file["time"][()],
+                (file[name][()] for name in ("positions", "pressure", "velocity")),
+            )
             receivers = {name: Receiver(at, time, p, u) for name, at, p, u in zip(file["names"].asstr()[()], *columns)}
         times = np.zeros(0)
         if (path / FIELDS).exists():
@@ -65,6 +70,8 @@ class Results:
         number = range(len(self.snapshot_times))[number]
         with open_hdf5(self.directory / FIELDS) as file:
             count = len(file["VTKHDF/Points"])
-            points, *fields = (Pieces(file["VTKHDF"][name]) for name in ("Points", "PointData/pressure", "PointData/velocity"))
+            points, *fields = (
+                Pieces(file["VTKHDF"][name]) for name in ("Points", "PointData/pressure", "PointData/velocity")
+            )
         values = (field.read(number * count, (number + 1) * count) for field in fields)
         return Snapshot(float(self.snapshot_times[number]), points.read(0, count), *values)

@@ -27,7 +27,9 @@ class Recording:
         """The file is written before each checkpoint, so it holds at least the checkpoint's samples."""
         with open_hdf5(directory / RECEIVERS) as file:
             if len(file["time"]) < count or len(file["names"]) != len(self._names):
-                raise InputError(f"{directory / RECEIVERS}: does not belong to the checkpoint. Restore it, or use --overwrite.")
+                raise InputError(
+                    f"{directory / RECEIVERS}: does not belong to the checkpoint. Restore it, or use --overwrite."
+                )
             self.add(file["time"][:count], np.dstack([file["pressure"][:, :count], file["velocity"][:, :count]]))
 
     def write(self, directory: Path) -> None:
@@ -36,7 +38,9 @@ class Recording:
         count = len(self._names)
         with new_hdf5(directory / RECEIVERS) as file:
             file["time"] = np.concatenate(self._times)
-            file.create_dataset("names", (count,), h5py.string_dtype(), np.array(self._names, object) if count else None)
+            file.create_dataset(
+                "names", (count,), h5py.string_dtype(), np.array(self._names, object) if count else None
+            )
             file["positions"] = self._positions
             pressure = file.create_dataset("pressure", (count, self.count), float)
             velocity = file.create_dataset("velocity", (count, self.count, 3), float)

@@ -38,7 +38,9 @@ def traces_of(results: Results, names: list[str] | None = None) -> Traces:
         raise InputError(f"{results.directory}: has no receiver {unknown[0]!r}. It has: {known}.")
     chosen = [results.receivers[name] for name in names or results.receivers]
     pressure = np.array([receiver.pressure for receiver in chosen])
-    return Traces(names or list(results.receivers), chosen[0].time, pressure, (0, results.summary["resolved_frequency"]))
+    return Traces(
+        names or list(results.receivers), chosen[0].time, pressure, (0, results.summary["resolved_frequency"])
+    )
 
 
 def resampled(traces: Traces, rate: float | None = None) -> Traces:
@@ -71,11 +73,15 @@ def impulse_response(results: Results, traces: Traces) -> Traces:
     high = min(strong.max(initial=0), traces.band[1], 0.45 * traces.rate)
     low = max(strong.min(initial=np.inf), 2 / traces.time[-1])
     if not high > 2 * low:
-        raise InputError(f"{results.directory}: the source fills too little of the resolved band. Use a Ricker or Gaussian pulse.")
+        raise InputError(
+            f"{results.directory}: the source fills too little of the resolved band. Use a Ricker or Gaussian pulse."
+        )
     window = _rise(frequencies, low / 2, low) * (1 - _rise(frequencies, 0.85 * high, high))
     floor = (0.01 * _WEAKEST * np.abs(emitted).max()) ** 2
     inverse = window * emitted.conj() / ((np.abs(emitted) ** 2 + floor) * 2j * np.pi * np.maximum(frequencies, 1e-300))
-    fade = _rise(traces.time[-1] - traces.time, 0, min(4 / high, 0.1 * traces.time[-1]))  # so that the cut at the end does not ring
+    fade = _rise(
+        traces.time[-1] - traces.time, 0, min(4 / high, 0.1 * traces.time[-1])
+    )  # so that the cut at the end does not ring
     pressure = fft.irfft(fft.rfft(traces.pressure * fade, count) * inverse, count)[:, : len(traces.time)] * traces.rate
     return Traces(traces.names, traces.time, pressure, (low, 0.85 * high))
 
@@ -96,7 +102,9 @@ def octave_decays(traces: Traces, receiver: int) -> list[Decay]:
     """Schroeder's backward integral in each octave band that lies within the trusted frequencies."""
     traces = resampled(traces)
     low, high = max(traces.band[0], 4 / traces.time[-1]), min(traces.band[1], 0.45 * traces.rate)
-    centres = [centre for centre in 1000 * 2.0 ** np.arange(-16, 16) if low <= centre / OCTAVE and centre * OCTAVE <= high]
+    centres = [
+        centre for centre in 1000 * 2.0 ** np.arange(-16, 16) if low <= centre / OCTAVE and centre * OCTAVE <= high
+    ]
     pressure = traces.pressure[receiver]
     onset = int(np.argmax(np.abs(pressure) >= 0.1 * np.abs(pressure).max()))
     decays = []

@@ -30,7 +30,11 @@ class Slabs:
             sent = [(self.model.ids[cells], values_of(cells, shape)) for cells in wanted]
             ids, values = map(np.concatenate, zip(*self.team.swap(sent)))
             if len(rows):
-                yield shape, rows.start - self.own(shape).start, values if self.team.size == 1 else values[np.argsort(ids)]
+                yield (
+                    shape,
+                    rows.start - self.own(shape).start,
+                    values if self.team.size == 1 else values[np.argsort(ids)],
+                )
 
     def distribute(self, read: Callable[[int, int, int], Array], put: Callable[[Array, Array], None]) -> None:
         """The reverse: each rank reads its slab with read(shape, start, stop), and the cells' owners get them."""

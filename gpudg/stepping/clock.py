@@ -27,11 +27,18 @@ class Clock:
 
     def aim(self, target: float, longest_step: float) -> None:
         """Carries on with the same steps if they lead to this target, as they do in a resumed run."""
-        same = isclose(target, self.end, rel_tol=1e-13) and self.count == steps_between(self.start, target, longest_step)
+        same = isclose(target, self.end, rel_tol=1e-13) and self.count == steps_between(
+            self.start, target, longest_step
+        )
         if same:
             self.end = target
         else:
-            self.start, self.end, self.count, self.done = self.now, target, steps_between(self.now, target, longest_step), 0
+            self.start, self.end, self.count, self.done = (
+                self.now,
+                target,
+                steps_between(self.now, target, longest_step),
+                0,
+            )
 
     def take(self, most: int) -> Array:
         """The times that bound the next steps."""

@@ -19,7 +19,9 @@ _TAPER = np.array([1, 1, 1, 1, 1, 0.8, 0.4])
 class Interface:
     """The traces of one level that the next finer level reads on this rank."""
 
-    def __init__(self, layout: Layout, backend: Backend, arrivals: Array, stability: Polynomial, level: int, top: int) -> None:
+    def __init__(
+        self, layout: Layout, backend: Backend, arrivals: Array, stability: Polynomial, level: int, top: int
+    ) -> None:
         model, self._degree = layout.model, stability.degree
         across = model.neighbours.ravel()
         beyond = np.where(across >= 0, model.levels[across // 6], -1)

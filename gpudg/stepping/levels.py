@@ -1,6 +1,6 @@
 """Choosing the time step, and for local stepping each cell's level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,8 @@ MOST_LEVELS = 8
 NEIGHBOUR_OVERSTEP = 1.5
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
-_COSTS = np.array([[1.0, 1.0], [1.0, 1.8], [1.2, 2.2], [2.2, 2.5]])
-_IDLE_LANES = 4  # cells' worth of time that each kind of cell on each level adds
+_COSTS = np.array([[1.0, 1.0], [1.0, 1.9], [1.2, 2.5], [2.0, 2.9]])
+_BLOCK = 8  # cells of one kind and level take as long as this many, however few they are
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Plan:
     step: float  # the longest that a coarse step may be
     stable_step: float
     level_cells: tuple[int, ...]  # coarsest first
-    gain: float  # expected, over global stepping
+    gain: float  # expected of local over global stepping, whichever was chosen
 
     @property
     def level_count(self) -> int:
@@ -56,29 +56,30 @@ def plan_steps(model: Model, time: Time, longest: float) -> tuple[Plan, Array]:
 
     limits = local.reach / np.maximum(rates, around(model, rates) / NEIGHBOUR_OVERSTEP)
     finest = _rounded(spectrum.largest_step(local))
+    costs = pass_costs(model)
     if time.step:
         halvings = np.clip(np.ceil(np.log2(time.step / (cfl * finest))), 0, MOST_LEVELS - 1)
         candidates, longest = [time.step / cfl / 2**halvings], time.step
     else:
-        candidates = [finest * 2 ** (-k / 8) for k in range(8)]
-    costs, best = pass_costs(model), None
-    for fine in candidates:
+        # A finest step a little under its limit may let many more cells double it.
+        tries = 1 if limits.max() < finest else 24 if len(model) < 20_000 else 6
+        candidates = [finest * 2 ** (-k / tries) for k in range(tries)]
+
+    def arrangement(fine: float) -> tuple[float, float, Array]:
         deepest = int(np.clip(np.log2(longest / (cfl * fine)) + 1e-9, 0, MOST_LEVELS - 1))
         doublings = _doublings(model, limits / fine, deepest)
-        cost = _cost(model, costs, doublings) * local.degree / fine
-        if best is None or cost < best[0] * (1 - 1e-9):
-            best = cost, fine, doublings
-        if limits.max() < 2 * candidates[-1]:
-            break
-    assert best is not None
-    cost, fine, doublings = best
+        return _cost(model, costs, doublings) * local.degree / fine, fine, doublings
+
+    cost, fine, doublings = min(map(arrangement, candidates), key=lambda found: found[0])
     gain = _cost(model, costs, 0 * doublings) * whole.degree / stable / cost
     top = int(doublings.max())
     if top == 0 or (time.local == "auto" and gain < _WORTHWHILE_GAIN):
-        return plain
+        return replace(plain[0], gain=gain), plain[1]
     levels = (top - doublings).astype(np.int8)
     coarse = min(fine, finest) * 2**top
-    return Plan(local, cfl * fine * 2**top, coarse, tuple(np.bincount(levels, minlength=top + 1).tolist()), gain), levels
+    return Plan(
+        local, cfl * fine * 2**top, coarse, tuple(np.bincount(levels, minlength=top + 1).tolist()), gain
+    ), levels
 
 
 def _rounded(step: float) -> float:
@@ -98,4 +99,6 @@ def _doublings(model: Model, room: Array, most: int) -> Array:
 def _cost(model: Model, costs: Array, doublings: Array) -> float:
     kinds = doublings.astype(int) * 8 + model.shapes * 2 + model.warped
     totals, counts = np.bincount(kinds, costs), np.bincount(kinds)
-    return float((totals * (1 + _IDLE_LANES / np.maximum(counts, 1))) @ 0.5 ** (np.arange(len(totals)) // 8))
+    return float(
+        (totals * np.ceil(counts / _BLOCK) * _BLOCK / np.maximum(counts, 1)) @ 0.5 ** (np.arange(len(totals)) // 8)
+    )

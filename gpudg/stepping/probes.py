@@ -26,7 +26,15 @@ class _Group:
 class Probes:
     """A step records the state at its end. A `dense` one also records each term of its series."""
 
-    def __init__(self, layout: Layout, backend: Backend, stability: Polynomial, level_count: int, dense: bool, capacity: int) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        backend: Backend,
+        stability: Polynomial,
+        level_count: int,
+        dense: bool,
+        capacity: int,
+    ) -> None:
         self._model, self._backend, self._stability = layout.model, backend, stability
         self._lanes, self._top = backend.lanes(PROBE), level_count - 1
         self._rows = stability.degree + 1 if dense else 1
@@ -51,7 +59,16 @@ class Probes:
         """Term `degree` stands for the state at the end of the step."""
         row = term - (self._stability.degree + 1 - self._rows)
         return [
-            Launch(PROBE, g.blocks, g.arguments | {"values": values, "clock": clock, "samples": g.samples[row * g.blocks * FIELDS * self._lanes :]})
+            Launch(
+                PROBE,
+                g.blocks,
+                g.arguments
+                | {
+                    "values": values,
+                    "clock": clock,
+                    "samples": g.samples[row * g.blocks * FIELDS * self._lanes :],
+                },
+            )
             for g in self._groups
             if g.level == level and row >= 0
         ]

@@ -12,7 +12,6 @@ from gpudg.stepping.polynomial import GLOBAL_DEGREE, fitted, polynomial
 # A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
 _TRACE_DIMENSION = {TET: (3, 3), HEX: (1, 1), PRISM: (1, 2), PYRAMID: (2, 3)}
 _WALL_COUPLING = 1.25
-_ALONE, _MOSTLY = 0.5, 1.2
 
 
 def face_vectors(shape: int, order: int, warped: bool, geometry: Geometry) -> Array:
@@ -35,7 +34,10 @@ def face_measures(vectors: Array) -> Array:
     way, as they do in a flat cell. The bound is a weighted sum of these four."""
     constants = np.linalg.norm(vectors, axis=-1)
     alignment = np.linalg.norm((vectors / constants[..., None]).swapaxes(-1, -2) @ vectors, axis=(-1, -2))
-    return np.stack([constants.sum(axis=-1), np.linalg.norm(constants, axis=-1), constants.max(axis=-1), alignment], axis=-1)
+    return np.stack(
+        [constants.sum(axis=-1), np.linalg.norm(constants, axis=-1), constants.max(axis=-1), alignment],
+        axis=-1,
+    )
 
 
 def cell_rates(model: Model) -> Array:
@@ -56,10 +58,13 @@ def cell_rates(model: Model) -> Array:
     reflected = np.where(model.wall_numbers == NO_WALL, np.abs(model.reflection), 1)
     answered = np.minimum(rates[model.neighbours // 6 % len(model)] / rates[:, None], 1) * (model.neighbours >= 0)
     returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1) / shares.sum(axis=1)
-    rates *= _ALONE + (1 - _ALONE) * np.minimum(_MOSTLY * returned, 1)
+    rates *= (1 + returned) / 2
 
     stability = polynomial(GLOBAL_DEGREE)
-    walls = [stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0 for wall in model.walls]
+    walls = [
+        stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0
+        for wall in model.walls
+    ]
     return rates + model.damping + _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,9 +36,15 @@ class Spectrum:
 
 def estimate_spectrum(model: Model, rates: Array) -> Spectrum:
     """Always on the host and in double precision, so the step is the same on every back end."""
-    order = np.argsort(-np.maximum(rates, 0.85 * around(model, np.maximum(rates, 0.85 * around(model, rates)))), kind="stable")
+    order = np.argsort(
+        -np.maximum(rates, 0.85 * around(model, np.maximum(rates, 0.85 * around(model, rates)))),
+        kind="stable",
+    )
     unknowns = np.cumsum(model.cell_unknowns()[order])
-    count = max(int(np.searchsorted(unknowns, np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS), "right")), _FEWEST_PATCH_CELLS)
+    count = max(
+        int(np.searchsorted(unknowns, np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS), "right")),
+        _FEWEST_PATCH_CELLS,
+    )
     other_rate = float(rates[order[count:]].max(initial=0))
     if other_rate > 0.92 * rates.max():
         return Spectrum(np.zeros(0, complex), float(rates.max()))
@@ -53,7 +60,7 @@ def operator(model: Model, time_unit: float) -> tuple[Callable[[Array], Array], 
     layout = make_layout(model, backend)
     stepper = Stepper(layout, backend, polynomial(LOCAL_DEGREE), time_unit, 1)
     weights = np.sqrt(model.volumes / (model.impedance(np.arange(len(model))) * model.speed))
-    parts = []
+    parts: list[tuple[Any, ...]] = []  # a view of the state, its scale, and its matrices from and to modes
     for batch in layout.cells:
         cell = reference(batch.shape, model.order)
         scale = weights[batch.cells, None, None, None] / np.sqrt(cell.quadrature()[1].sum())

@@ -31,7 +31,11 @@ class Exchange(Protocol):
 
 
 def make_layout(model: Model, backend: Backend) -> Layout:
-    return Layout(model, lambda shape, warped: backend.lanes(protocol.cell_kernel(shape, warped, model.order)), backend.lanes(protocol.WALL))
+    return Layout(
+        model,
+        lambda shape, warped: backend.lanes(protocol.cell_kernel(shape, warped, model.order)),
+        backend.lanes(protocol.WALL),
+    )
 
 
 def kernels_for(layout: Layout, level_count: int) -> set[Kernel]:
@@ -78,7 +82,9 @@ class Stepper:
         arrivals = layout.arrival_slots()
         self._interfaces = [Interface(layout, backend, arrivals, stability, n, self._top) for n in range(self._top)]
         self._fixed: dict[Any, dict[str, Any]] = {
-            **{b: cell_arguments(layout, backend, b, arrivals, self._signals[b.level], time_unit) for b in layout.cells},
+            **{
+                b: cell_arguments(layout, backend, b, arrivals, self._signals[b.level], time_unit) for b in layout.cells
+            },
             **{b: wall_arguments(layout, backend, b, self._signals[b.level], time_unit) for b in layout.walls},
         }
         self._refresh = self._program([*self._cells(0, None), self._probe_ends(0)])
@@ -156,11 +162,19 @@ class Stepper:
         """What reads a term's traces or values before the cells replace them."""
         traces = self._traces[term % 2]
         walls = [
-            Launch(protocol.WALL, b.blocks, self._pass(b, term) | {"traces": traces, "replies": traces[b.trace_start :]})
+            Launch(
+                protocol.WALL,
+                b.blocks,
+                self._pass(b, term) | {"traces": traces, "replies": traces[b.trace_start :]},
+            )
             for b in self.layout.walls
             if b.level >= coarsest
         ]
-        return walls + self._probe(coarsest, term, self.work if term else self.state) + self._between_levels(coarsest, term)
+        return (
+            walls
+            + self._probe(coarsest, term, self.work if term else self.state)
+            + self._between_levels(coarsest, term)
+        )
 
     def _cells(self, coarsest: int, term: int | None) -> list[Item]:
         """With no term, the cells only send the state's traces."""
@@ -169,9 +183,14 @@ class Stepper:
         on_cut: list[Launch] = []
         for batch in self.layout.cells:
             if batch.level >= coarsest:
-                traces = {"traces_in": self._traces[1 - written], "traces_out": self._traces[written][batch.trace_start :]}
+                traces = {
+                    "traces_in": self._traces[1 - written],
+                    "traces_out": self._traces[written][batch.trace_start :],
+                }
                 kernel = protocol.cell_kernel(batch.shape, batch.warped, self.layout.model.order)
-                (on_cut if batch.on_cut else interior).append(Launch(kernel, batch.blocks, self._pass(batch, term) | traces))
+                (on_cut if batch.on_cut else interior).append(
+                    Launch(kernel, batch.blocks, self._pass(batch, term) | traces)
+                )
         if self._halo is None:
             return [on_cut + interior]
         start, finish = self._halo.exchange(written, coarsest)

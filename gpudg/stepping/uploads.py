@@ -15,17 +15,23 @@ def signals_by_level(layout: Layout, level_count: int) -> list[Array]:
     model = layout.model
     pairs = [(wall.level, model.walls[wall.number].signal) for wall in layout.walls]
     pairs += zip(model.levels[model.sources.cells].tolist(), model.sources.numbers.tolist())
-    return [np.array(sorted({s for at, s in pairs if at == level and s is not None}), int) for level in range(level_count)]
+    return [
+        np.array(sorted({s for at, s in pairs if at == level and s is not None}), int) for level in range(level_count)
+    ]
 
 
-def cell_arguments(layout: Layout, backend: Backend, batch: CellBatch, arrivals: Array, signals: Array, time_unit: float) -> dict[str, Any]:
+def cell_arguments(
+    layout: Layout, backend: Backend, batch: CellBatch, arrivals: Array, signals: Array, time_unit: float
+) -> dict[str, Any]:
     model = layout.model
     entries = np.flatnonzero(layout.batch_of[model.sources.cells] == layout.batch_of[batch.cells[0]])
     entries = entries[np.argsort(layout.row_of[model.sources.cells[entries]], kind="stable")]
     block, lane = np.divmod(layout.row_of[model.sources.cells[entries]], batch.lanes)
     patterns = np.zeros((len(entries), batch.size, batch.lanes))
     if len(entries):
-        patterns[np.arange(len(entries)), :, lane] = time_unit * source_patterns(model, entries, batch.shape, batch.warped)
+        patterns[np.arange(len(entries)), :, lane] = time_unit * source_patterns(
+            model, entries, batch.shape, batch.warped
+        )
     links = link_table(model, batch, arrivals)
     return {
         "geometry": backend.upload(geometry_table(model, batch, time_unit)),
@@ -37,7 +43,9 @@ def cell_arguments(layout: Layout, backend: Backend, batch: CellBatch, arrivals:
     }
 
 
-def wall_arguments(layout: Layout, backend: Backend, batch: WallBatch, signals: Array, time_unit: float) -> dict[str, Any]:
+def wall_arguments(
+    layout: Layout, backend: Backend, batch: WallBatch, signals: Array, time_unit: float
+) -> dict[str, Any]:
     wall = layout.model.walls[batch.number]
     impedance = np.repeat(layout.model.impedance(batch.faces // 6), layout.face_sizes(batch.faces))
     return {

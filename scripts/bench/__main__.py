@@ -16,7 +16,17 @@ from scripts.bench.harness import Bench, table
 
 SECTIONS = {
     section.__name__: section
-    for section in (rates.rates, rates.peer, runs.accuracy, runs.local, runs.features, runs.memory, runs.startup, runs.meshes, runs.ranks)
+    for section in (
+        rates.rates,
+        rates.peer,
+        runs.accuracy,
+        runs.local,
+        runs.features,
+        runs.memory,
+        runs.startup,
+        runs.meshes,
+        runs.ranks,
+    )
 }
 
 
@@ -25,7 +35,9 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--backend", choices=["cpu", "cuda"], default="cpu")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--orders", type=int, nargs="+", default=[1, 2, 3, 4, 5, 6, 7, 8], help="for the table of rates")
+    parser.add_argument(
+        "--orders", type=int, nargs="+", default=[1, 2, 3, 4, 5, 6, 7, 8], help="for the table of rates"
+    )
     parser.add_argument("--plot", type=Path, help="a PNG of the table of rates")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):

@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 import gpudg
+from gpudg.solver import Solver
 
 
 @dataclass
@@ -25,11 +26,18 @@ class Bench:
 
     def target(self, what: str, found: float, wanted: float, at_most: bool = False, unit: str = "") -> None:
         met = found <= wanted if at_most else found >= wanted
-        self.targets.append([what, f"{found:.3g}{unit}", f"{'at most' if at_most else 'at least'} {wanted:g}{unit}", "yes" if met else "**no**"])
+        self.targets.append(
+            [
+                what,
+                f"{found:.3g}{unit}",
+                f"{'at most' if at_most else 'at least'} {wanted:g}{unit}",
+                "yes" if met else "**no**",
+            ]
+        )
         print(" | ".join(self.targets[-1]), file=sys.stderr, flush=True)
 
-    def simulation(self, case: dict[str, Any]) -> gpudg.Simulation:
-        return gpudg.Simulation(case | {"backend": self.backend})
+    def solver(self, case: dict[str, Any]) -> Solver:
+        return Solver(case | {"backend": self.backend})
 
     def peer(self, *task: Any) -> Any:
         command = [sys.executable, "-m", "scripts.bench.peer", json.dumps([self.threads, *task])]
@@ -48,8 +56,13 @@ class Bench:
 def peak_bytes(command: Sequence[str]) -> tuple[int, str]:
     """A command's peak resident memory, and what it printed."""
     # A child's peak starts from its parent's, so a small process goes in between.
-    report = "import resource, subprocess, sys; subprocess.check_call(sys.argv[1:]); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    *printed, peak = subprocess.check_output([sys.executable, "-c", report, *command], text=True, stderr=subprocess.DEVNULL).splitlines()
+    report = (
+        "import resource, subprocess, sys; subprocess.check_call(sys.argv[1:]);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    *printed, peak = subprocess.check_output(
+        [sys.executable, "-c", report, *command], text=True, stderr=subprocess.DEVNULL
+    ).splitlines()
     return int(peak) * (1 if sys.platform == "darwin" else 1024), "\n".join(printed)
 
 

@@ -26,7 +26,8 @@ EXPORT void stream(Vector* a, const Vector* b, long count) {
 EXPORT void arithmetic(Vector* a, const Vector* b, long count) {
   Vector sums[12], factor = b[0];
   _Pragma("GCC unroll 12") for (int k = 0; k < 12; ++k) sums[k] = a[k];
-  for (long i = 0; i < count; ++i) _Pragma("GCC unroll 12") for (int k = 0; k < 12; ++k) sums[k] = sums[k] * factor + factor;
+  for (long i = 0; i < count; ++i)
+    _Pragma("GCC unroll 12") for (int k = 0; k < 12; ++k) sums[k] = sums[k] * factor + factor;
   _Pragma("GCC unroll 12") for (int k = 0; k < 12; ++k) a[k] = sums[k];
 }
 """

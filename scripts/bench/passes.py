@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
-import gpudg
 from gpudg.acoustics.layout import side_sizes
 from gpudg.acoustics.model import treated_as_warped
 from gpudg.bernstein.shapes import reference
+from gpudg.solver import Solver
 from scripts.cubes import cube, write_msh
 
 UNIT_FLUID = {"default": {"density": 1, "speed": 1}}
-_CELLS_IN_A_CUBE: dict[str, tuple[float, ...]] = {"tet": (6, 0, 0, 0), "hex": (0, 1, 0, 0), "prism": (0, 0, 2, 0), "pyramid": (0, 0, 0, 6), "hybrid": (1.5, 0.5, 0.25, 0)}
+_CELLS_IN_A_CUBE: dict[str, tuple[float, ...]] = {
+    "tet": (6, 0, 0, 0),
+    "hex": (0, 1, 0, 0),
+    "prism": (0, 0, 2, 0),
+    "pyramid": (0, 0, 0, 6),
+    "hybrid": (1.5, 0.5, 0.25, 0),
+}
 
 
 def cells_a_side(shape: str, order: int, unknowns: float) -> int:
@@ -21,17 +27,31 @@ def cells_a_side(shape: str, order: int, unknowns: float) -> int:
     return int(np.ceil((unknowns / in_a_cube) ** (1 / 3)))
 
 
-def cube_case(scratch: Path, shape: str, order: int, unknowns: float, warp: float = 0, name: str = "cube.msh", **more: Any) -> dict[str, Any]:
+def cube_case(
+    scratch: Path,
+    shape: str,
+    order: int,
+    unknowns: float,
+    warp: float = 0,
+    name: str = "cube.msh",
+    **more: Any,
+) -> dict[str, Any]:
     mesh = write_msh(scratch / name, cube(shape, cells_a_side(shape, order, unknowns), warp))
     initial = {"pressure": "x * y - z"}
-    return {"mesh": str(mesh), "order": order, "materials": UNIT_FLUID, "initial": initial, "time": {"end": 1e3, "local": False}} | more
+    return {
+        "mesh": str(mesh),
+        "order": order,
+        "materials": UNIT_FLUID,
+        "initial": initial,
+        "time": {"end": 1e3, "local": False},
+    } | more
 
 
-def step_seconds(simulation: gpudg.Simulation, steps: int = 1) -> float:
+def step_seconds(solver: Solver, steps: int = 1) -> float:
     """A whole step, with everything that it launches."""
-    stepper, started = simulation._stepper, time.perf_counter()
-    stepper.advance(np.zeros(steps), simulation.time_step)
-    simulation._backend.fetch(stepper._clocks)()
+    stepper, started = solver.stepper, time.perf_counter()
+    stepper.advance(np.zeros(steps), solver.plan.step)
+    solver.backend.fetch(stepper._clocks)()
     return (time.perf_counter() - started) / steps
 
 

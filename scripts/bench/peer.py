@@ -39,7 +39,10 @@ def _mesh(shape: str, cells: int) -> Any:
 
 def _tet_operators(ng: Any, mesh: Any, order: int) -> tuple[Any, Any, Any, Any]:
     """The two fields, and the maps from each to the other's rate."""
-    scalars, vectors = ng.L2(mesh, order=order, all_dofs_together=True), ng.VectorL2(mesh, order=order, piola=True)
+    scalars, vectors = (
+        ng.L2(mesh, order=order, all_dofs_together=True),
+        ng.VectorL2(mesh, order=order, piola=True),
+    )
     facets = ng.FacetFESpace(mesh, order=order)
     p, test = scalars.TrialFunction(), vectors.TestFunction()
     flow, around = test * ng.specialcf.normal(3), ng.dx(element_boundary=True)
@@ -71,7 +74,9 @@ def pass_rate(ng: Any, shape: str, cells: int, order: int) -> float:
     form += (ng.grad(p) * v - u * ng.grad(q)).Compile() * ng.dx
     flux = (q - q.Other()) * ((u + u.Other()) * normal) - (p - p.Other()) * ((v + v.Other()) * normal)
     form += (flux / 2).Compile() * ng.dx(skeleton=True)
-    first, second = (space.embeddings[n] @ part.Mass(1).Inverse() @ space.restrictions[n] for n, part in enumerate(parts))
+    first, second = (
+        space.embeddings[n] @ part.Mass(1).Inverse() @ space.restrictions[n] for n, part in enumerate(parts)
+    )
     state, image = form.mat.CreateColVector(), form.mat.CreateColVector()
     state.SetRandom()
     return space.ndof / best_seconds(lambda: setattr(image, "data", (first + second) @ form.mat * state), 3)
@@ -96,7 +101,9 @@ def standing_wave(ng: Any, cells: int, order: int, share: float) -> tuple[float,
         p.vec.data += step * spread * u.vec
         u.vec.data -= step * slope * p.vec
     seconds = time.perf_counter() - started
-    return seconds, float(np.sqrt(ng.Integrate((p - mode * np.cos(2 * np.sqrt(3) * k)) ** 2, mesh, order=2 * order + 4)))
+    return seconds, float(
+        np.sqrt(ng.Integrate((p - mode * np.cos(2 * np.sqrt(3) * k)) ** 2, mesh, order=2 * order + 4))
+    )
 
 
 if __name__ == "__main__":

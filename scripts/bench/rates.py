@@ -28,29 +28,42 @@ def rates(bench: Bench) -> None:
     machines, found = [measure_machine(backend)], {}
     for order in bench.orders:
         keys = [(*kind, order, precision) for kind in KINDS for precision in PRECISIONS]
-        cases = (cube_case(bench.scratch, s, order, _unknowns(bench), 0.15 * warped, precision=p) for s, warped, _, p in keys)
-        simulations = [bench.simulation(case) for case in cases]
-        seconds = in_turn([partial(step_seconds, simulation) for simulation in simulations], 8)
-        found.update({key: s._updates_per_step / t for key, s, t in zip(keys, simulations, seconds)})
-        del simulations
+        cases = (
+            cube_case(bench.scratch, s, order, _unknowns(bench), 0.15 * warped, precision=p) for s, warped, _, p in keys
+        )
+        solvers = [bench.solver(case) for case in cases]
+        seconds = in_turn([partial(step_seconds, solver) for solver in solvers], 8)
+        found.update({key: s.updates_per_step / t for key, s, t in zip(keys, solvers, seconds)})
+        del solvers
         machines.append(measure_machine(backend))
     bandwidth, flops = max(m.bytes_per_second for m in machines), max(m.flops for m in machines)
 
     def share(shape: str, warped: bool, order: int, precision: str) -> float:
-        traffic = bytes_per_unknown(SHAPE_NAMES.index(shape), warped, order, 8 if precision == "double" else 4, backend.on_host)
+        traffic = bytes_per_unknown(
+            SHAPE_NAMES.index(shape), warped, order, 8 if precision == "double" else 4, backend.on_host
+        )
         return 100 * found[shape, warped, order, precision] * traffic / bandwidth
 
     print(f"Memory bandwidth {bandwidth / 1e9:.1f} GB/s; arithmetic peak {flops / 1e9:.0f} GFLOP/s in double.")
     print("Million unknowns a second in one pass, and the share of the memory limit:\n")
     rows = [
-        [_label(*kind), p, *(f"{found[(*kind, n, p)] / 1e6:.0f} ({share(*kind, n, p):.0f}%)" for n in bench.orders)]
+        [
+            _label(*kind),
+            p,
+            *(f"{found[(*kind, n, p)] / 1e6:.0f} ({share(*kind, n, p):.0f}%)" for n in bench.orders),
+        ]
         for p in PRECISIONS
         for kind in KINDS
     ]
     print(table(["Cells", "Precision", *(f"Order {n}" for n in bench.orders)], rows))
     for order in sorted({3, 4} & set(bench.orders)):
         for shape in ("tet", "hex"):
-            bench.target(f"Affine {shape}, order {order}: share of the memory limit", share(shape, False, order, "double"), 60, unit="%")
+            bench.target(
+                f"Affine {shape}, order {order}: share of the memory limit",
+                share(shape, False, order, "double"),
+                60,
+                unit="%",
+            )
         for shape in ("hex", "prism", "pyramid"):
             ratio = found[shape, True, order, "double"] / found["tet", False, order, "double"]
             bench.target(f"Warped {shape}, order {order}: share of the tet rate", 100 * ratio, 40, unit="%")
@@ -67,7 +80,13 @@ def _plot(bench: Bench, found: dict[tuple[str, bool, int, str], float]) -> None:
     for axes, precision in zip(figure.subplots(1, 2, sharey=True), PRECISIONS):
         for shape, warped in KINDS:
             values = [found[shape, warped, order, precision] / 1e6 for order in bench.orders]
-            axes.plot(bench.orders, values, "o--" if warped else "o-", color=f"C{SHAPE_NAMES.index(shape)}", label=_label(shape, warped))
+            axes.plot(
+                bench.orders,
+                values,
+                "o--" if warped else "o-",
+                color=f"C{SHAPE_NAMES.index(shape)}",
+                label=_label(shape, warped),
+            )
         axes.set(title=f"{bench.backend} back end, {precision}", xlabel="order", xticks=bench.orders)
         axes.grid(alpha=0.3)
     figure.axes[0].set(ylabel="million unknowns a second", ylim=(0, None))
@@ -78,10 +97,18 @@ def _plot(bench: Bench, found: dict[tuple[str, bool, int, str], float]) -> None:
 def peer(bench: Bench) -> None:
     rows = []
     for (shape, wanted), order in product((("tet", 8), ("hybrid", 40)), (3, 4)):
-        simulation = bench.simulation(cube_case(bench.scratch, shape, order, 3e6))
-        before = in_turn([partial(step_seconds, simulation)], 8)
+        solver = bench.solver(cube_case(bench.scratch, shape, order, 3e6))
+        before = in_turn([partial(step_seconds, solver)], 8)
         theirs = bench.peer("pass_rate", shape, cells_a_side(shape, order, 3e6), order)
-        ours = simulation._updates_per_step / min(before + in_turn([partial(step_seconds, simulation)], 8))
-        rows.append([shape, str(order), f"{simulation._facts.unknowns / 1e6:.1f}", f"{ours / 1e6:.0f}", f"{theirs / 1e6:.1f}"])
+        ours = solver.updates_per_step / min(before + in_turn([partial(step_seconds, solver)], 8))
+        rows.append(
+            [
+                shape,
+                str(order),
+                f"{solver.facts.unknowns / 1e6:.1f}",
+                f"{ours / 1e6:.0f}",
+                f"{theirs / 1e6:.1f}",
+            ]
+        )
         bench.target(f"Pass rate over NGSolve's, {shape}, order {order}", ours / theirs, wanted)
     print(table(["Cube", "Order", "Million unknowns", "gpudg, million a second", "NGSolve"], rows))

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg.stepping.polynomial import GLOBAL_DEGREE
+from gpudg.solver import Solver
+from gpudg.stepping.levels import pass_costs
+from gpudg.stepping.rates import cell_rates
 from scripts.bench.harness import Bench, in_turn, peak_bytes, quietly, table
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
 from scripts.cubes import cube, write_msh
@@ -28,14 +30,22 @@ def accuracy(bench: Bench) -> None:
 
     def ours(cells: int, order: int, share: float) -> tuple[float, float]:
         case = {
-            "mesh": {"box": {"cells": [cells] * 3, "shape": "tet"}}, "order": order, "materials": UNIT_FLUID, "backend": bench.backend,
-            "initial": {"pressure": mode}, "exact": {"pressure": f"{mode} * cos(4*sqrt(3)*pi*t)"}, "time": {"end": 2, "cfl": share},
+            "mesh": {"box": {"cells": [cells] * 3, "shape": "tet"}},
+            "order": order,
+            "materials": UNIT_FLUID,
+            "backend": bench.backend,
+            "initial": {"pressure": mode},
+            "exact": {"pressure": f"{mode} * cos(4*sqrt(3)*pi*t)"},
+            "time": {"end": 2, "cfl": share},
             "output": {"snapshots": 0, "directory": bench.scratch / "results"},
-        }  # fmt: skip
+        }
         summaries = [gpudg.run(case, overwrite=True).summary for _ in range(3)]
         return min(s["seconds"]["stepping"] for s in summaries), summaries[0]["error"]["pressure_l2"]
 
-    for name, solve, choices in (("gpudg", ours, _OUR_CHOICES), ("NGSolve", partial(bench.peer, "standing_wave"), _THEIR_CHOICES)):
+    for name, solve, choices in (
+        ("gpudg", ours, _OUR_CHOICES),
+        ("NGSolve", partial(bench.peer, "standing_wave"), _THEIR_CHOICES),
+    ):
         for choice in choices:
             seconds, error = solve(*choice)
             rows.append([name, *map(str, choice), f"{error:.1e}", f"{seconds:.2f}"])
@@ -52,32 +62,48 @@ def _refined_layer(points: Any) -> Any:
 
 
 def local(bench: Bench) -> None:
-    meshes = {"graded hybrid": write_msh(bench.scratch / "graded.msh", cube("hybrid", (32, 12, 12), move=_refined_layer))}
+    meshes = {
+        "graded hybrid": write_msh(bench.scratch / "graded.msh", cube("hybrid", (32, 12, 12), move=_refined_layer))
+    }
     meshes |= {"corridor": _CORRIDOR} if _CORRIDOR.exists() else {}
     rows = []
     for name, mesh in meshes.items():
         case = {"mesh": str(mesh), "order": 4, "materials": UNIT_FLUID, "initial": {"pressure": "x"}}
-        whole, levels = (bench.simulation(case | {"time": {"end": 1e3, "local": choice}}) for choice in (False, True))
+        whole, levels = (bench.solver(case | {"time": {"end": 1e3, "local": choice}}) for choice in (False, True))
         steps = 1 if name != "corridor" else 20
         timers = [partial(step_seconds, whole, 8 * steps), partial(step_seconds, levels, steps)]
         slow, quick = in_turn(timers, 8)
-        gain = (slow / whole.time_step) / (quick / levels.time_step)
-        # Ideal: each level costs just its own unknowns, at the global scheme's cost for a step.
-        ideal = whole._updates_per_step * 2 ** (levels._plan.level_count - 1) / (levels._updates_per_step * GLOBAL_DEGREE / levels._plan.polynomial.degree)
-        rows.append([name, str(list(levels._plan.level_cells)), f"{ideal:.2f}", f"{levels._plan.gain:.2f}", f"{gain:.2f}"])
+        gain = (slow / whole.plan.step) / (quick / levels.plan.step)
+        # Ideal: each cell doubles the stiffest cell's step as often as its own rate allows, at no other cost.
+        rates, costs = cell_rates(whole.model), pass_costs(whole.model)
+        ideal = costs.sum() / (costs / 2 ** np.floor(np.log2(rates.max() / rates))).sum()
+        rows.append(
+            [
+                name,
+                str(list(levels.plan.level_cells)),
+                f"{ideal:.2f}",
+                f"{levels.plan.gain:.2f}",
+                f"{gain:.2f}",
+            ]
+        )
         if name == "corridor":
             bench.target("Gain from local stepping on the corridor", gain, 2.5)
         else:
-            bench.target("Local stepping on a graded hybrid mesh: share of the ideal gain", 100 * gain / ideal, 65, unit="%")
+            bench.target(
+                "Local stepping on a graded hybrid mesh: share of the ideal gain",
+                100 * gain / ideal,
+                65,
+                unit="%",
+            )
     print(table(["Mesh", "Cells on each level", "Ideal gain", "Gain that `check` expects", "Measured gain"], rows))
 
 
-def _advance_seconds(simulation: gpudg.Simulation) -> float:
+def _advance_seconds(solver: Solver) -> float:
     """For one step, with the receivers fetched and sampled as in a run."""
-    started, steps = time.perf_counter(), simulation._steps
-    for edges in simulation._march(simulation.time + 6 * simulation.time_step):
-        simulation._samples(edges)
-    return (time.perf_counter() - started) / (simulation._steps - steps)
+    started, steps = time.perf_counter(), solver.steps
+    for edges in solver.march(solver.time + 6 * solver.plan.step):
+        solver.samples(edges)
+    return (time.perf_counter() - started) / (solver.steps - steps)
 
 
 def features(bench: Bench) -> None:
@@ -92,23 +118,33 @@ def features(bench: Bench) -> None:
         "output": {"sample_rate": 48000},
         "time": {"end": 1, "local": False},
     }
-    bare, loaded = in_turn([partial(_advance_seconds, bench.simulation(case)) for case in (plain, full)], 8)
+    bare, loaded = in_turn([partial(_advance_seconds, bench.solver(case)) for case in (plain, full)], 8)
     bench.target("Added by 3 sources, 1,000 receivers and fitted walls", 100 * (loaded / bare - 1), 25, True, "%")
 
 
 def memory(bench: Bench) -> None:
     cases = [cube_case(bench.scratch, "tet", 4, size, name=f"{size:g}.msh") for size in (3e6, 3e7)]
-    peak, _ = peak_bytes(bench.saved(cases[1] | {"time": {"end": 0.005}, "output": {"snapshots": 1}, "exact": {"pressure": "x"}}))
+    peak, _ = peak_bytes(
+        bench.saved(cases[1] | {"time": {"end": 0.005}, "output": {"snapshots": 1}, "exact": {"pressure": "x"}})
+    )
     bench.target("Peak bytes an unknown, 30 million unknowns", peak / bench.summary()["unknowns"], 50, True)
-    small, large = simulations = [bench.simulation(case) for case in cases]
+    small, large = solvers = [bench.solver(case) for case in cases]
     seconds = in_turn([partial(step_seconds, small, 10), partial(step_seconds, large)], 5)
-    each = [spent / simulation._updates_per_step for spent, simulation in zip(seconds, simulations)]
+    each = [spent / solver.updates_per_step for spent, solver in zip(seconds, solvers)]
     bench.target("Time an unknown, 30 million over 3 million", each[1] / each[0], 1.25, True)
 
 
 def startup(bench: Bench) -> None:
     mesh = write_msh(bench.scratch / "small.msh", cube("hybrid", 4, 0.1))
-    command = bench.saved({"mesh": str(mesh), "order": 4, "initial": {"pressure": "x"}, "time": {"end": 1e-4}, "output": {"snapshots": 1}})
+    command = bench.saved(
+        {
+            "mesh": str(mesh),
+            "order": 4,
+            "initial": {"pressure": "x"},
+            "time": {"end": 1e-4},
+            "output": {"snapshots": 1},
+        }
+    )
     caches = {"GPUDG_CACHE": str(bench.scratch / "cache"), "CUPY_CACHE_DIR": str(bench.scratch / "cupy")}
     quietly(command, **caches)
     bench.target("First compile, all four shapes at order 4", bench.summary()["seconds"]["compile"], 30, True, " s")

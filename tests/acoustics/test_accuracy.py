@@ -34,7 +34,9 @@ def test_a_plane_wave_crosses_a_periodic_box_obliquely():
     periodic["xmax"] = {"type": "periodic", "with": "xmin"}
     fields = {"pressure": wave, "velocity": [f"{sign}{wave}/sqrt(3)" for sign in "++-"]}
     coarse, fine = (
-        solve(case(cube_file("hybrid", n, scramble=True), 0.6, boundaries=periodic, initial=fields, exact=fields)).summary["error"]
+        solve(
+            case(cube_file("hybrid", n, scramble=True), 0.6, boundaries=periodic, initial=fields, exact=fields)
+        ).summary["error"]
         for n in (4, 8)
     )
     assert np.log2(coarse["pressure_l2"] / fine["pressure_l2"]) > 3.8
@@ -43,7 +45,10 @@ def test_a_plane_wave_crosses_a_periodic_box_obliquely():
 
 @pytest.mark.parametrize("order", [1, 3])
 def test_projection_and_energy_are_exact_for_linear_fields(order):
-    mesh, materials = cube_file("hybrid", 3, warp=0.25, scramble=True), {"default": {"density": 2, "speed": 3}}
+    mesh, materials = (
+        cube_file("hybrid", 3, warp=0.25, scramble=True),
+        {"default": {"density": 2, "speed": 3}},
+    )
     initial = {"pressure": "1 + x - 2*z", "velocity": [1, 0, "y"]}
     simulation = gpudg.Simulation(case(mesh, 1, order, materials=materials, initial=initial))
     points = np.random.default_rng(0).random((4, 50, 3))
@@ -69,11 +74,17 @@ def test_units_and_position_do_not_matter(precision, tolerance, scale, shift):
 @pytest.mark.parametrize(("order", "wall"), [(1, "rigid"), (1, "soft"), (2, "rigid")])
 def test_the_spectrum_with_an_impedance_jump(order, wall):
     materials = {"left": {"density": 1, "speed": 1}, "right": {"density": 900, "speed": 4}}
-    data = case(cube_file("hybrid", 2, warp=0.25, scramble=True), 1, order, materials=materials, boundaries={"default": wall})
+    data = case(
+        cube_file("hybrid", 2, warp=0.25, scramble=True),
+        1,
+        order,
+        materials=materials,
+        boundaries={"default": wall},
+    )
     apply, size = operator(model_of(data), 1.0)
     eigenvalues = np.linalg.eigvals(np.column_stack([apply(column) for column in np.eye(size)]))
     assert eigenvalues.real.max() < 1e-11 * np.abs(eigenvalues).max()
-    plan = gpudg.Simulation(data)._plan
+    plan = gpudg.Simulation(data)._solver.plan
     limit = plan.polynomial.stable_steps(eigenvalues).min()
     assert 0.7 * limit <= plan.step < plan.stable_step <= limit
 
@@ -92,6 +103,8 @@ def test_energy_does_not_grow_in_100000_steps():
 def test_damping():
     materials = {"default": {"density": 1, "speed": 1, "damping": 2}}
     exact = {"pressure": f"exp(-2*t) * {STANDING_WAVE['exact']['pressure']}"}
-    summary = solve(case(box(cells=4), 0.5, 4, materials=materials, initial=STANDING_WAVE["initial"], exact=exact)).summary
+    summary = solve(
+        case(box(cells=4), 0.5, 4, materials=materials, initial=STANDING_WAVE["initial"], exact=exact)
+    ).summary
     assert summary["error"]["pressure_l2"] < 1e-5
     assert summary["energy"]["final"] / summary["energy"]["initial"] == pytest.approx(np.exp(-2), rel=1e-5)

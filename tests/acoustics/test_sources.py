@@ -11,7 +11,10 @@ from gpudg.case.schema import Gaussian, Ricker, SignalFile, Sine
 from scripts import validation
 
 
-@pytest.mark.parametrize(("source", "tolerance"), [((0.27, 0.36, 0.22), 0.01), ((1 / 3, 0.5, 1 / 3), 0.04), ((0, 0.36, 0.22), 0.04), ((0.5, 0.5, 0), 0.04)])
+@pytest.mark.parametrize(
+    ("source", "tolerance"),
+    [((0.27, 0.36, 0.22), 0.01), ((1 / 3, 0.5, 1 / 3), 0.04), ((0, 0.36, 0.22), 0.04), ((0.5, 0.5, 0), 0.04)],
+)
 def test_against_image_sources(source, tolerance):
     assert relative_error(*validation.source_in_a_cube(source)[1:]) < tolerance
 
@@ -61,7 +64,9 @@ def test_signals_are_as_documented():
     common = {"frequency": 3, "delay": 0.5, "amplitude": 2}
     np.testing.assert_allclose(make_signal(Ricker(type="ricker", **common))(time), 2 * (1 - 2 * a**2) * np.exp(-(a**2)))
     np.testing.assert_allclose(make_signal(Gaussian(type="gaussian", **common))(time), 2 * np.exp(-(a**2)))
-    np.testing.assert_allclose(make_signal(Sine(type="sine", **common))(time), 2 * np.sin(2 * a) * (time > 0.5), atol=1e-14)
+    np.testing.assert_allclose(
+        make_signal(Sine(type="sine", **common))(time), 2 * np.sin(2 * a) * (time > 0.5), atol=1e-14
+    )
 
 
 TIMES = np.arange(200) / 1000
@@ -74,20 +79,32 @@ def assert_is_the_tone(name, tolerance=1e-8, **options):
     assert not signal(np.array([-0.1, 0.3])).any()
 
 
-@pytest.mark.parametrize(("head", "separator", "mark", "encoding"), [
-    ("", ",", ".", "utf-8"), ("time,Q\r\n", ",", ".", "utf-8-sig"), ("sep=;\nMy pulse\n\nZeit;Q\n", ";", ",", "utf-8"),
-    ("t\tQ\n", "\t", ",", "utf-16"), ("# numpy\n", "  ", ".", "utf-8"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("head", "separator", "mark", "encoding"),
+    [
+        ("", ",", ".", "utf-8"),
+        ("time,Q\r\n", ",", ".", "utf-8-sig"),
+        ("sep=;\nMy pulse\n\nZeit;Q\n", ";", ",", "utf-8"),
+        ("t\tQ\n", "\t", ",", "utf-16"),
+        ("# numpy\n", "  ", ".", "utf-8"),
+    ],
+)
 def test_csv_signals(head, separator, mark, encoding):
     rows = "".join(f"{t}{separator}{v}\r\n".replace(".", mark) for t, v in zip(TIMES, VALUES))
     Path("q.csv").write_bytes((head + rows + separator + "\n").encode(encoding))
     assert_is_the_tone("q.csv")
 
 
-@pytest.mark.parametrize(("samples", "tolerance"), [
-    (VALUES.astype("f4"), 1e-6), (np.rint(VALUES * 2**15).astype("i2"), 1e-4), (np.rint(VALUES * 2**31).astype("i4"), 1e-8),
-    (np.rint(VALUES * 128 + 128).astype("u1"), 2e-2), (np.column_stack([VALUES, VALUES]), 1e-8),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("samples", "tolerance"),
+    [
+        (VALUES.astype("f4"), 1e-6),
+        (np.rint(VALUES * 2**15).astype("i2"), 1e-4),
+        (np.rint(VALUES * 2**31).astype("i4"), 1e-8),
+        (np.rint(VALUES * 128 + 128).astype("u1"), 2e-2),
+        (np.column_stack([VALUES, VALUES]), 1e-8),
+    ],
+)
 def test_wav_signals(samples, tolerance):
     wavfile.write("q.WAV", 1000, samples)
     assert_is_the_tone("q.WAV", tolerance)
@@ -100,7 +117,11 @@ def test_ambiguous_signal_files():
     np.savetxt("one.csv", VALUES)
     assert "sample_rate" in refusal(assert_is_the_tone, "one.csv")
     assert_is_the_tone("one.csv", sample_rate=1000)
-    for text, wanted in (("0,1\n2,1\n1,1\n", "line 3"), ("0,1\n1,x\n2,1\n", "line 2"), ("time (ms),Q\n0,1\n1,2\n", "seconds")):
+    for text, wanted in (
+        ("0,1\n2,1\n1,1\n", "line 3"),
+        ("0,1\n1,x\n2,1\n", "line 2"),
+        ("time (ms),Q\n0,1\n1,2\n", "seconds"),
+    ):
         Path("bad.csv").write_text(text)
         assert wanted in refusal(assert_is_the_tone, "bad.csv")
 

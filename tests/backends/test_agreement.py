@@ -26,7 +26,9 @@ def test_every_kernel(compiled, order, precision):
     assert disagreement(backend, model) < (1e-12 if precision == "double" else 2e-5)
 
 
-@pytest.mark.parametrize(("local", "precision", "order"), [(False, "double", 3), (True, "double", 2), (True, "single", 1)])
+@pytest.mark.parametrize(
+    ("local", "precision", "order"), [(False, "double", 3), (True, "double", 2), (True, "single", 1)]
+)
 def test_a_whole_run_with_every_feature(compiled, local, precision, order):
     wanted = solve(everything(0.03, local, order, backend="numpy", output={"directory": "numpy"}))
     found = solve(everything(0.03, local, order, backend=compiled, precision=precision))

@@ -30,14 +30,16 @@ def mutate(monkeypatch):
     def change(name, old, new):
         original = source.file_text
         assert old in original(name)
-        monkeypatch.setattr(source, "file_text", lambda f: original(f).replace(old, new, 1) if f == name else original(f))
+        monkeypatch.setattr(
+            source, "file_text", lambda f: original(f).replace(old, new, 1) if f == name else original(f)
+        )
 
     return change
 
 
 def test_stepping_neither_waits_nor_allocates(standin):
     simulation = gpudg.Simulation(everything(order=1, backend="cuda"))
-    stepper, step = simulation._stepper, simulation.time_step
+    stepper, step = simulation._solver.stepper, simulation.time_step
     simulation.advance(step)
     used = []
     for steps in (1, 4):
@@ -67,7 +69,13 @@ def test_snapshots_are_written_while_stepping_goes_on(standin, monkeypatch):
 def test_arguments_are_checked_when_bound():
     good = {"source": np.zeros(8), "indices": np.zeros(8, np.int64), "target": np.zeros(8)}
     assert len(source.bind(Launch(GATHER, 1, good), np.float64, np.ndarray)) == 3
-    for change in ({"source": np.zeros(8, np.float32)}, {"indices": np.zeros(8, np.int32)}, {"target": np.zeros(8)[::2]}, {"target": 0.0}, {"more": 1}):
+    for change in (
+        {"source": np.zeros(8, np.float32)},
+        {"indices": np.zeros(8, np.int32)},
+        {"target": np.zeros(8)[::2]},
+        {"target": 0.0},
+        {"more": 1},
+    ):
         with pytest.raises(TypeError):
             source.bind(Launch(GATHER, 1, good | change), np.float64, np.ndarray)
     for count in (1.0, 2**31):
@@ -89,7 +97,13 @@ def test_a_missing_barrier_stops_the_first_run(standin, mutate):
     assert "disagree with NumPy" in refusal(gpudg.run, SMALL)
 
 
-@pytest.mark.parametrize(("name", "old", "new"), [("tet.cuh", "lifted = slopes +", "lifted = slopes + 1 +"), ("cell.cuh", "source_starts[BLOCK + 1]", "source_starts[BLOCK + 2]")])
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("tet.cuh", "lifted = slopes +", "lifted = slopes + 1 +"),
+        ("cell.cuh", "source_starts[BLOCK + 1]", "source_starts[BLOCK + 2]"),
+    ],
+)
 def test_the_executor_catches_access_out_of_bounds(standin, mutate, name, old, new):
     mutate(name, old, new)
     with pytest.raises(KernelFault, match="out-of-bounds"):
@@ -104,7 +118,10 @@ def test_the_verdict_is_cached(standin, monkeypatch, tmp_path, caplog):
 
 
 def test_a_device_with_little_shared_memory(standin):
-    standin.machine.properties = standin.A100 | {"sharedMemPerBlockOptin": 64 << 10, "sharedMemPerMultiprocessor": 64 << 10}
+    standin.machine.properties = standin.A100 | {
+        "sharedMemPerBlockOptin": 64 << 10,
+        "sharedMemPerMultiprocessor": 64 << 10,
+    }
     assert disagreement(CudaBackend(), tiny_model(2)) < 1e-12
 
 
@@ -124,11 +141,16 @@ def test_offsets_beyond_two_to_the_31(standin, machine):
 
     def outcome(block):
         moved = dict(launch.arguments)
-        starts = {name: block * stride * lanes for name, stride in strides.items()} | {"source_starts": block, "traces_in": 12 * lanes * block}
+        starts = {name: block * stride * lanes for name, stride in strides.items()} | {
+            "source_starts": block,
+            "traces_in": 12 * lanes * block,
+        }
         for name, start in starts.items():
             values = moved[name] + (8 * starts["traces_in"] if name == "links" else 0)
             size = (start + 2 * values.size) * values.itemsize
-            moved[name] = np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | 0x4000), values.dtype)  # no reserve
+            moved[name] = np.frombuffer(
+                mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | 0x4000), values.dtype
+            )  # no reserve
             moved[name][start:][: values.size] = values
         far = replace(launch, arguments=moved)
         if machine == "cpu":
@@ -139,8 +161,15 @@ def test_offsets_beyond_two_to_the_31(standin, machine):
         else:
             shape = backend.shape(far.kernel)
             kernel = HostKernel(shape.source(far.kernel, np.float32), "tet")
-            kernel.launch(range(block, block + 1), (lanes, shape.rows), source.bind(far, np.float32, np.ndarray), shape.shared_bytes)
-        return np.concatenate([moved[name][starts[name] :][: strides[name] * lanes] for name in ("work", "state", "traces_out")])
+            kernel.launch(
+                range(block, block + 1),
+                (lanes, shape.rows),
+                source.bind(far, np.float32, np.ndarray),
+                shape.shared_bytes,
+            )
+        return np.concatenate(
+            [moved[name][starts[name] :][: strides[name] * lanes] for name in ("work", "state", "traces_out")]
+        )
 
     np.testing.assert_array_equal(outcome(2**31 // (12 * lanes) + 5), outcome(0))
 
@@ -150,7 +179,10 @@ def test_offsets_beyond_two_to_the_31(standin, machine):
     [
         ({"driver": 0}, "no NVIDIA driver"),
         ({"driver": 11040}, "driver, which supports CUDA 11.4"),
-        ({"failure": RuntimeError("Failed to find CUDA headers. Please install CUDA toolkit headers")}, "cannot find the CUDA headers"),
+        (
+            {"failure": RuntimeError("Failed to find CUDA headers. Please install CUDA toolkit headers")},
+            "cannot find the CUDA headers",
+        ),
         ({"failure": OSError("libnvrtc.so.12: cannot open shared object file")}, "cannot find NVRTC"),
     ],
 )
@@ -192,7 +224,11 @@ def parameters_of(real):
         return [name for name in inspect.signature(real).parameters if name != "self"]
     except (TypeError, ValueError):
         listed = re.match(r"[\w.]*\((.*?)\)(?: ->.*)?$", real.__doc__.splitlines()[0])[1]
-        return [name for part in listed.split(",") if (name := re.split(r"[=:]", part)[0].strip().split(" ")[-1]) not in ("self", "")]
+        return [
+            name
+            for part in listed.split(",")
+            if (name := re.split(r"[=:]", part)[0].strip().split(" ")[-1]) not in ("self", "")
+        ]
 
 
 def test_the_stand_in_matches_the_installed_cupy():
@@ -201,7 +237,11 @@ def test_the_stand_in_matches_the_installed_cupy():
 
     functions = ["empty", "zeros", "get_default_memory_pool", "cuda.alloc_pinned_memory"]
     functions += [f"cuda.runtime.{name}" for name in vars(standin.cuda.runtime)]
-    classes = ["ndarray", "RawKernel", *(f"cuda.{name}" for name in ("Device", "Stream", "Event", "Graph", "MemoryPool"))]
+    classes = [
+        "ndarray",
+        "RawKernel",
+        *(f"cuda.{name}" for name in ("Device", "Stream", "Event", "Graph", "MemoryPool")),
+    ]
 
     def find(module, path):
         for name in path.split("."):
@@ -209,14 +249,30 @@ def test_the_stand_in_matches_the_installed_cupy():
         return module
 
     paths = [*functions, "RawKernel", "cuda.Device", "cuda.Stream", "cuda.Event"]
-    paths += [f"{kind}.{name}" for kind in classes for name, member in vars(find(standin, kind)).items() if inspect.isfunction(member) and name[0] != "_"]
+    paths += [
+        f"{kind}.{name}"
+        for kind in classes
+        for name, member in vars(find(standin, kind)).items()
+        if inspect.isfunction(member) and name[0] != "_"
+    ]
     assert len(paths) > 20
     for path in paths:
         ours = parameters_of(find(standin, path))
         assert parameters_of(find(cupy, path))[: len(ours)] == ours, path
-    for path in ("ndarray.data", "ndarray.nbytes", "ndarray.flags", "cuda.MemoryPointer.ptr", "RawKernel.max_dynamic_shared_size_bytes", "cuda.Stream.__enter__", "cuda.Device.__enter__"):
+    for path in (
+        "ndarray.data",
+        "ndarray.nbytes",
+        "ndarray.flags",
+        "cuda.MemoryPointer.ptr",
+        "RawKernel.max_dynamic_shared_size_bytes",
+        "cuda.Stream.__enter__",
+        "cuda.Device.__enter__",
+    ):
         assert find(cupy, path) is not None
-    assert "__call__(self, grid, block, args, *, shared_mem=0)" in cupy.RawKernel.__call__.__doc__ or "shared_mem" in inspect.getdoc(cupy.RawKernel.__call__)
+    assert (
+        "__call__(self, grid, block, args, *, shared_mem=0)" in cupy.RawKernel.__call__.__doc__
+        or "shared_mem" in inspect.getdoc(cupy.RawKernel.__call__)
+    )
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
 
     used = set(re.findall(r"\b_?cupy\.([\w.]+)", (ROOT / "gpudg" / "backends" / "cuda.py").read_text()))

@@ -1,13 +1,14 @@
 """Each kernel is compiled for one architecture in turn. GPUDG_ALL_ARCHITECTURES=1 compiles each for all four."""
 
 import os
+from unittest import mock
 
 import numpy as np
 import pytest
 
-from gpudg.backends.launch_shape import ARCHITECTURES
+from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
 from gpudg.backends.nvrtc import compile_for
-from gpudg.backends.protocol import all_kernels
+from gpudg.backends.protocol import all_kernels, cell_kernel
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
@@ -28,3 +29,12 @@ def test_every_kernel_compiles_within_the_limits(order, dtype):
             if tuned and architecture in ("sm_80", "sm_90"):
                 assert found.spill_bytes == 0, (architecture, found)
                 assert found.occupancy >= 0.25, (architecture, found)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_our_options_pass_through_cupys_own_compiler():
+    compiler = pytest.importorskip("cupy.cuda.compiler")
+    kernel = cell_kernel(0, False, 1)
+    text = launch_shape(kernel, np.float64, ARCHITECTURES["sm_80"]).source(kernel, np.float64)
+    with mock.patch.object(compiler, "_get_arch_for_options_for_nvrtc", lambda arch=None: ("-arch=sm_80", "cubin")):
+        assert compiler.compile_using_nvrtc(text, (*NVRTC_OPTIONS, "-ftz=true"), "80")[0][:4] == b"\x7fELF"

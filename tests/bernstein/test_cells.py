@@ -6,7 +6,13 @@ import pytest
 from scipy.special import eval_jacobi, roots_jacobi
 
 from gpudg.bernstein import Hexahedron, Prism, Pyramid, Tetrahedron, gauss_jacobi
-from gpudg.bernstein.faces import QUAD_ORIENTATIONS, TRIANGLE_ORIENTATIONS, face_basis, face_permutations, face_quadrature
+from gpudg.bernstein.faces import (
+    QUAD_ORIENTATIONS,
+    TRIANGLE_ORIENTATIONS,
+    face_basis,
+    face_permutations,
+    face_quadrature,
+)
 
 CELLS = [Tetrahedron, Hexahedron, Prism, Pyramid]
 every_cell = pytest.mark.parametrize("kind", CELLS)
@@ -54,11 +60,13 @@ def test_lemma_3_the_space_is_that_of_bergot_cohen_and_durufle(order):
     points = cell.quadrature()[0]
     r, s, t = points.T
     rational = [
-        eval_jacobi(i, 0, 0, 2 * r / (1 - t) - 1) * eval_jacobi(j, 0, 0, 2 * s / (1 - t) - 1)
-        * (1 - t) ** max(i, j) * eval_jacobi(k, 2 * max(i, j) + 2, 0, 2 * t - 1)
+        eval_jacobi(i, 0, 0, 2 * r / (1 - t) - 1)
+        * eval_jacobi(j, 0, 0, 2 * s / (1 - t) - 1)
+        * (1 - t) ** max(i, j)
+        * eval_jacobi(k, 2 * max(i, j) + 2, 0, 2 * t - 1)
         for i, j in product(range(order + 1), repeat=2)
         for k in range(order - max(i, j) + 1)
-    ]  # fmt: skip
+    ]
     assert cell.size == (order + 1) * (order + 2) * (2 * order + 3) // 6
     assert_same_span(cell.evaluate(points), np.transpose(rational))
 
@@ -129,7 +137,9 @@ def test_factored_operators(kind, order):
 def test_matrices_on_a_vertex_mapped_cell(kind, order):
     cell, linear = kind(order), kind(1)
     vertices = warped(cell)
-    mass, weak, stiffness = (m(vertices) for m in (cell.mass_matrix, cell.weak_derivative_matrices, cell.stiffness_matrix))
+    mass, weak, stiffness = (
+        m(vertices) for m in (cell.mass_matrix, cell.weak_derivative_matrices, cell.stiffness_matrix)
+    )
     t, w, t_transposed = cell.mass_inverse_factors(vertices)
     np.testing.assert_allclose(t @ w @ t_transposed @ mass, np.eye(cell.size), atol=1e-8)
     if kind is Pyramid:
@@ -151,7 +161,9 @@ def test_every_face_orientation(is_quad):
     assert len(set(orientations)) == (8 if is_quad else 6)
     for orientation, permutation in zip(orientations, face_permutations(4, is_quad)):
         theirs = face_basis(1, is_quad, own) @ corners[list(orientation)]
-        np.testing.assert_allclose(face_basis(4, is_quad, theirs)[:, permutation], face_basis(4, is_quad, own), atol=1e-14)
+        np.testing.assert_allclose(
+            face_basis(4, is_quad, theirs)[:, permutation], face_basis(4, is_quad, own), atol=1e-14
+        )
 
 
 @pytest.mark.parametrize("order", [0, 9, 2.5])

@@ -41,7 +41,12 @@ def load(text, encoding="utf-8", overrides=()):
 
 def test_values_mean_what_was_typed():
     loaded = load(CASE)
-    assert (loaded.order, loaded.time.end, loaded.time.local, loaded.output.snapshots) == (2, 0.001, False, 10)
+    assert (loaded.order, loaded.time.end, loaded.time.local, loaded.output.snapshots) == (
+        2,
+        0.001,
+        False,
+        10,
+    )
     assert loaded.cluster.time == "02:00:00"
     assert loaded.receivers == {"no": (0.5, 0.5, 1), "Écoute": (1, 0.5, 0.5), "null": (1, 0.5, 0.6)}
     model = model_of(loaded)
@@ -102,23 +107,39 @@ def test_every_problem_is_reported_at_once():
 
 def test_names_match_exactly_before_case_is_ignored():
     Path("two.msh").write_text((DATA / "control_v41.msh").read_text().replace('"ceiling"', '"Floor"'))
-    soft = {name: (model_of(case("two.msh", 1, boundaries={"default": "rigid", name: "soft"})).reflection == -1).sum() for name in ("floor", "Floor")}
+    soft = {
+        name: (model_of(case("two.msh", 1, boundaries={"default": "rigid", name: "soft"})).reflection == -1).sum()
+        for name in ("floor", "Floor")
+    }
     assert soft == {"floor": 3, "Floor": 8}
     assert "Spell it exactly" in refusal(model_of, case("two.msh", 1, boundaries={"default": "rigid", "FLOOR": "soft"}))
 
 
 def test_overrides():
-    changes = ["time.step=1e-5", "mesh.scale=2", "receivers.no=[1, 1, 1]", "receivers.null[2]=0", "boundaries.default=soft"]
+    changes = [
+        "time.step=1e-5",
+        "mesh.scale=2",
+        "receivers.no=[1, 1, 1]",
+        "receivers.null[2]=0",
+        "boundaries.default=soft",
+    ]
     loaded = load(CASE.replace("local: no", "cfl: 0.5"), overrides=changes)
     assert (loaded.time.step, loaded.time.cfl, loaded.mesh.scale) == (1e-5, None, 2)
-    assert (loaded.receivers["no"], loaded.receivers["null"][2], loaded.boundaries["default"].type) == ((1, 1, 1), 0, "soft")
+    assert (loaded.receivers["no"], loaded.receivers["null"][2], loaded.boundaries["default"].type) == (
+        (1, 1, 1),
+        0,
+        "soft",
+    )
     assert gpudg.load_case(loaded, ["order=5"]).model_dump() == loaded.model_dump() | {"order": 5}
     assert "(--set): order: must be less than or equal to 8" in refusal(load, CASE, overrides=["order=9"])
     assert "key.path=value" in refusal(load, CASE, overrides=["order"])
 
 
 def test_anchors_and_merges():
-    loaded = load("mesh: {box: {}}\ntime: {end: 1}\nmaterials:\n  box: &air {density: 1, speed: 2}\n  default: {<<: *air, speed: 3}\n")
+    loaded = load(
+        "mesh: {box: {}}\ntime: {end: 1}\nmaterials:\n"
+        "  box: &air {density: 1, speed: 2}\n  default: {<<: *air, speed: 3}\n"
+    )
     assert (loaded.materials["default"].density, loaded.materials["default"].speed) == (1, 3)
 
 
@@ -126,7 +147,10 @@ def test_anchors_and_merges():
     ("text", "wanted"),
     [
         ("a: " + "[" * 100_000, "nest 32 deep"),
-        ("a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}, *a{n}]\n" for n in range(25)), "500000 values"),
+        (
+            "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}, *a{n}]\n" for n in range(25)),
+            "500000 values",
+        ),
         ("a: &a [*a]", "refers to nothing"),
         ("#" * (9 << 20), "8 MiB"),
         ("time:\n\tend: 1\n", "line 2: not valid YAML"),
@@ -136,7 +160,10 @@ def test_anchors_and_merges():
         (CASE.replace("end: 1e-3", "end: .inf"), "is not a number"),
         (CASE.replace("order: 02", "order: true"), "is not a number"),
         (CASE.replace("meshes/new.msh", r"C:\meshes\new.msh"), "relative to the case file"),
-        (CASE.replace("meshes/new.msh", "{box: {cells: [100000, 100000, 100000]}}") + "x: 1", "more than is free"),
+        (
+            CASE.replace("meshes/new.msh", "{box: {cells: [100000, 100000, 100000]}}") + "x: 1",
+            "more than is free",
+        ),
     ],
     ids=range(12),
 )
@@ -146,7 +173,10 @@ def test_refusals(text, wanted):
 
 def test_damaged_cases_end_in_our_own_error():
     generator = np.random.default_rng(0)
-    whole = CASE + "sources:\n  - {position: [1, 0.5, 1], signal: {type: gaussian, width: 0.01}}\nsponge: {sides: [zmax], thickness: 1}\n"
+    whole = (
+        CASE + "sources:\n  - {position: [1, 0.5, 1], signal: {type: gaussian, width: 0.01}}\n"
+        "sponge: {sides: [zmax], thickness: 1}\n"
+    )
     junk = [*"[]{}:,-&*!|>'\"#%\n\t\0 ", "", "1e999", "-1", "0", "~", "[]", "{}", "? ", "\N{SNOWMAN}", "<<: "]
     refused = 0
     for trial in range(500):
@@ -162,7 +192,13 @@ def test_damaged_cases_end_in_our_own_error():
 
 def test_any_value_of_any_key_ends_in_our_own_error():
     wall = {"type": "reflection", "poles": [[-1, 1]], "residues": [[0.1, 0]]}
-    whole = case(box("hex", 1), 1, boundaries={"default": wall}, receivers={"a": [0, 0, 0]}, exact={"velocity": [0, 0, 0]})
+    whole = case(
+        box("hex", 1),
+        1,
+        boundaries={"default": wall},
+        receivers={"a": [0, 0, 0]},
+        exact={"velocity": [0, 0, 0]},
+    )
     whole["sources"] = [{"position": [0, 0, 0], "signal": {"type": "sine", "frequency": 1}}]
 
     def changed(node, value):
@@ -174,7 +210,20 @@ def test_any_value_of_any_key_ends_in_our_own_error():
                 yield copy
 
     refused = 0
-    for value in (None, "x", -1, 0, True, [], {}, [[1]], {"type": []}, [None, None, None], float("nan"), 10**400):
+    for value in (
+        None,
+        "x",
+        -1,
+        0,
+        True,
+        [],
+        {},
+        [[1]],
+        {"type": []},
+        [None, None, None],
+        float("nan"),
+        10**400,
+    ):
         for data in list(changed(whole, value))[1:]:
             try:
                 model_of(data)
@@ -186,15 +235,35 @@ def test_any_value_of_any_key_ends_in_our_own_error():
 @pytest.mark.parametrize(
     ("text", "wanted"),
     [
-        ("-x^2 + 2^3^2", 508), ("2*x**2 - 010", -2), ("(1 < x <= 2) + (y > 5) - (z == 4)", 0), ("1.05e-02*100 + 00.5", 1.55),
-        ("where(t > 1, max(x, y), 0) + erf(0) + cos(pi)", 2), ("-(x > 1)", -1),
+        ("-x^2 + 2^3^2", 508),
+        ("2*x**2 - 010", -2),
+        ("(1 < x <= 2) + (y > 5) - (z == 4)", 0),
+        ("1.05e-02*100 + 00.5", 1.55),
+        ("where(t > 1, max(x, y), 0) + erf(0) + cos(pi)", 2),
+        ("-(x > 1)", -1),
     ],
-)  # fmt: skip
+)
 def test_formulas(text, wanted):
     assert expressions.evaluate(text, np.array([[2.0, 3, 4]]), 5) == pytest.approx([wanted])
 
 
-@pytest.mark.parametrize("text", ["__import__('os')", "x.real", "x[0]", "lambda: 1", "'a'", "2x", "e", "sin(x, y)", "1j", "-" * 9000 + "1", "x+" * 9000 + "x"], ids=range(11))
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('os')",
+        "x.real",
+        "x[0]",
+        "lambda: 1",
+        "'a'",
+        "2x",
+        "e",
+        "sin(x, y)",
+        "1j",
+        "-" * 9000 + "1",
+        "x+" * 9000 + "x",
+    ],
+    ids=range(11),
+)
 def test_what_is_no_formula(text):
     assert "initial.pressure" in refusal(gpudg.load_case, case(box(), 1, initial={"pressure": text}))
 

@@ -40,7 +40,18 @@ def test_mesh(capsys):
 def test_check_writes_nothing(capsys):
     assert main(["check", save(everything(1))]) == 0
     printed = capsys.readouterr().out
-    assert all(word in printed for word in ("cells", "unknowns", "time step", "memory", "resolved frequency", "levels", "expected gain"))
+    assert all(
+        word in printed
+        for word in (
+            "cells",
+            "unknowns",
+            "time step",
+            "memory",
+            "resolved frequency",
+            "levels",
+            "expected gain",
+        )
+    )
     assert not Path("results").exists()
 
 
@@ -52,13 +63,21 @@ def test_exit_statuses_and_streams():
     assert "\x1b" not in done.stderr
     assert "--overwrite" in call("run", name, status=2).stderr
     assert "blew up" in call("run", name, "--overwrite", "--set", "time.cfl=3", status=3).stderr
-    for arguments in (("run", "none.yaml"), ("mesh", "none.vtu"), ("plot", "none"), ("mesh", name), ("export", "results/case", "--csv", "a")):
+    for arguments in (
+        ("run", "none.yaml"),
+        ("mesh", "none.vtu"),
+        ("plot", "none"),
+        ("mesh", name),
+        ("export", "results/case", "--csv", "a"),
+    ):
         assert call(*arguments, status=2).stderr.count("gpudg: error:") == 1
 
 
 def test_a_terminal_gets_a_bar():
     ours, theirs = pty.openpty()
-    subprocess.run(command("run", save(case(box(), 0.1))), stderr=theirs, check=True, env=os.environ | {"TERM": "xterm"})
+    subprocess.run(
+        command("run", save(case(box(), 0.1))), stderr=theirs, check=True, env=os.environ | {"TERM": "xterm"}
+    )
     assert b"\x1b[" in os.read(ours, 1 << 16)
 
 
@@ -67,7 +86,9 @@ def test_doctor():
     report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
     assert report["backends"]["cpu"]["works"]
     assert len(report["kernels"]) == 2 * (6 + 7)
-    assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(report["kernels"][0])
+    assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(
+        report["kernels"][0]
+    )
 
 
 def test_a_missing_extra_says_how_to_get_it(monkeypatch, capsys):

@@ -6,7 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, box, call, case, command, cube_file, everything, model_of, refusal, save, solve
+from helpers import (
+    assert_same_results,
+    box,
+    call,
+    case,
+    command,
+    cube_file,
+    everything,
+    model_of,
+    refusal,
+    save,
+    solve,
+)
 from vtk_reading import read_steps
 
 import gpudg
@@ -41,7 +53,10 @@ def test_ranks_give_the_same_results(ranks, local):
     call("run", save(data), ranks=ranks)
     found = gpudg.Results.open("results/case")
     assert_same_results(found, wanted, 1e-11)
-    assert (found.summary["ranks"], found.summary["unknown_updates"]) == (ranks, wanted.summary["unknown_updates"])
+    assert (found.summary["ranks"], found.summary["unknown_updates"]) == (
+        ranks,
+        wanted.summary["unknown_updates"],
+    )
     assert found.summary["error"] == pytest.approx(wanted.summary["error"], rel=1e-11)
     assert [grid.GetNumberOfCells() for _, grid in read_steps(found.directory)] == [sum(map(len, parts))] * 3
 
@@ -53,7 +68,7 @@ def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     wanted = solve(data, overrides=["output.directory=one"])
     # The executor's device memory is the host's, so any MPI can take its pointers.
     Path("trusting.py").write_text(
-        "import runpy, gpudg.simulation\ngpudg.simulation.check_cuda_aware = lambda: None\n"
+        "import runpy, gpudg.solver\ngpudg.solver.check_cuda_aware = lambda: None\n"
         "runpy.run_module('executor.cupy_standin', run_name='__main__', alter_sys=True)\n"
     )
     call("run", save(data), "--set=backend=cuda", ranks=ranks, module="trusting")
@@ -63,7 +78,14 @@ def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
 
 
 def test_more_ranks_than_cells():
-    data = case(box("hex", (2, 1, 1)), 0.1, 1, initial={"pressure": "x"}, receivers={"a": [0.5, 0, 0]}, output={"snapshots": 1})
+    data = case(
+        box("hex", (2, 1, 1)),
+        0.1,
+        1,
+        initial={"pressure": "x"},
+        receivers={"a": [0.5, 0, 0]},
+        output={"snapshots": 1},
+    )
     call("run", save(data), ranks=3)
     assert_same_results(gpudg.Results.open("results/case"), solve(data, overrides=["output.directory=one"]), 1e-12)
 
@@ -71,7 +93,12 @@ def test_more_ranks_than_cells():
 def test_resuming_on_other_rank_counts():
     wanted = solve(everything(0.12, order=1, output={"snapshots": 3, "directory": "one"}))
     for count, ranks in enumerate((3, 1, 2), 1):
-        call("run", save(everything(0.04 * count, order=1, output={"snapshots": count})), "--resume", ranks=ranks)
+        call(
+            "run",
+            save(everything(0.04 * count, order=1, output={"snapshots": count})),
+            "--resume",
+            ranks=ranks,
+        )
     assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
 
 
@@ -86,10 +113,16 @@ def test_a_signal_stops_every_rank():
 
 @pytest.mark.parametrize(
     ("change", "status", "wanted"),
-    [("receivers.far=[9, 9, 9]", 2, "outside the mesh"), ("initial.pressure=sqrt(0.995 - z)", 2, "not a finite"), ("time.cfl=5", 3, "blew up")],
+    [
+        ("receivers.far=[9, 9, 9]", 2, "outside the mesh"),
+        ("initial.pressure=sqrt(0.995 - z)", 2, "not a finite"),
+        ("time.cfl=5", 3, "blew up"),
+    ],
 )
 def test_an_error_ends_all_ranks_with_one_message(change, status, wanted):
-    assert call("run", save(everything(5, order=1)), f"--set={change}", ranks=3, status=status).stderr.count(wanted) == 1
+    assert (
+        call("run", save(everything(5, order=1)), f"--set={change}", ranks=3, status=status).stderr.count(wanted) == 1
+    )
 
 
 def test_an_unexpected_exception_on_one_rank_ends_them_all():
@@ -97,14 +130,22 @@ def test_an_unexpected_exception_on_one_rank_ends_them_all():
         "import os, sys, gpudg.cli, gpudg.stepping.stepper as s\n"
         "if os.environ['PMI_RANK'] == '1':\n    s.Stepper.advance = None\nsys.exit(gpudg.cli.main())\n"
     )
-    done = subprocess.run(command("run", save(everything(order=1)), ranks=2, module="faulty"), capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        command("run", save(everything(order=1)), ranks=2, module="faulty"),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
     assert done.returncode != 0
     assert done.stderr.count("error on rank 1") == 1
 
 
 def test_a_launcher_without_a_matching_mpi_is_refused(monkeypatch):
     name = save(case(box(), 0.01))
-    assert "do not match" in call("run", name, env={"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, status=2).stderr
+    assert (
+        "do not match"
+        in call("run", name, env={"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, status=2).stderr
+    )
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     monkeypatch.setitem(sys.modules, "mpi4py.MPI", None)
     assert '".[mpi]"' in refusal(gpudg.run, name)
@@ -113,7 +154,13 @@ def test_a_launcher_without_a_matching_mpi_is_refused(monkeypatch):
 
 def test_ranks_share_the_cores():
     environment = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
-    done = subprocess.run(command("check", save(case(box(), 0.01)), ranks=2), env=environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        command("check", save(case(box(), 0.01)), ranks=2),
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     threads = int(done.stderr.split(" thread(s)")[0].split()[-1])
     assert threads == 1 or 2 * threads <= len(os.sched_getaffinity(0))
 

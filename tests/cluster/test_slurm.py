@@ -11,7 +11,14 @@ from helpers import assert_same_results, box, call, case, everything, save, solv
 import gpudg
 from gpudg.cli import main
 
-CLUSTER = {"nodes": 2, "gpus_per_node": 4, "time": "02:00:00", "partition": "gpu", "account": "a1", "setup": ["export SET_UP=yes"]}
+CLUSTER = {
+    "nodes": 2,
+    "gpus_per_node": 4,
+    "time": "02:00:00",
+    "partition": "gpu",
+    "account": "a1",
+    "setup": ["export SET_UP=yes"],
+}
 
 
 def fake(name, body):
@@ -23,22 +30,50 @@ def fake(name, body):
 
 @pytest.mark.parametrize(("status", "requeued"), [(0, False), (75, True), (2, False), (3, False)])
 def test_the_script_keeps_text_as_text_and_requeues(status, requeued, capsys):
-    name, hostile = save(case(box(), 0.01, backend="auto", cluster=CLUSTER), "it's $(touch x) a.yaml"), "output.directory=`touch y`; \n\"z"
+    name, hostile = (
+        save(case(box(), 0.01, backend="auto", cluster=CLUSTER), "it's $(touch x) a.yaml"),
+        'output.directory=`touch y`; \n"z',
+    )
     assert main(["submit", name, "--dry-run", "--set", hostile]) == 0
     script = capsys.readouterr().out
-    for line in ("nodes=2", "ntasks-per-node=4", "gpus-per-node=4", "time=02:00:00", "partition=gpu", "account=a1", "signal=USR1@300", "requeue"):
+    for line in (
+        "nodes=2",
+        "ntasks-per-node=4",
+        "gpus-per-node=4",
+        "time=02:00:00",
+        "partition=gpu",
+        "account=a1",
+        "signal=USR1@300",
+        "requeue",
+    ):
         assert f"#SBATCH --{line}\n" in script
     fake("scontrol", 'echo "$@" >> scontrol.log')
     path = fake("srun", f'printf "%s\\0" "$SET_UP" "$@" > arguments; exit {status}')
     assert subprocess.run(["bash", "-c", script], env={"PATH": path, "SLURM_JOB_ID": "7"}).returncode == status
     arguments = Path("arguments").read_text().split("\0")
     assert arguments[0] == "yes"
-    assert arguments[-6:] == ["run", str(Path(name).absolute()), f"--set={hostile}", "--set=backend=cuda", "--resume", ""]
+    assert arguments[-6:] == [
+        "run",
+        str(Path(name).absolute()),
+        f"--set={hostile}",
+        "--set=backend=cuda",
+        "--resume",
+        "",
+    ]
     assert ("requeue 7" in Path("scontrol.log").read_text()) == requeued
     assert {path.name for path in Path().iterdir()} == {name, "bin", "arguments", "scontrol.log"}
 
 
-@pytest.mark.parametrize("change", ["cluster.partition=gpu\n#SBATCH --x", "cluster.account=a b", "cluster.time=2 hours", "cluster.memory=$X", "receivers.a=[5, 5, 5]"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        "cluster.partition=gpu\n#SBATCH --x",
+        "cluster.account=a b",
+        "cluster.time=2 hours",
+        "cluster.memory=$X",
+        "receivers.a=[5, 5, 5]",
+    ],
+)
 def test_bad_values_are_refused(change, capsys):
     assert main(["submit", save(case(box(), 0.01)), "--dry-run", "--set", change]) == 2
     printed = capsys.readouterr()
@@ -77,7 +112,12 @@ def test_a_real_job_is_signalled_requeues_and_finishes():
         wait_for(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job).stdout)
         assert 0 < json.loads(Path("results/case/summary.json").read_text())["time"] < 300
         # Slurm holds a requeued job back for two minutes unless told otherwise.
-        wait_for(lambda: (slurm("scontrol", "update", f"JobId={job}", "StartTime=now"), "=COMPLETED" in slurm("scontrol", "show", "job", job).stdout)[1])
+        wait_for(
+            lambda: (
+                slurm("scontrol", "update", f"JobId={job}", "StartTime=now"),
+                "=COMPLETED" in slurm("scontrol", "show", "job", job).stdout,
+            )[1]
+        )
     finally:
         slurm("scancel", job)
     found = gpudg.Results.open("results/case")

@@ -16,9 +16,13 @@ from executor.host import HostKernel
 
 __version__ = "stand-in"
 A100 = {
-    "name": b"host executor", "major": 8, "minor": 0, "sharedMemPerBlockOptin": 163 << 10,
-    "sharedMemPerMultiprocessor": 164 << 10, "maxThreadsPerMultiProcessor": 2048,
-}  # fmt: skip
+    "name": b"host executor",
+    "major": 8,
+    "minor": 0,
+    "sharedMemPerBlockOptin": 163 << 10,
+    "sharedMemPerMultiprocessor": 164 << 10,
+    "maxThreadsPerMultiProcessor": 2048,
+}
 machine = SimpleNamespace(properties=A100, free_bytes=8 << 30, driver=12090, failure=None)
 counts = Counter()  # of allocations, waits, and launches outside and inside graphs
 
@@ -61,7 +65,13 @@ class Device:
 
 class Stream:
     def __init__(self, null=False, non_blocking=False, ptds=False):
-        self._device, self._queue, self._captured, self._done, self._queued = _current.device, deque(), None, 0, 0
+        self._device, self._queue, self._captured, self._done, self._queued = (
+            _current.device,
+            deque(),
+            None,
+            0,
+            0,
+        )
 
     def __enter__(self):
         _require(_current.stream is None, "streams are not nested here")
@@ -130,7 +140,12 @@ class ndarray:
 
     def __init__(self, values, device):
         self._values, self._device = values, device
-        self.dtype, self.size, self.nbytes, self.flags = values.dtype, values.size, values.nbytes, values.flags
+        self.dtype, self.size, self.nbytes, self.flags = (
+            values.dtype,
+            values.size,
+            values.nbytes,
+            values.flags,
+        )
         self.data = SimpleNamespace(ptr=values.ctypes.data)
 
     def __array__(self, *args, **kwargs):
@@ -143,7 +158,12 @@ class ndarray:
 
     @property
     def __cuda_array_interface__(self):
-        return {"shape": (self.size,), "typestr": self.dtype.str, "data": (self.data.ptr, False), "version": 2}
+        return {
+            "shape": (self.size,),
+            "typestr": self.dtype.str,
+            "data": (self.data.ptr, False),
+            "version": 2,
+        }
 
     def _check_host(self, host):
         if type(host) is not np.ndarray or host.dtype != self.dtype or host.shape != (self.size,):
@@ -194,14 +214,23 @@ class RawKernel:
     def __call__(self, grid, block, args, *, shared_mem=0):
         _require(self._kernel, "loading a module here would break a capture")
         (blocks,), (lanes, rows) = grid, block
-        _require(0 < blocks < 2**31 and 0 < lanes * rows <= min(1024, self._kernel.most_threads), "invalid launch shape")
+        _require(
+            0 < blocks < 2**31 and 0 < lanes * rows <= min(1024, self._kernel.most_threads),
+            "invalid launch shape",
+        )
         opted_in = self.max_dynamic_shared_size_bytes
-        _require(shared_mem <= opted_in <= max(machine.properties["sharedMemPerBlockOptin"], 48 << 10), "too much shared memory")
+        _require(
+            shared_mem <= opted_in <= max(machine.properties["sharedMemPerBlockOptin"], 48 << 10),
+            "too much shared memory",
+        )
         values = []
         for argument in args:
             if isinstance(argument, np.ndarray):
                 raise TypeError("You are trying to pass a numpy.ndarray as a kernel parameter.")
-            _require(not isinstance(argument, ndarray) or argument._device == _current.device, "an array of another device")
+            _require(
+                not isinstance(argument, ndarray) or argument._device == _current.device,
+                "an array of another device",
+            )
             # As in CuPy, a Python int goes as 64 bits and a float as a double.
             values.append(argument._values if isinstance(argument, ndarray) else np.asarray(argument)[()])
         counts["launches" if _stream()._captured is None else "captured launches"] += 1
@@ -237,12 +266,19 @@ def get_default_memory_pool():
 
 
 cuda = SimpleNamespace(
-    Device=Device, Stream=Stream, Event=Event, Graph=Graph, MemoryPool=MemoryPool, alloc_pinned_memory=alloc_pinned_memory,
+    Device=Device,
+    Stream=Stream,
+    Event=Event,
+    Graph=Graph,
+    MemoryPool=MemoryPool,
+    alloc_pinned_memory=alloc_pinned_memory,
     runtime=SimpleNamespace(
-        getDeviceCount=getDeviceCount, getDeviceProperties=getDeviceProperties, driverGetVersion=driverGetVersion,
+        getDeviceCount=getDeviceCount,
+        getDeviceProperties=getDeviceProperties,
+        driverGetVersion=driverGetVersion,
         memGetInfo=memGetInfo,
     ),
-)  # fmt: skip
+)
 
 if __name__ == "__main__":
     from gpudg.cli import main

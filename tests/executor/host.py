@@ -24,7 +24,10 @@ def _library(source, flags, mode=ctypes.DEFAULT_MODE):
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             Path(scratch, "a.cpp").write_text(source)
             # Linked in a second step, so that the sanitizer's own runtime stays out.
-            for step in (["-std=c++17", "-fPIC", "-w", *flags, "-c", "a.cpp"], ["-shared", "-Wl,-Bsymbolic", "a.o", "-o", "a.so"]):
+            for step in (
+                ["-std=c++17", "-fPIC", "-w", *flags, "-c", "a.cpp"],
+                ["-shared", "-Wl,-Bsymbolic", "a.o", "-o", "a.so"],
+            ):
                 done = subprocess.run(["g++", *step], cwd=scratch, capture_output=True, text=True)
                 if done.returncode:
                     raise KernelFault(done.stderr[:3000])
@@ -59,8 +62,15 @@ class HostKernel:
         slots = np.frombuffer(b"".join(word.tobytes().ljust(8, b"\0") for word in words), np.int64)
         arrays = np.array([(a.ctypes.data, a.ctypes.data + a.nbytes) for a in arguments if a.ndim], np.uint64)
         fault = _runtime().launch(
-            ctypes.cast(self._library.entry, ctypes.c_void_p), slots.ctypes.data, len(slots), arrays.ctypes.data,
-            len(arrays), blocks.start, blocks.stop, *block_shape, shared_bytes,
-        )  # fmt: skip
+            ctypes.cast(self._library.entry, ctypes.c_void_p),
+            slots.ctypes.data,
+            len(slots),
+            arrays.ctypes.data,
+            len(arrays),
+            blocks.start,
+            blocks.stop,
+            *block_shape,
+            shared_bytes,
+        )
         if fault:
             raise KernelFault(fault.decode())

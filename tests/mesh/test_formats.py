@@ -88,7 +88,10 @@ def test_text_as_people_save_it(name):
         assert_small_box("saved.MSH")
 
 
-@pytest.mark.parametrize(("version", "size", "end"), [("2.2", 8, ">"), ("2.2", 8, "<"), ("4", 8, "<"), ("4.1", 4, "<"), ("4.1", 8, ">")])
+@pytest.mark.parametrize(
+    ("version", "size", "end"),
+    [("2.2", 8, ">"), ("2.2", 8, "<"), ("4", 8, "<"), ("4.1", 4, "<"), ("4.1", 8, ">")],
+)
 def test_binary_layouts_with_sparse_node_numbers(version, size, end):
     source = read_msh(DATA / "control_v41.msh")
     numbers, count = 1000 * source.node_numbers + 7, len(source.points)
@@ -98,7 +101,10 @@ def test_binary_layouts_with_sparse_node_numbers(version, size, end):
         return struct.pack(end + form.replace("S", "i" if size == 4 else "q"), *values)
 
     def rows(block, form, *between):
-        return b"".join(pack(f"{1 + len(between) + len(n)}{form}", k, *between, *1000 * n + 7) for k, n in zip(block.numbers, block.nodes))
+        return b"".join(
+            pack(f"{1 + len(between) + len(n)}{form}", k, *between, *1000 * n + 7)
+            for k, n in zip(block.numbers, block.nodes)
+        )
 
     interleaved = b"".join(pack("i3d", n, *p) for n, p in zip(numbers, source.points))
     blocks = list(enumerate(source.blocks, 1))
@@ -116,20 +122,30 @@ def test_binary_layouts_with_sparse_node_numbers(version, size, end):
         listed = (pack("3iS", -n, b.dim, TYPES[b.kind], len(b.nodes)) + rows(b, "i") for n, b in blocks)
         parts["Elements"] = pack("2S", len(blocks), source.count) + b"".join(listed)
     if version == "4.1":
-        parts["Nodes"] = pack(f"4S3iS{count}S{3 * count}d", 1, count, 1, 10**6, 3, 1, 0, count, *numbers, *source.points.ravel())
+        parts["Nodes"] = pack(
+            f"4S3iS{count}S{3 * count}d", 1, count, 1, 10**6, 3, 1, 0, count, *numbers, *source.points.ravel()
+        )
         listed = (pack("3iS", b.dim, -n, TYPES[b.kind], len(b.nodes)) + rows(b, "S") for n, b in blocks)
         parts["Elements"] = pack("4S", len(blocks), source.count, 1, source.count) + b"".join(listed)
     data = f"$MeshFormat\n{version} 1 {size}\n".encode() + pack("i", 1) + b"\n$EndMeshFormat\n"
     data += sections((DATA / "control_v41.msh").read_text())[1].encode()
-    Path("a.msh").write_bytes(data + b"".join(b"$%s\n%s\n$End%s\n" % (k.encode(), v, k.encode()) for k, v in parts.items()))
+    Path("a.msh").write_bytes(
+        data + b"".join(b"$%s\n%s\n$End%s\n" % (k.encode(), v, k.encode()) for k, v in parts.items())
+    )
     assert_small_box("a.msh")
 
 
 @pytest.mark.parametrize(
     ("suffix", "array"),
-    [(".vtu", "material"), (".vtk", "CellEntityIds"), (".xdmf", "gmsh:physical"), (".mesh", "medit:ref"),
-     (".meshb", "medit:ref"), (".bdf", "nastran:ref")],
-)  # fmt: skip
+    [
+        (".vtu", "material"),
+        (".vtk", "CellEntityIds"),
+        (".xdmf", "gmsh:physical"),
+        (".mesh", "medit:ref"),
+        (".meshb", "medit:ref"),
+        (".bdf", "nastran:ref"),
+    ],
+)
 def test_formats_written_by_meshio(suffix, array, capfd):
     source = meshio.read(DATA / "control_v22.msh")
     meshio.Mesh(source.points, source.cells, cell_data={array: source.cell_data["gmsh:physical"]}).write(f"a{suffix}")
@@ -140,12 +156,19 @@ def test_formats_written_by_meshio(suffix, array, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(("vtk_type", "xdmf_type", "edges"), [(27, 39, "01 12 23 30 04 14 24 34"), (26, 40, "01 12 20 34 45 53 03 14 25")])
+@pytest.mark.parametrize(
+    ("vtk_type", "xdmf_type", "edges"),
+    [(27, 39, "01 12 23 30 04 14 24 34"), (26, 40, "01 12 20 34 45 53 03 14 25")],
+)
 def test_quadratic_cells_that_meshio_lacks(vtk_type, xdmf_type, edges):
     cell = Pyramid(1) if vtk_type == 27 else Prism(1)
     points = np.vstack([cell.vertices, [cell.vertices[[int(a), int(b)]].mean(axis=0) for a, b in edges.split()]])
     points[-1, 0] -= 0.05
-    count, text, nodes = len(points), " ".join(map(str, points.ravel())), " ".join(map(str, range(len(points))))
+    count, text, nodes = (
+        len(points),
+        " ".join(map(str, points.ravel())),
+        " ".join(map(str, range(len(points)))),
+    )
     Path("a.vtk").write_text(
         f"# vtk DataFile Version 2.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS {count} double\n{text}\n"
         f"CELLS 1 {count + 1}\n{count} {nodes}\nCELL_TYPES 1\n{vtk_type}\n"
@@ -153,7 +176,8 @@ def test_quadratic_cells_that_meshio_lacks(vtk_type, xdmf_type, edges):
     Path("a.xdmf").write_text(
         f'<Xdmf Version="3.0"><Domain><Grid><Geometry GeometryType="XYZ"><DataItem DataType="Float" Precision="8" '
         f'Dimensions="{count} 3" Format="XML">{text}</DataItem></Geometry><Topology TopologyType="Mixed"><DataItem '
-        f'DataType="Int" Dimensions="{count + 1}" Format="XML">{xdmf_type} {nodes}</DataItem></Topology></Grid></Domain></Xdmf>'
+        f'DataType="Int" Dimensions="{count + 1}" Format="XML">{xdmf_type} {nodes}</DataItem>'
+        "</Topology></Grid></Domain></Xdmf>"
     )
     for name in ("a.vtk", "a.xdmf"):
         facts = read_mesh(Path(name)).describe()
@@ -164,7 +188,9 @@ def test_quadratic_cells_that_meshio_lacks(vtk_type, xdmf_type, edges):
 
 def side_centres(path):
     mesh = read_mesh(Path(path))
-    return {g.name: mesh.points[mesh.face_nodes(g.members)].mean(axis=(0, 1)).tolist() for g in mesh.groups if g.dim == 2}
+    return {
+        g.name: mesh.points[mesh.face_nodes(g.members)].mean(axis=(0, 1)).tolist() for g in mesh.groups if g.dim == 2
+    }
 
 
 def test_abaqus_surfaces():
@@ -180,10 +206,13 @@ def test_abaqus_surfaces():
 
 def test_exodus_in_both_containers():
     arrays = {
-        "coord": Hexahedron(1).vertices.T, "connect1": np.arange(1, 9, dtype="i4")[None],
-        "elem_ss1": np.ones(1, "i4"), "side_ss1": np.full(1, 2, "i4"), "ss_prop1": np.full(1, 5, "i4"),
+        "coord": Hexahedron(1).vertices.T,
+        "connect1": np.arange(1, 9, dtype="i4")[None],
+        "elem_ss1": np.ones(1, "i4"),
+        "side_ss1": np.full(1, 2, "i4"),
+        "ss_prop1": np.full(1, 5, "i4"),
         "ss_names": np.frombuffer(b"end\0\0", "S1")[None],
-    }  # fmt: skip
+    }
     with h5py.File("new.e", "w") as new, netcdf_file("old.e", "w") as old:
         for name, values in arrays.items():
             new[name] = values
@@ -197,12 +226,26 @@ def test_exodus_in_both_containers():
 @pytest.mark.parametrize("name", sorted(path.name for path in DATA.iterdir() if path.is_file()))
 def test_damaged_files_end_in_our_own_error(name):
     generator, whole = np.random.default_rng(0), (DATA / name).read_bytes()
-    junk = [b"", b"-1", b"0", b"99999999999999", b"nan", b"1e400", b"x", b"\n", b"\xff\xff\xff\x7f", b"\0", b"$"]
+    junk = [
+        b"",
+        b"-1",
+        b"0",
+        b"99999999999999",
+        b"nan",
+        b"1e400",
+        b"x",
+        b"\n",
+        b"\xff\xff\xff\x7f",
+        b"\0",
+        b"$",
+    ]
     refused = 0
     for trial in range(250):
         at = generator.integers(len(whole))
         piece = junk[generator.integers(len(junk))]
-        damaged = whole[:at] if trial % 5 == 0 else whole[:at] + piece + whole[at + generator.choice([len(piece), 1, 9]) :]
+        damaged = (
+            whole[:at] if trial % 5 == 0 else whole[:at] + piece + whole[at + generator.choice([len(piece), 1, 9]) :]
+        )
         Path(name).write_bytes(damaged)
         try:
             assert read_mesh(Path(name)).volumes.min() > 0

@@ -52,26 +52,47 @@ def test_vtk_reads_every_step(order, warp):
         assert volumes.min() > 0
         assert volumes.sum() == pytest.approx(1, rel=1e-2 if warp else 1e-10)
 
-        probe = vtk.vtkProbeFilter(input_data=vtk.vtkPolyData(points=vtk.vtkPoints(data=numpy_to_vtk(targets))), source_data=grid)
+        probe = vtk.vtkProbeFilter(
+            input_data=vtk.vtkPolyData(points=vtk.vtkPoints(data=numpy_to_vtk(targets))), source_data=grid
+        )
         probe.SetCellLocatorPrototype(vtk.vtkStaticCellLocator())
         probe.SetComputeTolerance(False)
         probe.SetTolerance(1e-9)
         probe.Update()
-        found = {name: vtk_to_numpy(probe.GetOutput().GetPointData().GetArray(name)) for name in ("pressure", "velocity", "vtkValidPointMask")}
+        found = {
+            name: vtk_to_numpy(probe.GetOutput().GetPointData().GetArray(name))
+            for name in ("pressure", "velocity", "vtkValidPointMask")
+        }
         assert found["vtkValidPointMask"].all()
         # VTK finds a point through linear pieces of each cell, which are exact only in affine ones.
-        for name, wanted in (("pressure", simulation.pressure_at(targets)), ("velocity", simulation.velocity_at(targets))):
+        for name, wanted in (
+            ("pressure", simulation.pressure_at(targets)),
+            ("velocity", simulation.velocity_at(targets)),
+        ):
             assert np.quantile(np.abs(found[name] - wanted), 0.98) < (2e-3 if warp else 1e-6)
         ours = sample_pressure(results, results.snapshot(number), targets)
         np.testing.assert_allclose(ours, simulation.pressure_at(targets), atol=1e-11)
 
 
 def test_the_files_hold_what_is_promised():
-    names = ["no", "a/b", "=1+1", "é, \"x\"", "$\\frac$", "."]
-    data = case(box(), 0.1, 2, receivers=dict.fromkeys(names, (0.1, 0.2, 0.3)), output={"snapshots": 1, "sample_rate": 200}, **STANDING_WAVE)
+    names = ["no", "a/b", "=1+1", 'é, "x"', "$\\frac$", "."]
+    data = case(
+        box(),
+        0.1,
+        2,
+        receivers=dict.fromkeys(names, (0.1, 0.2, 0.3)),
+        output={"snapshots": 1, "sample_rate": 200},
+        **STANDING_WAVE,
+    )
     directory = solve(data).directory
     summary = json.loads((directory / "summary.json").read_text())
-    assert [summary[key] for key in ("format_version", "status", "backend", "ranks", "version")] == [1, "finished", "cpu", 1, gpudg.__version__]
+    assert [summary[key] for key in ("format_version", "status", "backend", "ranks", "version")] == [
+        1,
+        "finished",
+        "cpu",
+        1,
+        gpudg.__version__,
+    ]
     assert summary["unknowns"] == 4 * (20 * 10 + 2 * 27 + 4 * 18 + 8 * 14)
     assert min(summary["seconds"][key] for key in ("setup", "compile", "stepping")) > 0
     assert summary["energy"]["initial"] == pytest.approx(1 / 16, rel=0.01)
@@ -79,7 +100,11 @@ def test_the_files_hold_what_is_promised():
     with h5py.File(directory / "receivers.h5") as file:
         assert file["names"].asstr()[()].tolist() == names
         assert file["time"][()].tolist() == (np.arange(21) / 200).tolist()
-        assert [file[name].shape for name in ("positions", "pressure", "velocity")] == [(6, 3), (6, 21), (6, 21, 3)]
+        assert [file[name].shape for name in ("positions", "pressure", "velocity")] == [
+            (6, 3),
+            (6, 21),
+            (6, 21, 3),
+        ]
     for path in (*directory.rglob("*.h5"), directory / "fields.vtkhdf"):
         with h5py.File(path) as file:
             assert file.attrs["format_version"] == 1
@@ -100,7 +125,9 @@ def test_the_checkpoint_is_in_the_files_cell_order():
 
     mesh = meshio.read("x.msh")
     with h5py.File(directory / "checkpoint.h5") as file:
-        np.testing.assert_allclose(file["coefficients/tet"][:, 0], mesh.points[mesh.cells_dict["tetra"]] @ [1, 2, 4], atol=1e-9)
+        np.testing.assert_allclose(
+            file["coefficients/tet"][:, 0], mesh.points[mesh.cells_dict["tetra"]] @ [1, 2, 4], atol=1e-9
+        )
 
 
 def test_missing_pieces_and_newer_formats_are_errors():
@@ -127,23 +154,42 @@ def test_format_1_opens_and_resumes():
 def test_wav_export():
     tone = {"type": "sine", "frequency": 200, "ramp": 0.01}
     boundaries = {"default": "rigid", "xmin": {"type": "velocity", "signal": tone}, "xmax": "absorbing"}
-    data = case(box("hex", (4, 1, 1)), 0.05, 4, materials=None, boundaries=boundaries, receivers={"a": [0.343, 0.5, 0.5], "b": [0, 0, 0]})
+    data = case(
+        box("hex", (4, 1, 1)),
+        0.05,
+        4,
+        materials=None,
+        boundaries=boundaries,
+        receivers={"a": [0.343, 0.5, 0.5], "b": [0, 0, 0]},
+    )
     directory = str(solve(data).directory)
     assert main(["export", directory, "--wav", "a.wav"]) == 0
     rate, samples = wavfile.read("a.wav")
     assert (rate, samples.shape) == (48000, (2401, 2))
     assert np.abs(samples).max() == pytest.approx(0.9)
     assert main(["export", directory, "--wav", "b.wav", "--rate", "2000", "--no-normalise", "--receiver", "a"]) == 0
-    np.testing.assert_allclose(wavfile.read("b.wav")[1][40:80], 411.6 * np.sin(0.2 * np.pi * (np.arange(40, 80) - 2)), atol=1)
+    np.testing.assert_allclose(
+        wavfile.read("b.wav")[1][40:80], 411.6 * np.sin(0.2 * np.pi * (np.arange(40, 80) - 2)), atol=1
+    )
 
 
 def test_the_impulse_response_of_a_tube_is_flat():
     """In an endless tube, a volume acceleration a gives dp/dt = Z a / (2 area)."""
     boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": "absorbing"}
     sources = [{"position": [0.4, 0.05, 0.05], "signal": {"type": "ricker", "frequency": 300}}]
-    data = case(box("hex", (40, 1, 1), (8, 0.1, 0.1)), 0.1, 4, materials=None, boundaries=boundaries, sources=sources, receivers={"a": [7.9, 0.05, 0.05]})
+    data = case(
+        box("hex", (40, 1, 1), (8, 0.1, 0.1)),
+        0.1,
+        4,
+        materials=None,
+        boundaries=boundaries,
+        sources=sources,
+        receivers={"a": [7.9, 0.05, 0.05]},
+    )
     results = solve(data)
     response = impulse_response(results, traces_of(results))
     frequencies = np.linspace(150, 600, 10)
-    spectrum = np.exp(-2j * np.pi * np.outer(frequencies, response.time - 7.5 / 343)) @ np.gradient(response.pressure[0])
+    spectrum = np.exp(-2j * np.pi * np.outer(frequencies, response.time - 7.5 / 343)) @ np.gradient(
+        response.pressure[0]
+    )
     np.testing.assert_allclose(spectrum, 411.6 / (2 * 0.01) * np.sinc(2 * frequencies / response.rate), rtol=0.01)

@@ -29,7 +29,9 @@ def assert_opens(directory):
         steps = list(read_steps(results.directory))
         assert len(steps) == len(results.snapshot_times)
         for number, (_, grid) in enumerate(steps):
-            np.testing.assert_array_equal(vtk_to_numpy(grid.GetPointData().GetArray("pressure")), results.snapshot(number).pressure)
+            np.testing.assert_array_equal(
+                vtk_to_numpy(grid.GetPointData().GetArray("pressure")), results.snapshot(number).pressure
+            )
     return results
 
 
@@ -58,7 +60,9 @@ def test_fifty_kills():
     generator, duration, kills = np.random.default_rng(0), min(time.monotonic() - started, 2), 0
     while kills < 50:
         timed = kills % 2 == 0 and kills > 0
-        child = multiprocessing.get_context("fork").Process(target=run_until_killed, args=(data, -1 if timed else generator.integers(60, 500)))
+        child = multiprocessing.get_context("fork").Process(
+            target=run_until_killed, args=(data, -1 if timed else generator.integers(60, 500))
+        )
         child.start()
         child.join(generator.uniform(0.2, 0.8) * duration if timed else 120)
         child.kill()
@@ -104,10 +108,14 @@ def test_what_resume_refuses():
     before = contents("results")
     assert "already holds results" in refusal(gpudg.run, data)
     for change, wanted in (
-        ("order=2", "order (from 1 to 2)"), ("materials.left.speed=1.1", ": materials."), ("boundaries.zmax=soft", ": boundaries."),
-        ("sources[0].signal.delay=1", ": sources."), ("receivers.far=[0, 0, 0]", ": receivers."), ("time.end=0.01", "after time.end"),
+        ("order=2", "order (from 1 to 2)"),
+        ("materials.left.speed=1.1", ": materials."),
+        ("boundaries.zmax=soft", ": boundaries."),
+        ("sources[0].signal.delay=1", ": sources."),
+        ("receivers.far=[0, 0, 0]", ": receivers."),
+        ("time.end=0.01", "after time.end"),
         (f"mesh={cube_file('hybrid', 2, 'other.msh')}", ": mesh."),
-    ):  # fmt: skip
+    ):
         assert wanted in refusal(gpudg.run, data, overrides=[change], resume=True)
     assert contents("results") == before
 
@@ -117,7 +125,15 @@ def test_overwrite_leaves_other_files_alone():
     for name in ("notes.txt", "pieces/mine.h5"):
         (directory / name).write_text("mine")
     solve(everything(0.02, order=1, output={"snapshots": 0}))
-    assert {path.name for path in contents(directory)} == {".lock", "notes.txt", "mine.h5", "summary.json", "receivers.h5", "checkpoint.h5", "state-1.0.h5"}
+    assert {path.name for path in contents(directory)} == {
+        ".lock",
+        "notes.txt",
+        "mine.h5",
+        "summary.json",
+        "receivers.h5",
+        "checkpoint.h5",
+        "state-1.0.h5",
+    }
 
 
 def test_two_runs_cannot_share_a_directory():
@@ -158,6 +174,13 @@ def test_a_real_write_error_exits_cleanly():
     name = save(everything(0.03, order=2, output={"snapshots": 0}))
     solve(name)
     before = contents("results/case/pieces")
-    done = call("run", name, "--resume", "--set=time.end=0.06", status=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000)))
+    done = call(
+        "run",
+        name,
+        "--resume",
+        "--set=time.end=0.06",
+        status=2,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000)),
+    )
     assert "cannot be written (File too large)" in done.stderr
     assert contents("results/case/pieces") == before

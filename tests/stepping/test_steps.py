@@ -42,7 +42,14 @@ def test_fourth_order_in_time_with_every_feature(local):
 
     def traces(cfl):
         smooth = {"type": "gaussian", "width": 0.08, "delay": 0.6}
-        data = everything(1.2, local, 1, initial=None, time={"cfl": cfl, "local": local}, output={"snapshots": 0, "sample_rate": 37})
+        data = everything(
+            1.2,
+            local,
+            1,
+            initial=None,
+            time={"cfl": cfl, "local": local},
+            output={"snapshots": 0, "sample_rate": 37},
+        )
         data["boundaries"]["xmin"]["signal"] = smooth
         data["sources"] = [source | {"signal": smooth} for source in data["sources"]]
         results = solve(data)
@@ -55,10 +62,23 @@ def test_fourth_order_in_time_with_every_feature(local):
 
 
 def test_steps_land_exactly():
-    results = solve(case(box(), 0.7, receivers={"a": [0, 0, 0]}, output={"snapshots": 3}, time={"step": 0.01}, **STANDING_WAVE))
+    results = solve(
+        case(
+            box(),
+            0.7,
+            receivers={"a": [0, 0, 0]},
+            output={"snapshots": 3},
+            time={"step": 0.01},
+            **STANDING_WAVE,
+        )
+    )
     assert results.snapshot_times.tolist() == [0, 0.7 * 1 / 3, 0.7 * 2 / 3, 0.7]
     summary = results.summary
-    assert (summary["time"], summary["steps"], summary["unknown_updates"]) == (0.7, 72, 72 * 8 * summary["unknowns"])
+    assert (summary["time"], summary["steps"], summary["unknown_updates"]) == (
+        0.7,
+        72,
+        72 * 8 * summary["unknowns"],
+    )
     assert set(results.snapshot_times) < set(results.receivers["a"].time)
     assert solve(case(box(), 0.7, time={"step": 0.01})).summary["steps"] == 70
 
@@ -68,7 +88,9 @@ def test_advance_in_uneven_pieces():
     for time in (0, 0.013, 0.013, 0.3):
         simulation.advance(to=time)
         assert simulation.time == time
-        assert simulation.pressure_at([0.1, 0, 1]) == pytest.approx(-np.cos(0.1 * np.pi) * np.cos(3**0.5 * np.pi * time), abs=2e-3)
+        assert simulation.pressure_at([0.1, 0, 1]) == pytest.approx(
+            -np.cos(0.1 * np.pi) * np.cos(3**0.5 * np.pi * time), abs=2e-3
+        )
     with pytest.raises(gpudg.InputError, match="already at"):
         simulation.advance(0.1)
     with pytest.raises(gpudg.InputError, match="outside"):
@@ -78,7 +100,11 @@ def test_advance_in_uneven_pieces():
 @pytest.mark.parametrize("cfl", [1.15, 30])
 @pytest.mark.parametrize("driven", [False, True])
 def test_a_blow_up_is_caught_as_it_happens(cfl, driven):
-    start = {"sources": [{"position": [0.3] * 3, "signal": {"type": "sine", "frequency": 1}}]} if driven else {"initial": NOISE}
+    start = (
+        {"sources": [{"position": [0.3] * 3, "signal": {"type": "sine", "frequency": 1}}]}
+        if driven
+        else {"initial": NOISE}
+    )
     with pytest.raises(gpudg.BlowUpError, match="above the stable limit"):
         solve(case(box(), 1000, time={"cfl": cfl}, output={"snapshots": 10}, receivers={"a": [0, 0, 0]}, **start))
     results = gpudg.Results.open("results/case")
@@ -90,12 +116,28 @@ def test_a_blow_up_is_caught_as_it_happens(cfl, driven):
 
 def test_a_loud_late_source_is_no_blow_up():
     signal = {"type": "ricker", "frequency": 1, "delay": 12, "amplitude": 1e12}
-    data = case(box(), 14, initial={"pressure": "1e-9 * x"}, sources=[{"position": [0.3] * 3, "signal": signal}], output={"snapshots": 7})
+    data = case(
+        box(),
+        14,
+        initial={"pressure": "1e-9 * x"},
+        sources=[{"position": [0.3] * 3, "signal": signal}],
+        output={"snapshots": 7},
+    )
     assert solve(data).summary["energy"]["final"] > 1e20
 
 
+def along_x(ratio):
+    return lambda points: np.column_stack([graded(ratio)(points[:, 0]), points[:, 1:]])
+
+
 def graded_case(local, order=3, **more):
-    return case(cube_file("hybrid", 5, warp=0.1, scramble=True, move=graded(40)), 0.5, order, time={"local": local}, **more)
+    return case(
+        cube_file("hybrid", (12, 4, 4), warp=0.1, scramble=True, move=along_x(200)),
+        0.5,
+        order,
+        time={"local": local},
+        **more,
+    )
 
 
 def test_local_stepping_is_as_accurate_and_does_less():
@@ -109,7 +151,7 @@ def test_local_stepping_is_as_accurate_and_does_less():
 def test_local_stepping_on_the_corridor(shared):
     data = case(str(shared / "public" / "edg_corridor.msh"), 1e4, 4, time={"local": "auto", "cfl": 1}, initial=NOISE)
     simulation = gpudg.Simulation(data)
-    assert simulation._plan.gain > 2.5
+    assert simulation._solver.plan.level_count >= 4
     energies = []
     for steps in (0, 30, 300, 1000):
         simulation.advance(steps * simulation.time_step)
@@ -117,10 +159,25 @@ def test_local_stepping_on_the_corridor(shared):
     assert (np.diff(energies) < 0).all()
 
 
+@pytest.mark.parametrize("shape", ["tet", "hex", "hybrid"])
+@pytest.mark.parametrize(("order", "wall"), [(1, "soft"), (2, "rigid"), (3, "soft")])
+def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
+    mesh = cube_file(shape, 5, warp=0.15, scramble=True, move=graded(40), seed=order)
+    simulation = gpudg.Simulation(
+        case(mesh, 1e3, order, boundaries={"default": wall}, time={"local": True, "cfl": 1}, initial=NOISE)
+    )
+    assert simulation._solver.plan.level_count > 2
+    energies = []
+    for steps in (0, 20, 60):
+        simulation.advance(steps * simulation.time_step)
+        energies.append(simulation.energy())
+    assert (np.diff(energies) < 0).all()
+
+
 def test_energy_does_not_grow_in_100000_coarse_steps():
-    mesh = cube_file("hybrid", (6, 2, 2), warp=0.1, move=lambda p: np.column_stack([graded(40)(p[:, 0]), p[:, 1:]]))
+    mesh = cube_file("hybrid", (8, 1, 2), warp=0.1, move=along_x(60))
     simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
-    assert simulation._plan.level_count >= 4
+    assert simulation._solver.plan.level_count >= 4
     energies = [simulation.energy()]
     for steps in (10, 100, 1000, 10_000, 50_000, 100_000):
         simulation.advance(steps * simulation.time_step)

@@ -14,7 +14,9 @@ from gpudg.mesh.formats.su2 import read_su2
 from gpudg.mesh.mesh import Mesh
 
 # meshio fails on the pyramids of these formats or loses their groups.
-_OWN_READERS = {".inp": read_abaqus, ".su2": read_su2} | dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), read_exodus)
+_OWN_READERS = {".inp": read_abaqus, ".su2": read_su2} | dict.fromkeys(
+    (".e", ".exo", ".ex2", ".g", ".gen"), read_exodus
+)
 
 
 def read_mesh(path: Path, scale: float = 1.0) -> Mesh:

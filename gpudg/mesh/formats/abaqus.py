@@ -65,8 +65,8 @@ def read_abaqus(path: Path) -> Elements:
     for name, body in surfaces:
         by_side: dict[str, list[bytes]] = {}
         for line in body.split(b"\n"):
-            members, _, side = line.partition(b",")
-            by_side.setdefault(side.strip(b" ,\r").decode().upper(), []).append(members)
+            members, _, label = line.partition(b",")
+            by_side.setdefault(label.strip(b" ,\r").decode().upper(), []).append(members)
         for side, listed in by_side.items():
             numbers = _members(b",".join(listed), sets, False)
             for block in blocks:

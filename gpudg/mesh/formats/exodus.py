@@ -10,7 +10,15 @@ from gpudg._text import decode_name
 from gpudg.mesh.elements import Elements
 from gpudg.mesh.formats.sides import add_sides
 
-_KINDS = {"TET": "tet", "HEX": "hex", "WED": "prism", "PYR": "pyramid", "TRI": "triangle", "QUA": "quad", "SHE": "quad"}
+_KINDS = {
+    "TET": "tet",
+    "HEX": "hex",
+    "WED": "prism",
+    "PYR": "pyramid",
+    "TRI": "triangle",
+    "QUA": "quad",
+    "SHE": "quad",
+}
 _LINES = ("BAR", "BEA", "TRU", "EDG", "SPH", "CIR", "NUL")
 _SIDES = {
     "tet": ("124", "234", "143", "132"),
@@ -25,7 +33,9 @@ _SIDES = {
 def read_exodus(path: Path) -> Elements:
     arrays, cell_types = _load(path)
     elements = Elements(str(path))
-    coordinates = arrays["coord"] if "coord" in arrays else [arrays[k] for k in ("coordx", "coordy", "coordz") if k in arrays]
+    coordinates = (
+        arrays["coord"] if "coord" in arrays else [arrays[k] for k in ("coordx", "coordy", "coordz") if k in arrays]
+    )
     elements.points = np.transpose(coordinates)
     elements.node_numbers = np.arange(len(elements.points)) + 1
 

@@ -136,7 +136,13 @@ def _bridged_meshio() -> Iterator[io.StringIO]:
     from meshio.xdmf import main as xdmf
 
     printed = io.StringIO()
-    quadratic = {"P13": "pyramid13", "P15": "wedge15", "P18": "wedge18", "H27": "hexahedron27", "QU9": "quad9"}
+    quadratic = {
+        "P13": "pyramid13",
+        "P15": "wedge15",
+        "P18": "wedge18",
+        "H27": "hexahedron27",
+        "QU9": "quad9",
+    }
     with (
         patch.dict(_mesh.topological_dimension, pyramid13=3, wedge15=3, voxel=3, pixel=2),
         patch.dict(_common.num_nodes_per_cell, voxel=8, pixel=4),

@@ -1,0 +1,146 @@
+"""Prints the tables in docs/ that are not timings: python -m scripts.studies NAME"""
+
+import logging
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpudg
+from gpudg._arrays import Array
+from gpudg.acoustics.build import build_model
+from gpudg.acoustics.layout import side_sizes
+from gpudg.backends.nvrtc import compile_for
+from gpudg.backends.protocol import all_kernels
+from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.cluster.partition import partition
+from scripts import validation
+from scripts.bench.harness import table
+from scripts.bench.passes import bytes_per_unknown
+from scripts.cubes import cube, write_msh
+from scripts.operation_count import operations_per_cell
+
+# Makers' figures: memory bytes a second, and double-precision operations a second without tensor cores.
+GPUS = {"A100": (2.039e12, 9.7e12), "H100": (3.35e12, 34e12)}
+
+
+def single_precision_error(shape: str, order: int, steps: int = 2000) -> float:
+    """How far single precision strays from double, for a smooth field and a point source, affine and warped."""
+    from gpudg.acoustics import precision
+
+    limits, errors = dict(precision.HIGHEST_SINGLE_ORDER), []
+    points = np.random.default_rng(0).random((400, 3))
+    starts: tuple[dict[str, Any], ...] = (
+        {"initial": {"pressure": "1 + cos(pi*x) * cos(pi*y) * cos(pi*z)"}},
+        {"sources": [{"position": [0.3, 0.4, 0.45], "signal": {"type": "sine", "frequency": 0.3 * order}}]},
+    )
+    try:
+        precision.HIGHEST_SINGLE_ORDER.update(dict.fromkeys(limits, order))
+        for warp, start in product((0, 0.2), starts):
+            with tempfile.TemporaryDirectory() as scratch:
+                mesh = write_msh(
+                    Path(scratch, "a.msh"), cube(shape, 2 if shape in ("hex", "prism") else (2, 1, 1), warp)
+                )
+                case = {
+                    "mesh": mesh,
+                    "order": order,
+                    "materials": validation.UNIT,
+                    "time": {"end": 1, "local": False},
+                    **start,
+                }
+                found: list[Array] = []
+                for name in ("double", "single"):
+                    simulation = gpudg.Simulation(case | {"precision": name})
+                    simulation.advance(steps * simulation.time_step)
+                    found.append(simulation.pressure_at(points))
+            errors.append(np.linalg.norm(found[1] - found[0]) / np.linalg.norm(found[0]))
+    except gpudg.BlowUpError:
+        return np.inf
+    finally:
+        precision.HIGHEST_SINGLE_ORDER.update(limits)
+    return float(max(errors))
+
+
+def precision() -> None:
+    rows = [[shape, *(f"{single_precision_error(shape, order):.0e}" for order in range(1, 9))] for shape in SHAPE_NAMES]
+    print(table(["Order", *map(str, range(1, 9))], rows))
+
+
+def sponge() -> None:
+    angles = (0, 30, 45, 60, 75)
+    rows = [
+        [wall, *(f"{100 * validation.sponge_reflection(angle, wall):.2g}%" for angle in angles)]
+        for wall in ("rigid", "absorbing")
+    ]
+    print(table(["Wall behind the sponge", *(f"{angle}°" for angle in angles)], rows))
+
+
+def gpu() -> None:
+    rows = []
+    for kernel in sorted(all_kernels((2, 4, 6, 8)), key=lambda kernel: (kernel.shape or 0, kernel.warped)):
+        if kernel.shape is None or kernel.order is None:
+            continue
+        builds = [compile_for(kernel, np.float64, architecture) for architecture in ("sm_80", "sm_90")]
+        traffic = bytes_per_unknown(kernel.shape, kernel.warped, kernel.order, 8, False)
+        operations = operations_per_cell(kernel) / (4 * reference(kernel.shape, kernel.order).size)
+        limits = [min(bandwidth / traffic, flops / operations) / 1e9 for bandwidth, flops in GPUS.values()]
+        used = [
+            f"{b.lanes}, {b.registers}, {b.spill_bytes}, {b.shared_bytes / 1024:.0f}, {b.occupancy:.0%}" for b in builds
+        ]
+        name = f"{'warped' if kernel.warped else 'affine'} {SHAPE_NAMES[kernel.shape]}"
+        rows.append(
+            [
+                name,
+                str(kernel.order),
+                *used,
+                f"{traffic:.0f}",
+                f"{operations:.0f}",
+                *(f"{limit:.0f}" for limit in limits),
+            ]
+        )
+    print(table(["Cells", "Order", "sm_80", "sm_90", "Bytes", "Operations", *GPUS], rows))
+
+
+def scaling() -> None:
+    """Halo sizes measured on METIS partitions, then scaled as the surface of a rank's part."""
+    order, rate, latency, bandwidth, launches = 4, 25e9, 10e-6, 10e9, 40e-6
+    case = gpudg.load_case({"mesh": {"box": {"cells": [56] * 3, "shape": "tet"}}, "order": order, "time": {"end": 1}})
+    model = build_model(case, case._problems())[0]
+    face_bytes, cell_unknowns = 8 * side_sizes(order)[0].max(), int(model.cell_unknowns()[0])
+    measured, rows = {}, []
+    for count in (8, 64, 1000):
+        ranks = partition(model, count)
+        cells, sides = np.nonzero(model.neighbours >= 0)
+        own, other = ranks[cells], ranks[model.neighbours[cells, sides] // 6]
+        faces = np.bincount(own[own != other]).max()
+        messages = np.bincount(np.unique((own * count + other)[own != other]) // count).max()
+        measured[count] = faces / (len(model) / count) ** (2 / 3), messages
+        rows.append([str(count), f"{len(model) // count:,}", f"{faces:,}", f"{measured[count][0]:.1f}", str(messages)])
+    print(
+        table(
+            ["Ranks", "Cells a rank", "Most cut faces on a rank", "Over cells^(2/3)", "Most messages a pass"],
+            rows,
+        )
+    )
+
+    def efficiency(unknowns: float, count: int) -> str:
+        surface, messages = measured[count]
+        exchange = messages * latency + surface * (unknowns / cell_unknowns) ** (2 / 3) * face_bytes / bandwidth
+        return f"{unknowns / rate / (max(unknowns / rate, exchange) + launches):.0%}"
+
+    rows = [
+        [f"{unknowns / 1e6:.0f} million", *(efficiency(unknowns, count) for count in measured)]
+        for unknowns in (3e6, 1e7, 3e7, 1e8, 1e9)
+    ]
+    print(table(["Unknowns a GPU", *(f"{count:,} GPUs" for count in measured)], rows))
+
+
+if __name__ == "__main__":
+    logging.getLogger("gpudg").disabled = True
+    studies = {study.__name__: study for study in (precision, sponge, gpu, scaling)}
+    if len(sys.argv) != 2 or sys.argv[1] not in studies:
+        sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
+    studies[sys.argv[1]]()
