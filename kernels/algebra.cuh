@@ -40,7 +40,8 @@ INLINE void sweep(const real* matrix, From in, int in_stride, To out, int out_st
   UNROLL for (int k = 0; k < IN; ++k) line[k] = in[k * in_stride];
   const auto row_sum = [&](int row, int first, int last, int step) {
     Value sum = matrix[row * n + first] * line[first];
-    UNROLL for (int k = 1; k < IN; ++k) if (first + k * step < last) sum += matrix[row * n + first + k * step] * line[first + k * step];
+    UNROLL for (int k = 1; k < IN; ++k)
+      if (first + k * step < last) sum += matrix[row * n + first + k * step] * line[first + k * step];
     return sum;
   };
   if constexpr (SYMMETRY == FROM_MODES && IN > 2) {

@@ -165,7 +165,8 @@ template <class T> static INLINE T unpack(const Index* slot) {
   return value;
 }
 template <auto kernel, class... Arguments, int... I>
-static INLINE void run_blocks(void (*)(Index, Arguments...), const Index* slots, Index first, Index last, Sequence<I...>) {
+static INLINE void run_blocks(void (*)(Index, Arguments...), const Index* slots, Index first, Index last,
+                              Sequence<I...>) {
   for (Index block = first; block < last; ++block) kernel(block, unpack<Arguments>(slots + I)...);
 }
 template <class... Arguments> Counting<sizeof...(Arguments)> positions(void (*)(Index, Arguments...));

@@ -7,5 +7,6 @@ KERNEL(probe, const real* values, const Index* starts, int stride, int size, con
   for (int k = 0; k < size; ++k)
     UNROLL for (int field = 0; field < 4; ++field)
       sums[field] += basis[k] * load_at(values + (field * size + k) * stride, starts + BLOCK * LANES);
-  UNROLL for (int field = 0; field < 4; ++field) (span(samples + *clock * sample_stride) + 4 * BLOCK)[field] = sums[field];
+  UNROLL for (int field = 0; field < 4; ++field)
+    (span(samples + *clock * sample_stride) + 4 * BLOCK)[field] = sums[field];
 }

@@ -11,7 +11,8 @@ static_assert(SCRATCH_SIZE == COMMON_SCRATCH + 21 + 4 * TRIANGLE + 8 * NP + 12 *
 template <int M> constexpr int LAYER = NP - (M + 1) * (M + 2) * (2 * M + 3) / 6;  // where degree M starts
 
 // Sweeps every layer of every field by the matrix for its degree.
-template <Symmetry SYMMETRY, class From> INLINE void sweep_layers(Cells& cells, const real* table, From in, Values out) {
+template <Symmetry SYMMETRY, class From>
+INLINE void sweep_layers(Cells& cells, const real* table, From in, Values out) {
   FOR_TASKS(task, 4 * n) {
     for_constant<n>([&](auto degree) {
       constexpr int m = AT(degree);
@@ -37,7 +38,8 @@ template <int M> INLINE void mix_layers(Values legendre, Values mixed) {
         }
     });
     const Values out = mixed + q * WIDE + p;
-    UNROLL for (int field = 0; field < 4; ++field) out[field * MIXED] = lateral[field], out[(4 + field) * MIXED] = vertical[field];
+    UNROLL for (int field = 0; field < 4; ++field)
+      out[field * MIXED] = lateral[field], out[(4 + field) * MIXED] = vertical[field];
   }
 }
 
@@ -47,14 +49,16 @@ template <int M> INLINE void evaluate_layer(Values mixed, Values at_nodes) {
     const int kind = task / 4;
     const real *value = of_degree(AT_NODES, M), *slope = of_degree(AT_NODES, n + M);  // of modes 1 to M + 1
     const Values in = mixed + (kind ? task - 4 : task) * MIXED + (kind == 0 ? 1 : kind == 1 ? WIDE : 0);
-    sweep_plane<M + 1, FROM_MODES>(kind == 0 ? slope : value, kind == 1 ? slope : value, [&](int p, int q) { return in[q * WIDE + p]; },
-                              at_nodes + task * QUAD, M + 1);
+    sweep_plane<M + 1, FROM_MODES>(
+        kind == 0 ? slope : value, kind == 1 ? slope : value, [&](int p, int q) { return in[q * WIDE + p]; },
+        at_nodes + task * QUAD, M + 1);
   }
 }
 
 // div v and grad p at the nodes of the layer of degree m. `sides` holds the triangles' jumps, projected
 // on each layer's edge.
-INLINE void combine_layer(Cells& cells, const Common& common, int m, int first, Values metrics, Values sides, Values at_nodes, Values out) {
+INLINE void combine_layer(Cells& cells, const Common& common, int m, int first, Values metrics, Values sides,
+                          Values at_nodes, Values out) {
   FOR_TASKS(node, (m + 1) * (m + 1)) {
     const real* place = NODES + 7 * (first + node);
     const real a = place[0], b = place[1];
@@ -65,7 +69,8 @@ INLINE void combine_layer(Cells& cells, const Common& common, int m, int first, 
     const Values at = at_nodes + node;
     Value divergence = place[6] * at[12 * QUAD] + dot(grad_a, load_vec(at + QUAD, QUAD)) +
                        dot(grad_b, load_vec(at + 5 * QUAD, QUAD)) + dot(grad_c, load_vec(at + 9 * QUAD, QUAD));
-    Vec gradient = place[6] * load_vec(at + 13 * QUAD, QUAD) + at[0] * grad_a + at[4 * QUAD] * grad_b + at[8 * QUAD] * grad_c;
+    Vec gradient =
+        place[6] * load_vec(at + 13 * QUAD, QUAD) + at[0] * grad_a + at[4 * QUAD] * grad_b + at[8 * QUAD] * grad_c;
     UNROLL for (int face = 0; face < 4; ++face) {
       const Value lifted = place[2 + face] * (sides + NODE_EDGES[2 * (first + node) + face / 2])[face * TRIANGLE];
       divergence += lifted * common.normals[9 * face + 3];
@@ -123,7 +128,8 @@ KERNEL(pyramid, CELL_ARGUMENTS) {
   FOR_TASKS(edge, TRIANGLE) {
     Value sums[4] = {};
     for_lines<TRIANGLE>([&](int k) {
-      UNROLL for (int face = 0; face < 4; ++face) sums[face] += SIDE_LIFT[edge * TRIANGLE + k] * common.waves[face * TRIANGLE + k];
+      UNROLL for (int face = 0; face < 4; ++face)
+        sums[face] += SIDE_LIFT[edge * TRIANGLE + k] * common.waves[face * TRIANGLE + k];
     });
     UNROLL for (int face = 0; face < 4; ++face) sides[face * TRIANGLE + edge] = sums[face];
   }

@@ -10,7 +10,8 @@ INLINE void sparse_row(const short* columns, const real* weights, Values in, int
   UNROLL for (int k = 0; k < WIDTH; ++k) {
     const real weight = weights[k];
     const Values column = in + step * columns[k];
-    UNROLL for (int v = 0; v < 4; ++v) sums[v] = k ? sums[v] + weight * column[v * stride] : weight * column[v * stride];
+    UNROLL for (int v = 0; v < 4; ++v)
+      sums[v] = k ? sums[v] + weight * column[v * stride] : weight * column[v * stride];
   }
 }
 
@@ -58,7 +59,8 @@ KERNEL(tet, CELL_ARGUMENTS) {
 
   FOR_TASKS(i, NP) {
     Value sums[4];
-    sparse_row<ELEVATE_WIDTH>(ELEVATE_COLUMNS + i * ELEVATE_WIDTH, ELEVATE_WEIGHTS + i * ELEVATE_WIDTH, slopes, 4, 1, sums);
+    sparse_row<ELEVATE_WIDTH>(ELEVATE_COLUMNS + i * ELEVATE_WIDTH, ELEVATE_WEIGHTS + i * ELEVATE_WIDTH, slopes, 4, 1,
+                              sums);
     Value divergence = sums[0], gradient[3] = {sums[1], sums[2], sums[3]};
     for_constant<FACES>([&](auto face) {
       add_flux<AT(face)>(lifted[LIFT_PLACES[4 * i + AT(face)]], normals, divergence, gradient);

@@ -5,7 +5,8 @@ KERNEL(wall, const real* old, real* work, real* state, const real* traces, const
        const real* model, int real_count, int state_count, const real* impedance, int signal, const real* drive,
        const int* clock, int drive_stride, const real* pace, real old_weight, real new_weight, int mode) {
   const ConstValues states = span(old) + BLOCK * state_count;
-  const Update update = {span(work) + BLOCK * state_count, span(state) + BLOCK * state_count, *pace, old_weight, new_weight, mode};
+  const Update update = {
+      span(work) + BLOCK * state_count, span(state) + BLOCK * state_count, *pace, old_weight, new_weight, mode};
   const Value outgoing = load_at(traces, slots + BLOCK * LANES);
   Value incoming = *model++ * outgoing;
   if (signal >= 0) incoming += 2 * drive[(Index)*clock * drive_stride + signal] * (span(impedance) + BLOCK)[0];

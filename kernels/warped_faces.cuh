@@ -33,7 +33,9 @@ INLINE void load_common(Cells& cells, const Common& common) {
   FOR_TASKS(face, FACES) {
     const int axis = FACE_SIDES[face] / 2, own = 1 << axis, first = axis == 0 ? 2 : 1, second = axis == 2 ? 2 : 4;
     const real far = FACE_SIDES[face] % 2, sign = axis == 1 ? 1 - 2 * far : 2 * far - 1;
-    const auto term = [&](int bits) { return load_vec(cells.geometry + 3 * (bits - 1)) + far * load_vec(cells.geometry + 3 * (bits + own - 1)); };
+    const auto term = [&](int bits) {
+      return load_vec(cells.geometry + 3 * (bits - 1)) + far * load_vec(cells.geometry + 3 * (bits + own - 1));
+    };
     const Vec along_u = term(first), along_v = sign * term(second), twist = term(first + second);
     const Values normals = common.normals + 9 * face;
     const Vec origin = cross(along_u, along_v);
@@ -55,7 +57,8 @@ template <class From> INLINE void to_face_planes(From fields, Values planes) {
     const short* coefficients = FACE_COEFFICIENTS + QUAD_STARTS[task / 4];
     const From field = fields + task % 4 * NP;
     const real* matrix = of_degree(TO_GAUSS, N);
-    sweep_plane<n>(matrix, matrix, [&](int i, int j) { return field[coefficients[j * n + i]]; }, planes + task * QUAD, n);
+    sweep_plane<n>(
+        matrix, matrix, [&](int i, int j) { return field[coefficients[j * n + i]]; }, planes + task * QUAD, n);
   }
 }
 
@@ -73,7 +76,8 @@ INLINE void for_face_values(From fields, const Common& common, Values planes, On
         const Vec normal = origin + QUAD_POINTS[2 * k] * along_u + QUAD_POINTS[2 * k + 1] * along_v;
         const Value square = dot(normal, normal), shrink = inverse_root(square);
         const Values at = planes + 4 * QUAD * Face::QUAD_NUMBER + k;
-        on_quad(AT(face), Face::START + k, at[0], shrink * dot(normal, load_vec(at + QUAD, QUAD)), at, normal, square * shrink);
+        on_quad(AT(face), Face::START + k, at[0], shrink * dot(normal, load_vec(at + QUAD, QUAD)), at, normal,
+                square * shrink);
       }
     } else {
       const Vec normal = unit(origin);

@@ -7,7 +7,8 @@ static_assert(SCRATCH_SIZE == COMMON_SCRATCH + 4 * NP + larger(4 * NP, 24 * QUAD
 template <int SIDE>
 INLINE void line_end(const Cells& cells, Vec normal, Values at, int stride, Values arriving, Value& flux, Value& jump) {
   Value fields[4];
-  UNROLL for (int field = 0; field < 4; ++field) sweep<1, n>(TO_END + SIDE % 2 * n, at + field * NP, stride, fields + field, 1);
+  UNROLL for (int field = 0; field < 4; ++field)
+    sweep<1, n>(TO_END + SIDE % 2 * n, at + field * NP, stride, fields + field, 1);
   const Value square = dot(normal, normal), shrink = real(SIDE % 2 ? 1 : -1) * inverse_root(square);
   const Value along = dot(normal, load_vec(fields + 1));
   jump = cells.jump(SIDE, arriving[SIDE * QUAD], fields[0], shrink * along);
@@ -57,7 +58,8 @@ template <class From> INLINE void sweep_cube(const real* matrix, From in, Values
   FOR_TASKS(plane, 4 * n) sweep_square<n>(matrix, in + plane * QUAD, out + plane * QUAD);
   BARRIER();
   FOR_TASKS(line, QUAD)
-    UNROLL for (int field = 0; field < 4; ++field) sweep<n, n>(matrix, out + field * NP + line, QUAD, out + field * NP + line, QUAD);
+    UNROLL for (int field = 0; field < 4; ++field)
+      sweep<n, n>(matrix, out + field * NP + line, QUAD, out + field * NP + line, QUAD);
   BARRIER();
 }
 

@@ -55,7 +55,8 @@ INLINE void within_levels(Cells& cells, Values levels, Values values, Values slo
       along_s[field] = (level + RAISED[3 * m + 2])[field * NP] - base;
     }
     UNROLL for (int vertex = 0; vertex < 3; ++vertex) {
-      const Vec grad_r = load_vec(levels + k * LEVEL_SIZE + 6 * vertex), grad_s = load_vec(levels + k * LEVEL_SIZE + 6 * vertex + 3);
+      const Vec grad_r = load_vec(levels + k * LEVEL_SIZE + 6 * vertex),
+                grad_s = load_vec(levels + k * LEVEL_SIZE + 6 * vertex + 3);
       const Values out = slopes + (k * 3 + vertex) * 4 * LOWER + m;
       out[0] = dot(grad_r, load_vec(along_r + 1)) + dot(grad_s, load_vec(along_s + 1));
       store_vec(out + LOWER, LOWER, along_r[0] * grad_r + along_s[0] * grad_s);
@@ -65,10 +66,12 @@ INLINE void within_levels(Cells& cells, Values levels, Values values, Values slo
 }
 
 // Completes one field's residual on one level, and evaluates each row at the Gauss points in a.
-INLINE void gather_residual(const Common& common, int field, int k, Values own, Values slopes, Values planes, Value (&plane)[QUAD]) {
+INLINE void gather_residual(const Common& common, int field, int k, Values own, Values slopes, Values planes,
+                            Value (&plane)[QUAD]) {
   const Values parts = slopes + (k * 12 + field) * LOWER, edges = planes + field * QUAD + k * n;
   Value ends[2];
-  UNROLL for (int end = 0; end < 2; ++end) ends[end] = END_LIFT[end * n + k] * common.normals[9 * (3 + end) + 3 + field];
+  UNROLL for (int end = 0; end < 2; ++end)
+    ends[end] = END_LIFT[end * n + k] * common.normals[9 * (3 + end) + 3 + field];
   Value sums[TRIANGLE];
   for_constant<n>([&](auto row) {
     constexpr int j = AT(row), lower = ROW<j> - j;
@@ -84,9 +87,11 @@ INLINE void gather_residual(const Common& common, int field, int k, Values own, 
   KEEP_ROLLED for (int edge = 0; edge < 3; ++edge)
     for_lines<n>([&](int point) {
       const Value jump = (edges + edge * 4 * QUAD)[point];
-      UNROLL for (int i = 0; i < TRIANGLE; ++i) sums[i] += (EDGE_LIFT + edge * n * TRIANGLE)[point * TRIANGLE + i] * jump;
+      UNROLL for (int i = 0; i < TRIANGLE; ++i)
+        sums[i] += (EDGE_LIFT + edge * n * TRIANGLE)[point * TRIANGLE + i] * jump;
     });
-  for_constant<n>([&](auto j) { sweep<n, n - AT(j)>(of_degree(TO_GAUSS, N - AT(j)), sums + ROW<AT(j)>, 1, plane + AT(j) * n, 1); });
+  for_constant<n>(
+      [&](auto j) { sweep<n, n - AT(j)>(of_degree(TO_GAUSS, N - AT(j)), sums + ROW<AT(j)>, 1, plane + AT(j) * n, 1); });
 }
 
 // The weight-adjusted inverse mass: divide by J at the Gauss points, and project back on the triangle.
@@ -96,7 +101,9 @@ INLINE void divide_and_project(Value (&plane)[QUAD], Values scales, Values out) 
     UNROLL for (int i = 0; i < n; ++i) plane[j * n + i] *= scales[j * n + i];
     sweep<n, n, TO_MODES>(GAUSS_TO_LEGENDRE, plane + j * n, 1, plane + j * n, 1);
   });
-  for_constant<n>([&](auto mode) { sweep<n - AT(mode), n>(of_degree(MODE_TO_ROWS, AT(mode)), plane + AT(mode), n, plane + AT(mode), n); });
+  for_constant<n>([&](auto mode) {
+    sweep<n - AT(mode), n>(of_degree(MODE_TO_ROWS, AT(mode)), plane + AT(mode), n, plane + AT(mode), n);
+  });
   for_constant<n>([&](auto row) {
     constexpr int j = AT(row);
     sweep<n - j, n - j, FROM_MODES>(of_degree(FROM_LEGENDRE, N - j), plane + j * n, 1, out + ROW<j>, 1);
@@ -123,7 +130,8 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   FOR_TASKS(line, QUAD) {
     const Values at_vertices = levels + line / n * LEVEL_SIZE + 21;
     const real b = QUAD_POINTS[2 * line];
-    const Value first = at_vertices[0] + b * (at_vertices[2] - at_vertices[0]), slope = (1 - b) * (at_vertices[1] - at_vertices[0]);
+    const Value first = at_vertices[0] + b * (at_vertices[2] - at_vertices[0]),
+                slope = (1 - b) * (at_vertices[1] - at_vertices[0]);
     UNROLL for (int i = 0; i < n; ++i) scales[line * n + i] = reciprocal(first + GAUSS[i] * slope);
   }
   BARRIER();

@@ -3,6 +3,7 @@
 
 KERNEL(watch, const real* values, Index size, int length, real* sums) {
   Value sum = {};
-  for (Index at = BLOCK * length; at < (BLOCK + 1) * length && at * LANES < size; ++at) sum += magnitude((span(values) + at)[0]);
+  for (Index at = BLOCK * length; at < (BLOCK + 1) * length && at * LANES < size; ++at)
+    sum += magnitude((span(values) + at)[0]);
   (span(sums) + BLOCK)[0] = sum;
 }

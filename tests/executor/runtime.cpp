@@ -58,7 +58,8 @@ static inline void check(const void* address, long size, const char* what) {
       if (&range > &allowed[0]) std::swap(range, (&range)[-1]);  // the busiest move to the front
       return;
     }
-  snprintf(fault, sizeof fault, "out-of-bounds %s by thread (%u, %u) of block %u", what, threadIdx.x, threadIdx.y, blockIdx.x);
+  snprintf(fault, sizeof fault, "out-of-bounds %s by thread (%u, %u) of block %u", what, threadIdx.x, threadIdx.y,
+           blockIdx.x);
   _longjmp(scheduler, 1);
 }
 
@@ -115,7 +116,8 @@ const char* launch(void (*entry)(const long long*), const long long* slots, long
       for (int thread : order) {
         threadIdx = {unsigned(thread % lanes), unsigned(thread / lanes), 0};
         resume(thread);
-        if (!fault[0] && waiting_at[thread] != waiting_at[order[0]]) snprintf(fault, sizeof fault, "threads reach different barriers");
+        if (!fault[0] && waiting_at[thread] != waiting_at[order[0]])
+          snprintf(fault, sizeof fault, "threads reach different barriers");
         if (fault[0]) break;
       }
     } while (!fault[0] && waiting_at[0] != DONE);
