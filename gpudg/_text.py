@@ -3,6 +3,7 @@
 import codecs
 import csv
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A # starts a comment, but not in a row like `#1, 0, 0, 0` or `#DIV/0!, 2`.
+_NOT_DATA = re.compile(r"\s*(sep=|#\s|#(?!.*[,;\t][-+\s]*[\d.]))", re.IGNORECASE)
 
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
@@ -49,7 +52,7 @@ def read_text(path: Path, limit: int | None = None) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}:{line}: is not valid {encoding} text. Save the file as UTF-8.") from None
+        raise InputError(f"{path}, line {line}: is not valid {encoding} text. Save the file as UTF-8.") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -70,7 +73,7 @@ def read_table(path: Path) -> list[tuple[int, list[str]]]:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not _NOT_DATA.match(line)
     ]
     if not lines:
         raise InputError(f"{path}: holds no rows. Is it the right file?")
@@ -80,14 +83,17 @@ def read_table(path: Path) -> list[tuple[int, list[str]]]:
         try:
             row = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
-            raise InputError(f"{path}:{number}: is not a CSV row ({error}). Save it again as CSV.") from None
-        fields = [field.strip() for field in row]
-        if delimiter != ",":
-            fields = [f.replace(",", ".") if is_number(f.replace(",", ".")) else f for f in fields]
+            raise InputError(f"{path}, line {number}: is not a CSV row ({error}). Save it again as CSV.") from None
+        fields = [_plain_number(field.strip(), delimiter != ",") for field in row]
         while fields and not fields[-1]:
             fields.pop()
         rows.append((number, fields))
     return rows
+
+
+def _plain_number(field: str, decimal_comma: bool) -> str:
+    plain = field.replace("\N{MINUS SIGN}", "-").replace(",", "." if decimal_comma else ",")
+    return plain if is_number(plain) else field
 
 
 def is_number(text: str) -> bool:

@@ -10,6 +10,7 @@ from gpudg._arrays import Array
 from gpudg._log import log
 from gpudg.acoustics.build import model_of
 from gpudg.acoustics.model import Model
+from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.acoustics.state import State
 from gpudg.backends.cache import cache_directory, digest
 from gpudg.backends.cuda import CudaBackend
@@ -57,6 +58,8 @@ def tiny_model(order: int) -> Model:
 
 def disagreement(backend: Backend, model: Model) -> float:
     """The largest relative difference from NumPy in the fields, the receivers and the watch, after one step."""
+    if backend.dtype.itemsize == 4:
+        model = model.part(np.flatnonzero(np.array(list(HIGHEST_SINGLE_ORDER.values()))[model.shapes] >= model.order))
     pairs = zip(_outcome(backend, model), _outcome(NumpyBackend(), model))
     errors = [np.abs(got - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300) for got, wanted in pairs]
     return float(np.max(np.nan_to_num(errors, nan=np.inf)))

@@ -5,7 +5,8 @@ static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * NP, "scratch size");
 // Calls body(weight, column) along row i of sparse matrix number MATRIX: d/dr, d/ds, d/dt, then the lifts.
 template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
   const int first = i * ROW_WIDTH + MatrixInfo<MATRIX>::START;
-  UNROLL for (int k = 0; k < MatrixInfo<MATRIX>::WIDTH; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
+  // A pyramid's longer rows would not fit in a GPU thread's registers.
+  UNROLL_BY_7 for (int k = 0; k < MatrixInfo<MATRIX>::WIDTH; ++k) body(ROW_WEIGHTS[first + k], ROW_COLUMNS[first + k]);
 }
 
 KERNEL(affine, CELL_ARGUMENTS) {

@@ -10,6 +10,7 @@ typedef decltype(Value{} < Value{}) Bits;
 #define INLINE inline __attribute__((always_inline))
 #define KERNEL(name, ...) static INLINE void name(const Index BLOCK, __VA_ARGS__)
 #define UNROLL _Pragma("GCC unroll 128")
+#define UNROLL_BY_7 _Pragma("GCC unroll 7")
 #define KEEP_ROLLED _Pragma("GCC unroll 1")
 
 // Unrolling these, so that tables fold into the code, is slower: it outgrows the instruction caches.

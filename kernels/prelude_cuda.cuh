@@ -9,6 +9,7 @@ typedef real Value;
   extern "C" __global__ void __launch_bounds__(LANES * ROWS, BLOCKS_PER_SM) name(__VA_ARGS__)
 #define BLOCK ((Index)blockIdx.x)
 #define UNROLL _Pragma("unroll")
+#define UNROLL_BY_7 _Pragma("unroll 7")
 #define KEEP_ROLLED _Pragma("unroll 1")
 
 // Tasks are independent within a phase, and BARRIER ends the phase.

@@ -1,10 +1,10 @@
-"""Where single precision is sound. `scripts/studies.py precision` measures it."""
+"""Where single precision is sound. docs/method.md gives the measurements."""
 
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case
 from gpudg.mesh.mesh import Mesh
 
-HIGHEST_SINGLE_ORDER = {"tet": 8, "hex": 8, "prism": 8, "pyramid": 8}
+HIGHEST_SINGLE_ORDER = {"tet": 8, "hex": 6, "prism": 7, "pyramid": 8}
 
 
 def check_precision(case: Case, mesh: Mesh, problems: Problems) -> None:

@@ -122,10 +122,13 @@ def _read_wav(path: Path, sample_rate: float | None) -> tuple[Array, Array]:
 
 def _read_csv(path: Path, sample_rate: float | None) -> tuple[Array, Array]:
     rows = read_table(path)
-    first = next((n for n, (_, row) in enumerate(rows) if row and is_number(row[0])), None)
+    first = next((n for n, (_, row) in enumerate(rows) if any(map(is_number, row))), None)
     if first is None:
         raise InputError(f"{path}: has no rows of numbers. Write `time, value` on each line.")
     header, rows = rows[first - 1][1] if first else [], rows[first:]
+    while len(header) > 2 and not any(is_number(field) for _, row in rows for field in row[len(header) - 1 :]):
+        header.pop()  # a last column of remarks
+        rows = [(line, row[: len(header)]) for line, row in rows]
     for line, row in rows:
         if len(row) != len(rows[0][1]) or not all(map(is_number, row)):
             raise InputError(

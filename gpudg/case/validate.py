@@ -21,7 +21,7 @@ _STAND_INS: dict[str, Any] = {"materials": {"density": 1, "speed": 1}, "boundari
 _ADVICE = {
     "missing": "is required. Add it.",
     "model_type": "must be a mapping of `key: value` pairs.",
-    "model_attributes_type": "must be a mapping of `key: value` pairs.",
+    "model_attributes_type": "needs a type, like `rigid`, or a mapping like {type: ..., ...}.",
     "dict_type": "must be a mapping of `key: value` pairs.",
     "union_tag_not_found": "needs a `type`.",
 }

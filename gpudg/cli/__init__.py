@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import sys
 import time
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from gpudg.errors import GpudgError, InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     options = _parser().parse_args(arguments)
     try:
         return getattr(importlib.import_module(f"gpudg.cli.{options.module}"), options.command)(options) or 0

@@ -120,6 +120,7 @@ def test_ambiguous_signal_files():
     for text, wanted in (
         ("0,1\n2,1\n1,1\n", "line 3"),
         ("0,1\n1,x\n2,1\n", "line 2"),
+        ("t,Q\n#DIV/0!,1\n1,1\n2,1\n", "line 2"),
         ("time (ms),Q\n0,1\n1,2\n", "seconds"),
     ):
         Path("bad.csv").write_text(text)
@@ -128,8 +129,8 @@ def test_ambiguous_signal_files():
 
 def test_a_thousand_receivers_from_a_file():
     points = np.random.default_rng(0).random((1000, 3))
-    rows = "".join(f"{z};{x};{y};mic {n}\n".replace(".", ",") for n, (x, y, z) in enumerate(points))
+    rows = "".join(f"{z};{x};{y};#{n}\n".replace(".", ",") for n, (x, y, z) in enumerate(points))
     Path("mics.csv").write_text("Z (m);X (m);Y (m);Name\n" + rows, "utf-8-sig")
     receivers = solve(case(box(), 0.01, initial={"pressure": "x - 2*y + z"}, receivers={"file": "mics.csv"})).receivers
-    assert list(receivers) == [f"mic {n}" for n in range(1000)]
+    assert list(receivers) == [f"#{n}" for n in range(1000)]
     np.testing.assert_allclose([r.pressure[0] for r in receivers.values()], points @ [1, -2, 1], atol=1e-12)

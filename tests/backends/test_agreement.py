@@ -12,6 +12,7 @@ from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.verify import disagreement, tiny_model
+from scripts.studies import single_precision_error
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])
@@ -19,9 +20,6 @@ from gpudg.verify import disagreement, tiny_model
 def test_every_kernel(compiled, order, precision):
     model = tiny_model(order)
     assert len(set(zip(model.shapes, model.warped))) == (7 if order < 3 else 6)
-    if precision == "single":
-        sound = np.array(list(HIGHEST_SINGLE_ORDER.values()))[model.shapes] >= order
-        model = model.part(np.flatnonzero(sound))
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
     assert disagreement(backend, model) < (1e-12 if precision == "double" else 2e-5)
 
@@ -89,3 +87,12 @@ def test_unlike_processors_do_not_share_kernels(monkeypatch):
     own = compiler.path_for("text")
     monkeypatch.setattr("gpudg.backends.compiler._processor", lambda: "another")
     assert compiler.path_for("text") != own
+
+
+@pytest.mark.parametrize("shape", HIGHEST_SINGLE_ORDER)
+def test_single_precision_is_sound_up_to_its_limit_and_refused_beyond(shape):
+    limit = HIGHEST_SINGLE_ORDER[shape]
+    assert single_precision_error(shape, limit, steps=500) < 3e-4
+    if limit < 8:
+        message = refusal(gpudg.Simulation, case(box(shape), 1, limit + 1, precision="single"))
+        assert f"sound up to order {limit} on {shape} cells" in message
