@@ -67,7 +67,7 @@ def prepare(case: Case, team: Team) -> Prepared:
 def _prepare_whole(case: Case) -> Prepared:
     problems = case._problems()
     model, facts = build_model(case, problems)
-    plan, levels = plan_steps(model, case.time, case.time.end / max(case.output.snapshots, 1))
+    plan, levels = plan_steps(model, case)
     if case.time.end / plan.step > _MOST_STEPS:
         problems.add(
             ("time", "end"),

@@ -1,21 +1,22 @@
 // One block of cells in one pass: what every cell kernel is given, and how it ends.
 // The fields are p and v = Z u, and lengths are travel times, so p' = -div v and v' = -grad p.
 
-#define CELL_ARGUMENTS                                                                                  \
-  const real *old, real *work, real *state, const real *geometry, const Index *links,                  \
-      const real *traces_in, real *traces_out, const int *source_starts, const int *source_signals,    \
-      const real *source_patterns, const real *drive, const int *clock, int drive_stride,              \
-      const real *pace, real old_weight, real new_weight, int mode
+#define CELL_ARGUMENTS                                                                                       \
+  const real *old, real *work, real *state, const real *geometry, const Index *links, const real *traces_in, \
+  real *traces_out, const int *source_starts, const int *source_signals, const real *source_patterns,        \
+  const real *drive, const int *clock, int drive_stride, const real *pace, real old_weight, real new_weight, \
+  int mode
 
-#define THIS_BLOCK                                                                                      \
-  Cells {                                                                                               \
-    span(old) + BLOCK * 4 * NP, span(geometry) + BLOCK * (MAP_SIZE + 1 + FACES),                        \
-        {span(work) + BLOCK * 4 * NP, span(state) + BLOCK * 4 * NP, *pace, old_weight, new_weight, mode}, \
-        links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
-        source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
-        drive + (Index)*clock * drive_stride,                                                           \
-        Lookahead(old + (BLOCK + 1) * 4 * NP * LANES, (mode ? state : work) + (BLOCK + 1) * 4 * NP * LANES, \
-                  traces_out + (BLOCK + 1) * NT * LANES)                                                \
+constexpr int STATE = 4 * NP * LANES;  // numbers in one block's state
+#define THIS_BLOCK                                                                                  \
+  Cells {                                                                                           \
+    span(old + BLOCK * STATE), span(geometry) + BLOCK * (MAP_SIZE + 1 + FACES),                     \
+    {span(work + BLOCK * STATE), span(state + BLOCK * STATE), *pace, old_weight, new_weight, mode}, \
+    links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
+    source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
+    drive + (Index)*clock * drive_stride,                                                           \
+    Lookahead(old + (BLOCK + 1) * STATE, (mode ? state : work) + (BLOCK + 1) * STATE,               \
+              traces_out + (BLOCK + 1) * NT * LANES)                                                \
   }
 
 constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;

@@ -171,7 +171,7 @@ static INLINE void run_blocks(void (*)(Index, Arguments...), const Index* slots,
   for (Index block = first; block < last; ++block) kernel(block, unpack<Arguments>(slots + I)...);
 }
 template <class... Arguments> Counting<sizeof...(Arguments)> positions(void (*)(Index, Arguments...));
-#define ENTRY_POINT(name)                                                                                  \
+#define ENTRY_POINT(name) \
   extern "C" __attribute__((visibility("default"), flatten)) void entry(const Index* slots, Index first, Index last) { \
-    run_blocks<name>(name, slots, first, last, decltype(positions(name)){});                               \
+    run_blocks<name>(name, slots, first, last, decltype(positions(name)){}); \
   }

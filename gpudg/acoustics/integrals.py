@@ -16,14 +16,19 @@ from gpudg.mesh.geometry import Geometry, determinants
 Operator = Callable[[Array], Array]
 
 
-@cache
-def gauss_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
-    """The scheme's own quadrature, Gauss-Legendre on the cube: points, weights and orthonormal functions."""
-    cell = reference(shape, order)
+def gauss_points(shape: int, order: int) -> tuple[Array, Array]:
+    """The scheme's own quadrature, which is Gauss-Legendre on the cube."""
+    cell = reference(shape)
     x, w = gauss_jacobi(order + 1)
     cube = x[np.indices((order + 1,) * 3).reshape(3, -1)[::-1].T]
-    points = cell._from_cube(cube)
-    return points, np.kron(w, np.kron(w, w)) * ((1 - cube) ** cell._alphas).prod(axis=1), cell._modes(points)
+    return cell._from_cube(cube), np.kron(w, np.kron(w, w)) * ((1 - cube) ** cell._alphas).prod(axis=1)
+
+
+@cache
+def gauss_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
+    """Those points and weights, and the orthonormal functions there."""
+    points, weights = gauss_points(shape, order)
+    return points, weights, reference(shape, order)._modes(points)
 
 
 @cache

@@ -69,6 +69,9 @@ class CpuBackend(HostArrays):
             log.info(f"compiling {missing} kernel(s) for this processor; later runs will find them cached")
         self._libraries.update(zip(sources, self._team.map(self.compiler.load, sources.values())))
 
+    def is_cached(self, kernels: Iterable[Kernel]) -> bool:
+        return all(self.compiler.path_for(self._source(kernel)).exists() for kernel in kernels)
+
     def _source(self, kernel: Kernel) -> str:
         return kernel_source(kernel, self.dtype, "cpu", LANES=self._lanes) + f"ENTRY_POINT({kernel.name})\n"
 
@@ -98,7 +101,8 @@ class CpuBackend(HostArrays):
 
 
 def _weight(launch: Launch) -> int:
-    return scratch_size(launch.kernel) or 10
+    """About how long one block takes."""
+    return scratch_size(launch.kernel) or 1
 
 
 class _Replay:

@@ -163,14 +163,13 @@ class ReferenceCell(ABC):
     def _to_bernstein(self) -> Array:
         """Bernstein coefficients of the orthonormal functions, one a column."""
         n = self.order + 1
-        elevations = {(low, high): interval.elevation(low, high) for high in range(n) for low in range(high + 1)}
         matrix = np.ones((self.size, self.size))
         for axis, (degree, index) in enumerate(zip(self._degrees(self.indices).T, self.indices.T)):
             table = np.zeros((n, n, self.size))
             for column, mode in enumerate(self._mode_factors):
                 low = len(mode[axis]) - 1
                 for high in range(low, n):
-                    table[high, : high + 1, column] = elevations[low, high] @ mode[axis]
+                    table[high, : high + 1, column] = interval.elevation(low, high) @ mode[axis]
             matrix *= table[degree, index]
         return matrix
 

@@ -24,6 +24,7 @@ def _golub_welsch(count: int, alpha: int) -> tuple[Array, Array]:
     return (roots + 1) / 2, vectors[0] ** 2 / (alpha + 1)
 
 
+@cache
 def binomials(degree: int) -> Array:
     return np.array([comb(degree, i) for i in range(degree + 1)], float)
 
@@ -40,6 +41,7 @@ def basis_derivative(degree: int, x: Array) -> Array:
     return -degree * np.diff(basis(degree - 1, x), prepend=0, append=0)
 
 
+@cache
 def elevation(low: int, high: int) -> Array:
     """Rewrites coefficients of degree `low` in degree `high`."""
     matrix = np.zeros((high + 1, low + 1))
@@ -48,6 +50,7 @@ def elevation(low: int, high: int) -> Array:
     return matrix / binomials(high)[:, None]
 
 
+@cache
 def jacobi(degree: int, alpha: int = 0, power: int = 0) -> Array:
     """Bernstein coefficients of (1 - x)^power P_degree^(alpha, 0)(2x - 1), in closed form."""
     terms = [(-1) ** (degree - s) * comb(degree + alpha, s) * comb(degree, s) for s in range(degree + 1)]
@@ -56,8 +59,13 @@ def jacobi(degree: int, alpha: int = 0, power: int = 0) -> Array:
 
 def normalised(coefficients: Array, alpha: int = 0) -> Array:
     """The polynomial scaled to unit norm under the weight (1 - x)^alpha."""
-    x, weights = gauss_jacobi(len(coefficients), alpha)
-    return coefficients / np.sqrt(weights @ (basis(len(coefficients) - 1, x) @ coefficients) ** 2)
+    return coefficients / np.linalg.norm(_root_mass(len(coefficients) - 1, alpha) @ coefficients)
+
+
+@cache
+def _root_mass(degree: int, alpha: int) -> Array:
+    x, weights = gauss_jacobi(degree + 1, alpha)
+    return np.sqrt(weights)[:, None] * basis(degree, x)
 
 
 @cache
@@ -75,6 +83,7 @@ def from_gauss(degree: int) -> Array:
     return legendre(degree) @ values.T * weights
 
 
+@cache
 def to_gauss(degree: int, count: int) -> Array:
     """Bernstein coefficients to values at `count` Gauss points."""
     return basis(degree, gauss_jacobi(count)[0])

@@ -1,12 +1,14 @@
 """The command line. Each command's module is imported only when it runs."""
 
 import argparse
+import gc
 import importlib
 import io
 import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from gpudg._version import __version__
 from gpudg.errors import GpudgError, InputError
@@ -17,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     options = _parser().parse_args(arguments)
     try:
-        return getattr(importlib.import_module(f"gpudg.cli.{options.module}"), options.command)(options) or 0
+        return getattr(_imported(options.module), options.command)(options) or 0
     except MemoryError:
         return _report(InputError("ran out of memory. Use a coarser mesh, a lower order or more ranks."))
     except GpudgError as error:
@@ -25,6 +27,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gpudg: interrupted", file=sys.stderr)
         return 130
+
+
+def _imported(module: str) -> ModuleType:
+    """Importing makes no garbage, and looking for it takes a tenth of the start-up."""
+    gc.disable()
+    try:
+        return importlib.import_module(f"gpudg.cli.{module}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _report(error: GpudgError) -> int:

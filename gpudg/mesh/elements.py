@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg._arrays import Array, distinct
 from gpudg.errors import InputError
 
 CORNER_COUNTS = {"tet": 4, "hex": 8, "prism": 6, "pyramid": 5, "triangle": 3, "quad": 4}
@@ -49,7 +49,7 @@ class Elements:
         self.members.setdefault((dim, tag), []).append(places)
 
     def join_by_tag(self, block: Block, tags: Array, untagged: int | None = None) -> None:
-        for tag in np.unique(tags).tolist():
+        for tag in distinct(tags).tolist():
             if tag != untagged:
                 self.join(block.dim, int(tag), block.places[tags == tag])
 

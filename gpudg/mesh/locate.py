@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks, ranges
+from gpudg._arrays import Array, chunks, distinct, ranges
 from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.mesh.geometry import Geometry
 
@@ -34,7 +34,7 @@ def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NE
     """A point in no cell goes to those that it misses by under `slack` of their size."""
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros(0))]
     for points, cells in _box_candidates(geometry, targets, slack):
-        for shape in np.unique(shapes[cells]).tolist():
+        for shape in distinct(shapes[cells]).tolist():
             chosen = shapes[cells] == shape
             near = geometry[cells[chosen]]
             coordinates, distance = near.invert(shape, targets[points[chosen]])
@@ -67,7 +67,7 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterato
     origin = low.min(axis=0)
     usable = np.flatnonzero(((targets >= origin) & (targets <= high.max(axis=0))).all(axis=1))
     size_class = np.ceil(np.log2((high - low).max(axis=1))).astype(int)
-    for size in np.unique(size_class):
+    for size in distinct(size_class):
         members = np.flatnonzero(size_class == size)
         spacing = (high[members] - low[members]).max(axis=0) * (1 + 1e-9)
         keys = _bin_keys((targets[usable] - origin) // spacing)

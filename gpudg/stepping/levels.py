@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
-from gpudg.case.schema import Time
+from gpudg.case.schema import Case
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
 from gpudg.stepping.rates import around, cell_rates
 from gpudg.stepping.spectrum import estimate_spectrum
@@ -43,10 +43,12 @@ def pass_costs(model: Model) -> Array:
     return model.cell_unknowns() * _COSTS[model.shapes, model.warped.astype(int)]
 
 
-def plan_steps(model: Model, time: Time, longest: float) -> tuple[Plan, Array]:
-    """The plan and each cell's level. No step can be longer than `longest`, the time between outputs."""
+def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
+    """The plan and each cell's level."""
+    time = case.time
+    longest = time.end / max(case.output.snapshots, 1)  # no step can pass over a snapshot
     rates = cell_rates(model)
-    spectrum = estimate_spectrum(model, rates)
+    spectrum = estimate_spectrum(model, rates, case.backend in ("auto", "cpu"))
     cfl = time.cfl or DEFAULT_CFL
     whole, local = polynomial(GLOBAL_DEGREE), polynomial(LOCAL_DEGREE)
     stable = _rounded(spectrum.largest_step(whole))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudg._arrays import Array, chunks
-from gpudg.acoustics.integrals import gauss_grid
+from gpudg.acoustics.integrals import gauss_points
 from gpudg.acoustics.model import NO_WALL, Model
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
@@ -21,7 +21,7 @@ def face_vectors(shape: int, order: int, warped: bool, geometry: Geometry) -> Ar
     """
     faces, n = reference(shape)._faces, order + 1
     if warped:
-        outermost = gauss_grid(shape, order)[0].reshape(n, n, n, 3)[::order, ::order, ::order].reshape(-1, 3)
+        outermost = gauss_points(shape, order)[0].reshape(n, n, n, 3)[::order, ::order, ::order].reshape(-1, 3)
         tangents = geometry.tangents(shape, outermost)
     else:
         tangents = geometry.edges()[:, None]

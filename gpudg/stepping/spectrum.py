@@ -1,6 +1,7 @@
 """The operator's own stiffest modes, which allow a longer step than the bound where a few cells set it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +9,16 @@ import numpy as np
 
 from gpudg._arrays import Array
 from gpudg.acoustics.integrals import times
-from gpudg.acoustics.model import Model, Points
+from gpudg.acoustics.model import FIELDS, Model, Points
+from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.numpy_backend import NumpyBackend
+from gpudg.backends.protocol import TICK, WATCH, Backend
 from gpudg.bernstein.shapes import reference
+from gpudg.errors import InputError
 from gpudg.mesh.connect import scramble
 from gpudg.stepping.polynomial import LOCAL_DEGREE, Polynomial, polynomial
 from gpudg.stepping.rates import around
-from gpudg.stepping.stepper import Stepper, make_layout
+from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 
 _PATCH_SHARE, _PATCH_UNKNOWNS = 0.03, (30_000, 400_000)
 _FEWEST_PATCH_CELLS = 64
@@ -34,7 +38,7 @@ class Spectrum:
         return float(min(own, stability.reach / self.other_rate if self.other_rate else np.inf))
 
 
-def estimate_spectrum(model: Model, rates: Array) -> Spectrum:
+def estimate_spectrum(model: Model, rates: Array, compiled: bool) -> Spectrum:
     """Always on the host and in double precision, so the step is the same on every back end."""
     order = np.argsort(
         -np.maximum(rates, 0.85 * around(model, np.maximum(rates, 0.85 * around(model, rates)))),
@@ -49,34 +53,45 @@ def estimate_spectrum(model: Model, rates: Array) -> Spectrum:
     if other_rate > 0.92 * rates.max():
         return Spectrum(np.zeros(0, complex), float(rates.max()))
     patch = replace(model.part(np.sort(order[:count])), sources=Points(), receivers=Points())
-    apply, size = operator(patch, 1 / rates.max())
+    apply, size = operator(patch, 1 / rates.max(), _quickest_backend(patch) if compiled else None)
     return Spectrum(ritz_values(apply, size, _ITERATIONS) * rates.max(), other_rate)
 
 
-def operator(model: Model, time_unit: float) -> tuple[Callable[[Array], Array], int]:
+def _quickest_backend(model: Model) -> Backend | None:
+    """The CPU's kernels if they are in the cache. They are not worth compiling for this."""
+    with suppress(InputError):
+        backend = CpuBackend(threads=1)
+        if backend.is_cached(kernels := kernels_for(make_layout(model, backend), 1) - {WATCH, TICK}):
+            backend.load(kernels)
+            return backend
+    return None
+
+
+def operator(model: Model, time_unit: float, backend: Backend | None = None) -> tuple[Callable[[Array], Array], int]:
     """The operator times `time_unit`, on coordinates whose squares sum to about the energy; and their count."""
     model = replace(model, levels=0 * model.levels)
-    backend = NumpyBackend()
+    backend = backend or NumpyBackend()
     layout = make_layout(model, backend)
     stepper = Stepper(layout, backend, polynomial(LOCAL_DEGREE), time_unit, 1)
     weights = np.sqrt(model.volumes / (model.impedance(np.arange(len(model))) * model.speed))
-    parts: list[tuple[Any, ...]] = []  # a view of the state, its scale, and its matrices from and to modes
+    parts: list[tuple[Any, ...]] = []  # a batch, each of its rows' scale, and its matrices from and to modes
     for batch in layout.cells:
         cell = reference(batch.shape, model.order)
-        scale = weights[batch.cells, None, None, None] / np.sqrt(cell.quadrature()[1].sum())
-        parts.append((batch.view, scale, cell._to_bernstein.T, cell._to_modes.T))
-    for wall in layout.walls:
+        scale = weights[batch.cells, None, None] / np.sqrt(cell.quadrature()[1].sum()) * np.ones((FIELDS, 1))
+        parts.append((batch, scale, cell._to_bernstein.T, cell._to_modes.T))
+    for wall in (wall for wall in layout.walls if wall.state_count):
         cells = np.repeat(wall.faces // 6, layout.face_sizes(wall.faces))
-        parts.append((wall.view, weights[cells, None, None] / (model.order + 1) ** 2, *[np.eye(wall.state_count)] * 2))
-    parts = [part for part in parts if len(part[2])]
-    ends = np.cumsum([view(stepper.state).size for view, *_ in parts])
+        parts.append((wall, weights[cells, None] / (model.order + 1) ** 2, *[np.eye(wall.state_count)] * 2))
+    ends = np.cumsum([scale.size * len(to_state) for _, scale, to_state, _ in parts])
+    rows = [np.divmod(np.arange(len(scale)), batch.lanes) for batch, scale, _, _ in parts]
 
     def apply(vector: Array) -> Array:
-        for (view, scale, to_state, _), values in zip(parts, np.split(vector, ends[:-1])):
-            view(stepper.state)[...] = times(values.reshape(view(stepper.state).shape) / scale, to_state)
+        for (batch, scale, to_state, _), at, values in zip(parts, rows, np.split(vector, ends[:-1])):
+            batch.view(stepper.state)[at] = times(values.reshape(*scale.shape[:-1], -1) / scale, to_state)
         stepper.refresh()
         stepper.first_pass(1)
-        return np.concatenate([(times(view(stepper.work), back) * scale).ravel() for view, scale, _, back in parts])
+        images = (times(batch.view(stepper.work)[at], back) * scale for (batch, scale, _, back), at in zip(parts, rows))
+        return np.concatenate([image.ravel() for image in images])
 
     return apply, int(ends[-1])
 

@@ -142,9 +142,17 @@ class Stepper:
     def _sub_step(self, coarsest: int) -> list[Item]:
         """One step of every level from `coarsest` down."""
         terms = self.stability.degree
-        items = [item for term in range(terms) for item in (self._before(coarsest, term), *self._cells(coarsest, term))]
+        items: list[Item] = []
+        for term in range(terms):
+            # A pass neither writes the traces that it reads nor reads those that it writes, so saving
+            # this term's and replaying the next's need no stage of their own.
+            alongside = self._save(coarsest, term) + self._replay(coarsest, term + 1)
+            items += [
+                self._before(coarsest, term) + self._replay(coarsest, 0) * (term == 0),
+                *self._cells(coarsest, term, alongside),
+            ]
         tick = Launch(protocol.TICK, 1, {"clocks": self._clocks[coarsest:], "count": self._top + 1 - coarsest})
-        return [*items, self._probe_ends(coarsest) + self._between_levels(coarsest, terms), [tick]]
+        return [*items, self._probe_ends(coarsest), [tick, *self._save(coarsest, terms)]]
 
     def _probe_ends(self, coarsest: int) -> list[Launch]:
         return self._probe(coarsest, self.stability.degree, self.state)
@@ -153,10 +161,11 @@ class Stepper:
         levels = range(coarsest, self._top + 1)
         return [launch for n in levels for launch in self.probes.launches(n, term, values, self._clocks[n:])]
 
-    def _between_levels(self, coarsest: int, term: int) -> list[Launch]:
-        traces = self._traces[term % 2]
-        saves = [launch for interface in self._interfaces[coarsest:] for launch in interface.save(term, traces)]
-        return saves + (self._interfaces[coarsest - 1].replay(term, traces) if coarsest else [])
+    def _save(self, coarsest: int, term: int) -> list[Launch]:
+        return [launch for each in self._interfaces[coarsest:] for launch in each.save(term, self._traces[term % 2])]
+
+    def _replay(self, coarsest: int, term: int) -> list[Launch]:
+        return self._interfaces[coarsest - 1].replay(term, self._traces[term % 2]) if coarsest else []
 
     def _before(self, coarsest: int, term: int) -> list[Launch]:
         """What reads a term's traces or values before the cells replace them."""
@@ -170,16 +179,12 @@ class Stepper:
             for b in self.layout.walls
             if b.level >= coarsest
         ]
-        return (
-            walls
-            + self._probe(coarsest, term, self.work if term else self.state)
-            + self._between_levels(coarsest, term)
-        )
+        return walls + self._probe(coarsest, term, self.work if term else self.state)
 
-    def _cells(self, coarsest: int, term: int | None) -> list[Item]:
+    def _cells(self, coarsest: int, term: int | None, alongside: Sequence[Launch] = ()) -> list[Item]:
         """With no term, the cells only send the state's traces."""
         written = 0 if term is None else (term + 1) % 2
-        interior: list[Launch] = []
+        interior = list(alongside)
         on_cut: list[Launch] = []
         for batch in self.layout.cells:
             if batch.level >= coarsest:

@@ -146,6 +146,8 @@ def startup(bench: Bench) -> None:
         }
     )
     caches = {"GPUDG_CACHE": str(bench.scratch / "cache"), "CUPY_CACHE_DIR": str(bench.scratch / "cupy")}
+    # An installed package has its bytecode, whatever this environment says.
+    caches |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(bench.scratch / "bytecode")}
     quietly(command, **caches)
     bench.target("First compile, all four shapes at order 4", bench.summary()["seconds"]["compile"], 30, True, " s")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array, ranges
+from gpudg._arrays import Array, distinct, ranges
 from gpudg._text import decode_name, encoding_of, read_bytes
 from gpudg.errors import InputError
 from gpudg.mesh.elements import Block, Elements
@@ -169,7 +169,7 @@ class _Reader:
             starts = np.repeat(heads + 3, counts) + lengths * ranges(0 * counts, counts)
             tags_at = starts + 1
         first = self.elements.count
-        for number in np.unique(types).tolist():
+        for number in distinct(types).tolist():
             kind, node_count = _element_type(number)
             rows = np.flatnonzero(types == number)
             nodes_at = tags_at[rows] + tag_counts[rows]
