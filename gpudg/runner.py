@@ -75,9 +75,8 @@ class _Job:
         self.energies = {0.0: solver.initial_energy}
         self.errors: dict[str, float] = {}
         self.last_step = solver.plan.step
-        self.pending: tuple[float, float, float] | None = (
-            None  # time, magnitude and bound of the snapshot being written
-        )
+        # The time, magnitude and bound of the snapshot being written.
+        self.pending: tuple[float, float, float] | None = None
         self.checkpointed = self.reported = time.monotonic()
         self.report_seconds = 0.0
         solver.before_fetch = self.publish_snapshot
@@ -232,6 +231,7 @@ class _Job:
         with self.team.together():
             if self.team.leads:
                 self.recording.write(self.directory.path)
+                self.snapshots.update_index()
                 self.directory.write_summary(self.summary(status))
         self.reported = time.monotonic()
         self.report_seconds = self.reported - started

@@ -44,6 +44,8 @@ class Solver:
         )
         for warning in facts.warnings if team.leads else ():
             log.warning(warning)
+        for name, fit in facts.fits.items() if team.leads else ():
+            log.info(f"boundaries.{name}: fitted within {fit.errors().max():.3f} in {fit.fitted} band(s)")
 
         opening = time.perf_counter()
         self.backend = backend = choose_backend(case, team)
@@ -68,6 +70,7 @@ class Solver:
             values if backend.on_host else backend.upload(values),
         )  # fmt: skip
         self.stepper.refresh()
+        self.stepper.record_step()
         self.clock, self.steps, self.updates, self._batch = Clock(), 0, 0, 1
         self.before_fetch: Callable[[], None] = lambda: None  # lets a writer finish with the host's copy
         self._gains = signal_gains(model)

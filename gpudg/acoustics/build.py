@@ -81,13 +81,14 @@ def model_of(case: Case, mesh: Mesh, problems: Problems) -> tuple[Model, Facts]:
         ids[mesh.shapes == shape] = np.arange(count)
     per_face = (sides.neighbours, sides.orientations, sides.reflection, sides.wall_numbers)
     neighbours, orientations, reflection, wall_numbers = (values.reshape(-1, 6) for values in per_face)
+    limit = typical_limit(resolved, mesh.volumes)
+    emitted = tuple(s.below(4 * limit) if isinstance(s, Recording) else s for s in signals.values())
     warped = treated_as_warped(mesh.shapes, mesh.warped, case.order)
     model = Model(
         case.order, ids, mesh.shapes, warped, geometry.corners, mesh.volumes, density, speed, damping,
         np.zeros(len(mesh), np.int8), neighbours, orientations, reflection, wall_numbers,
-        tuple(sides.walls), tuple(signals.values()), sources, probes,
+        tuple(sides.walls), emitted, sources, probes,
     )  # fmt: skip
-    limit = typical_limit(resolved, mesh.volumes)
     positions = np.array([at for _, at in receivers.values()], float).reshape(-1, 3)
     facts = Facts(
         mesh.counts(),

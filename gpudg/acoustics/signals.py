@@ -74,6 +74,20 @@ class Recording:
         count = 2 * len(times)
         return _band_edge(np.fft.rfftfreq(count, times[1] - times[0]), np.abs(np.fft.rfft(self(times), count)))
 
+    def below(self, cutoff: float) -> "Recording":
+        """Without what lies above `cutoff`, which the time steps would fold down into the resolved band."""
+        spacing = (self.times[-1] - self.times[0]) / (len(self.times) - 1)
+        margin = int(min(8 / (cutoff * spacing), 10**6))
+        times = self.times[0] + spacing * np.arange(-margin, len(self.times) + margin)
+        values = np.pad(self(np.linspace(self.times[0], self.times[-1], len(self.times))), margin)
+        spectrum, frequencies = np.fft.rfft(values), np.fft.rfftfreq(len(times), spacing)
+        if np.linalg.norm(spectrum[frequencies > cutoff]) <= 0.01 * np.linalg.norm(spectrum):
+            return self
+        values = np.fft.irfft(spectrum * np.sin(np.pi * np.clip(1 - frequencies / cutoff, 0, 0.5)) ** 2, len(times))
+        if self.times[0] >= 0:  # what the filter spreads to before time 0 is folded back, to keep the volume
+            values = values + np.interp(-times, times, values, 0, 0)
+        return Recording(times, values)
+
 
 def _band_edge(frequencies: Array, spectrum: Array) -> float:
     return float(frequencies[spectrum > _BAND_EDGE * spectrum.max()].max(initial=0))

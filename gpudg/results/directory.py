@@ -24,9 +24,15 @@ class Directory:
         self._lock: int | None = None
 
     def claim(self, may_replace: bool, create: bool) -> None:
-        """Locks the directory. Without `create`, one that does not exist yet is left for later."""
-        if self._lock is not None or not (create or self.path.exists()):
-            return
+        """Locks the directory, and refuses one with results. Without `create`, nothing is written."""
+        if self._lock is None and (create or (self.path / ".lock").exists()):
+            self._take_lock()
+        if not may_replace and any((self.path / name).exists() for name in (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)):
+            raise InputError(
+                f"{self.path}: already holds results. Pass --resume or --overwrite, or choose another output.directory."
+            )
+
+    def _take_lock(self) -> None:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(self.path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
@@ -42,10 +48,6 @@ class Directory:
                     f"{self.path}: is in use by another run. Wait for it, or choose another output.directory."
                 ) from None
             log.warning(f"{self.path}: this file system has no locks, so make sure that no other run writes here.")
-        if not may_replace and any((self.path / name).exists() for name in (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)):
-            raise InputError(
-                f"{self.path}: already holds results. Pass --resume or --overwrite, or choose another output.directory."
-            )
 
     def release(self) -> None:
         if self._lock is not None:

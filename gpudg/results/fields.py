@@ -1,5 +1,6 @@
 """fields.vtkhdf: an index of virtual datasets, over one file for each snapshot and rank."""
 
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
@@ -20,6 +21,7 @@ from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
 from gpudg.results.slabs import Slabs, slab_edges
 
 Chunks = Iterable[tuple[int, int, Array]]
+_ALWAYS_INDEXED = 32  # snapshots
 
 
 @cache
@@ -38,7 +40,7 @@ class Snapshots:
         self._nodes = [len(lagrange_nodes(shape, self._order)) if n else 0 for shape, n in enumerate(slabs.counts)]
         self._background, self._thread = background, ThreadPoolExecutor(1)
         self._writing: Future[float] | None = None
-        self._geometry_ranks = 0
+        self._geometry_ranks, self._indexed, self._index_due = 0, -1, 0.0
         self._steps: list[tuple[float, int, str]] = []  # time, and how many ranks wrote it in what type
 
     def record(self) -> dict[str, Any]:
@@ -49,7 +51,7 @@ class Snapshots:
         self._geometry_ranks, self._steps = record["geometry_ranks"], record["steps"]
         with self._team.together():
             if self._team.leads:
-                self._write_index()
+                self.update_index()
                 remove_pieces(self._directory, "step-", {_stem(n) for n in range(len(self._steps))})
 
     def start(self, layout: Layout, fetched: Callable[[], Array]) -> None:
@@ -78,11 +80,18 @@ class Snapshots:
             energy = self._writing.result()
         return sum(self._team.everyone(energy))
 
-    def publish(self, time: float) -> None:
-        self._steps.append((time, self._team.size, self._dtype.name))
+    def publish(self, when: float) -> None:
+        """The index grows with every step, so when snapshots come thick and fast it is allowed to lag."""
+        self._steps.append((when, self._team.size, self._dtype.name))
         with self._team.together():
-            if self._team.leads:
-                self._write_index()
+            if self._team.leads and (len(self._steps) <= _ALWAYS_INDEXED or time.monotonic() > self._index_due):
+                self.update_index()
+
+    def update_index(self) -> None:
+        if self._indexed != len(self._steps):
+            started = time.monotonic()
+            self._write_index()
+            self._indexed, self._index_due = len(self._steps), started + 10 * (time.monotonic() - started)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -160,7 +169,7 @@ class Snapshots:
 
             steps = root.create_group("Steps")
             steps.attrs["NSteps"] = count
-            steps["Values"] = [time for time, _, _ in self._steps]
+            steps["Values"] = [when for when, _, _ in self._steps]
             steps["NumberOfParts"] = np.ones(count, np.int64)
             for name in ("PartOffsets", "PointOffsets", "CellOffsets", "ConnectivityIdOffsets"):
                 steps[name] = np.zeros(count, np.int64)

@@ -13,11 +13,13 @@ _TO_DERIVATIVES = np.linalg.inv(np.vander(_NODES, increasing=True)) * [[factoria
 
 
 def signal_series(signal: Signal, starts: Array, step: float, term_step: float, terms: int) -> tuple[Array, float]:
-    """term_step^j times the j-th derivative at each start, of the quartic through the step; and the
-    integral of the signal's magnitude over all the steps."""
+    """term_step^j times the j-th derivative at each start, of the quartic through the step; and a bound
+    on the integral of its magnitude over all the steps."""
     values = signal(starts[:, None] + step * _NODES)
     series = np.zeros((len(starts), terms))
     # Not a matrix product, whose round-off would depend on how many steps are taken at once.
     for node, column in enumerate(_TO_DERIVATIVES.T):
         series[:, : len(_NODES)] += values[:, node, None] * column
-    return series * (term_step / step) ** np.arange(terms), step * float(np.abs(values).max(axis=1).sum())
+    # Bounding each term's effect holds even for a signal that is far too quick for the step.
+    bound = step * float((np.abs(series) / np.cumprod(np.arange(1, terms + 1))).sum())
+    return series * (term_step / step) ** np.arange(terms), bound

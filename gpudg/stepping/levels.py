@@ -13,9 +13,9 @@ from gpudg.stepping.spectrum import estimate_spectrum
 
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
-# A coarse cell extrapolates its finer neighbour over its own step. That is stable only if the step is
-# within this factor of the neighbour's own limit.
-NEIGHBOUR_OVERSTEP = 1.5
+# Each term of a cell's series reaches one layer of cells further, and extrapolates them over its own step.
+# That step may be this many times their limit, by layer. With more, rough fields gain energy.
+_OVERSTEPS = (1.5, 2, 3, 4, 6)
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
 _COSTS = np.array([[1.0, 1.0], [1.0, 1.9], [1.2, 2.5], [2.0, 2.9]])
@@ -56,7 +56,7 @@ def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
     if time.local is False or (time.local == "auto" and time.step):
         return plain
 
-    limits = local.reach / np.maximum(rates, around(model, rates) / NEIGHBOUR_OVERSTEP)
+    limits = local.reach / _felt_rates(model, rates)
     finest = _rounded(spectrum.largest_step(local))
     costs = pass_costs(model)
     if time.step:
@@ -82,6 +82,14 @@ def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
     return Plan(
         local, cfl * fine * 2**top, coarse, tuple(np.bincount(levels, minlength=top + 1).tolist()), gain
     ), levels
+
+
+def _felt_rates(model: Model, rates: Array) -> Array:
+    felt, nearby = rates, rates
+    for overstep in _OVERSTEPS:
+        nearby = around(model, nearby)
+        felt = np.maximum(felt, nearby / overstep)
+    return felt
 
 
 def _rounded(step: float) -> float:

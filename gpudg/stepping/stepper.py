@@ -106,6 +106,10 @@ class Stepper:
         order = [0, *(self._top + 1 - (m & -m).bit_length() for m in range(1, 2**self._top))]
         return self._program([item for coarsest in order for item in kinds[coarsest]])
 
+    def record_step(self) -> None:
+        """Records now what the first step would, while no other thread is using the back end."""
+        self._step(0)
+
     def advance(self, starts: Array, step: float) -> Array:
         """Takes up to `capacity` coarse steps. Returns a bound on each signal's integral over them."""
         finest, terms = step / 2**self._top, self.stability.degree

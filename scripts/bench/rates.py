@@ -5,8 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.solver import Solver
 from scripts.bench.harness import Bench, in_turn, table
 from scripts.bench.machine import measure_machine
 from scripts.bench.passes import bytes_per_unknown, cells_a_side, cube_case, step_seconds
@@ -23,15 +25,23 @@ def _label(shape: str, warped: bool) -> str:
     return f"{'warped' if warped else 'affine'} {shape}"
 
 
+def _filled_with_noise(solver: Solver) -> Solver:
+    """Much quicker than projecting a field."""
+    solver.backend.write(solver.stepper.state, np.random.default_rng(0).random(solver.stepper.state.size))
+    solver.stepper.refresh()
+    return solver
+
+
 def rates(bench: Bench) -> None:
     backend = open_backend(bench.backend, np.float64)
     machines, found = [measure_machine(backend)], {}
     for order in bench.orders:
         keys = [(*kind, order, precision) for kind in KINDS for precision in PRECISIONS]
+        keys = [key for key in keys if key[3] == "double" or order <= HIGHEST_SINGLE_ORDER[key[0]]]
         cases = (
             cube_case(bench.scratch, s, order, _unknowns(bench), 0.15 * warped, precision=p) for s, warped, _, p in keys
         )
-        solvers = [bench.solver(case) for case in cases]
+        solvers = [_filled_with_noise(bench.solver(case | {"initial": None})) for case in cases]
         seconds = in_turn([partial(step_seconds, solver) for solver in solvers], 8)
         found.update({key: s.updates_per_step / t for key, s, t in zip(keys, solvers, seconds)})
         del solvers
@@ -46,15 +56,11 @@ def rates(bench: Bench) -> None:
 
     print(f"Memory bandwidth {bandwidth / 1e9:.1f} GB/s; arithmetic peak {flops / 1e9:.0f} GFLOP/s in double.")
     print("Million unknowns a second in one pass, and the share of the memory limit:\n")
-    rows = [
-        [
-            _label(*kind),
-            p,
-            *(f"{found[(*kind, n, p)] / 1e6:.0f} ({share(*kind, n, p):.0f}%)" for n in bench.orders),
-        ]
-        for p in PRECISIONS
-        for kind in KINDS
-    ]
+
+    def cell(key: tuple[str, bool, int, str]) -> str:
+        return f"{found[key] / 1e6:.0f} ({share(*key):.0f}%)" if key in found else "refused"
+
+    rows = [[_label(*kind), p, *(cell((*kind, n, p)) for n in bench.orders)] for p in PRECISIONS for kind in KINDS]
     print(table(["Cells", "Precision", *(f"Order {n}" for n in bench.orders)], rows))
     for order in sorted({3, 4} & set(bench.orders)):
         for shape in ("tet", "hex"):
@@ -79,7 +85,7 @@ def _plot(bench: Bench, found: dict[tuple[str, bool, int, str], float]) -> None:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     for axes, precision in zip(figure.subplots(1, 2, sharey=True), PRECISIONS):
         for shape, warped in KINDS:
-            values = [found[shape, warped, order, precision] / 1e6 for order in bench.orders]
+            values = [found.get((shape, warped, order, precision), np.nan) / 1e6 for order in bench.orders]
             axes.plot(
                 bench.orders,
                 values,

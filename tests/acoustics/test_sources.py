@@ -134,3 +134,21 @@ def test_a_thousand_receivers_from_a_file():
     receivers = solve(case(box(), 0.01, initial={"pressure": "x - 2*y + z"}, receivers={"file": "mics.csv"})).receivers
     assert list(receivers) == [f"#{n}" for n in range(1000)]
     np.testing.assert_allclose([r.pressure[0] for r in receivers.values()], points @ [1, -2, 1], atol=1e-12)
+
+
+@pytest.mark.parametrize("first", [0, 700])
+def test_a_file_far_too_quick_for_the_mesh_keeps_its_low_frequencies(first):
+    """A click of unit volume, then a loud whistle of none. The step is hundreds of samples long."""
+    samples = np.zeros(8000, "f4")
+    samples[first] = 4000
+    samples[2000:] = 50 * np.hanning(6000) * np.sin(1.1 * np.arange(6000))
+    wavfile.write("click.wav", 4000, samples)
+    sources = [{"position": [0.3, 0.2, 0.6], "signal": {"type": "file", "file": "click.wav"}}]
+    simulation = gpudg.Simulation(case(box(), 1, 1, sources=sources))
+    simulation.advance(200)
+    assert simulation.pressure_at([0.3, 0.6, 0.1]) == pytest.approx(1, rel=0.01)
+
+
+def test_a_signal_far_too_quick_for_the_step_is_no_blow_up():
+    sources = [{"position": [0.3, 0.2, 0.6], "signal": {"type": "sine", "frequency": 77}}]
+    assert solve(case(box(), 1, 1, sources=sources, output={"snapshots": 8})).summary["status"] == "finished"

@@ -97,7 +97,7 @@ def test_a_wall_that_adds_energy_is_refused(model):
         {"constant": -1, "poles": [-3000], "residues": [6000]},
         {"constant": 1, "poles": [-60], "residues": [-120]},
         {"poles": [[-5, 2000]], "residues": [[4, 0]]},
-        {"constant": 1, "poles": [[-40, 60]], "residues": [[-70, -46.7]]},
+        {"constant": 0.99, "poles": [[-40, 60]], "residues": [[-70, -46.7]]},
     ],
 )
 @pytest.mark.parametrize("cells", [2, 7])  # the step comes from the operator, or from the bound

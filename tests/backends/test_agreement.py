@@ -28,8 +28,8 @@ def test_every_kernel(compiled, order, precision):
     ("local", "precision", "order"), [(False, "double", 3), (True, "double", 2), (True, "single", 1)]
 )
 def test_a_whole_run_with_every_feature(compiled, local, precision, order):
-    wanted = solve(everything(0.03, local, order, backend="numpy", output={"directory": "numpy"}))
-    found = solve(everything(0.03, local, order, backend=compiled, precision=precision))
+    wanted = solve(everything(0.1, local, order, backend="numpy", output={"directory": "numpy"}))
+    found = solve(everything(0.1, local, order, backend=compiled, precision=precision))
     assert found.summary["backend"] == compiled
     assert (len(found.summary["levels"]) > 1) == local
     tolerance = 1e-12 if precision == "double" else 1e-5

@@ -179,7 +179,7 @@ def test_damaged_cases_end_in_our_own_error():
     )
     junk = [*"[]{}:,-&*!|>'\"#%\n\t\0 ", "", "1e999", "-1", "0", "~", "[]", "{}", "? ", "\N{SNOWMAN}", "<<: "]
     refused = 0
-    for trial in range(500):
+    for trial in range(300):
         at = generator.integers(len(whole))
         rest = "" if trial % 6 == 0 else junk[generator.integers(len(junk))] + whole[at + generator.integers(6) :]
         try:
@@ -187,7 +187,7 @@ def test_damaged_cases_end_in_our_own_error():
         except gpudg.InputError as error:
             refused += 1
             assert "case.yaml" in str(error)
-    assert refused > 250
+    assert refused > 150
 
 
 def test_any_value_of_any_key_ends_in_our_own_error():

@@ -57,13 +57,14 @@ def test_ranks_give_the_same_results(ranks, local):
         ranks,
         wanted.summary["unknown_updates"],
     )
+    assert (len(found.summary["levels"]) > 1) == local
     assert found.summary["error"] == pytest.approx(wanted.summary["error"], rel=1e-11)
     assert [grid.GetNumberOfCells() for _, grid in read_steps(found.directory)] == [sum(map(len, parts))] * 3
 
 
 @pytest.mark.parametrize(("ranks", "cuda_aware"), [(2, False), (3, False), (2, True)])
 def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
-    data = everything(0.03, order=1, cluster={"cuda_aware_mpi": cuda_aware})
+    data = everything(0.1, order=1, cluster={"cuda_aware_mpi": cuda_aware})
     with_a_source_on_the_cut(data, ranks)
     wanted = solve(data, overrides=["output.directory=one"])
     # The executor's device memory is the host's, so any MPI can take its pointers.
@@ -74,6 +75,7 @@ def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     call("run", save(data), "--set=backend=cuda", ranks=ranks, module="trusting")
     found = gpudg.Results.open("results/case")
     assert found.summary["backend"] == "cuda"
+    assert len(found.summary["levels"]) > 1
     assert_same_results(found, wanted, 1e-11)
 
 
@@ -99,6 +101,26 @@ def test_resuming_on_other_rank_counts():
             "--resume",
             ranks=ranks,
         )
+    assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
+
+
+def test_killed_ranks_resume_on_another_count():
+    name = save(everything(3, order=1, output={"snapshots": 6, "checkpoint_seconds": 0}))
+    wanted = solve(name, overrides=["output.directory=one"])
+    Path("doomed.py").write_text(
+        "import os, sys, gpudg.cli\n"
+        "replace, fatal = os.replace, sys.argv.pop()\n"
+        "os.replace = lambda old, new: os.kill(os.getpid(), 9) if fatal in str(new) else replace(old, new)\n"
+        "sys.exit(gpudg.cli.main())\n"
+    )
+    for ranks, fatal in ((2, "step-00002.1"), (3, "step-00004.0")):
+        killed = subprocess.run(
+            command("run", name, "--resume", fatal, ranks=ranks, module="doomed"), capture_output=True
+        )
+        assert killed.returncode
+        results = gpudg.Results.open("results/case")
+        assert len(list(read_steps(results.directory))) == len(results.snapshot_times) == int(fatal[9])
+    call("run", name, "--resume", ranks=4)
     assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
 
 

@@ -193,3 +193,8 @@ def test_the_impulse_response_of_a_tube_is_flat():
         response.pressure[0]
     )
     np.testing.assert_allclose(spectrum, 411.6 / (2 * 0.01) * np.sinc(2 * frequencies / response.rate), rtol=0.01)
+
+
+def test_many_snapshots_all_reach_the_index():
+    results = solve(case(box("hex", 1), 1, 1, output={"snapshots": 60}, **STANDING_WAVE))
+    np.testing.assert_allclose(results.snapshot_times, np.linspace(0, 1, 61))

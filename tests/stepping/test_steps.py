@@ -163,21 +163,22 @@ def test_local_stepping_on_the_corridor(shared):
 @pytest.mark.parametrize(("order", "wall"), [(1, "soft"), (2, "rigid"), (3, "soft")])
 def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
     mesh = cube_file(shape, 5, warp=0.15, scramble=True, move=graded(40), seed=order)
+    initial = {"pressure": f"{NOISE['pressure']} * (min(x, min(y, z)) < 0.03)"}  # in the thinnest cells alone
     simulation = gpudg.Simulation(
-        case(mesh, 1e3, order, boundaries={"default": wall}, time={"local": True, "cfl": 1}, initial=NOISE)
+        case(mesh, 1e3, order, boundaries={"default": wall}, time={"local": True, "cfl": 1}, initial=initial)
     )
     assert simulation._solver.plan.level_count > 2
     energies = []
-    for steps in (0, 20, 60):
+    for steps in (0, 1, 2, 20, 60):
         simulation.advance(steps * simulation.time_step)
         energies.append(simulation.energy())
     assert (np.diff(energies) < 0).all()
 
 
 def test_energy_does_not_grow_in_100000_coarse_steps():
-    mesh = cube_file("hybrid", (8, 1, 2), warp=0.1, move=along_x(60))
+    mesh = cube_file("hybrid", (10, 1, 1), move=lambda points: along_x(25)(points) * [1, 2, 2])
     simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
-    assert simulation._solver.plan.level_count >= 4
+    assert simulation._solver.plan.level_count == 4
     energies = [simulation.energy()]
     for steps in (10, 100, 1000, 10_000, 50_000, 100_000):
         simulation.advance(steps * simulation.time_step)
