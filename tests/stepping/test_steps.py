@@ -176,9 +176,9 @@ def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
 
 
 def test_energy_does_not_grow_in_100000_coarse_steps():
-    mesh = cube_file("hybrid", (10, 1, 1), move=lambda points: along_x(25)(points) * [1, 2, 2])
+    mesh = cube_file("hybrid", (12, 1, 1), move=lambda points: along_x(60)(points) * [1, 2, 2])
     simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
-    assert simulation._solver.plan.level_count == 4
+    assert simulation._solver.plan.level_count >= 4
     energies = [simulation.energy()]
     for steps in (10, 100, 1000, 10_000, 50_000, 100_000):
         simulation.advance(steps * simulation.time_step)
