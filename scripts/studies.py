@@ -69,6 +69,20 @@ def precision() -> None:
     print(table(["Order", *map(str, range(1, 9))], rows))
 
 
+def convergence() -> None:
+    mode = "cos(pi*x) * cos(pi*y) * cos(pi*z)"
+    wave = {"initial": {"pressure": mode}, "exact": {"pressure": f"{mode} * cos(sqrt(3)*pi*t)"}, "time": {"cfl": 0.6}}
+
+    def rate(shape: str, warp: float, order: int) -> str:
+        meshes = (cube(shape, cells, warp, scramble=True) for cells in ((6, 12) if order < 3 else (4, 8)))
+        coarse, fine = (validation.solve(m, 0.3, order, **wave).summary["error"]["pressure_l2"] for m in meshes)
+        return f"{np.log2(coarse / fine):.2f}"
+
+    shapes = (*SHAPE_NAMES, "hybrid")
+    rows = [[s, *(f"{rate(s, 0, order)}, {rate(s, 0.15, order)}" for order in range(1, 5))] for s in shapes]
+    print(table(["Order", "1", "2", "3", "4"], rows))
+
+
 def sponge() -> None:
     angles = (0, 30, 45, 60, 75)
     rows = [
@@ -140,7 +154,7 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
-    studies = {study.__name__: study for study in (precision, sponge, gpu, scaling)}
+    studies = {study.__name__: study for study in (precision, convergence, sponge, gpu, scaling)}
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
     studies[sys.argv[1]]()

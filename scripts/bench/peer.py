@@ -88,7 +88,7 @@ def standing_wave(ng: Any, cells: int, order: int, share: float) -> tuple[float,
     p, u, slope, spread = _tet_operators(ng, mesh, order)
     p.vec.SetRandom()
     for _ in range(40):
-        p.vec.data = p.vec * (1 / p.vec.Norm())
+        p.vec.data = (1 / p.vec.Norm()) * p.vec
         u.vec.data = slope * p.vec
         p.vec.data = spread * u.vec
     steps = int(np.ceil(2 * np.sqrt(p.vec.Norm()) / (1.8 * share)))

@@ -255,6 +255,12 @@ def test_damaged_files_end_in_our_own_error(name):
     assert refused > 60
 
 
+def test_one_file_of_a_split_mesh():
+    part = "$PartitionedEntities\n2\n0\n0 0 0 1\n5 3 1 1 2 0 0 0 1 1 1 0 0\n$EndPartitionedEntities\n"
+    Path("a_2.msh").write_text((DATA / "control_v41.msh").read_text() + part)
+    assert "one of 2 partitions" in refusal(read_mesh, Path("a_2.msh"))
+
+
 def test_a_count_that_the_file_cannot_hold():
     data = (DATA / "control_v41_bin.msh").read_bytes()
     at = data.index(b"$Nodes\n") + 7 + 32 + 12
