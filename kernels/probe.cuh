@@ -3,10 +3,11 @@
 KERNEL(probe, const real* values, const Index* starts, int stride, int size, const real* weights, real* samples,
        const int* clock, Index sample_stride) {
   const ConstValues basis = span(weights) + BLOCK * size;
-  Value sums[4] = {};
-  for (int k = 0; k < size; ++k)
-    UNROLL for (int field = 0; field < 4; ++field)
-      sums[field] += basis[k] * load_at(values + (field * size + k) * stride, starts + BLOCK * LANES);
-  UNROLL for (int field = 0; field < 4; ++field)
-    (span(samples + *clock * sample_stride) + 4 * BLOCK)[field] = sums[field];
+  // One field at a time, so that each lane reads a single stream.
+  KEEP_ROLLED for (int field = 0; field < 4; ++field) {
+    Value sum = {};
+    for (int k = 0; k < size; ++k)
+      sum += basis[k] * load_at(values + (field * size + k) * stride, starts + BLOCK * LANES);
+    (span(samples + *clock * sample_stride) + 4 * BLOCK)[field] = sum;
+  }
 }

@@ -39,7 +39,7 @@ class Probes:
         self._lanes, self._top = backend.lanes(PROBE), level_count - 1
         self._rows = stability.degree + 1 if dense else 1
         points = self._model.receivers
-        order = np.argsort(layout.batch_of[points.cells], kind="stable")
+        order = np.lexsort((layout.row_of[points.cells], layout.batch_of[points.cells]))
         self._groups = []
         for run in runs(layout.batch_of[points.cells[order]]):
             entries = order[run]

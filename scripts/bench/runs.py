@@ -101,7 +101,7 @@ def local(bench: Bench) -> None:
 def _advance_seconds(solver: Solver) -> float:
     """For one step, with the receivers fetched and sampled as in a run."""
     started, steps = time.perf_counter(), solver.steps
-    for edges in solver.march(solver.time + 6 * solver.plan.step):
+    for edges in solver.march(solver.time + 2 * solver.plan.step):
         solver.samples(edges)
     return (time.perf_counter() - started) / (solver.steps - steps)
 
@@ -118,7 +118,7 @@ def features(bench: Bench) -> None:
         "output": {"sample_rate": 48000},
         "time": {"end": 1, "local": False},
     }
-    bare, loaded = in_turn([partial(_advance_seconds, bench.solver(case)) for case in (plain, full)], 8)
+    bare, loaded = in_turn([partial(_advance_seconds, bench.solver(case)) for case in (plain, full)], 40)
     bench.target("Added by 3 sources, 1,000 receivers and fitted walls", 100 * (loaded / bare - 1), 25, True, "%")
 
 
