@@ -150,6 +150,8 @@ def test_formats_written_by_meshio(suffix, array, capfd):
     source = meshio.read(DATA / "control_v22.msh")
     meshio.Mesh(source.points, source.cells, cell_data={array: source.cell_data["gmsh:physical"]}).write(f"a{suffix}")
     capfd.readouterr()
+    if suffix == ".bdf":  # as Gmsh writes it
+        Path("a.bdf").write_text(Path("a.bdf").read_text().replace("BEGIN BULK\n", ""))
     assert_small_box(f"a{suffix}", {(3, 1): 3, (3, 2): 47, (2, 11): 3, (2, 12): 8, (2, 13): 30})
     Path(f"a{suffix}").write_bytes(Path(f"a{suffix}").read_bytes()[:150])
     assert f"a{suffix}" in refusal(read_mesh, Path(f"a{suffix}"))
@@ -256,7 +258,7 @@ def test_damaged_files_end_in_our_own_error(name):
 
 
 def test_one_file_of_a_split_mesh():
-    part = "$PartitionedEntities\n2\n0\n0 0 0 1\n5 3 1 1 2 0 0 0 1 1 1 0 0\n$EndPartitionedEntities\n"
+    part = "$PartitionedEntities\n2\n0\n0 0 0 1\n1 3 1 1 2 0 0 0 1 1 1 0 0\n$EndPartitionedEntities\n"
     Path("a_2.msh").write_text((DATA / "control_v41.msh").read_text() + part)
     assert "one of 2 partitions" in refusal(read_mesh, Path("a_2.msh"))
 

@@ -1,5 +1,6 @@
 """The formats that meshio reads: VTU, VTK, XDMF, MED, Medit and Nastran."""
 
+import codecs
 import contextlib
 import importlib
 import io
@@ -40,7 +41,8 @@ def read_with_meshio(path: Path) -> Elements:
     elements = Elements(str(path))
     with _bridged_meshio() as printed:
         # The format's own reader raises, where meshio.read would exit.
-        mesh = importlib.import_module(f"meshio.{format_name}").read(str(path))
+        reader = importlib.import_module(f"meshio.{format_name}")
+        mesh = reader.read(_as_whole_deck(path) if format_name == "nastran" else str(path))
     said = " ".join(printed.getvalue().split())
     if re.search(r"cannot handle|doesn't know Gmf(Tet|Hex|Pri|Pyr|Tri|Quad)", said):
         raise elements.error(f"holds cells that cannot be read ({said[:200]}). Export it as Gmsh MSH 4.1.")
@@ -53,6 +55,13 @@ def read_with_meshio(path: Path) -> Elements:
     if format_name == "nastran" and re.search(rb"(?m)^CORD[12][RCS]", path.read_bytes()):
         elements.warnings.append("its coordinate systems are ignored: every GRID is taken to be in the basic one.")
     return elements
+
+
+def _as_whole_deck(path: Path) -> io.StringIO:
+    """Meshers leave out the line that opens the bulk data and the + that continues a card. meshio needs both."""
+    text = decode_name(path.read_bytes().removeprefix(codecs.BOM_UTF8))
+    text = re.sub(r"(?m)^ (?= {7,15}\d)", "+", text)
+    return io.StringIO(text if re.search(r"(?m)^\s*BEGIN BULK", text) else f"BEGIN BULK\n{text}", newline=None)
 
 
 def _add(elements: Elements, cell_type: str, nodes: Array) -> Block | None:

@@ -57,6 +57,8 @@ class _Reader:
         self.binary: tuple[str, int, int] | None = None
         self.node_parts: list[tuple[Array, Array]] = []
         self.physical: dict[tuple[int, int], list[int]] = {}
+        self.partition_count = 1
+        self.partitions: dict[tuple[int, int], list[int]] = {}
         self.owned: list[tuple[int, Block]] = []  # each block with its entity
 
     def read(self) -> Elements:
@@ -76,6 +78,12 @@ class _Reader:
         for entity, block in self.owned:
             for tag in self.physical.get((block.dim, entity), []):
                 self.elements.join(block.dim, tag, block.places)
+        present = {n for entity, block in self.owned if block.dim == 3 for n in self.partitions.get((3, entity), [])}
+        if len(present) == 1 < self.partition_count:
+            raise self.elements.error(
+                f"holds one of {self.partition_count} partitions, whose cut faces would act as walls. "
+                "Save the mesh as one file, with Mesh.PartitionSplitMeshFiles off."
+            )
         return self.elements
 
     def _section(self, name: str, start: int) -> int:
@@ -181,16 +189,15 @@ class _Reader:
                 self.elements.join_by_tag(block, np.abs(words[tags_at[rows]]) * (tag_counts[rows] > 0), untagged=0)
 
     def _entities(self, cursor: Cursor, partitioned: bool) -> None:
-        partition_count, present = 1, set()
         if partitioned:
-            partition_count, ghost_count = take(cursor, "size", 2).tolist()
+            self.partition_count, ghost_count = take(cursor, "size", 2).tolist()
             take(cursor, "int", 2 * ghost_count)
         for dim, count in enumerate(take(cursor, "size", 4).tolist()):
             for _ in range(count):
                 tag, parent_dim = int(take(cursor, "int", 1)[0]), dim
                 if partitioned:
                     parent_dim = int(take(cursor, "int", 2)[0])
-                    present.update(_counted_tags(cursor) * (dim == 3))
+                    self.partitions[dim, tag] = _counted_tags(cursor)
                 take(cursor, "double", 3 if dim == 0 and self.version == "4.1" else 6)
                 physical = _counted_tags(cursor)
                 # A surface between partitions may carry the tags of the volume that it cuts.
@@ -198,11 +205,6 @@ class _Reader:
                     self.physical[dim, tag] = sorted({abs(p) for p in physical})
                 if dim > 0:
                     _counted_tags(cursor)
-        if len(present) == 1 < partition_count:
-            raise self.elements.error(
-                f"holds one of {partition_count} partitions, whose cut faces would act as walls. "
-                "Save the mesh as one file, with Mesh.PartitionSplitMeshFiles off."
-            )
 
     def _block_heads(self, cursor: Cursor) -> int:
         return int(take(cursor, "size", 4 if self.version == "4.1" else 2)[0])
