@@ -15,7 +15,7 @@ DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
 # Each term of a cell's series reaches one layer of cells further, and extrapolates them over its own step.
 # That step may be this many times their limit, by layer. With more, rough fields gain energy.
-_OVERSTEPS = (1.5, 2, 3, 4, 6)
+_OVERSTEPS = (1.5, 2, 2.5, 3, 3.5)
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
 _COSTS = np.array([[1.0, 1.0], [1.0, 1.9], [1.2, 2.5], [2.0, 2.9]])

@@ -111,7 +111,9 @@ def test_a_real_job_is_signalled_requeues_and_finishes():
         slurm("scancel", "--signal=USR1", job)
         wait_for(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job).stdout)
         assert 0 < json.loads(Path("results/case/summary.json").read_text())["time"] < 300
-        # Slurm holds a requeued job back for two minutes unless told otherwise.
+        # Slurm holds a requeued job back for two minutes unless told otherwise. Within the same second,
+        # the node would still take the new start for the one that it has just revoked.
+        time.sleep(4)
         wait_for(
             lambda: (
                 slurm("scontrol", "update", f"JobId={job}", "StartTime=now"),

@@ -175,6 +175,17 @@ def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
     assert (np.diff(energies) < 0).all()
 
 
+@pytest.mark.parametrize(("cells", "ratio"), [(13, 100), (14, 150), (18, 400)])
+def test_a_rough_field_gains_no_energy_across_steep_levels(cells, ratio):
+    mesh = cube_file("hybrid", (cells, 1, 1), move=lambda points: along_x(ratio)(points) * [1, 2, 2])
+    simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
+    energies = []
+    for steps in (0, 1, 2, 10):
+        simulation.advance(steps * simulation.time_step)
+        energies.append(simulation.energy())
+    assert (np.diff(energies) < 0).all()
+
+
 def test_energy_does_not_grow_in_100000_coarse_steps():
     mesh = cube_file("hybrid", (12, 1, 1), move=lambda points: along_x(60)(points) * [1, 2, 2])
     simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
