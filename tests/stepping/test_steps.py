@@ -162,7 +162,7 @@ def test_local_stepping_on_the_corridor(shared):
 @pytest.mark.parametrize("shape", ["tet", "hex", "hybrid"])
 @pytest.mark.parametrize(("order", "wall"), [(1, "soft"), (2, "rigid"), (3, "soft")])
 def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
-    mesh = cube_file(shape, 5, warp=0.15, scramble=True, move=graded(40), seed=order)
+    mesh = cube_file(shape, 7, warp=0.15, scramble=True, move=graded(80), seed=order)
     initial = {"pressure": f"{NOISE['pressure']} * (min(x, min(y, z)) < 0.03)"}  # in the thinnest cells alone
     simulation = gpudg.Simulation(
         case(mesh, 1e3, order, boundaries={"default": wall}, time={"local": True, "cfl": 1}, initial=initial)
