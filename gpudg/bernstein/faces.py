@@ -42,10 +42,6 @@ class Face:
         return self.corners[0] + parameters @ (self.corners[1:3] - self.corners[0])
 
 
-def face_size(order: int, is_quad: bool) -> int:
-    return (order + 1) ** 2 if is_quad else (order + 1) * (order + 2) // 2
-
-
 def face_basis(order: int, is_quad: bool, parameters: Array) -> Array:
     if not is_quad:
         return simplex.basis(order, parameters)
