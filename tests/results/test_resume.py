@@ -35,7 +35,7 @@ def assert_opens(directory):
     return results
 
 
-def run_until_killed(data, fatal_call):
+def run_until_killed(data, fatal_call, start_again):
     """Dies at the given write, rename or removal, or lives on if that is negative."""
     calls = iter(range(10**9))
 
@@ -48,30 +48,30 @@ def run_until_killed(data, fatal_call):
         return wrapped
 
     files._PatientFile.write, os.replace, os.unlink = map(fatal, (files._PatientFile.write, os.replace, os.unlink))
-    gpudg.run(data, resume=True)
+    gpudg.run(data, resume=not start_again, overwrite=start_again)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_fifty_kills():
     """Half come at a random time, and half in the middle of writing."""
     data = everything(1.5, order=1, output={"snapshots": 4, "checkpoint_seconds": 0})
-    started = time.monotonic()
     wanted = solve(data | {"output": data["output"] | {"directory": "unbroken"}})
-    generator, duration, kills = np.random.default_rng(0), min(time.monotonic() - started, 2), 0
+    started = time.monotonic()
+    solve(data)  # timed now that the kernels are compiled
+    generator, duration, kills, finished = np.random.default_rng(0), time.monotonic() - started, 0, True
     while kills < 50:
-        timed = kills % 2 == 0 and kills > 0
+        timed = kills % 2 == 1
         child = multiprocessing.get_context("fork").Process(
-            target=run_until_killed, args=(data, -1 if timed else generator.integers(60, 500))
+            target=run_until_killed, args=(data, -1 if timed else generator.integers(500), finished)
         )
         child.start()
-        child.join(generator.uniform(0.2, 0.8) * duration if timed else 120)
+        child.join(generator.uniform(0, duration) if timed else 120)
         child.kill()
         child.join()
         assert child.exitcode in (0, -signal.SIGKILL)
         kills += child.exitcode != 0
-        if assert_opens("results/case").summary["status"] == "finished":
+        if finished := assert_opens("results/case").summary["status"] == "finished":
             assert_same_results(gpudg.Results.open("results/case"), wanted, 0)
-            Path("results/case/checkpoint.h5").unlink()  # so that the next one starts again
     found = gpudg.run(data, resume=True)
     assert_same_results(found, wanted, 0)
     assert found.summary["steps"] == wanted.summary["steps"]
