@@ -15,8 +15,8 @@ constexpr int STATE = 4 * NP * LANES;  // numbers in one block's state
     links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
     source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
     drive + (Index)*clock * drive_stride,                                                           \
-    Lookahead(old + (BLOCK + 1) * STATE, (mode ? state : work) + (BLOCK + 1) * STATE,               \
-              traces_out + (BLOCK + 1) * NT * LANES)                                                \
+    Lookahead(old + NEXT_BLOCK * STATE, (mode ? state : work) + NEXT_BLOCK * STATE,                 \
+              traces_out + NEXT_BLOCK * NT * LANES, links + NEXT_BLOCK * FACES * LANES)             \
   }
 
 constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;
@@ -38,7 +38,7 @@ struct Cells {
   template <int FACE> INLINE void read_arriving(Values face) {
     if constexpr (FaceInfo<FACE>::IS_QUAD) read_face<QUAD, QUAD_ORDERS>(face, traces_in, links + FACE * LANES);
     else read_face<TRIANGLE, TRIANGLE_ORDERS>(face, traces_in, links + FACE * LANES);
-    lookahead.faces<FaceInfo<FACE>::SIZE>(traces_in, links + (FACES + FACE) * LANES);
+    lookahead.faces<FACE, FaceInfo<FACE>::SIZE>(traces_in);
   }
 
   // Upwind p* - p, which is also v.n - v*.n, from the arriving wave and this side's p and v.n.

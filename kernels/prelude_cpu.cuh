@@ -8,7 +8,7 @@ typedef real Unaligned __attribute__((vector_size(LANES * sizeof(real)), aligned
 typedef decltype(Value{} < Value{}) Bits;
 
 #define INLINE inline __attribute__((always_inline))
-#define KERNEL(name, ...) static INLINE void name(const Index BLOCK, __VA_ARGS__)
+#define KERNEL(name, ...) static INLINE void name(const Index BLOCK, const Index NEXT_BLOCK, __VA_ARGS__)
 #define UNROLL _Pragma("GCC unroll 128")
 #define UNROLL_BY_7 _Pragma("GCC unroll 7")
 #define KEEP_ROLLED _Pragma("GCC unroll 1")
@@ -137,12 +137,13 @@ template <int SIZE> static INLINE void write_rows(real* rows, Values values) {
 // Fetches the next block's data a little at a time, so that memory is busy during the arithmetic.
 struct Lookahead {
   const char *first, *second, *third;
-  INLINE Lookahead(const real* a, const real* b, const real* c)
-      : first((const char*)a), second((const char*)b), third((const char*)c) {}
+  const Index* links;
+  INLINE Lookahead(const real* a, const real* b, const real* c, const Index* links)
+      : first((const char*)a), second((const char*)b), third((const char*)c), links(links) {}
 
-  template <int SIZE> INLINE void faces(const real* traces, const Index* links) {
+  template <int FACE, int SIZE> INLINE void faces(const real* traces) {
     UNROLL FOR_LANES(lane) {
-      const char* face = (const char*)(traces + (links[lane] >> 3));
+      const char* face = (const char*)(traces + (links[FACE * LANES + lane] >> 3));
       UNROLL for (int at = 0; at < SIZE * REAL_BYTES; at += 64) __builtin_prefetch(face + at, 0, 2);
     }
   }
@@ -166,11 +167,13 @@ template <class T> static INLINE T unpack(const Index* slot) {
   return value;
 }
 template <auto kernel, class... Arguments, int... I>
-static INLINE void run_blocks(void (*)(Index, Arguments...), const Index* slots, Index first, Index last,
+static INLINE void run_blocks(void (*)(Index, Index, Arguments...), const Index* slots, Index first, Index last,
                               Sequence<I...>) {
-  for (Index block = first; block < last; ++block) kernel(block, unpack<Arguments>(slots + I)...);
+  // The block after the last is another thread's, and fetching it would take its lines from that core.
+  for (Index block = first; block < last; ++block)
+    kernel(block, block + (block + 1 < last), unpack<Arguments>(slots + I)...);
 }
-template <class... Arguments> Counting<sizeof...(Arguments)> positions(void (*)(Index, Arguments...));
+template <class... Arguments> Counting<sizeof...(Arguments)> positions(void (*)(Index, Index, Arguments...));
 #define ENTRY_POINT(name) \
   extern "C" __attribute__((visibility("default"), flatten)) void entry(const Index* slots, Index first, Index last) { \
     run_blocks<name>(name, slots, first, last, decltype(positions(name)){}); \

@@ -8,6 +8,7 @@ typedef real Value;
 #define KERNEL(name, ...) \
   extern "C" __global__ void __launch_bounds__(LANES * ROWS, BLOCKS_PER_SM) name(__VA_ARGS__)
 #define BLOCK ((Index)blockIdx.x)
+#define NEXT_BLOCK BLOCK
 #define UNROLL _Pragma("unroll")
 #define UNROLL_BY_7 _Pragma("unroll 7")
 #define KEEP_ROLLED _Pragma("unroll 1")
@@ -61,6 +62,6 @@ template <int SIZE> INLINE void write_rows(real* rows, Values values) {
 // A GPU hides memory latency behind other blocks, so it has nothing to fetch early.
 struct Lookahead {
   template <class... Ignored> INLINE Lookahead(Ignored...) {}
-  template <int SIZE> INLINE void faces(const real*, const Index*) {}
+  template <int FACE, int SIZE> INLINE void faces(const real*) {}
   INLINE void advance(int) {}
 };

@@ -32,11 +32,9 @@ def cell_arguments(
         patterns[np.arange(len(entries)), :, lane] = time_unit * source_patterns(
             model, entries, batch.shape, batch.warped
         )
-    links = link_table(model, batch, arrivals)
     return {
         "geometry": backend.upload(geometry_table(model, batch, time_unit)),
-        # The CPU looks one block ahead, to fetch its faces early.
-        "links": backend.upload(np.pad(links, (0, len(links) // batch.blocks)))[: len(links)],
+        "links": backend.upload(link_table(model, batch, arrivals)),
         "source_starts": backend.upload(np.searchsorted(block, np.arange(batch.blocks + 1)).astype(np.int32)),
         "source_signals": backend.upload(np.searchsorted(signals, model.sources.numbers[entries]).astype(np.int32)),
         "source_patterns": backend.upload(patterns),
