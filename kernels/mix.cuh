@@ -1,7 +1,7 @@
-// Scatters a weighted sum of gathered rows: a trace at another time, from its series in time.
+// A weighted sum of gathered rows: a trace at another time, from its series in time.
 
-KERNEL(mix, const real* rows, Index row_size, int row_count, const real* weights, const Index* indices, real* target) {
+KERNEL(mix, const real* rows, Index row_size, int row_count, const real* weights, real* target) {
   Value sum = {};
   for (int row = 0; row < row_count; ++row) sum += weights[row] * (span(rows + row * row_size) + BLOCK)[0];
-  store_at(target, indices + BLOCK * LANES, sum);
+  (span(target) + BLOCK)[0] = sum;
 }

@@ -66,9 +66,6 @@ static INLINE Value load_at(const real* values, const Index* indices) {
   UNROLL FOR_LANES(lane) x[lane] = values[indices[lane]];
   return x;
 }
-static INLINE void store_at(real* values, const Index* indices, Value x) {
-  UNROLL FOR_LANES(lane) values[indices[lane]] = x[lane];
-}
 
 template <int... I> struct Sequence {};
 template <int COUNT, int... I> struct Counting : Counting<COUNT - 1, COUNT - 1, I...> {};
@@ -168,13 +165,14 @@ template <class T> static INLINE T unpack(const Index* slot) {
 }
 template <auto kernel, class... Arguments, int... I>
 static INLINE void run_blocks(void (*)(Index, Index, Arguments...), const Index* slots, Index first, Index last,
-                              Sequence<I...>) {
-  // The block after the last is another thread's, and fetching it would take its lines from that core.
+                              Index horizon, Sequence<I...>) {
+  // The block at the horizon is another thread's, and fetching it would take its lines from that core.
   for (Index block = first; block < last; ++block)
-    kernel(block, block + (block + 1 < last), unpack<Arguments>(slots + I)...);
+    kernel(block, block + (block + 1 < horizon), unpack<Arguments>(slots + I)...);
 }
 template <class... Arguments> Counting<sizeof...(Arguments)> positions(void (*)(Index, Index, Arguments...));
 #define ENTRY_POINT(name) \
-  extern "C" __attribute__((visibility("default"), flatten)) void entry(const Index* slots, Index first, Index last) { \
-    run_blocks<name>(name, slots, first, last, decltype(positions(name)){}); \
+  extern "C" __attribute__((visibility("default"), flatten)) \
+  void entry(const Index* slots, Index first, Index last, Index horizon) { \
+    run_blocks<name>(name, slots, first, last, horizon, decltype(positions(name)){}); \
   }

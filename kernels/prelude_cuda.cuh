@@ -41,7 +41,6 @@ INLINE Value magnitude(Value x) { return fabs(x); }
 
 // `indices` holds one index for each lane.
 INLINE Value load_at(const real* values, const Index* indices) { return values[indices[threadIdx.x]]; }
-INLINE void store_at(real* values, const Index* indices, Value x) { values[indices[threadIdx.x]] = x; }
 #define FOR_LANES(lane) for (int lane = threadIdx.x, once = 1; once; once = 0)
 
 // Copies the face that each lane's link names, in this cell's order. Neighbouring threads read

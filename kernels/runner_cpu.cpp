@@ -1,5 +1,5 @@
 // Replays a recorded list of launches on the CPU, as a CUDA graph does on a GPU.
-// Each thread of the team calls `run` with its own list.
+// The list has a row for each launch and a column for each thread, and every thread of the team calls `run`.
 
 typedef long long Index;
 #define EXPORT extern "C" __attribute__((visibility("default")))
@@ -11,11 +11,32 @@ extern "C" int SwitchToThread();
 extern "C" int sched_yield();
 #endif
 
-struct Task {
-  void (*entry)(const Index* arguments, Index first, Index last);  // null for a barrier
+struct alignas(64) Task {
+  void (*entry)(const Index* arguments, Index first, Index last, Index horizon);  // null for a barrier
   const Index* arguments;
   Index first, last;
+  Index chunk;  // blocks claimed at a time, or 0 if no other thread may help
+  Index claimed, stolen;
 };
+
+static Index claim(Task& task) {
+  const Index left = task.last - task.first - __atomic_fetch_add(&task.claimed, task.chunk, __ATOMIC_ACQUIRE);
+  return left < task.chunk ? left : task.chunk;
+}
+
+static void run_own(Task& task) {
+  if (!task.chunk) return task.entry(task.arguments, task.first, task.last, task.last);
+  for (Index at = task.first, count; (count = claim(task)) > 0; at += count)
+    task.entry(task.arguments, at, at + count, task.last);
+}
+
+// Cores differ in speed. Help comes from the far end, so that the owner's prefetches stay good.
+static void help_with(Task& task) {
+  for (Index count; task.chunk && (count = claim(task)) > 0;) {
+    const Index last = task.last - __atomic_fetch_add(&task.stolen, count, __ATOMIC_RELAXED);
+    task.entry(task.arguments, last - count, last, last);
+  }
+}
 
 static void wait_for_team(Index* arrivals, Index wanted) {
   __atomic_add_fetch(arrivals, 1, __ATOMIC_ACQ_REL);
@@ -36,13 +57,25 @@ struct FlushDenormals {
 #endif
 };
 
-EXPORT void run(const Task* tasks, Index count, Index repeats, Index* arrivals, Index threads) {
+EXPORT void run(Task* tasks, Index rows, Index repeats, Index* arrivals, Index thread, Index threads) {
   [[maybe_unused]] FlushDenormals flush;
+  const auto at = [&](Index row, Index offset) -> Task& { return tasks[row * threads + (thread + offset) % threads]; };
   Index barriers = 0;
   for (Index repeat = 0; repeat < repeats; ++repeat)
-    for (const Task* task = tasks; task < tasks + count; ++task) {
-      if (task->entry) task->entry(task->arguments, task->first, task->last);
-      else wait_for_team(arrivals, ++barriers * threads);
+    for (Index row = 0, stage = 0; row < rows; ++row) {
+      if (at(row, 0).entry) {
+        run_own(at(row, 0));
+        continue;
+      }
+      for (Index done = stage; done < row; ++done)
+        for (Index offset = 1; at(done, 0).chunk && offset < threads && offset < 8; ++offset)
+          help_with(at(done, offset));
+      wait_for_team(arrivals, ++barriers * threads);
+      for (; stage < row; ++stage) {
+        __atomic_store_n(&at(stage, 0).stolen, 0, __ATOMIC_RELAXED);
+        __atomic_store_n(&at(stage, 0).claimed, 0, __ATOMIC_RELEASE);
+      }
+      ++stage;
     }
 }
 

@@ -1,7 +1,8 @@
 """Where each cell's coefficients and each face's trace lie in the flat arrays that kernels work on.
 
 The state is [block][field][coefficient][lane] for each batch of cells, then the walls' states. The
-trace buffer is one slot of zeros, every cell's faces, the walls' replies, and other ranks' faces.
+trace buffer is one slot of zeros, every cell's faces, the walls' replies, other ranks' faces, and room
+for the faces that one time-step level reads from the next coarser one.
 """
 
 from collections.abc import Callable
@@ -100,7 +101,15 @@ class Layout:
         sizes = self.face_sizes(cut.faces[self.receive_order])
         self.halo_slots = np.zeros(len(sizes), np.int64)
         self.halo_slots[self.receive_order] = self.halo_start + offsets(sizes)
-        self.trace_size += _aligned(int(sizes.sum())) + ALIGNMENT
+        self.trace_size += _aligned(int(sizes.sum()))
+
+        across = model.neighbours.ravel()
+        beyond = np.where(across >= 0, model.levels[across // 6], np.iinfo(np.int8).max)
+        beyond[cut.faces] = cut.levels
+        self.faces_to_coarser = faces = np.flatnonzero(beyond < np.repeat(model.levels, 6))
+        self.replay_start = self.trace_size
+        most = np.bincount(model.levels[faces // 6], self.face_sizes(faces)).max(initial=0)
+        self.trace_size += _aligned(int(most)) + ALIGNMENT
 
     def face_sizes(self, faces: Array) -> Array:
         return self._side_sizes[self.model.shapes[faces // 6], faces % 6]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg._arrays import Array, offsets
 from gpudg._log import log
 from gpudg.backends.compiler import find_compiler
 from gpudg.backends.host import HostArrays
@@ -18,6 +18,9 @@ from gpudg.backends.source import bind, file_text, kernel_source
 from gpudg.backends.tables import scratch_size
 
 _WORTH_SHARING = 1500  # scratch values in a stage; below this a barrier costs more than it saves
+_WORTH_STEALING = 10_000  # in a thread's share of a launch; less is better left in that core's cache
+_CHUNKS = 32
+_TASK_WORDS = 8
 
 
 def thread_count(sharers: int = 1) -> int:
@@ -45,13 +48,8 @@ class CpuBackend(HostArrays):
         super().__init__(dtype)
         self.threads = threads or thread_count()
         self.compiler, self._runner = find_compiler(file_text("runner_cpu.cpp"))
-        self._runner.run.argtypes = [
-            ctypes.c_void_p,
-            ctypes.c_int64,
-            ctypes.c_int64,
-            ctypes.c_void_p,
-            ctypes.c_int64,
-        ]
+        pointer, index = ctypes.c_void_p, ctypes.c_int64
+        self._runner.run.argtypes = [pointer, index, index, pointer, index, index]
         self._runner.run.restype = None
         self._lanes: int = self._runner.vector_bytes() // self.dtype.itemsize
         self._libraries: dict[Kernel, ctypes.CDLL] = {}
@@ -80,19 +78,26 @@ class CpuBackend(HostArrays):
         slots = {launch: self._slots(launch) for launch in {launch for stage in stages for launch in stage}}
         busiest = max((sum(launch.blocks * _weight(launch) for launch in stage) for stage in stages), default=0)
         threads = self.threads if busiest > _WORTH_SHARING else 1
-        lists: list[list[tuple[int, ...]]] = [[] for _ in range(threads)]
+        rows = [np.zeros((0, threads, _TASK_WORDS), np.int64)]
+        known: dict[int, Array] = {}  # local stepping repeats a few stages many times
         for stage in stages:
-            loads = np.zeros(threads)
-            for launch in sorted(stage, key=_weight, reverse=True):
-                shares = np.full(threads, launch.blocks // threads)
-                shares[np.argsort(loads, kind="stable")[: launch.blocks % threads]] += 1
-                loads += shares * _weight(launch)
-                entry = ctypes.cast(self._libraries[launch.kernel].entry, ctypes.c_void_p).value or 0
-                for tasks, share, last in zip(lists, shares.tolist(), np.cumsum(shares).tolist()):
-                    tasks += [(entry, slots[launch].ctypes.data, last - share, last)] * (share > 0)
-            for tasks in lists if threads > 1 else []:
-                tasks.append((0, 0, 0, 0))
-        return _Replay(self, [np.array(tasks, np.uint64) for tasks in lists], slots)
+            if id(stage) not in known:
+                known[id(stage)] = self._tasks(stage, threads, slots)
+            rows.append(known[id(stage)])
+        return _Replay(self, np.concatenate(rows), slots)
+
+    def _tasks(self, stage: Stage, threads: int, slots: dict[Launch, Array]) -> Array:
+        """One stage, as the rows of runner_cpu.cpp. The last, of zeros, is the barrier."""
+        tasks, loads = np.zeros((len(stage) + 1, threads, _TASK_WORDS), np.int64), np.zeros(threads)
+        for row, launch in zip(tasks, sorted(stage, key=_weight, reverse=True)):
+            shares = _shares(launch.blocks, loads / _weight(launch))
+            loads += shares * _weight(launch)
+            entry = ctypes.cast(self._libraries[launch.kernel].entry, ctypes.c_void_p).value or 0
+            row[:, :2] = entry, slots[launch].ctypes.data
+            row[:, 2], row[:, 3] = offsets(shares), np.cumsum(shares)
+            if threads > 1 and shares.min() * _weight(launch) > _WORTH_STEALING:
+                row[:, 4] = -(-shares // _CHUNKS)
+        return tasks
 
     def _slots(self, launch: Launch) -> Array:
         """Each argument in 8 bytes, as the kernel's entry point unpacks them."""
@@ -105,19 +110,28 @@ def _weight(launch: Launch) -> int:
     return scratch_size(launch.kernel) or 1
 
 
+def _shares(blocks: int, loads: Array) -> Array:
+    """How many blocks each thread takes, so that those with the least to do catch up first."""
+    level = ((blocks + np.cumsum(np.sort(loads))) / np.arange(1, len(loads) + 1)).min()
+    room = np.maximum(level - loads, 0)
+    shares = room.astype(int)
+    shares[np.argsort(shares - room, kind="stable")[: blocks - shares.sum()]] += 1
+    return shares
+
+
 class _Replay:
-    def __init__(self, backend: CpuBackend, lists: list[Array], slots: dict[Launch, Array]) -> None:
+    def __init__(self, backend: CpuBackend, tasks: Array, slots: dict[Launch, Array]) -> None:
         self._run, self._team = backend._runner.run, backend._team
-        self._keep_alive = (lists, slots)  # the native code holds bare pointers into these
-        self._lists = [(tasks.ctypes.data, len(tasks)) for tasks in lists]
+        self._rows, self._threads, _ = tasks.shape
+        self._tasks, self._slots = backend.upload(tasks), slots  # the native code holds bare pointers into both
 
     def __call__(self, repeats: int) -> None:
-        if len(self._lists) == 1:
-            self._run(*self._lists[0], repeats, None, 1)
-            return
         arrivals = np.zeros(1, np.int64)
-        for future in [self._team.submit(self._work, tasks, repeats, arrivals) for tasks in self._lists]:
+        if self._threads == 1:
+            self._work(0, repeats, arrivals)
+            return
+        for future in [self._team.submit(self._work, thread, repeats, arrivals) for thread in range(self._threads)]:
             future.result()
 
-    def _work(self, tasks: tuple[int, int], repeats: int, arrivals: Array) -> None:
-        self._run(*tasks, repeats, arrivals.ctypes.data, len(self._lists))
+    def _work(self, thread: int, repeats: int, arrivals: Array) -> None:
+        self._run(self._tasks.ctypes.data, self._rows, repeats, arrivals.ctypes.data, thread, self._threads)

@@ -103,7 +103,7 @@ def _gather(count: int, a: Arguments) -> None:
 
 
 def _mix(count: int, a: Arguments) -> None:
-    a.target[a.indices] = a.weights[: a.row_count] @ a.rows.reshape(a.row_count, a.row_size)
+    a.target[:count] = a.weights[: a.row_count] @ a.rows.reshape(a.row_count, a.row_size)
 
 
 def _watch(count: int, a: Arguments) -> None:

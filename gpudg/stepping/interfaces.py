@@ -6,7 +6,7 @@ level takes its second step alone, it reads the coarser one's series, moved on t
 
 import numpy as np
 
-from gpudg._arrays import Array, padded, ranges
+from gpudg._arrays import Array, offsets, padded, ranges
 from gpudg.acoustics.layout import Layout
 from gpudg.backends.protocol import GATHER, MIX, Backend, DeviceArray, Launch
 from gpudg.stepping.polynomial import Polynomial
@@ -22,28 +22,29 @@ class Interface:
     def __init__(
         self, layout: Layout, backend: Backend, arrivals: Array, stability: Polynomial, level: int, top: int
     ) -> None:
-        model, self._degree = layout.model, stability.degree
-        across = model.neighbours.ravel()
-        beyond = np.where(across >= 0, model.levels[across // 6], -1)
-        beyond[model.cut.faces] = model.cut.levels
-        faces = np.flatnonzero((beyond == level) & (np.repeat(model.levels, 6) == level + 1))
-        faces = faces[np.argsort(arrivals[faces])]
+        self._degree, self._start = stability.degree, layout.replay_start
+        faces = layout.faces_to_coarser[layout.model.levels[layout.faces_to_coarser // 6] == level + 1]
+        self._faces = faces = faces[np.argsort(arrivals[faces])]
+        self._slots = self._start + offsets(layout.face_sizes(faces))
         indices = padded(ranges(arrivals[faces], layout.face_sizes(faces)), backend.lanes(MIX))
         self._size, self._blocks = len(indices), len(indices) // backend.lanes(MIX)
         self._indices = backend.upload(indices)
         self._rows = backend.zeros((self._degree + 1) * self._size)
         halfway = [stability.part_way(2.0 ** (top - level), np.full(1, 0.5), j, _TAPER) for j in range(self._degree)]
-        self._weights = backend.upload(np.vstack([*halfway, np.eye(self._degree + 1)[-1]]))
+        self._weights = backend.upload(np.vstack(halfway))
+
+    def redirect(self, arrivals: Array) -> None:
+        """Points the finer level's faces at what `replay` writes."""
+        arrivals[self._faces] = self._slots
 
     def save(self, term: int, traces: DeviceArray) -> list[Launch]:
-        """Term `degree` stands for the state at the end of the step, here and in `replay`."""
+        """Term `degree` stands for the state at the end of the step."""
         arguments = {"source": traces, "indices": self._indices, "target": self._rows[term * self._size :]}
         return [Launch(GATHER, self._blocks, arguments)] * (self._blocks > 0)
 
     def replay(self, term: int, traces: DeviceArray) -> list[Launch]:
-        first = self._degree if term == self._degree else 0
         arguments = {
-            "rows": self._rows[first * self._size :], "row_size": self._size, "row_count": self._degree + 1 - first,
-            "weights": self._weights[term * (self._degree + 1) + first :], "indices": self._indices, "target": traces,
+            "rows": self._rows, "row_size": self._size, "row_count": self._degree + 1,
+            "weights": self._weights[term * (self._degree + 1) :], "target": traces[self._start :],
         }  # fmt: skip
-        return [Launch(MIX, self._blocks, arguments)] * (self._blocks > 0)
+        return [Launch(MIX, self._blocks, arguments)] * (self._blocks > 0 and term < self._degree)

@@ -8,14 +8,15 @@ from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
 from gpudg.case.schema import Case
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
-from gpudg.stepping.rates import around, cell_rates
+from gpudg.stepping.rates import around, rates_and_shares
 from gpudg.stepping.spectrum import estimate_spectrum
 
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
-# Each term of a cell's series reaches one layer of cells further, and extrapolates them over its own step.
-# That step may be this many times their limit, by layer. With more, rough fields gain energy.
-_OVERSTEPS = (1.5, 2, 2.5, 3, 3.5)
+# These three are set by trial, with noise on randomly graded meshes: see `_local_limits`.
+_PASSED_ON = 0.7  # the share of a cell's rate that is its coupling to its neighbours
+_MOST_MODEL_GAIN = 8
+_MOST_OVERSTEP = 1.5  # of a neighbour's limit; with more, the modes that the two share can grow
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
 _COSTS = np.array([[1.0, 1.0], [1.0, 1.9], [1.2, 2.5], [2.0, 2.9]])
@@ -47,7 +48,7 @@ def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
     """The plan and each cell's level."""
     time = case.time
     longest = time.end / max(case.output.snapshots, 1)  # no step can pass over a snapshot
-    rates = cell_rates(model)
+    rates, shares = rates_and_shares(model)
     spectrum = estimate_spectrum(model, rates, case.backend in ("auto", "cpu"))
     cfl = time.cfl or DEFAULT_CFL
     whole, local = polynomial(GLOBAL_DEGREE), polynomial(LOCAL_DEGREE)
@@ -56,7 +57,7 @@ def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
     if time.local is False or (time.local == "auto" and time.step):
         return plain
 
-    limits = local.reach / _felt_rates(model, rates)
+    limits = _local_limits(model, rates, shares, local)
     finest = _rounded(spectrum.largest_step(local))
     costs = pass_costs(model)
     if time.step:
@@ -64,7 +65,7 @@ def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
         candidates, longest = [time.step / cfl / 2**halvings], time.step
     else:
         # A finest step a little under its limit may let many more cells double it.
-        tries = 1 if limits.max() < finest else 24 if len(model) < 20_000 else 6
+        tries = 1 if limits.max() < finest else int(np.clip(200_000 // len(model), 6, 48))
         candidates = [finest * 2 ** (-k / tries) for k in range(tries)]
 
     def arrangement(fine: float) -> tuple[float, float, Array]:
@@ -84,12 +85,29 @@ def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
     ), levels
 
 
-def _felt_rates(model: Model, rates: Array) -> Array:
-    felt, nearby = rates, rates
-    for overstep in _OVERSTEPS:
-        nearby = around(model, nearby)
-        felt = np.maximum(felt, nearby / overstep)
-    return felt
+def _local_limits(model: Model, rates: Array, shares: Array, stability: Polynomial) -> Array:
+    """The longest step that each cell can take beside stiffer ones.
+
+    Each term of a cell's series reaches one layer of cells further, and extrapolates them over its own step.
+    So the step is tried on a model of the operator that has one number for each cell.
+    """
+    scaled = rates / rates.max()
+    by_side, across = scaled[:, None] * shares, np.maximum(model.neighbours, 0)
+    couplings = _PASSED_ON * np.sqrt(by_side * by_side.ravel()[across]) * (model.neighbours >= 0)
+    kept = np.maximum(scaled - couplings.sum(axis=1), (1 - _PASSED_ON) * scaled)
+    across //= 6
+    terms = [np.ones(len(model))]
+    for _ in range(stability.degree):
+        terms.append(-kept * terms[-1] - (couplings * terms[-1][across]).sum(axis=1))
+    # The last term alone places the limit to within a quarter.
+    guess = stability.reach / np.abs(terms[-1]) ** (1 / stability.degree)
+    series = np.array([c * guess**j * term for j, (c, term) in enumerate(zip(stability.coefficients, terms))])
+    factors, sound = np.full(len(model), 0.7), np.ones(len(model), bool)
+    for factor in np.linspace(0.725, 1.25, 22):
+        sound &= np.abs(factor ** np.arange(len(series)) @ series) <= _MOST_MODEL_GAIN
+        factors[sound] = factor
+    felt = np.maximum(rates, around(model, rates) / _MOST_OVERSTEP)
+    return np.minimum(factors * guess / rates.max(), stability.reach / felt)
 
 
 def _rounded(step: float) -> float:

@@ -27,6 +27,12 @@ class Polynomial:
     def degree(self) -> int:
         return len(self.coefficients) - 1
 
+    def of_matrix(self, matrix: Array) -> Array:
+        total = np.zeros_like(matrix)
+        for coefficient in reversed(self.coefficients):
+            total = total @ matrix + coefficient * np.eye(len(matrix))
+        return total
+
     def stable_steps(self, eigenvalues: Array) -> Array:
         """For each eigenvalue, the step at which it first grows."""
         sizes = np.maximum(np.abs(eigenvalues), 1e-300)

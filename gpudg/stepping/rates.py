@@ -42,6 +42,11 @@ def face_measures(vectors: Array) -> Array:
 
 def cell_rates(model: Model) -> Array:
     """The spectrum lies inside the fitted envelope scaled by the largest of these."""
+    return rates_and_shares(model)[0]
+
+
+def rates_and_shares(model: Model) -> tuple[Array, Array]:
+    """Each cell's rate, and the share of it that each side accounts for."""
     rates, shares = np.zeros(len(model)), np.zeros((len(model), 6))
     for shape, name in enumerate(SHAPE_NAMES):
         weights = fitted()["rate_weights"][name][model.order - 1]
@@ -57,7 +62,8 @@ def cell_rates(model: Model) -> Array:
     # they do from a sliver into large neighbours, it is half as stiff.
     reflected = np.where(model.wall_numbers == NO_WALL, np.abs(model.reflection), 1)
     answered = np.minimum(rates[model.neighbours // 6 % len(model)] / rates[:, None], 1) * (model.neighbours >= 0)
-    returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1) / shares.sum(axis=1)
+    shares /= shares.sum(axis=1, keepdims=True)
+    returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1)
     rates *= (1 + returned) / 2
 
     stability = polynomial(GLOBAL_DEGREE)
@@ -65,7 +71,7 @@ def cell_rates(model: Model) -> Array:
         stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0
         for wall in model.walls
     ]
-    return rates + model.damping + _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1)
+    return rates + model.damping + _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1), shares
 
 
 def around(model: Model, values: Array, reduce: np.ufunc = np.maximum) -> Array:

@@ -24,18 +24,35 @@ _PATCH_SHARE, _PATCH_UNKNOWNS = 0.03, (30_000, 400_000)
 _FEWEST_PATCH_CELLS = 64
 _ITERATIONS = 44
 _RITZ_MARGIN = 0.93  # Ritz values reach the edge of the spectrum from inside
+_MOST_GAIN = 1.05  # in amplitude, in one step, for any field that Arnoldi's method has seen
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Ritz values of the stiffest patch of cells, and the bound on all the others."""
+    """The operator on a Krylov space of the stiffest patch of cells, and the bounds on it and on all the others."""
 
-    eigenvalues: Array
+    projection: Array | None
+    patch_rate: float
     other_rate: float
 
     def largest_step(self, stability: Polynomial) -> float:
-        own = _RITZ_MARGIN * stability.stable_steps(self.eigenvalues).min(initial=np.inf)
-        return float(min(own, stability.reach / self.other_rate if self.other_rate else np.inf))
+        others = stability.reach / self.other_rate if self.other_rate else np.inf
+        if self.projection is None:
+            return others
+        longest = min(_RITZ_MARGIN * stability.stable_steps(np.linalg.eigvals(self.projection)).min(), others)
+        safe = min(stability.reach / self.patch_rate, longest)
+        # Where waves only leave the small cells, as in a boundary layer, the eigenvalues allow twice the
+        # bound's step. Every field would decay in the end, but a rough one only after growing a hundredfold.
+        while longest > 1.001 * safe:
+            middle = (safe + longest) / 2
+            safe, longest = (safe, middle) if _gains(stability, middle * self.projection) else (middle, longest)
+        return float(safe)
+
+
+def _gains(stability: Polynomial, matrix: Array) -> bool:
+    """Against four short steps, since the coordinates only come near the energy's on warped cells and walls."""
+    short = np.linalg.matrix_power(stability.of_matrix(matrix / 4), 4)
+    return bool(np.linalg.norm(stability.of_matrix(matrix), 2) > _MOST_GAIN * max(np.linalg.norm(short, 2), 1))
 
 
 def estimate_spectrum(model: Model, rates: Array, compiled: bool) -> Spectrum:
@@ -51,10 +68,10 @@ def estimate_spectrum(model: Model, rates: Array, compiled: bool) -> Spectrum:
     )
     other_rate = float(rates[order[count:]].max(initial=0))
     if other_rate > 0.92 * rates.max():
-        return Spectrum(np.zeros(0, complex), float(rates.max()))
+        return Spectrum(None, float(rates.max()), float(rates.max()))
     patch = replace(model.part(np.sort(order[:count])), sources=Points(), receivers=Points())
     apply, size = operator(patch, 1 / rates.max(), _quickest_backend(patch) if compiled else None)
-    return Spectrum(ritz_values(apply, size, _ITERATIONS) * rates.max(), other_rate)
+    return Spectrum(_arnoldi(apply, size, _ITERATIONS) * rates.max(), float(rates.max()), other_rate)
 
 
 def _quickest_backend(model: Model) -> Backend | None:
@@ -97,7 +114,11 @@ def operator(model: Model, time_unit: float, backend: Backend | None = None) -> 
 
 
 def ritz_values(apply: Callable[[Array], Array], size: int, iterations: int) -> Array:
-    """Arnoldi's method, from a fixed start."""
+    return np.linalg.eigvals(_arnoldi(apply, size, iterations))
+
+
+def _arnoldi(apply: Callable[[Array], Array], size: int, iterations: int) -> Array:
+    """The operator in an orthonormal basis of the Krylov space of a fixed start."""
     basis = np.zeros((iterations + 1, size))
     hessenberg = np.zeros((iterations + 1, iterations))
     basis[0] = scramble(np.arange(size)) / 2.0**64 - 0.5
@@ -112,4 +133,4 @@ def ritz_values(apply: Callable[[Array], Array], size: int, iterations: int) -> 
         if hessenberg[k + 1, k] < 1e-9 * np.abs(hessenberg).max():
             break
         basis[k + 1] = vector / hessenberg[k + 1, k]
-    return np.linalg.eigvals(hessenberg[: k + 1, : k + 1])
+    return hessenberg[: k + 1, : k + 1]

@@ -10,6 +10,7 @@ import numpy as np
 from gpudg._arrays import Array
 from gpudg.acoustics.layout import Layout
 from gpudg.acoustics.model import FIELDS, Model
+from gpudg.acoustics.operands import link_table
 from gpudg.backends import protocol
 from gpudg.backends.protocol import ACCUMULATE, LAST, Backend, DeviceArray, Kernel, Launch, Program
 from gpudg.stepping.drive import signal_series
@@ -87,6 +88,9 @@ class Stepper:
             },
             **{b: wall_arguments(layout, backend, b, self._signals[b.level], time_unit) for b in layout.walls},
         }
+        for interface in self._interfaces:
+            interface.redirect(arrivals)
+        self._links_alone = {b: backend.upload(link_table(model, b, arrivals)) for b in layout.cells if b.level}
         self._refresh = self._program([*self._cells(0, None), self._probe_ends(0)])
 
     def refresh(self) -> None:
@@ -192,7 +196,8 @@ class Stepper:
         on_cut: list[Launch] = []
         for batch in self.layout.cells:
             if batch.level >= coarsest:
-                traces = {
+                alone = {"links": self._links_alone[batch]} if batch.level == coarsest > 0 else {}
+                traces = alone | {
                     "traces_in": self._traces[1 - written],
                     "traces_out": self._traces[written][batch.trace_start :],
                 }

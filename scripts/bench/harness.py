@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -73,6 +74,11 @@ def quietly(command: Sequence[str], **variables: str) -> None:
 def in_turn(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
     """Each one's best time. Taking turns lets them all meet the same moods of a shared machine."""
     return [min(times) for times in zip(*([timer() for timer in timers] for _ in range(rounds)))]
+
+
+def median_ratio(first: Callable[[], float], second: Callable[[], float], rounds: int) -> float:
+    """For timings so short that one of the two might have a quiet spell to itself."""
+    return statistics.median(first() / second() for _ in range(rounds))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

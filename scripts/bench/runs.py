@@ -14,7 +14,7 @@ import gpudg
 from gpudg.solver import Solver
 from gpudg.stepping.levels import pass_costs
 from gpudg.stepping.rates import cell_rates
-from scripts.bench.harness import Bench, in_turn, peak_bytes, quietly, table
+from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quietly, table
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
 from scripts.cubes import cube, write_msh
 
@@ -70,10 +70,9 @@ def local(bench: Bench) -> None:
     for name, mesh in meshes.items():
         case = {"mesh": str(mesh), "order": 4, "materials": UNIT_FLUID, "initial": {"pressure": "x"}}
         whole, levels = (bench.solver(case | {"time": {"end": 1e3, "local": choice}}) for choice in (False, True))
-        steps = 1 if name != "corridor" else 20
-        timers = [partial(step_seconds, whole, 8 * steps), partial(step_seconds, levels, steps)]
-        slow, quick = in_turn(timers, 8)
-        gain = (slow / whole.plan.step) / (quick / levels.plan.step)
+        steps, coarse_steps, rounds = (20, 10, 100) if name == "corridor" else (8, 1, 9)
+        timers = partial(step_seconds, whole, steps), partial(step_seconds, levels, coarse_steps)
+        gain = median_ratio(*timers, rounds) * levels.plan.step / whole.plan.step
         # Ideal: each cell doubles the stiffest cell's step as often as its own rate allows, at no other cost.
         rates, costs = cell_rates(whole.model), pass_costs(whole.model)
         ideal = costs.sum() / (costs / 2 ** np.floor(np.log2(rates.max() / rates))).sum()

@@ -5,6 +5,8 @@ import pytest
 from helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, relative_error, solve
 
 import gpudg
+from gpudg.bernstein.shapes import reference
+from gpudg.solver import Solver
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.spectrum import operator, ritz_values
@@ -175,14 +177,46 @@ def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
     assert (np.diff(energies) < 0).all()
 
 
-@pytest.mark.parametrize(("cells", "ratio"), [(13, 100), (14, 150), (18, 400)])
-def test_a_rough_field_gains_no_energy_across_steep_levels(cells, ratio):
-    mesh = cube_file("hybrid", (cells, 1, 1), move=lambda points: along_x(ratio)(points) * [1, 2, 2])
-    simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
-    energies = []
-    for steps in (0, 1, 2, 10):
-        simulation.advance(steps * simulation.time_step)
-        energies.append(simulation.energy())
+def energies_from_noise(data, chosen, steps):
+    """Every mode of the chosen cells starts with about the same energy."""
+    solver, generator = Solver(data), np.random.default_rng(0)
+    model, state = solver.model, solver.state()
+    sizes = chosen(model) * np.sqrt(model.density * model.speed**2 / model.volumes)
+    for batch in state.layout.cells:
+        modes = sizes[batch.cells, None, None] * generator.normal(size=(len(batch.cells), 4, batch.size))
+        state.put(batch.cells, modes @ reference(batch.shape, model.order)._to_bernstein.T)
+    solver.stepper.refresh()
+    energies = [solver.energy()]
+    for count in steps:
+        solver.stepper.advance(np.zeros(count), solver.plan.step)
+        energies.append(solver.energy())
+    return np.array(energies)
+
+
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize(("shape", "order"), [("hex", 1), ("hex", 3), ("prism", 1), ("prism", 3), ("tet", 3)])
+def test_a_rough_field_gains_no_energy_in_a_boundary_layer(shape, order, local):
+    """At the step that the eigenvalues allow, it would gain up to 100,000 times its energy before it decayed."""
+    mesh = cube_file(shape, (18, 1, 1), move=lambda points: along_x(400)(points) * [1, 2, 2])
+    data = case(mesh, 1e6, order, time={"local": local, "cfl": 1})
+    energies = energies_from_noise(data, lambda model: model.volumes < 4 * model.volumes.min(), [1] * 12)
+    assert (np.diff(energies) < 0).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_local_stepping_is_stable_on_randomly_graded_meshes(seed):
+    generator = np.random.default_rng(seed)
+    cells = [(16, 1, 1), (10, 2, 2), (2, 2, 12), (4, 4, 4)][seed % 4]
+    widths = [np.exp(generator.normal(size=count) * generator.uniform(0.5, 1.3)) for count in cells]
+
+    def move(points):
+        edges = [np.r_[0, np.cumsum(each)] for each in widths]
+        return np.column_stack([np.interp(x, np.linspace(0, 1, len(e)), e) for x, e in zip(points.T, edges)])
+
+    mesh = cube_file(["tet", "hex", "prism", "pyramid", "hybrid"][seed % 5], cells, scramble=True, move=move)
+    walls = {"default": str(generator.choice(["rigid", "soft"]))}
+    data = case(mesh, 1e6, 1 + seed % 3, boundaries=walls, time={"local": True})
+    energies = energies_from_noise(data, lambda model: model.levels == model.levels.max(), [1, 1, 10, 20])
     assert (np.diff(energies) < 0).all()
 
 
