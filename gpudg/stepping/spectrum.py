@@ -36,10 +36,11 @@ class Spectrum:
     other_rate: float
 
     def largest_step(self, stability: Polynomial) -> float:
-        others = stability.reach / self.other_rate if self.other_rate else np.inf
+        others: float = stability.reach / self.other_rate if self.other_rate else np.inf
         if self.projection is None:
             return others
-        longest = min(_RITZ_MARGIN * stability.stable_steps(np.linalg.eigvals(self.projection)).min(), others)
+        limit = float(stability.stable_steps(np.linalg.eigvals(self.projection)).min())
+        longest: float = min(_RITZ_MARGIN * limit, others)
         safe = min(stability.reach / self.patch_rate, longest)
         # Where waves only leave the small cells, as in a boundary layer, the eigenvalues allow twice the
         # bound's step. Every field would decay in the end, but a rough one only after growing a hundredfold.
