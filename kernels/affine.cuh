@@ -28,15 +28,15 @@ KERNEL(affine, CELL_ARGUMENTS) {
   FOR_TASKS(i, NP) {
     Value parts[3] = {}, gradient[3] = {};
     for_constant<3>([&](auto axis) {
-      for_row<AT(axis)>(i, [&](real weight, int column) {
-        gradient[AT(axis)] += weight * fields[column];
+      for_row<AT(axis)>(i, [&](real weight, Place column) {
+        gradient[AT(axis)] += weight * (fields + column)[0];
         parts[AT(axis)] += weight * (fields + column)[1 + AT(axis)];
       });
     });
     Value divergence = parts[0] + parts[1] + parts[2];
     for_constant<FACES>([&](auto face) {
       Value lifted = {};
-      for_row<3 + AT(face)>(i, [&](real weight, int column) { lifted += weight * waves[column]; });
+      for_row<3 + AT(face)>(i, [&](real weight, Place column) { lifted += weight * (waves + column)[0]; });
       add_flux<AT(face)>(lifted, normals, divergence, gradient);
     });
     cells.finish(i, divergence, to_physical(cells, gradient));

@@ -16,14 +16,14 @@ INLINE void find_normals(const Cells& cells, Values normals) {
 // Quadrilaterals travel as values at Gauss points, since the other side may be warped.
 INLINE void convert_quads(const real* matrix, Values waves) {
   if constexpr (QUADS > 0) {
-    FOR_TASKS(task, QUADS * n) {
-      const Values line = waves + QUAD_STARTS[task / n] + task % n * n;
-      sweep<n, n>(matrix, line, 1, line, 1);
+    FOR_TASK_PAIRS(quad, QUADS, j, n) {
+      const Values line = waves + QUAD_STARTS[quad] + j * n;
+      sweep<n, n, MIRRORED>(matrix, line, 1, line, 1);
     }
     BARRIER();
-    FOR_TASKS(task, QUADS * n) {
-      const Values line = waves + QUAD_STARTS[task / n] + task % n;
-      sweep<n, n>(matrix, line, n, line, n);
+    FOR_TASK_PAIRS(quad, QUADS, i, n) {
+      const Values line = waves + QUAD_STARTS[quad] + i;
+      sweep<n, n, MIRRORED>(matrix, line, n, line, n);
     }
     BARRIER();
   }
@@ -34,7 +34,7 @@ template <class From, class Body> INLINE void for_face_values(From fields, Value
   for_constant<FACES>([&](auto face) {
     typedef FaceInfo<AT(face)> Face;
     const Vec normal = load_vec(normals + 4 * AT(face));
-    FOR_TASKS(k, Face::SIZE) {
+    FOR_MORE_TASKS(k, Face::SIZE, Face::START) {
       const auto at = fields + FACE_COEFFICIENTS[Face::START + k];
       body(AT(face), Face::START + k, at[0], dot(normal, load_vec(at + NP, NP)));
     }

@@ -15,6 +15,8 @@ typedef decltype(Value{} < Value{}) Bits;
 
 // Unrolling these, so that tables fold into the code, is slower: it outgrows the instruction caches.
 #define FOR_TASKS(task, count) KEEP_ROLLED for (int task = 0; task < (count); ++task)
+#define FOR_MORE_TASKS(task, count, before) FOR_TASKS(task, count)
+#define FOR_TASK_PAIRS(outer, outers, inner, inners) FOR_TASKS(outer, outers) FOR_TASKS(inner, inners)
 #define BARRIER()
 
 #define TABLE(type) static constexpr type
@@ -26,11 +28,18 @@ typedef const Value* ConstValues;
 static INLINE Values span(real* values) { return (Values)values; }
 static INLINE ConstValues span(const real* values) { return (ConstValues)values; }
 
+// An index from a table. It is kept in bytes, since scaling it would be a fifth of all instructions.
+struct Place {
+  unsigned bytes;
+  constexpr Place(int index) : bytes(index * sizeof(Value)) {}
+};
+template <class T> static INLINE T* operator+(T* values, Place place) { return (T*)((char*)values + place.bytes); }
+
 #define SCRATCH(name) Value name[SCRATCH_SIZE]
 #define FOR_LANES(lane) for (int lane = 0; lane < LANES; ++lane)
 
 static INLINE Value splat(real x) { return x - Value{}; }
-static INLINE Value magnitude(Value x) { return (Value)((Bits)x & ~(Bits)splat(-0.0)); }
+static INLINE Value magnitude(Value x) { return x < 0 ? -x : x; }
 
 static INLINE Value inverse_root(Value x) {
   Value y;

@@ -15,6 +15,11 @@ typedef real Value;
 
 // Tasks are independent within a phase, and BARRIER ends the phase.
 #define FOR_TASKS(task, count) KEEP_ROLLED for (int task = threadIdx.y; task < (count); task += ROWS)
+// For a loop that follows `before` other tasks of the phase, so that idle threads take it.
+#define FOR_MORE_TASKS(task, count, before) \
+  KEEP_ROLLED for (int task = (threadIdx.y + ROWS - (before) % ROWS) % ROWS; task < (count); task += ROWS)
+#define FOR_TASK_PAIRS(outer, outers, inner, inners) \
+  FOR_TASKS(pair, (outers) * (inners)) if (const int outer = pair / (inners), inner = pair % (inners); true)
 #define BARRIER() __syncthreads()
 
 // A TABLE may be indexed by task. CONSTANTS are for indices that all threads share.
@@ -30,6 +35,7 @@ template <class T> struct Span {
 template <class T> INLINE Span<T> span(T* values) { return {values + threadIdx.x}; }
 typedef Span<real> Values;
 typedef Span<const real> ConstValues;
+typedef short Place;  // an index from a table
 
 extern __shared__ real shared_values[];
 #define SCRATCH(name) const Values name = span(shared_values)

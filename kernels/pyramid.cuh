@@ -5,53 +5,67 @@
 // m + 1 in a and b. So its values at that layer's own Gauss points are its exact coefficients.
 // Layers are mixed as Legendre coefficients, in which raising a degree costs nothing.
 
-constexpr int WIDE = n + 1, MIXED = WIDE * WIDE;
-static_assert(SCRATCH_SIZE == COMMON_SCRATCH + 21 + 4 * TRIANGLE + 8 * NP + 12 * MIXED + 16 * QUAD, "scratch size");
+constexpr int METRICS = 25;  // J grad a and J grad b as quadratics, J grad c at the origin, and J's four terms
+static_assert(SCRATCH_SIZE == COMMON_SCRATCH + METRICS + 4 * TRIANGLE + 8 * NP + 20 * QUAD, "scratch size");
 
 template <int M> constexpr int LAYER = NP - (M + 1) * (M + 2) * (2 * M + 3) / 6;  // where degree M starts
 
-// Sweeps every layer of every field by the matrix for its degree.
-template <Symmetry SYMMETRY, class From>
-INLINE void sweep_layers(Cells& cells, const real* table, From in, Values out) {
-  FOR_TASKS(task, 4 * n) {
-    for_constant<n>([&](auto degree) {
-      constexpr int m = AT(degree);
-      const int start = task % 4 * NP + LAYER<m>;
-      if (task / 4 == m) sweep_square<m + 1, SYMMETRY>(of_degree(table, m), in + start, out + start);
-    });
-    cells.lookahead.advance(NP / (6 * n) + 1);
-  }
+// Calls body(degree, where it starts in a field) for every layer of every field.
+template <class Body> INLINE void for_layers(Cells& cells, Body body) {
+  for_constant<n>([&](auto degree) {
+    FOR_MORE_TASKS(field, 4, 4 * AT(degree)) {
+      body(degree, field * NP);
+      cells.lookahead.advance(NP / (6 * n) + 1);
+    }
+  });
 }
 
-// The moments of f / (1 - c), for derivatives in a and b, and of df/dc: mixed[0 or 1][field][q][p].
-template <int M> INLINE void mix_layers(Values legendre, Values mixed) {
-  FOR_TASKS(task, (M + 2) * (M + 2)) {
-    const int p = task % (M + 2), q = task / (M + 2);
-    Value lateral[4] = {}, vertical[4] = {};
-    for_constant<M < N ? M + 2 : n>([&](auto degree) {
-      constexpr int m = AT(degree);
-      if (p <= m && q <= m)
-        UNROLL for (int field = 0; field < 4; ++field) {
-          const Value mode = (legendre + q * (m + 1) + p)[field * NP + LAYER<m>];
-          lateral[field] += LATERAL_MOMENTS[M * n + m] * mode;
-          vertical[field] += VERTICAL_MOMENTS[M * n + m] * mode;
-        }
-    });
-    const Values out = mixed + q * WIDE + p;
-    UNROLL for (int field = 0; field < 4; ++field)
-      out[field * MIXED] = lateral[field], out[(4 + field) * MIXED] = vertical[field];
-  }
+template <class From> INLINE void layers_to_modes(Cells& cells, const real* table, From in, Values out) {
+  for_layers(cells, [&](auto degree, int field) {
+    constexpr int m = AT(degree);
+    sweep_square<m + 1, TO_MODES>(of_degree(table, m), in + field + LAYER<m>, out + field + LAYER<m>);
+  });
 }
 
-// At layer M's nodes: d/da, d/db, d/dc and the base's flux, as at_nodes[those four][field].
-template <int M> INLINE void evaluate_layer(Values mixed, Values at_nodes) {
-  FOR_TASKS(task, 16) {
-    const int kind = task / 4;
+// A weighted sum of one field's Legendre mode (p, q), over those of the first COUNT layers that have it.
+template <int COUNT> INLINE Value mixed_mode(const real* weights, Values modes, int p, int q) {
+  Value sum = {};
+  for_constant<COUNT>([&](auto degree) {
+    constexpr int m = AT(degree);
+    if (p <= m && q <= m) sum += weights[m] * modes[LAYER<m> + q * (m + 1) + p];
+  });
+  return sum;
+}
+
+// At layer M's nodes: d/da, d/db, d/dc and the base's flux, as at_nodes[those four][field]. The first
+// two take the moments of f / (1 - c), and the third those of df/dc.
+template <int M> INLINE void evaluate_layer(Values legendre, Values base, Values at_nodes) {
+  for_constant<4>([&](auto which) {
+    constexpr int kind = AT(which);
     const real *value = of_degree(AT_NODES, M), *slope = of_degree(AT_NODES, n + M);  // of modes 1 to M + 1
-    const Values in = mixed + (kind ? task - 4 : task) * MIXED + (kind == 0 ? 1 : kind == 1 ? WIDE : 0);
-    sweep_plane<M + 1, FROM_MODES>(
-        kind == 0 ? slope : value, kind == 1 ? slope : value, [&](int p, int q) { return in[q * WIDE + p]; },
-        at_nodes + task * QUAD, M + 1);
+    const real* moments = (kind < 2 ? LATERAL_MOMENTS : VERTICAL_MOMENTS) + M * n;
+    FOR_MORE_TASKS(field, 4, 4 * kind) {
+      const auto mode = [&](int p, int q) {
+        if (kind == 3) return base[field * QUAD + q * n + p];
+        return mixed_mode<(M < N ? M + 2 : n)>(moments, legendre + field * NP, p + (kind == 0), q + (kind == 1));
+      };
+      sweep_plane<M + 1, FROM_MODES>(kind == 0 ? slope : value, kind == 1 ? slope : value, mode,
+                                     at_nodes + (4 * kind + field) * QUAD, M + 1);
+    }
+  });
+}
+
+INLINE void find_metrics(const Common& common, Values metrics) {
+  FOR_TASKS(axis, 2) {
+    const Line line = axis ? cube_line<1>(common, 0, 0) : cube_line<0>(common, 0, 0);
+    store_vec(metrics + 9 * axis, 1, line.constant), store_vec(metrics + 9 * axis + 3, 1, line.linear);
+    store_vec(metrics + 9 * axis + 6, 1, line.quadratic);
+    if (axis) {
+      store_vec(metrics + 18, 1, cross(common.monomial(1), common.monomial(2)));
+    } else {
+      UNROLL for (int term = 0; term < 4; ++term)
+        metrics[21 + term] = dot(term % 2 ? line.linear : line.constant, common.monomial(term < 2 ? 1 : 3));
+    }
   }
 }
 
@@ -76,56 +90,29 @@ INLINE void combine_layer(Cells& cells, const Common& common, int m, int first, 
       divergence += lifted * common.normals[9 * face + 3];
       gradient = gradient + lifted * load_vec(common.normals + 9 * face + 4);
     }
-    const Value scale = reciprocal(dot(grad_a, common.monomial(1) + b * common.monomial(3)));
+    const Value scale = reciprocal(metrics[21] + a * metrics[22] + b * (metrics[23] + a * metrics[24]));
     out[first + node] = scale * divergence;
     store_vec(out + NP + first + node, NP, scale * gradient);
     cells.lookahead.advance(2);
   }
 }
 
-// From orthonormal layers to Bernstein layers, in place: each takes in those of its degree and below.
-INLINE void unmix_layers(Values legendre) {
-  FOR_TASKS(task, QUAD) {
-    const int p = task % n, q = task / n;
-    for_constant<n>([&](auto layer) {
-      constexpr int m = N - AT(layer);
-      if (p > m || q > m) return;
-      Value sums[4] = {};
-      for_constant<m + 1>([&](auto degree) {
-        constexpr int below = AT(degree);
-        if (p <= below && q <= below)
-          UNROLL for (int field = 0; field < 4; ++field)
-            sums[field] += HEIGHTS[m * n + below] * (legendre + q * (below + 1) + p)[field * NP + LAYER<below>];
-      });
-      UNROLL for (int field = 0; field < 4; ++field) (legendre + q * (m + 1) + p)[field * NP + LAYER<m>] = sums[field];
-    });
-  }
-}
-
 KERNEL(pyramid, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Common common = {scratch};
-  const Values metrics = common.rest, sides = metrics + 21, legendre = sides + 4 * TRIANGLE, slopes = legendre + 4 * NP;
-  const Values mixed = slopes + 4 * NP, at_nodes = mixed + 12 * MIXED, planes = at_nodes;
+  const Values metrics = common.rest, sides = metrics + METRICS, legendre = sides + 4 * TRIANGLE;
+  const Values slopes = legendre + 4 * NP, base = slopes + 4 * NP, at_nodes = base + 4 * QUAD;
   Cells cells = THIS_BLOCK;
 
   load_common(cells, common);
-  sweep_layers<TO_MODES>(cells, TO_LEGENDRE, cells.old, legendre);
-  to_face_planes(cells.old, planes);
+  to_face_planes(cells.old, base);
   BARRIER();
-  find_jumps(cells, common, planes);
-  FOR_TASKS(axis, 2) {
-    const Line line = axis ? cube_line<1>(common, 0, 0) : cube_line<0>(common, 0, 0);
-    store_vec(metrics + 9 * axis, 1, line.constant), store_vec(metrics + 9 * axis + 3, 1, line.linear);
-    store_vec(metrics + 9 * axis + 6, 1, line.quadratic);
-    if (axis) store_vec(metrics + 18, 1, cross(common.monomial(1), common.monomial(2)));
-  }
+  find_jumps(cells, common, base);
+  find_metrics(common, metrics);
+  layers_to_modes(cells, TO_LEGENDRE, cells.old, legendre);
   BARRIER();
-  FOR_TASKS(field, 4) {
-    const auto base = [&](int i, int j) { return (planes + field * QUAD)[j * n + i]; };
-    sweep_plane<n, TO_MODES>(GAUSS_TO_LEGENDRE, GAUSS_TO_LEGENDRE, base, mixed + (8 + field) * MIXED, WIDE);
-  }
-  FOR_TASKS(edge, TRIANGLE) {
+  FOR_TASKS(field, 4) sweep_square<n, TO_MODES>(GAUSS_TO_LEGENDRE, base + field * QUAD, base + field * QUAD);
+  FOR_MORE_TASKS(edge, TRIANGLE, 4) {
     Value sums[4] = {};
     for_lines<TRIANGLE>([&](int k) {
       UNROLL for (int face = 0; face < 4; ++face)
@@ -133,20 +120,23 @@ KERNEL(pyramid, CELL_ARGUMENTS) {
     });
     UNROLL for (int face = 0; face < 4; ++face) sides[face * TRIANGLE + edge] = sums[face];
   }
+  BARRIER();
 
   for_constant<n>([&](auto degree) {
-    mix_layers<AT(degree)>(legendre, mixed);
-    BARRIER();
-    evaluate_layer<AT(degree)>(mixed, at_nodes);
+    evaluate_layer<AT(degree)>(legendre, base, at_nodes);
     BARRIER();
     combine_layer(cells, common, AT(degree), LAYER<AT(degree)>, metrics, sides, at_nodes, slopes);
+    BARRIER();
+  });
+  layers_to_modes(cells, NODES_TO_LEGENDRE, slopes, slopes);
+  BARRIER();
+  // Each Bernstein layer takes in the orthonormal layers of its degree and below.
+  for_layers(cells, [&](auto degree, int field) {
+    constexpr int m = AT(degree);
+    const auto mode = [&](int p, int q) { return mixed_mode<m + 1>(HEIGHTS + m * n, slopes + field, p, q); };
+    const real* matrix = of_degree(FROM_LEGENDRE, m);
+    sweep_plane<m + 1, FROM_MODES>(matrix, matrix, mode, legendre + field + LAYER<m>, m + 1);
   });
   BARRIER();
-  sweep_layers<TO_MODES>(cells, NODES_TO_LEGENDRE, slopes, slopes);
-  BARRIER();
-  unmix_layers(slopes);
-  BARRIER();
-  sweep_layers<FROM_MODES>(cells, FROM_LEGENDRE, slopes, slopes);
-  BARRIER();
-  finish_and_send(cells, common, slopes, planes);
+  finish_and_send(cells, common, legendre, base);
 }

@@ -6,19 +6,19 @@ static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * LOWER + 4 * NP, "scratch size
 
 // One row of a sparse matrix, applied to four vectors at once.
 template <int WIDTH>
-INLINE void sparse_row(const short* columns, const real* weights, Values in, int step, int stride, Value (&sums)[4]) {
+INLINE void sparse_row(const Place* columns, const real* weights, Values in, int stride, Value (&sums)[4]) {
   UNROLL for (int k = 0; k < WIDTH; ++k) {
     const real weight = weights[k];
-    const Values column = in + step * columns[k];
+    const Values column = in + columns[k];
     UNROLL for (int v = 0; v < 4; ++v)
       sums[v] = k ? sums[v] + weight * column[v * stride] : weight * column[v * stride];
   }
 }
 
 template <int WIDTH>
-INLINE void lift_row(const short* columns, const real* weights, Values in, int in_stride, Values out) {
+INLINE void lift_row(const Place* columns, const real* weights, Values in, int in_stride, Values out) {
   Value sums[4];
-  sparse_row<WIDTH>(columns, weights, in, 1, in_stride, sums);
+  sparse_row<WIDTH>(columns, weights, in, in_stride, sums);
   UNROLL for (int face = 0; face < 4; ++face) out[face * NP] = sums[face];
 }
 
@@ -35,9 +35,9 @@ KERNEL(tet, CELL_ARGUMENTS) {
       const ConstValues next = cells.old + RAISED[4 * m + 1 + axis];
       const Vec change = {next[NP] - base[NP], next[2 * NP] - base[2 * NP], next[3 * NP] - base[3 * NP]};
       divergence += dot(load_vec(cells.geometry + 3 * axis), change);
-      slopes[4 * m + 1 + axis] = next[0] - base[0];
+      slopes[(1 + axis) * LOWER + m] = next[0] - base[0];
     }
-    slopes[4 * m] = divergence;
+    slopes[m] = divergence;
   }
   BARRIER();
 
@@ -59,11 +59,11 @@ KERNEL(tet, CELL_ARGUMENTS) {
 
   FOR_TASKS(i, NP) {
     Value sums[4];
-    sparse_row<ELEVATE_WIDTH>(ELEVATE_COLUMNS + i * ELEVATE_WIDTH, ELEVATE_WEIGHTS + i * ELEVATE_WIDTH, slopes, 4, 1,
+    sparse_row<ELEVATE_WIDTH>(ELEVATE_COLUMNS + i * ELEVATE_WIDTH, ELEVATE_WEIGHTS + i * ELEVATE_WIDTH, slopes, LOWER,
                               sums);
     Value divergence = sums[0], gradient[3] = {sums[1], sums[2], sums[3]};
     for_constant<FACES>([&](auto face) {
-      add_flux<AT(face)>(lifted[LIFT_PLACES[4 * i + AT(face)]], normals, divergence, gradient);
+      add_flux<AT(face)>((lifted + LIFT_PLACES[4 * i + AT(face)])[0], normals, divergence, gradient);
     });
     cells.finish(i, divergence, to_physical(cells, gradient));
     cells.lookahead.advance(3);

@@ -53,12 +53,11 @@ INLINE void load_common(Cells& cells, const Common& common) {
 
 // The four fields on each quadrilateral, at its Gauss points, as planes[quad][field].
 template <class From> INLINE void to_face_planes(From fields, Values planes) {
-  FOR_TASKS(task, 4 * QUADS) {
-    const short* coefficients = FACE_COEFFICIENTS + QUAD_STARTS[task / 4];
-    const From field = fields + task % 4 * NP;
+  FOR_TASK_PAIRS(quad, QUADS, field, 4) {
+    const Place* places = FACE_COEFFICIENTS + QUAD_STARTS[quad];
+    const auto coefficient = [&](int i, int j) { return (fields + field * NP + places[j * n + i])[0]; };
     const real* matrix = of_degree(TO_GAUSS, N);
-    sweep_plane<n>(
-        matrix, matrix, [&](int i, int j) { return field[coefficients[j * n + i]]; }, planes + task * QUAD, n);
+    sweep_plane<n, MIRRORED>(matrix, matrix, coefficient, planes + (4 * quad + field) * QUAD, n);
   }
 }
 
@@ -72,7 +71,7 @@ INLINE void for_face_values(From fields, const Common& common, Values planes, On
     const Vec origin = load_vec(normals);
     if constexpr (Face::IS_QUAD) {
       const Vec along_u = load_vec(normals + 3), along_v = load_vec(normals + 6);
-      FOR_TASKS(k, QUAD) {
+      FOR_MORE_TASKS(k, QUAD, Face::START) {
         const Vec normal = origin + QUAD_POINTS[2 * k] * along_u + QUAD_POINTS[2 * k + 1] * along_v;
         const Value square = dot(normal, normal), shrink = inverse_root(square);
         const Values at = planes + 4 * QUAD * Face::QUAD_NUMBER + k;
@@ -81,7 +80,7 @@ INLINE void for_face_values(From fields, const Common& common, Values planes, On
       }
     } else {
       const Vec normal = unit(origin);
-      FOR_TASKS(k, TRIANGLE) {
+      FOR_MORE_TASKS(k, TRIANGLE, Face::START) {
         const From at = fields + FACE_COEFFICIENTS[Face::START + k];
         on_triangle(AT(face), Face::START + k, at[0], dot(normal, load_vec(at + NP, NP)));
       }

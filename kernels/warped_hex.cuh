@@ -55,11 +55,11 @@ template <int AXIS> INLINE void differentiate(Cells& cells, const Common& common
 
 // Applies one matrix along all three axes of all four fields.
 template <class From> INLINE void sweep_cube(const real* matrix, From in, Values out) {
-  FOR_TASKS(plane, 4 * n) sweep_square<n>(matrix, in + plane * QUAD, out + plane * QUAD);
+  FOR_TASKS(plane, 4 * n) sweep_square<n, MIRRORED>(matrix, in + plane * QUAD, out + plane * QUAD);
   BARRIER();
   FOR_TASKS(line, QUAD)
     UNROLL for (int field = 0; field < 4; ++field)
-      sweep<n, n>(matrix, out + field * NP + line, QUAD, out + field * NP + line, QUAD);
+      sweep<n, n, MIRRORED>(matrix, out + field * NP + line, QUAD, out + field * NP + line, QUAD);
   BARRIER();
 }
 

@@ -3,8 +3,7 @@
 
 constexpr int LOWER = N * n / 2;  // a triangle's coefficients of degree N - 1
 constexpr int LEVEL_SIZE = 24;    // J grad r and J grad s at the three vertices, J grad t, and J at the vertices
-constexpr int SHARED_SIZE = larger(4 * NP, 12 * QUAD + n * QUAD);
-static_assert(SCRATCH_SIZE == COMMON_SCRATCH + n * (LEVEL_SIZE + 12 * LOWER) + 4 * NP + SHARED_SIZE, "scratch size");
+static_assert(SCRATCH_SIZE == COMMON_SCRATCH + n * (LEVEL_SIZE + 12 * LOWER) + 8 * NP + 12 * QUAD, "scratch size");
 
 template <int J> constexpr int ROW = J * n - J * (J - 1) / 2;  // where a triangle's row starts
 
@@ -29,7 +28,7 @@ INLINE void along_columns(Cells& cells, Values levels, Values values, Values res
     Value divergence[n] = {};
     UNROLL for (int field = 0; field < 4; ++field) {
       Value column[n];
-      sweep<n, n>(of_degree(TO_GAUSS, N), cells.old + field * NP + i, TRIANGLE, column, 1);
+      sweep<n, n, MIRRORED>(of_degree(TO_GAUSS, N), cells.old + field * NP + i, TRIANGLE, column, 1);
       UNROLL for (int k = 0; k < n; ++k) values[field * NP + k * TRIANGLE + i] = column[k];
       sweep<n, n>(DERIVATIVE, column, 1, column, 1);
       UNROLL for (int k = 0; k < n; ++k) {
@@ -45,8 +44,7 @@ INLINE void along_columns(Cells& cells, Values levels, Values values, Values res
 
 // The derivatives within each level, times the metric at each vertex, as [level][vertex][field][LOWER].
 INLINE void within_levels(Cells& cells, Values levels, Values values, Values slopes) {
-  FOR_TASKS(task, n * LOWER) {
-    const int k = task / LOWER, m = task % LOWER;
+  FOR_TASK_PAIRS(k, n, m, LOWER) {
     const Values level = values + k * TRIANGLE;
     Value along_r[4], along_s[4];
     UNROLL for (int field = 0; field < 4; ++field) {
@@ -62,6 +60,16 @@ INLINE void within_levels(Cells& cells, Values levels, Values values, Values slo
       store_vec(out + LOWER, LOWER, along_r[0] * grad_r + along_s[0] * grad_s);
     }
     cells.lookahead.advance(1);
+  }
+}
+
+// The fields on the quadrilaterals, as `to_face_planes` leaves them. They are at the Gauss points in t already.
+INLINE void along_edges(Values values, Values planes) {
+  FOR_TASK_PAIRS(edge, 3, line, 4 * n) {
+    Value coefficients[n];
+    UNROLL for (int i = 0; i < n; ++i)
+      coefficients[i] = (values + line * TRIANGLE + FACE_COEFFICIENTS[edge * QUAD + i])[0];
+    sweep<n, n, MIRRORED>(of_degree(TO_GAUSS, N), coefficients, 1, planes + 4 * edge * QUAD + line * n, 1);
   }
 }
 
@@ -91,12 +99,12 @@ INLINE void gather_residual(const Common& common, int field, int k, Values own, 
         sums[i] += (EDGE_LIFT + edge * n * TRIANGLE)[point * TRIANGLE + i] * jump;
     });
   for_constant<n>(
-      [&](auto j) { sweep<n, n - AT(j)>(of_degree(TO_GAUSS, N - AT(j)), sums + ROW<AT(j)>, 1, plane + AT(j) * n, 1); });
+      [&](auto j) { sweep<n, n - AT(j), MIRRORED>(of_degree(TO_GAUSS, N - AT(j)), sums + ROW<AT(j)>, 1, plane + AT(j) * n, 1); });
 }
 
 // The weight-adjusted inverse mass: divide by J at the Gauss points, and project back on the triangle.
 INLINE void divide_and_project(Value (&plane)[QUAD], Values scales, Values out) {
-  for_lines<n>([&](int i) { sweep<n, n>(of_degree(TO_GAUSS, N), plane + i, n, plane + i, n); });
+  for_lines<n>([&](int i) { sweep<n, n, MIRRORED>(of_degree(TO_GAUSS, N), plane + i, n, plane + i, n); });
   for_lines<n>([&](int j) {
     UNROLL for (int i = 0; i < n; ++i) plane[j * n + i] *= scales[j * n + i];
     sweep<n, n, TO_MODES>(GAUSS_TO_LEGENDRE, plane + j * n, 1, plane + j * n, 1);
@@ -114,8 +122,8 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Common common = {scratch};
   const Values levels = common.rest, slopes = levels + n * LEVEL_SIZE, residual = slopes + n * 12 * LOWER;
-  // Once the values are used, the face planes and 1 / J take their place.
-  const Values values = residual + 4 * NP, planes = values, scales = planes + 12 * QUAD;
+  const Values values = residual + 4 * NP, planes = values + 4 * NP;
+  const Values scales = values;  // 1 / J takes their place once they are used
   Cells cells = THIS_BLOCK;
 
   load_common(cells, common);
@@ -125,28 +133,28 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   along_columns(cells, levels, values, residual);
   BARRIER();
   within_levels(cells, levels, values, slopes);
+  along_edges(values, planes);
   BARRIER();
-  to_face_planes(cells.old, planes);
-  FOR_TASKS(line, QUAD) {
-    const Values at_vertices = levels + line / n * LEVEL_SIZE + 21;
-    const real b = QUAD_POINTS[2 * line];
+  FOR_TASK_PAIRS(k, n, j, n) {
+    const Values at_vertices = levels + k * LEVEL_SIZE + 21;
+    const real b = GAUSS[j];
     const Value first = at_vertices[0] + b * (at_vertices[2] - at_vertices[0]),
                 slope = (1 - b) * (at_vertices[1] - at_vertices[0]);
-    UNROLL for (int i = 0; i < n; ++i) scales[line * n + i] = reciprocal(first + GAUSS[i] * slope);
+    UNROLL for (int i = 0; i < n; ++i) scales[k * QUAD + j * n + i] = reciprocal(first + GAUSS[i] * slope);
   }
-  BARRIER();
   find_jumps(cells, common, planes);
   BARRIER();
-  FOR_TASKS(task, 4 * n) {
+  FOR_TASK_PAIRS(k, n, field, 4) {
+    const Values own = residual + field * NP + k * TRIANGLE;
     Value plane[QUAD];
-    gather_residual(common, task / n, task % n, residual + task * TRIANGLE, slopes, planes, plane);
-    divide_and_project(plane, scales + task % n * QUAD, residual + task * TRIANGLE);
+    gather_residual(common, field, k, own, slopes, planes, plane);
+    divide_and_project(plane, scales + k * QUAD, own);
     cells.lookahead.advance(TRIANGLE / 2 + 2);
   }
   BARRIER();
   FOR_TASKS(i, TRIANGLE)
     UNROLL for (int field = 0; field < 4; ++field)
-      sweep<n, n>(of_degree(FROM_GAUSS, N), residual + field * NP + i, TRIANGLE, residual + field * NP + i, TRIANGLE);
+      sweep<n, n, MIRRORED>(of_degree(FROM_GAUSS, N), residual + field * NP + i, TRIANGLE, residual + field * NP + i, TRIANGLE);
   BARRIER();
   finish_and_send(cells, common, residual, planes);
 }

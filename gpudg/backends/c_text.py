@@ -20,6 +20,16 @@ def c_matrices(name: str, n: int, matrices: list[Array]) -> str:
     return c_table(name, stacked, space="CONSTANTS")
 
 
+def folded(matrix: Array) -> Array:
+    """A mirrored matrix, to act on the sums and then the differences of a line's mirrored entries."""
+    half = matrix.shape[1] // 2
+    if half < 2:  # too short to gain
+        return matrix
+    near, far, result = matrix[:, :half], matrix[:, : -half - 1 : -1], matrix.copy()
+    result[:, :half], result[:, : -half - 1 : -1] = (near + far) / 2, (far - near) / 2
+    return result
+
+
 def c_structs(name: str, rows: list[dict[str, int]]) -> list[str]:
     specialised = [f"template <> struct {name}<{k}> {{ static {c_integers(**row)} }};" for k, row in enumerate(rows)]
     return [f"template <int> struct {name};", *specialised]
@@ -39,6 +49,6 @@ def c_sparse(name: str, matrix: Array, width: int | None = None) -> list[str]:
     columns, weights = packed_rows(matrix, width)
     return [
         c_integers(**{f"{name}_WIDTH": columns.shape[1]}),
-        c_table(f"{name}_COLUMNS", columns, "short"),
+        c_table(f"{name}_COLUMNS", columns, "Place"),
         c_table(f"{name}_WEIGHTS", weights),
     ]

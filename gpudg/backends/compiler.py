@@ -18,9 +18,10 @@ from pathlib import Path
 from gpudg.backends.cache import cache_directory, digest
 from gpudg.errors import InputError, install_hint
 
+# GCC needs the inline limit to take in the kernels' lambdas. Clang ignores it.
 _FLAGS = (
     "-std=c++17 -O2 -shared -fPIC -fno-exceptions -fno-rtti -fno-math-errno -ffp-contract=fast "
-    "-fno-strict-aliasing -fno-stack-protector -fvisibility=hidden -w"
+    "-finline-limit=100000 -fno-signed-zeros -fno-strict-aliasing -fno-stack-protector -fvisibility=hidden -w"
 )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudg._arrays import offsets
 from gpudg.backends import warped_tables
-from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, packed_rows
+from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, folded, packed_rows
 from gpudg.backends.protocol import Kernel
 from gpudg.bernstein import interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
@@ -25,8 +25,8 @@ def scratch_size(kernel: Kernel) -> int:
         "tet": 4 * size + 4 * len(simplex.exponents(3, n - 2)),
         "affine": 4 * size,
         "warped_hex": 4 * size + max(4 * size, 24 * square),
-        "warped_prism": n * (24 + 12 * (triangle - n)) + 4 * size + max(4 * size, (12 + n) * square),
-        "pyramid": 21 + 4 * triangle + 8 * size + 12 * (n + 1) ** 2 + 16 * square,
+        "warped_prism": n * (24 + 12 * (triangle - n)) + 8 * size + 12 * square,
+        "pyramid": 25 + 4 * triangle + 8 * size + 20 * square,
     }
     return trace_size(cell) + (21 + 9 * faces if kernel.warped else 4 * faces) + own[kernel.name]
 
@@ -61,12 +61,12 @@ def _faces(cell: ReferenceCell) -> list[str]:
     return [
         *c_structs("FaceInfo", rows),
         c_table("NORMALS", np.array([face.normal for face in faces])),
-        c_table("FACE_COEFFICIENTS", np.concatenate([face.coefficients for face in faces]), "short"),
+        c_table("FACE_COEFFICIENTS", np.concatenate([face.coefficients for face in faces]), "Place"),
         c_table("QUAD_STARTS", starts[quads], "short"),
         c_table("QUAD_ORDERS", face_permutations(cell.order, True), "unsigned char"),
         c_table("TRIANGLE_ORDERS", face_permutations(cell.order, False), "unsigned char"),
-        c_matrices("TO_GAUSS", n, [interval.to_gauss(degree, n) for degree in range(n)]),
-        c_matrices("FROM_GAUSS", n, [interval.from_gauss(degree) for degree in range(n)]),
+        c_matrices("TO_GAUSS", n, [folded(interval.to_gauss(degree, n)) for degree in range(n)]),
+        c_matrices("FROM_GAUSS", n, [folded(interval.from_gauss(degree)) for degree in range(n)]),
     ]
 
 
@@ -78,11 +78,11 @@ def _tet(cell: ReferenceCell) -> list[str]:
     opposite = [0 if face.side % 2 else face.side // 2 + 1 for face in cell._faces]
     places = [k * cell.size + np.argsort(simplex.layer_order(3, order, v)) for k, v in enumerate(opposite)]
     return [
-        c_table("RAISED", simplex.raised(3, order), "short"),
+        c_table("RAISED", simplex.raised(3, order), "Place"),
         *c_sparse("ELEVATE", order * simplex.elevation(3, order)),
         *c_sparse("FACE_LIFT", first),
         *c_sparse("LAYER_LIFT", layers, 3),
-        c_table("LIFT_PLACES", np.transpose(places), "short"),
+        c_table("LIFT_PLACES", np.transpose(places), "Place"),
     ]
 
 
@@ -96,6 +96,6 @@ def _affine(cell: ReferenceCell) -> list[str]:
     return [
         c_integers(ROW_WIDTH=widths.sum()),
         *c_structs("MatrixInfo", [{"WIDTH": width, "START": at} for width, at in zip(widths, offsets(widths))]),
-        c_table("ROW_COLUMNS", np.hstack(places), "short"),
+        c_table("ROW_COLUMNS", np.hstack(places), "Place"),
         c_table("ROW_WEIGHTS", np.hstack(weights)),
     ]

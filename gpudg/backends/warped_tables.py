@@ -62,7 +62,7 @@ def _prism(cell: ReferenceCell) -> list[str]:
 
     edges = [(cell.lift_matrix(face)[:triangle, :n] @ interval.from_gauss(order)).T for face in range(3)]
     return [
-        c_table("RAISED", simplex.raised(2, order), "short"),
+        c_table("RAISED", simplex.raised(2, order), "Place"),
         c_table("EDGE_LIFT", np.array(edges), space="CONSTANTS"),
         c_matrices("MODE_TO_ROWS", n, [rows(p) for p in range(n)]),
     ]
@@ -87,7 +87,7 @@ def _pyramid(cell: ReferenceCell) -> list[str]:
         edges.append([m * (m + 1) // 2 + j, m * (m + 1) // 2 + i])
     return [
         c_table("NODES", np.array(nodes)),
-        c_table("NODE_EDGES", np.array(edges), "short"),
+        c_table("NODE_EDGES", np.array(edges), "Place"),
         c_table("SIDE_LIFT", np.hstack(edge_tests).T * areas @ face_basis(order, False, parameters)),
         c_matrices("LATERAL_MOMENTS", n, [tests @ interval.basis(order, c)[:, ::-1]]),
         c_matrices("VERTICAL_MOMENTS", n, [tests * (1 - c) @ interval.basis_derivative(order, c)[:, ::-1]]),

@@ -36,24 +36,24 @@ class Spectrum:
     other_rate: float
 
     def largest_step(self, stability: Polynomial) -> float:
-        others: float = stability.reach / self.other_rate if self.other_rate else np.inf
+        others = stability.reach / self.other_rate if self.other_rate else np.inf
         if self.projection is None:
             return others
         limit = float(stability.stable_steps(np.linalg.eigvals(self.projection)).min())
-        longest: float = min(_RITZ_MARGIN * limit, others)
-        safe = min(stability.reach / self.patch_rate, longest)
+        longest = float(min(_RITZ_MARGIN * limit, others))
+        safe = float(min(stability.reach / self.patch_rate, longest))
         # Where waves only leave the small cells, as in a boundary layer, the eigenvalues allow twice the
         # bound's step. Every field would decay in the end, but a rough one only after growing a hundredfold.
         while longest > 1.001 * safe:
             middle = (safe + longest) / 2
             safe, longest = (safe, middle) if _gains(stability, middle * self.projection) else (middle, longest)
-        return float(safe)
+        return safe
 
 
 def _gains(stability: Polynomial, matrix: Array) -> bool:
     """Against four short steps, since the coordinates only come near the energy's on warped cells and walls."""
-    short = np.linalg.matrix_power(stability.of_matrix(matrix / 4), 4)
-    return bool(np.linalg.norm(stability.of_matrix(matrix), 2) > _MOST_GAIN * max(np.linalg.norm(short, 2), 1))
+    short = float(np.linalg.norm(np.linalg.matrix_power(stability.of_matrix(matrix / 4), 4), 2))
+    return bool(np.linalg.norm(stability.of_matrix(matrix), 2) > _MOST_GAIN * max(short, 1))
 
 
 def estimate_spectrum(model: Model, rates: Array, compiled: bool) -> Spectrum:
