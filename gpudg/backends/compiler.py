@@ -11,28 +11,40 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from gpudg.backends.cache import cache_directory, digest
 from gpudg.errors import InputError, install_hint
 
-# GCC needs the inline limit to take in the kernels' lambdas. Clang ignores it.
 _FLAGS = (
     "-std=c++17 -O2 -shared -fPIC -fno-exceptions -fno-rtti -fno-math-errno -ffp-contract=fast "
-    "-finline-limit=100000 -fno-signed-zeros -fno-strict-aliasing -fno-stack-protector -fvisibility=hidden -w"
+    "-fno-signed-zeros -fno-strict-aliasing -fno-stack-protector -fvisibility=hidden -w"
 )
+# A kernel's indices fold into constants only once all its lambdas are inlined. GCC's searches for
+# redundant loads would then double its time, and what they hoist only crowds the registers.
+_GCC_FLAGS = "-finline-limit=100000 -fno-tree-pre -fno-gcse --param=sccvn-max-alias-queries-per-access=100"
+_CLANG_FLAGS = "-mllvm -inline-threshold=100000"
+_IS_CLANG = """
+extern "C" __attribute__((visibility("default"))) int is_clang() {
+#ifdef __clang__
+  return 1;
+#endif
+  return 0;
+}
+"""
 
 
 @dataclass(frozen=True)
 class Compiler:
     command: tuple[str, ...]
     identity: str
+    own_flags: str = ""
 
     def _flags(self) -> list[str]:
         native = "-march=native" if platform.machine().lower() in ("x86_64", "amd64") else "-mcpu=native"
-        return [*_FLAGS.split(), *shlex.split(os.environ.get("GPUDG_CPU_FLAGS", native))]
+        return [*_FLAGS.split(), *self.own_flags.split(), *shlex.split(os.environ.get("GPUDG_CPU_FLAGS", native))]
 
     def path_for(self, source: str) -> Path:
         """The processor is part of the name, since unlike machines may share a home directory."""
@@ -90,7 +102,8 @@ def find_compiler(probe: str) -> tuple[Compiler, ctypes.CDLL]:
     failure = f"no C++ compiler was found (tried {', '.join(names)})"
     for compiler in candidates:
         try:
-            return compiler, compiler.load(probe)
+            library = compiler.load(probe + _IS_CLANG)
+            return replace(compiler, own_flags=_CLANG_FLAGS if library.is_clang() else _GCC_FLAGS), library
         except InputError as error:
             failure = str(error).rstrip(". ")
     raise InputError(f"{failure}. The `compiler` extra brings one as a wheel. {install_hint('compiler')}")

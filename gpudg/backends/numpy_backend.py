@@ -21,7 +21,7 @@ class NumpyBackend(HostArrays):
 
     def __init__(self, dtype: Any = np.float64) -> None:
         super().__init__(dtype)
-        self._operators: dict[int, CellOperator] = {}
+        self._operators: dict[int, tuple[CellOperator, Array]] = {}
 
     def lanes(self, kernel: Kernel) -> int:
         return 1
@@ -47,8 +47,8 @@ class NumpyBackend(HostArrays):
         if id(a.links) not in self._operators:
             table = a.geometry.reshape(count, -1).astype(float)
             operator = CellOperator(kernel.shape, kernel.order, kernel.warped, table, a.links.reshape(count, -1))
-            self._operators[id(a.links)] = operator
-        return partial(_cells, self._operators[id(a.links)], reference(kernel.shape, kernel.order).size, count, a)
+            self._operators[id(a.links)] = operator, a.links  # held, so that no other array can take its id
+        return partial(_cells, self._operators[id(a.links)][0], reference(kernel.shape, kernel.order).size, count, a)
 
 
 def _update(a: Arguments, old: Array, rate: Array) -> Array:

@@ -19,7 +19,7 @@ _MOST_MODEL_GAIN = 8
 _MOST_OVERSTEP = 1.5  # of a neighbour's limit; with more, the modes that the two share can grow
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
-_COSTS = np.array([[1.0, 1.0], [1.0, 1.9], [1.2, 2.5], [2.0, 2.9]])
+_COSTS = np.array([[1.0, 1.0], [1.0, 1.8], [1.1, 2.3], [1.8, 2.2]])
 _BLOCK = 8  # cells of one kind and level take as long as this many, however few they are
 
 

@@ -11,6 +11,7 @@ import gpudg
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
+from gpudg.solver import Solver
 from gpudg.verify import disagreement, tiny_model
 from scripts.studies import single_precision_error
 
@@ -37,11 +38,24 @@ def test_a_whole_run_with_every_feature(compiled, local, precision, order):
     assert found.summary["energy"]["values"] == pytest.approx(wanted.summary["energy"]["values"], rel=tolerance)
 
 
+def test_one_numpy_back_end_serves_many_models():
+    backend = open_backend("numpy", np.float64)
+    assert [disagreement(backend, tiny_model(order)) for order in (1, 2, 3, 1, 2)] == [0] * 5
+
+
 def test_threads_change_nothing(monkeypatch):
     wanted = solve(everything(output={"directory": "one"}))
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     assert CpuBackend().threads == 3
     assert_same_results(solve(everything()), wanted, 0)
+
+
+def test_threads_that_take_each_others_work_change_nothing(monkeypatch):
+    data = case(box("tet", 10), 0.1, 2, initial={"pressure": "sin(9*x*y + z)"}, output={"snapshots": 1})
+    wanted = solve(data, overrides=["output.directory=one"])
+    monkeypatch.setenv("OMP_NUM_THREADS", "5")
+    assert Solver(data).stepper._step._tasks.reshape(-1, 8)[:, 4].any()  # some launch is claimed in chunks
+    assert_same_results(solve(data), wanted, 0)
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="these are x86 flags")
