@@ -21,6 +21,7 @@ from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
 from gpudg.errors import InputError
 from gpudg.stepping.levels import Plan, plan_steps
+from gpudg.stepping.polynomial import LOCAL_DEGREE
 
 _MOST_STEPS = 1e12
 
@@ -95,14 +96,17 @@ def precision_of(case: Case) -> type[np.floating]:
 
 
 def memory_needed(model: Model, value_bytes: int) -> int:
-    """Bytes on the back end: two states, two trace buffers, geometry, links and the walls' states."""
+    """Bytes on the back end: two states, two trace buffers, geometry, links, the walls' states, and the
+    recorded faces between time-step levels."""
     sizes = side_sizes(model.order)[model.shapes]
     faces = int((sizes > 0).sum())
     per_value = np.array([2 * wall.state_count + 4 for wall in model.walls] + [0])[model.wall_numbers]
     values = (
         2 * model.cell_unknowns().sum() + (sizes * (2 + per_value)).sum() + np.where(model.warped, 22, 10).sum() + faces
     )
-    return int(value_bytes * values + 8 * faces)
+    coarser = (model.neighbours >= 0) & (model.levels[model.neighbours // 6] < model.levels[:, None])
+    recorded, second_links = sizes[coarser].sum(), (sizes[model.levels > 0] > 0).sum()
+    return int(value_bytes * (values + (LOCAL_DEGREE + 3) * recorded) + 8 * (faces + second_links + recorded))
 
 
 def check_memory(case: Case, model: Model, backend: Backend, team: Team) -> None:

@@ -3,7 +3,7 @@
 
 constexpr int LOWER = N * n / 2;  // a triangle's coefficients of degree N - 1
 constexpr int LEVEL_SIZE = 24;    // J grad r and J grad s at the three vertices, J grad t, and J at the vertices
-static_assert(SCRATCH_SIZE == COMMON_SCRATCH + n * (LEVEL_SIZE + 12 * LOWER) + 8 * NP + 12 * QUAD, "scratch size");
+static_assert(SCRATCH_SIZE == COMMON_SCRATCH + n * (LEVEL_SIZE + 8 * LOWER) + 8 * NP + 12 * QUAD, "scratch size");
 
 template <int J> constexpr int ROW = J * n - J * (J - 1) / 2;  // where a triangle's row starts
 
@@ -42,8 +42,9 @@ INLINE void along_columns(Cells& cells, Values levels, Values values, Values res
   }
 }
 
-// The derivatives within each level, times the metric at each vertex, as [level][vertex][field][LOWER].
-INLINE void within_levels(Cells& cells, Values levels, Values values, Values slopes) {
+// The derivatives within each level, times the metric at each vertex. The first vertex's go straight into
+// the residual; other tasks add to the same places, so the rest wait as [level][vertex][field][LOWER].
+INLINE void within_levels(Cells& cells, Values levels, Values values, Values residual, Values slopes) {
   FOR_TASK_PAIRS(k, n, m, LOWER) {
     const Values level = values + k * TRIANGLE;
     Value along_r[4], along_s[4];
@@ -55,9 +56,13 @@ INLINE void within_levels(Cells& cells, Values levels, Values values, Values slo
     UNROLL for (int vertex = 0; vertex < 3; ++vertex) {
       const Vec grad_r = load_vec(levels + k * LEVEL_SIZE + 6 * vertex),
                 grad_s = load_vec(levels + k * LEVEL_SIZE + 6 * vertex + 3);
-      const Values out = slopes + (k * 3 + vertex) * 4 * LOWER + m;
-      out[0] = dot(grad_r, load_vec(along_r + 1)) + dot(grad_s, load_vec(along_s + 1));
-      store_vec(out + LOWER, LOWER, along_r[0] * grad_r + along_s[0] * grad_s);
+      const Vec gradient = along_r[0] * grad_r + along_s[0] * grad_s;
+      const Value parts[4] = {dot(grad_r, load_vec(along_r + 1)) + dot(grad_s, load_vec(along_s + 1)), gradient.x,
+                              gradient.y, gradient.z};
+      UNROLL for (int field = 0; field < 4; ++field) {
+        if (vertex) (slopes + k * 8 * LOWER + m)[(4 * (vertex - 1) + field) * LOWER] = parts[field];
+        else (residual + k * TRIANGLE + RAISED[3 * m])[field * NP] += FIRST_POWERS[m] * parts[field];
+      }
     }
     cells.lookahead.advance(1);
   }
@@ -76,7 +81,7 @@ INLINE void along_edges(Values values, Values planes) {
 // Completes one field's residual on one level, and evaluates each row at the Gauss points in a.
 INLINE void gather_residual(const Common& common, int field, int k, Values own, Values slopes, Values planes,
                             Value (&plane)[QUAD]) {
-  const Values parts = slopes + (k * 12 + field) * LOWER, edges = planes + field * QUAD + k * n;
+  const Values parts = slopes + (k * 8 + field) * LOWER, edges = planes + field * QUAD + k * n;
   Value ends[2];
   UNROLL for (int end = 0; end < 2; ++end)
     ends[end] = END_LIFT[end * n + k] * common.normals[9 * (3 + end) + 3 + field];
@@ -86,9 +91,8 @@ INLINE void gather_residual(const Common& common, int field, int k, Values own, 
     UNROLL for (int i = 0; i < n - j; ++i) {
       const Values jumps = common.waves + 3 * QUAD + ROW<j> + i;
       Value sum = own[ROW<j> + i] + ends[0] * jumps[0] + ends[1] * jumps[TRIANGLE];
-      if (i + j < N) sum += real(N - i - j) * parts[lower + i];
-      if (i > 0) sum += real(i) * parts[4 * LOWER + lower + i - 1];
-      if (j > 0) sum += real(j) * parts[8 * LOWER + lower - (n - j) + i];
+      if (i > 0) sum += real(i) * parts[lower + i - 1];
+      if (j > 0) sum += real(j) * parts[4 * LOWER + lower - (n - j) + i];
       sums[ROW<j> + i] = sum;
     }
   });
@@ -98,8 +102,10 @@ INLINE void gather_residual(const Common& common, int field, int k, Values own, 
       UNROLL for (int i = 0; i < TRIANGLE; ++i)
         sums[i] += (EDGE_LIFT + edge * n * TRIANGLE)[point * TRIANGLE + i] * jump;
     });
-  for_constant<n>(
-      [&](auto j) { sweep<n, n - AT(j), MIRRORED>(of_degree(TO_GAUSS, N - AT(j)), sums + ROW<AT(j)>, 1, plane + AT(j) * n, 1); });
+  for_constant<n>([&](auto row) {
+    constexpr int j = AT(row);
+    sweep<n, n - j, MIRRORED>(of_degree(TO_GAUSS, N - j), sums + ROW<j>, 1, plane + j * n, 1);
+  });
 }
 
 // The weight-adjusted inverse mass: divide by J at the Gauss points, and project back on the triangle.
@@ -121,7 +127,7 @@ INLINE void divide_and_project(Value (&plane)[QUAD], Values scales, Values out) 
 KERNEL(warped_prism, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Common common = {scratch};
-  const Values levels = common.rest, slopes = levels + n * LEVEL_SIZE, residual = slopes + n * 12 * LOWER;
+  const Values levels = common.rest, slopes = levels + n * LEVEL_SIZE, residual = slopes + n * 8 * LOWER;
   const Values values = residual + 4 * NP, planes = values + 4 * NP;
   const Values scales = values;  // 1 / J takes their place once they are used
   Cells cells = THIS_BLOCK;
@@ -132,7 +138,7 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   BARRIER();
   along_columns(cells, levels, values, residual);
   BARRIER();
-  within_levels(cells, levels, values, slopes);
+  within_levels(cells, levels, values, residual, slopes);
   along_edges(values, planes);
   BARRIER();
   FOR_TASK_PAIRS(k, n, j, n) {
@@ -153,8 +159,10 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   }
   BARRIER();
   FOR_TASKS(i, TRIANGLE)
-    UNROLL for (int field = 0; field < 4; ++field)
-      sweep<n, n, MIRRORED>(of_degree(FROM_GAUSS, N), residual + field * NP + i, TRIANGLE, residual + field * NP + i, TRIANGLE);
+    UNROLL for (int field = 0; field < 4; ++field) {
+      const Values column = residual + field * NP + i;
+      sweep<n, n, MIRRORED>(of_degree(FROM_GAUSS, N), column, TRIANGLE, column, TRIANGLE);
+    }
   BARRIER();
   finish_and_send(cells, common, residual, planes);
 }

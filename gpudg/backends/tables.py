@@ -25,7 +25,7 @@ def scratch_size(kernel: Kernel) -> int:
         "tet": 4 * size + 4 * len(simplex.exponents(3, n - 2)),
         "affine": 4 * size,
         "warped_hex": 4 * size + max(4 * size, 24 * square),
-        "warped_prism": n * (24 + 12 * (triangle - n)) + 8 * size + 12 * square,
+        "warped_prism": n * (24 + 8 * (triangle - n)) + 8 * size + 12 * square,
         "pyramid": 25 + 4 * triangle + 8 * size + 20 * square,
     }
     return trace_size(cell) + (21 + 9 * faces if kernel.warped else 4 * faces) + own[kernel.name]

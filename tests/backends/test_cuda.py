@@ -8,19 +8,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from executor.host import HostKernel, KernelFault
-from helpers import ROOT, assert_same_results, box, case, everything, model_of, refusal, solve
+from helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
 
 import gpudg
-from gpudg.backends import source
+from gpudg.backends import host, source
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.launch_shape import ARCHITECTURES, launch_shape
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import GATHER, TICK, Launch, all_kernels
+from gpudg.preparation import memory_needed
 from gpudg.results.fields import Snapshots
+from gpudg.solver import Solver
 from gpudg.stepping.polynomial import polynomial
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 from gpudg.verify import disagreement, tiny_model
+from scripts.cubes import graded
 
 SMALL = case(box("tet", 1), 0.01, 1, backend="cuda", initial={"pressure": "x"})
 
@@ -130,9 +133,9 @@ def test_offsets_beyond_two_to_the_31(standin, machine):
     """The last block of an enormous batch, in memory that is mapped but never touched."""
     backend = CudaBackend(np.float32) if machine == "cuda" else CpuBackend(np.float32)
     layout = make_layout(model_of(SMALL), backend)
-    host = NumpyBackend(np.float32)
-    host.lanes, host.record = backend.lanes, lambda stages: None
-    (launch,) = Stepper(layout, host, polynomial(6), 0.01, 1)._cells(0, 1)[0]
+    recorder = NumpyBackend(np.float32)
+    recorder.lanes, recorder.record = backend.lanes, lambda stages: None
+    (launch,) = Stepper(layout, recorder, polynomial(6), 0.01, 1)._cells(0, 1)[0]
     backend.load(kernels_for(layout, 1))
     generator, lanes = np.random.default_rng(0), backend.lanes(launch.kernel)
     for name in ("old", "state", "traces_in"):
@@ -207,6 +210,18 @@ def test_a_case_too_large_is_refused_before_allocating(standin):
     message = refusal(gpudg.run, case(box("tet", 6), 1, 4, backend="cuda"))
     assert all(part in message for part in ("GPU memory", "2 or more ranks", "`precision: single`", "order 3"))
     assert not standin.counts["allocations"]
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_the_memory_asked_for_is_what_is_taken(monkeypatch, local):
+    taken, allocate = [], host._aligned_zeros
+    data = case(cube_file("tet", 10, move=graded(30)), 1, 2, time={"local": local})
+    solver = Solver(data)
+    monkeypatch.setattr(host, "_aligned_zeros", lambda *size: taken.append(allocate(*size)) or taken[-1])
+    plan = solver.plan
+    assert (plan.level_count > 1) == local
+    Stepper(solver.stepper.layout, solver.backend, plan.polynomial, plan.time_unit, plan.level_count)
+    assert memory_needed(solver.model, 8) == pytest.approx(sum(array.nbytes for array in taken), rel=0.04)
 
 
 def test_launch_shapes_fit_every_architecture():
