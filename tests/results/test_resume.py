@@ -15,6 +15,8 @@ from vtk.util.numpy_support import vtk_to_numpy
 from vtk_reading import read_steps
 
 import gpudg
+from gpudg.cluster.team import Team
+from gpudg.preparation import prepare
 from gpudg.results import files
 from gpudg.results.directory import Directory
 
@@ -52,12 +54,15 @@ def run_until_killed(data, fatal_call, start_again):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_fifty_kills():
+def test_fifty_kills(monkeypatch):
     """Half come at a random time, and half in the middle of writing."""
     data = everything(1.5, order=1, output={"snapshots": 4, "checkpoint_seconds": 0})
     wanted = solve(data | {"output": data["output"] | {"directory": "unbroken"}})
+    # Nothing is written during set-up, so a kill there shows nothing.
+    prepared = prepare(gpudg.load_case(data), Team())
+    monkeypatch.setattr("gpudg.solver.prepare", lambda case, team: prepared)
     started = time.monotonic()
-    solve(data)  # timed now that the kernels are compiled
+    solve(data)
     generator, duration, kills, finished = np.random.default_rng(0), time.monotonic() - started, 0, True
     while kills < 50:
         timed = kills % 2 == 1
