@@ -1,7 +1,9 @@
 // A weighted sum of gathered rows: a trace at another time, from its series in time.
 
-KERNEL(mix, const real* rows, Index row_size, int row_count, const real* weights, real* target) {
+constexpr int MIX_ROWS = 7;  // as in protocol.py
+
+KERNEL(mix, const real* rows, Index row_size, const real* weights, real* target) {
   Value sum = {};
-  for (int row = 0; row < row_count; ++row) sum += weights[row] * (span(rows + row * row_size) + BLOCK)[0];
+  UNROLL for (int row = 0; row < MIX_ROWS; ++row) sum += weights[row] * (span(rows + row * row_size) + BLOCK)[0];
   (span(target) + BLOCK)[0] = sum;
 }

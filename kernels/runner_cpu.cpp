@@ -44,7 +44,7 @@ static void wait_for_team(Index* arrivals, Index wanted) {
 #ifdef __x86_64__
     __builtin_ia32_pause();
 #endif
-    if (spins > 100) sched_yield(), spins = 90;  // the team may outnumber the cores
+    if (spins > 400) sched_yield(), spins = 390;  // the team may outnumber the cores
   }
 }
 
@@ -59,23 +59,23 @@ struct FlushDenormals {
 
 EXPORT void run(Task* tasks, Index rows, Index repeats, Index* arrivals, Index thread, Index threads) {
   [[maybe_unused]] FlushDenormals flush;
-  const auto at = [&](Index row, Index offset) -> Task& { return tasks[row * threads + (thread + offset) % threads]; };
+  Task* const own = tasks + thread;
   Index barriers = 0;
   for (Index repeat = 0; repeat < repeats; ++repeat)
-    for (Index row = 0, stage = 0; row < rows; ++row) {
-      if (at(row, 0).entry) {
-        run_own(at(row, 0));
+    for (Index row = 0, stage = 0; row < rows * threads; row += threads) {
+      if (own[row].entry) {
+        run_own(own[row]);
         continue;
       }
-      for (Index done = stage; done < row; ++done)
-        for (Index offset = 1; at(done, 0).chunk && offset < threads && offset < 8; ++offset)
-          help_with(at(done, offset));
+      for (Index done = stage; done < row; done += threads)
+        for (Index offset = 1; own[done].chunk && offset < threads && offset < 8; ++offset)
+          help_with(tasks[done + (thread + offset) % threads]);
       wait_for_team(arrivals, ++barriers * threads);
-      for (; stage < row; ++stage) {
-        __atomic_store_n(&at(stage, 0).stolen, 0, __ATOMIC_RELAXED);
-        __atomic_store_n(&at(stage, 0).claimed, 0, __ATOMIC_RELEASE);
-      }
-      ++stage;
+      for (; stage <= row; stage += threads)
+        if (own[stage].chunk) {
+          __atomic_store_n(&own[stage].stolen, 0, __ATOMIC_RELAXED);
+          __atomic_store_n(&own[stage].claimed, 0, __ATOMIC_RELEASE);
+        }
     }
 }
 

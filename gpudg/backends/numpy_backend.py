@@ -10,7 +10,7 @@ import numpy as np
 from gpudg._arrays import Array
 from gpudg.backends.host import HostArrays
 from gpudg.backends.numpy_cells import CellOperator
-from gpudg.backends.protocol import ACCUMULATE, LAST, Kernel, Launch, Program, Stage
+from gpudg.backends.protocol import ACCUMULATE, LAST, MIX_ROWS, Kernel, Launch, Program, Stage
 from gpudg.bernstein.shapes import reference
 
 Arguments = SimpleNamespace
@@ -103,7 +103,7 @@ def _gather(count: int, a: Arguments) -> None:
 
 
 def _mix(count: int, a: Arguments) -> None:
-    a.target[:count] = a.weights[: a.row_count] @ a.rows.reshape(a.row_count, a.row_size)
+    a.target[:count] = a.weights[:MIX_ROWS] @ a.rows.reshape(MIX_ROWS, a.row_size)
 
 
 def _watch(count: int, a: Arguments) -> None:

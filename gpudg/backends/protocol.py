@@ -14,6 +14,7 @@ DeviceArray = Any  # flat; the only thing done to one outside its back end is to
 
 # What a pass does with its result; kernels/update.cuh has the same numbers.
 ACCUMULATE, LAST = 1, 2
+MIX_ROWS = 7  # as in kernels/mix.cuh
 _WARPED_NAMES = {HEX: "warped_hex", PRISM: "warped_prism", PYRAMID: "pyramid"}
 
 

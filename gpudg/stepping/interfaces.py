@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudg._arrays import Array, offsets, padded, ranges
 from gpudg.acoustics.layout import Layout
-from gpudg.backends.protocol import GATHER, MIX, Backend, DeviceArray, Launch
+from gpudg.backends.protocol import GATHER, MIX, MIX_ROWS, Backend, DeviceArray, Launch
 from gpudg.stepping.polynomial import Polynomial
 
 # Two half steps carry the terms above order four more strongly than the coarse step itself does: by about
@@ -22,6 +22,7 @@ class Interface:
     def __init__(
         self, layout: Layout, backend: Backend, arrivals: Array, stability: Polynomial, level: int, top: int
     ) -> None:
+        assert stability.degree + 1 == MIX_ROWS
         self._degree, self._start = stability.degree, layout.replay_start
         faces = layout.faces_to_coarser[layout.model.levels[layout.faces_to_coarser // 6] == level + 1]
         self._faces = faces = faces[np.argsort(arrivals[faces])]
@@ -29,7 +30,7 @@ class Interface:
         indices = padded(ranges(arrivals[faces], layout.face_sizes(faces)), backend.lanes(MIX))
         self._size, self._blocks = len(indices), len(indices) // backend.lanes(MIX)
         self._indices = backend.upload(indices)
-        self._rows = backend.zeros((self._degree + 1) * self._size)
+        self._rows = backend.zeros(MIX_ROWS * self._size)
         halfway = [stability.part_way(2.0 ** (top - level), np.full(1, 0.5), j, _TAPER) for j in range(self._degree)]
         self._weights = backend.upload(np.vstack(halfway))
 
@@ -44,7 +45,7 @@ class Interface:
 
     def replay(self, term: int, traces: DeviceArray) -> list[Launch]:
         arguments = {
-            "rows": self._rows, "row_size": self._size, "row_count": self._degree + 1,
-            "weights": self._weights[term * (self._degree + 1) :], "target": traces[self._start :],
+            "rows": self._rows, "row_size": self._size,
+            "weights": self._weights[term * MIX_ROWS :], "target": traces[self._start :],
         }  # fmt: skip
         return [Launch(MIX, self._blocks, arguments)] * (self._blocks > 0 and term < self._degree)

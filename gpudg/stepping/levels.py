@@ -14,9 +14,9 @@ from gpudg.stepping.spectrum import estimate_spectrum
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
 # These three are set by trial, with noise on randomly graded meshes: see `_local_limits`.
-_PASSED_ON = 0.7  # the share of a cell's rate that is its coupling to its neighbours
-_MOST_MODEL_GAIN = 8
-_MOST_OVERSTEP = 1.5  # of a neighbour's limit; with more, the modes that the two share can grow
+_PASSED_ON = 0.6  # the share of a cell's rate that is its coupling to its neighbours
+_MOST_MODEL_GAIN = 9
+_MOST_EXCESS = 0.75  # over the neighbours' limits, summed; with more, the modes that they share can grow
 _WORTHWHILE_GAIN = 1.3
 # Time for one unknown in one pass against a tet's, by shape, affine and warped.
 _COSTS = np.array([[1.0, 1.0], [1.0, 1.8], [1.1, 2.3], [1.8, 2.2]])
@@ -106,7 +106,8 @@ def _local_limits(model: Model, rates: Array, shares: Array, stability: Polynomi
     for factor in np.linspace(0.725, 1.25, 22):
         sound &= np.abs(factor ** np.arange(len(series)) @ series) <= _MOST_MODEL_GAIN
         factors[sound] = factor
-    felt = np.maximum(rates, around(model, rates) / _MOST_OVERSTEP)
+    stiffest = np.cumsum(np.sort(rates[across] * (model.neighbours >= 0))[:, ::-1], axis=1)
+    felt = np.maximum(rates, (stiffest / (np.arange(1, 7) + _MOST_EXCESS)).max(axis=1))
     return np.minimum(factors * guess / rates.max(), stability.reach / felt)
 
 

@@ -203,6 +203,18 @@ def test_a_rough_field_gains_no_energy_in_a_boundary_layer(shape, order, local):
     assert (np.diff(energies) < 0).all()
 
 
+@pytest.mark.parametrize("thickness", [0.08, 0.13, 0.18])
+def test_cells_with_several_stiff_neighbours_are_stable_at_the_stated_limit(thickness):
+    heights = np.r_[0, np.cumsum([1, 1, 1, 1, thickness, 1, 1, 1])]
+
+    def move(points):
+        return np.column_stack([points[:, :2] * [0.6, 2], np.interp(points[:, 2], np.linspace(0, 1, 9), heights)])
+
+    mesh = cube_file("pyramid", (2, 2, 8), move=move)
+    data = case(mesh, 1e6, 2, boundaries={"default": "soft"}, time={"local": True, "cfl": 1})
+    assert (np.diff(energies_from_noise(data, lambda model: 1, [1, 20, 40, 40])) < 0).all()
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_local_stepping_is_stable_on_randomly_graded_meshes(seed):
     generator = np.random.default_rng(seed)
