@@ -13,7 +13,7 @@ from gpudg._arrays import Array, offsets
 from gpudg._log import log
 from gpudg.backends.compiler import find_compiler
 from gpudg.backends.host import HostArrays
-from gpudg.backends.protocol import Kernel, Launch, Program, Stage
+from gpudg.backends.protocol import PROBE, WALL, Kernel, Launch, Program, Stage
 from gpudg.backends.source import bind, file_text, kernel_source
 from gpudg.backends.tables import scratch_size
 
@@ -107,7 +107,7 @@ class CpuBackend(HostArrays):
 
 def _weight(launch: Launch) -> int:
     """About how long one block takes."""
-    return scratch_size(launch.kernel) or 1
+    return scratch_size(launch.kernel) or {PROBE: 300, WALL: 4}.get(launch.kernel, 1)
 
 
 def _shares(blocks: int, loads: Array) -> Array:

@@ -77,7 +77,7 @@ def in_turn(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
 
 
 def median_ratio(first: Callable[[], float], second: Callable[[], float], rounds: int) -> float:
-    """For timings so short that one of the two might have a quiet spell to itself."""
+    """Steadier than a ratio of best times, where one of the two may have had a quiet spell to itself."""
     return statistics.median(first() / second() for _ in range(rounds))
 
 

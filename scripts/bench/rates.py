@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from gpudg._arrays import Array
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
@@ -15,6 +16,7 @@ from scripts.bench.passes import bytes_per_unknown, cells_a_side, cube_case, ste
 
 KINDS = [("tet", False), *product(("hex", "prism", "pyramid"), (False, True))]
 PRECISIONS = ("double", "single")
+_TARGET_ORDERS = {3, 4}
 
 
 def _unknowns(bench: Bench) -> float:
@@ -34,7 +36,8 @@ def _filled_with_noise(solver: Solver) -> Solver:
 
 def rates(bench: Bench) -> None:
     backend = open_backend(bench.backend, np.float64)
-    machines, found = [measure_machine(backend)], {}
+    machines = [measure_machine(backend)]
+    by_round: dict[tuple[str, bool, int, str], Array] = {}
     for order in bench.orders:
         keys = [(*kind, order, precision) for kind in KINDS for precision in PRECISIONS]
         keys = [key for key in keys if key[3] == "double" or order <= HIGHEST_SINGLE_ORDER[key[0]]]
@@ -42,10 +45,12 @@ def rates(bench: Bench) -> None:
             cube_case(bench.scratch, s, order, _unknowns(bench), 0.15 * warped, precision=p) for s, warped, _, p in keys
         )
         solvers = [_filled_with_noise(bench.solver(case | {"initial": None})) for case in cases]
-        seconds = in_turn([partial(step_seconds, solver) for solver in solvers], 8)
-        found.update({key: s.updates_per_step / t for key, s, t in zip(keys, solvers, seconds)})
+        rounds = range(24 if order in _TARGET_ORDERS else 8)
+        measured = np.array([[solver.updates_per_step / step_seconds(solver) for solver in solvers] for _ in rounds])
+        by_round.update(zip(keys, measured.T))
         del solvers
         machines.append(measure_machine(backend))
+    found = {key: float(each.max()) for key, each in by_round.items()}
     bandwidth, flops = max(m.bytes_per_second for m in machines), max(m.flops for m in machines)
 
     def share(shape: str, warped: bool, order: int, precision: str) -> float:
@@ -62,7 +67,7 @@ def rates(bench: Bench) -> None:
 
     rows = [[_label(*kind), p, *(cell((*kind, n, p)) for n in bench.orders)] for p in PRECISIONS for kind in KINDS]
     print(table(["Cells", "Precision", *(f"Order {n}" for n in bench.orders)], rows))
-    for order in sorted({3, 4} & set(bench.orders)):
+    for order in sorted(_TARGET_ORDERS & set(bench.orders)):
         for shape in ("tet", "hex"):
             bench.target(
                 f"Affine {shape}, order {order}: share of the memory limit",
@@ -71,10 +76,10 @@ def rates(bench: Bench) -> None:
                 unit="%",
             )
         for shape in ("hex", "prism", "pyramid"):
-            ratio = found[shape, True, order, "double"] / found["tet", False, order, "double"]
+            ratio = float(np.median(by_round[shape, True, order, "double"] / by_round["tet", False, order, "double"]))
             bench.target(f"Warped {shape}, order {order}: share of the tet rate", 100 * ratio, 40, unit="%")
-        gains = [found[(*kind, order, "single")] / found[(*kind, order, "double")] for kind in KINDS]
-        bench.target(f"Single over double, order {order}, on the shape that gains least", min(gains), 1.6)
+        gains = [np.median(by_round[(*k, order, "single")] / by_round[(*k, order, "double")]) for k in KINDS]
+        bench.target(f"Single over double, order {order}, on the shape that gains least", float(min(gains)), 1.6)
     if bench.plot:
         _plot(bench, found)
 

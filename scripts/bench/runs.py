@@ -117,8 +117,9 @@ def features(bench: Bench) -> None:
         "output": {"sample_rate": 48000},
         "time": {"end": 1, "local": False},
     }
-    bare, loaded = in_turn([partial(_advance_seconds, bench.solver(case)) for case in (plain, full)], 40)
-    bench.target("Added by 3 sources, 1,000 receivers and fitted walls", 100 * (loaded / bare - 1), 25, True, "%")
+    loaded, bare = (partial(_advance_seconds, bench.solver(case)) for case in (full, plain))
+    added = median_ratio(loaded, bare, 40) - 1
+    bench.target("Added by 3 sources, 1,000 receivers and fitted walls", 100 * added, 25, True, "%")
 
 
 def memory(bench: Bench) -> None:
