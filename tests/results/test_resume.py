@@ -96,7 +96,7 @@ def test_a_signal_stops_the_run_with_a_checkpoint(number):
     assert stopped["status"] == "stopped"
     end = f"time.end={stopped['time'] + 100 * stopped['time_step']}"
     found = gpudg.run(name, overrides=[end], resume=True)
-    assert_same_results(found, gpudg.run(name, overrides=[end, "output.directory=unbroken"]), 1e-3)
+    assert_same_results(found, gpudg.run(name, overrides=[end, "output.directory=unbroken"]), 1e-9)
 
 
 def test_resuming_on_another_back_end_to_a_later_end(compiled):
