@@ -63,7 +63,7 @@ def _prism(cell: ReferenceCell) -> list[str]:
     edges = [(cell.lift_matrix(face)[:triangle, :n] @ interval.from_gauss(order)).T for face in range(3)]
     return [
         c_table("RAISED", simplex.raised(2, order), "Place"),
-        c_table("FIRST_POWERS", [order - i - j for j in range(order) for i in range(order - j)]),
+        c_table("FIRST_POWERS", [powers[0] + 1 for powers in simplex.exponents(2, order - 1)]),
         c_table("EDGE_LIFT", np.array(edges), space="CONSTANTS"),
         c_matrices("MODE_TO_ROWS", n, [rows(p) for p in range(n)]),
     ]

@@ -2,7 +2,6 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -10,9 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 import gpudg
+from gpudg._arrays import Array
 from gpudg.solver import Solver
 
 
@@ -71,14 +72,19 @@ def quietly(command: Sequence[str], **variables: str) -> None:
     subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
 
 
+def timings(timers: Sequence[Callable[[], float]], rounds: int) -> Array:
+    """As (timers, rounds). Taking turns lets them all meet the same moods of a shared machine."""
+    return np.array([[timer() for timer in timers] for _ in range(rounds)]).T
+
+
 def in_turn(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
-    """Each one's best time. Taking turns lets them all meet the same moods of a shared machine."""
-    return [min(times) for times in zip(*([timer() for timer in timers] for _ in range(rounds)))]
+    """Each one's best time."""
+    return timings(timers, rounds).min(axis=1).tolist()
 
 
 def median_ratio(first: Callable[[], float], second: Callable[[], float], rounds: int) -> float:
     """Steadier than a ratio of best times, where one of the two may have had a quiet spell to itself."""
-    return statistics.median(first() / second() for _ in range(rounds))
+    return float(np.median(np.divide(*timings([first, second], rounds))))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

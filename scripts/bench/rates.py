@@ -10,7 +10,7 @@ from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.solver import Solver
-from scripts.bench.harness import Bench, in_turn, table
+from scripts.bench.harness import Bench, in_turn, table, timings
 from scripts.bench.machine import measure_machine
 from scripts.bench.passes import bytes_per_unknown, cells_a_side, cube_case, step_seconds
 
@@ -45,9 +45,8 @@ def rates(bench: Bench) -> None:
             cube_case(bench.scratch, s, order, _unknowns(bench), 0.15 * warped, precision=p) for s, warped, _, p in keys
         )
         solvers = [_filled_with_noise(bench.solver(case | {"initial": None})) for case in cases]
-        rounds = range(24 if order in _TARGET_ORDERS else 8)
-        measured = np.array([[solver.updates_per_step / step_seconds(solver) for solver in solvers] for _ in rounds])
-        by_round.update(zip(keys, measured.T))
+        seconds = timings([partial(step_seconds, solver) for solver in solvers], 24 if order in _TARGET_ORDERS else 8)
+        by_round.update({key: s.updates_per_step / t for key, s, t in zip(keys, solvers, seconds)})
         del solvers
         machines.append(measure_machine(backend))
     found = {key: float(each.max()) for key, each in by_round.items()}
