@@ -4,7 +4,7 @@ import codecs
 import csv
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gpudg.errors import InputError
@@ -25,7 +25,7 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
         with open(path, "rb") as file:
             data = file.read(-1 if limit is None else limit + 1)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
+        reason = getattr(error, "strerror", None) or "it is not a valid file name"
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
     if limit is not None and len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit >> 20} MiB. Is it the right file?")
@@ -64,12 +64,8 @@ def decode_name(name: bytes) -> str:
         return name.decode("cp1252", "replace")
 
 
-def read_table(path: Path) -> list[tuple[int, list[str]]]:
-    """The non-empty rows of a CSV file, each with its line number.
-
-    Fields are split at tabs, semicolons, commas or spaces, whichever the last row uses. Where
-    the comma does not split them it is a decimal mark, and is returned as a point in numbers.
-    """
+def data_lines(path: Path) -> list[tuple[int, str]]:
+    """The lines of a CSV file that are neither empty nor comments, each with its number."""
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path).split("\n"), 1)
@@ -77,13 +73,24 @@ def read_table(path: Path) -> list[tuple[int, list[str]]]:
     ]
     if not lines:
         raise InputError(f"{path}: holds no rows. Is it the right file?")
-    delimiter = next((mark for mark in "\t;," if mark in lines[-1][1].strip()), " ")
+    return lines
+
+
+def read_table(path: Path, one_column: bool = False) -> list[tuple[int, list[str]]]:
+    """The rows of a CSV file, each with its line number.
+
+    Fields are split at tabs, semicolons, commas or spaces, whichever the last row uses. Where
+    the comma does not split them it is a decimal mark, and is returned as a point in numbers.
+    """
+    lines = data_lines(path)
+    last_line = lines[-1][1].strip()
+    delimiter = ";" if one_column else next((mark for mark in "\t;," if mark in last_line), " ")
     rows = []
     for number, line in lines:
         try:
             row = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"{path}, line {number}: is not a CSV row ({error}). Save it again as CSV.") from None
+        except csv.Error:
+            raise InputError(f"{path}, line {number}: is not a CSV row. Save the file again as CSV.") from None
         fields = [_plain_number(field.strip(), delimiter != ",") for field in row]
         while fields and not fields[-1]:
             fields.pop()
@@ -110,8 +117,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_case[close[0]]!r}?" if close else ""
 
 
-def position(point: Iterable[float]) -> str:
-    return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
+def position(point: Iterable[float], digits: int = 10) -> str:
+    return "(" + ", ".join(f"{value:.{digits}g}" for value in point) + ")"
+
+
+def listing(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def size_text(size: float) -> str:

@@ -30,9 +30,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f"{purpose} needs {module.partition('.')[0]}, which did not load ({error}). {install_hint(extra)}"
-        ) from None
+        package = module.partition(".")[0]
+        fault = "is not installed" if isinstance(error, ModuleNotFoundError) else "is installed but does not load"
+        raise InputError(f"{purpose} needs {package}, which {fault}. {install_hint(extra)}") from None
 
 
 def install_hint(extra: str) -> str:

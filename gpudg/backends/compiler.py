@@ -59,8 +59,9 @@ class Compiler:
             self._build(source, path)
             return ctypes.CDLL(str(path))
         except OSError as error:
+            reason = error.strerror or "they do not load from there"
             raise InputError(
-                f"cannot build kernels in {path.parent} ({error}). Set GPUDG_CACHE to another directory."
+                f"cannot build kernels in {path.parent} ({reason}). Set GPUDG_CACHE to another directory."
             ) from None
 
     def _build(self, source: str, path: Path) -> None:

@@ -76,10 +76,9 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
         with h5py.File(path, "r", locking=False) as file:
             check_version(path, file.attrs["format_version"])
             yield file
-    except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(
-            f"{path}: is missing or damaged ({error}). Restore it, or run again with --overwrite."
-        ) from None
+    except (OSError, KeyError, RuntimeError):
+        fault = "is damaged or cannot be read" if path.exists() else "is missing"
+        raise InputError(f"{path}: {fault}. Restore it, or run again with --overwrite.") from None
 
 
 def check_version(path: Path, version: Any) -> None:

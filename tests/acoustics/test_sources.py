@@ -152,3 +152,34 @@ def test_a_file_far_too_quick_for_the_mesh_keeps_its_low_frequencies(first):
 def test_a_signal_far_too_quick_for_the_step_is_no_blow_up():
     sources = [{"position": [0.3, 0.2, 0.6], "signal": {"type": "sine", "frequency": 77}}]
     assert solve(case(box(), 1, 1, sources=sources, output={"snapshots": 8})).summary["status"] == "finished"
+
+
+@pytest.mark.parametrize("form", ["{:.9f}", '"{:.9f}"', "{:.8e}", "{:.9g}"])
+def test_one_column_with_decimal_commas(form):
+    Path("q.csv").write_text("Q\n" + "".join(form.format(value).replace(".", ",") + "\n" for value in VALUES))
+    assert_is_the_tone("q.csv", sample_rate=1000)
+    assert "has one column" in refusal(assert_is_the_tone, "q.csv")
+
+
+def test_commas_that_could_be_either():
+    Path("q.csv").write_text("1,5\n3,2\n2,7\n")
+    assert "decimal commas, or two channels" in refusal(assert_is_the_tone, "q.csv", sample_rate=1000)
+    assert make_signal(SignalFile(type="file", file="q.csv", sample_rate=1, channel=2)).values.tolist() == [5, 2, 7]
+
+
+@pytest.mark.parametrize("length", [0, 0x7FFFF000, 0xFFFFFFFF])
+def test_a_wav_that_was_streamed(length):
+    wavfile.write("q.wav", 1000, np.rint(VALUES * 2**31).astype("i4"))
+    data, word = Path("q.wav").read_bytes(), length.to_bytes(4, "little")
+    Path("q.wav").write_bytes(data[:4] + word + data[8:40] + word + data[44:] + b"\0")
+    assert_is_the_tone("q.wav")
+
+
+def test_a_damaged_wav_gets_a_plain_message():
+    wavfile.write("q.wav", 1000, VALUES.astype("f4"))
+    data = Path("q.wav").read_bytes()
+    for damaged in (data[:3], data[:20], data[:36], data[:-40], data[:20] + b"\x55\0" + data[22:]):
+        Path("q.wav").write_bytes(damaged)
+        message = refusal(assert_is_the_tone, "q.wav")
+        assert "Save it as" in message or "cut short" in message
+        assert "(" not in message

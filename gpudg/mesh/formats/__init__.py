@@ -33,9 +33,9 @@ def _read_elements(path: Path) -> Elements:
         elements = _OWN_READERS.get(suffix, read_with_meshio)(path)
     except InputError:
         raise
-    except (Exception, SystemExit) as error:  # a library fed a damaged file may raise anything
+    except (Exception, SystemExit):  # a library fed a damaged file may raise anything
         raise InputError(
-            f"{path}: is not a readable {suffix} mesh ({type(error).__name__}: {str(error)[:200]}). "
+            f"{path}: is not a readable {suffix} mesh: it is cut short or damaged. "
             "Export it again, if possible as Gmsh MSH 4.1."
         ) from None
     missing = [kind for dim, kind in ((3, "volume"), (2, "surface")) if all(d != dim for d, _ in elements.members)]
