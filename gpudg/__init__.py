@@ -7,8 +7,8 @@ from gpudg._version import __version__
 from gpudg.errors import BlowUpError, GpudgError, InputError, StoppedError
 
 if TYPE_CHECKING:
+    from gpudg.analysis.results import Results
     from gpudg.preparation import load_case
-    from gpudg.results.reader import Results
     from gpudg.runner import run
     from gpudg.simulation import Simulation
 
@@ -27,7 +27,7 @@ __all__ = [
 # Imported on first use, so that each command loads only what it needs.
 _HOMES = {
     "load_case": "preparation",
-    "Results": "results.reader",
+    "Results": "analysis.results",
     "run": "runner",
     "Simulation": "simulation",
 }

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from gpudg._log import log
 from gpudg._version import __version__
 from gpudg.acoustics.build import Facts
+from gpudg.analysis.results import Results
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
 from gpudg.cluster.team import world
@@ -23,7 +24,6 @@ from gpudg.progress import Progress
 from gpudg.results import checkpoint
 from gpudg.results.directory import Directory
 from gpudg.results.fields import Snapshots
-from gpudg.results.reader import Results
 from gpudg.results.receivers import Recording
 from gpudg.results.slabs import Slabs
 from gpudg.solver import Solver
@@ -71,7 +71,7 @@ class _Job:
         self.case, self.team, self.facts = solver.case, solver.team, solver.facts
         self.slabs = Slabs(self.team, solver.model, list(self.facts.cells.values()))
         self.snapshots = Snapshots(directory.path, self.slabs, solver.backend.dtype, not solver.backend.on_host)
-        self.recording = Recording(self.facts.receiver_names, self.facts.receiver_positions)
+        self.recording = Recording(self.facts.receiver_names, self.facts.receiver_positions, self.facts.signal_samples)
         self.energies = {0.0: solver.initial_energy}
         self.errors: dict[str, float] = {}
         self.last_step = solver.plan.step

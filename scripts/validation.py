@@ -9,14 +9,18 @@ import numpy as np
 
 import gpudg
 from gpudg._arrays import Array
-from gpudg.results.response import Decay, impulse_response, octave_decays, traces_of
+from gpudg.analysis.decay import Decay, octave_decays
+from gpudg.analysis.traces import traces_of
 from scripts.cubes import cube, write_msh
 
 UNIT = {"default": {"density": 1, "speed": 1}}
 
 
 def solve(mesh: Any, end: float, order: int, **more: Any) -> gpudg.Results:
-    """Unit density and speed unless given. `mesh` is a case's entry, or elements to be saved."""
+    """Unit density and speed unless given. `mesh` is a case's entry, or elements to be saved.
+
+    The results' files are removed, so only what is read on opening them can be used.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         if not isinstance(mesh, dict):
             mesh = str(write_msh(Path(scratch, "mesh.msh"), mesh))
@@ -143,4 +147,4 @@ def damped_cavity(reverberation: float) -> list[Decay]:
         sources=[{"position": [0.1, 0.15, 0.1], "signal": {"type": "ricker", "frequency": 220}}],
         receivers={"mic": [1.3, 1.35, 1.25]},
     )
-    return octave_decays(impulse_response(results, traces_of(results)), 0)
+    return next(octave_decays(results, traces_of(results)))

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import gpudg
-from gpudg.acoustics.build import build_model
+from gpudg.acoustics.build import set_up
 from scripts.cubes import cube, graded, write_msh
 
 ROOT = Path(__file__).parents[1]
@@ -49,7 +49,7 @@ def solve(data, **options):
 
 def model_of(data):
     loaded = gpudg.load_case(data)
-    return build_model(loaded, loaded._problems())[0]
+    return set_up(loaded, loaded._problems()).model
 
 
 def everything(end=0.12, local=True, order=2, **more):
@@ -85,6 +85,17 @@ def everything(end=0.12, local=True, order=2, **more):
         "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
     }
     return case(mesh, end, order, **(features | more))
+
+
+def duct(end=0.05, length=2, **more):
+    """Air in an anechoic duct 0.25 m square, with a Ricker source of 150 Hz and one receiver."""
+    features = {
+        "materials": None,
+        "boundaries": {"xmin": "absorbing", "xmax": "absorbing", "default": "rigid"},
+        "sources": [{"position": [0.3, 0.125, 0.125], "signal": {"type": "ricker", "frequency": 150}}],
+        "receivers": {"a": [length - 0.47, 0.125, 0.125]},
+    }
+    return case(box("hex", (2 * length, 1, 1), (length, 0.25, 0.25)), end, 4, **(features | more))
 
 
 def _periodic_in_y(points, stretch):

@@ -4,16 +4,20 @@ from argparse import Namespace
 
 from gpudg._log import log
 from gpudg._text import is_number
+from gpudg.analysis.export import audio_rate, decay_csv, traces_csv, traces_wav
+from gpudg.analysis.impulse import impulse_responses
+from gpudg.analysis.plots import MOST_TRACES, PlotChoices, write_plots
+from gpudg.analysis.traces import Traces, traces_of
 from gpudg.errors import InputError
-from gpudg.results.export import write_csv, write_decay_times, write_wav
-from gpudg.results.plots import MOST_TRACES, write_plots
-from gpudg.results.reader import Results
-from gpudg.results.response import Traces, impulse_response, resampled, traces_of
+from gpudg.results.files import replacing
+from gpudg.results.reader import StoredResults
+
+_HIGHEST_RATE = 10**9
 
 
 def plot(options: Namespace) -> None:
     axis, equals, level = (part.strip() for part in options.slice.lower().partition("="))
-    if axis not in ("x", "y", "z") or (equals and not is_number(level)):
+    if axis not in ("x", "y", "z") or (equals and not (is_number(level) and abs(float(level)) < 1e30)):
         raise InputError(f"--slice {options.slice!r}: write a plane like z=1.5, or just z for the middle.")
     results = _open(options)
     if not options.receiver and len(results.receivers) > MOST_TRACES:
@@ -21,39 +25,52 @@ def plot(options: Namespace) -> None:
             f"drawing the first {MOST_TRACES} of {len(results.receivers)} receivers; choose others with --receiver"
         )
         options.receiver = list(results.receivers)[:MOST_TRACES]
-    traces = _traces(results, options) if results.receivers or options.receiver else None
-    plane = "xyz".index(axis), float(level) if equals else None
-    for path in write_plots(results, traces, options.output or options.results, plane, options.snapshot):
-        print(path)
+    recorded = traces_of(results, options.receiver) if results.receivers or options.receiver else None
+    choices = PlotChoices(
+        recorded=recorded,
+        responses=_responses(results, recorded) if recorded and options.impulse_response else None,
+        slice_axis="xyz".index(axis),
+        slice_level=float(level) if equals else None,
+        snapshot=options.snapshot,
+    )
+    for path in write_plots(results, choices, options.output or options.results):
+        print(path, flush=True)
 
 
 def export(options: Namespace) -> None:
     paths = [path for path in (options.csv, options.wav, options.decay) if path]
     if not paths or len(set(paths)) < len(paths):
         raise InputError("export needs --csv FILE, --wav FILE or --decay FILE, each with its own file.")
-    if options.rate is not None and not 0 < options.rate <= 10**7:
-        raise InputError(f"--rate {options.rate}: must be from 1 to 10000000 Hz.")
-    if (existing := [path for path in paths if path.exists()]) and not options.overwrite:
+    if options.rate is not None and not 0 < options.rate <= _HIGHEST_RATE:
+        raise InputError(f"--rate {options.rate}: must be from 1 to {_HIGHEST_RATE} Hz.")
+    existing = [path for path in paths if path.exists()]
+    if existing and not options.overwrite:
         raise InputError(f"{existing[0]}: already exists. Pass --overwrite, or choose another name.")
-    traces = _traces(_open(options), options)
+
+    results = _open(options)
+    recorded = traces_of(results, options.receiver)
+    traces = _responses(results, recorded) if options.impulse_response else recorded
+    contents = {}
     if options.csv:
-        write_csv(options.csv, resampled(traces, options.rate) if options.rate else traces)
-    if options.wav:
-        write_wav(options.wav, traces, options.rate, not options.no_normalise)
+        contents[options.csv] = traces_csv(options.csv, traces, options.rate)
     if options.decay:
-        write_decay_times(options.decay, traces)
+        contents[options.decay] = decay_csv(options.decay, results, recorded)
+    if options.wav:
+        rate = options.rate or audio_rate(results)
+        contents[options.wav] = traces_wav(options.wav, traces, rate, normalise=not options.no_normalise)
+    for path, data in contents.items():
+        with replacing(path) as file:
+            file.write(data)
 
 
-def _open(options: Namespace) -> Results:
-    results = Results.open(options.results)
+def _open(options: Namespace) -> StoredResults:
+    results = StoredResults.open(options.results)
     if results.summary["status"] != "finished":
         log.warning(f"{options.results}: this run did not finish (its status is {results.summary['status']}).")
     return results
 
 
-def _traces(results: Results, options: Namespace) -> Traces:
-    traces = traces_of(results, options.receiver)
-    if options.impulse_response:
-        traces = impulse_response(results, traces)
-        log.info(f"the impulse response is flat from {traces.band[0]:.4g} to {traces.band[1]:.4g} Hz")
-    return traces
+def _responses(results: StoredResults, recorded: Traces) -> Traces:
+    responses = impulse_responses(results, recorded)
+    log.info(f"the impulse response is flat from {responses.band[0]:.4g} to {responses.band[1]:.4g} Hz")
+    return responses

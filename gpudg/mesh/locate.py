@@ -66,9 +66,11 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterato
     low, high = low - margin, high + margin
     origin = low.min(axis=0)
     usable = np.flatnonzero(((targets >= origin) & (targets <= high.max(axis=0))).all(axis=1))
+    # Points on a plane, as a slice has, need only the cells that the plane cuts.
+    among_targets = ((low <= targets.max(axis=0)) & (high >= targets.min(axis=0))).all(axis=1)
     size_class = np.ceil(np.log2((high - low).max(axis=1))).astype(int)
-    for size in distinct(size_class):
-        members = np.flatnonzero(size_class == size)
+    for size in distinct(size_class[among_targets]):
+        members = np.flatnonzero((size_class == size) & among_targets)
         spacing = (high[members] - low[members]).max(axis=0) * (1 + 1e-9)
         keys = _bin_keys((targets[usable] - origin) // spacing)
         order = np.argsort(keys)

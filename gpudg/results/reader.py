@@ -4,7 +4,7 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from gpudg._text import read_text
 from gpudg.errors import InputError
 from gpudg.results.directory import FIELDS, RECEIVERS, SUMMARY
 from gpudg.results.files import Pieces, check_version, open_hdf5
+
+_Opened = TypeVar("_Opened", bound="StoredResults")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,14 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class StoredResults:
     directory: Path
     summary: dict[str, Any]
     receivers: dict[str, Receiver]
     snapshot_times: Array
 
     @classmethod
-    def open(cls, directory: str | os.PathLike[str]) -> "Results":
+    def open(cls: type[_Opened], directory: str | os.PathLike[str]) -> _Opened:
         path = Path(directory).absolute()
         if not (path / SUMMARY).is_file():
             raise InputError(

@@ -12,8 +12,9 @@ from gpudg.results.files import new_hdf5, open_hdf5
 
 
 class Recording:
-    def __init__(self, names: list[str], positions: Array) -> None:
-        self._names, self._positions = names, positions
+    def __init__(self, names: list[str], positions: Array, signals: dict[str, tuple[Array, Array]]) -> None:
+        """`signals` has the times and values of each signal that came from a file, by its key in the case."""
+        self._names, self._positions, self._signals = names, positions, signals
         self._times: list[Array] = []
         self._values: list[Array] = []  # each (receivers, samples, 4)
         self._written = self.count = 0
@@ -42,9 +43,21 @@ class Recording:
                 "names", (count,), h5py.string_dtype(), np.array(self._names, object) if count else None
             )
             file["positions"] = self._positions
+            for number, (key, samples) in enumerate(self._signals.items()):
+                file[f"signals/{number}"] = np.array(samples)
+                file[f"signals/{number}"].attrs["key"] = key
             pressure = file.create_dataset("pressure", (count, self.count), float)
             velocity = file.create_dataset("velocity", (count, self.count, 3), float)
             for rows in chunks(count, (1 << 20) // self.count):
                 values = np.concatenate([part[rows] for part in self._values], axis=1)
                 pressure[rows], velocity[rows] = values[:, :, 0], values[:, :, 1:]
         self._written = self.count
+
+
+def read_signal(directory: Path, key: str) -> tuple[Array, Array] | None:
+    """The times and values of a signal from a file, if the results have a copy."""
+    with open_hdf5(directory / RECEIVERS) as file:
+        for samples in file.get("signals", {}).values():
+            if samples.attrs["key"] == key:
+                return samples[0], samples[1]
+    return None

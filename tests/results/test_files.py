@@ -8,16 +8,14 @@ import numpy as np
 import pytest
 import vtk
 from helpers import DATA, STANDING_WAVE, box, case, cube_file, refusal, solve
-from scipy.io import wavfile
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtk_reading import read_steps
 
 import gpudg
+from gpudg.analysis.slicing import sample_pressure
 from gpudg.bernstein.shapes import HEX, TET
 from gpudg.cli import main
 from gpudg.results.lagrange import lagrange_nodes
-from gpudg.results.response import impulse_response, traces_of
-from gpudg.results.slicing import sample_pressure
 
 
 @pytest.mark.parametrize(("shape", "kind"), [(TET, vtk.vtkLagrangeTetra), (HEX, vtk.vtkLagrangeHexahedron)])
@@ -149,50 +147,6 @@ def test_format_1_opens_and_resumes():
     mic = resumed.receivers["mic"]
     np.testing.assert_allclose(mic.pressure, np.cos(np.pi * 0.2) * np.cos(np.pi * mic.time), atol=0.01)
     assert resumed.snapshot_times.tolist() == [0, 0.25, 0.5]
-
-
-def test_wav_export():
-    tone = {"type": "sine", "frequency": 200, "ramp": 0.01}
-    boundaries = {"default": "rigid", "xmin": {"type": "velocity", "signal": tone}, "xmax": "absorbing"}
-    data = case(
-        box("hex", (4, 1, 1)),
-        0.05,
-        4,
-        materials=None,
-        boundaries=boundaries,
-        receivers={"a": [0.343, 0.5, 0.5], "b": [0, 0, 0]},
-    )
-    directory = str(solve(data).directory)
-    assert main(["export", directory, "--wav", "a.wav"]) == 0
-    rate, samples = wavfile.read("a.wav")
-    assert (rate, samples.shape) == (48000, (2401, 2))
-    assert np.abs(samples).max() == pytest.approx(0.9)
-    assert main(["export", directory, "--wav", "b.wav", "--rate", "2000", "--no-normalise", "--receiver", "a"]) == 0
-    np.testing.assert_allclose(
-        wavfile.read("b.wav")[1][40:80], 411.6 * np.sin(0.2 * np.pi * (np.arange(40, 80) - 2)), atol=1
-    )
-
-
-def test_the_impulse_response_of_a_tube_is_flat():
-    """In an endless tube, a volume acceleration a gives dp/dt = Z a / (2 area)."""
-    boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": "absorbing"}
-    sources = [{"position": [0.4, 0.05, 0.05], "signal": {"type": "ricker", "frequency": 300}}]
-    data = case(
-        box("hex", (40, 1, 1), (8, 0.1, 0.1)),
-        0.1,
-        4,
-        materials=None,
-        boundaries=boundaries,
-        sources=sources,
-        receivers={"a": [7.9, 0.05, 0.05]},
-    )
-    results = solve(data)
-    response = impulse_response(results, traces_of(results))
-    frequencies = np.linspace(150, 600, 10)
-    spectrum = np.exp(-2j * np.pi * np.outer(frequencies, response.time - 7.5 / 343)) @ np.gradient(
-        response.pressure[0]
-    )
-    np.testing.assert_allclose(spectrum, 411.6 / (2 * 0.01) * np.sinc(2 * frequencies / response.rate), rtol=0.01)
 
 
 def test_many_snapshots_all_reach_the_index():

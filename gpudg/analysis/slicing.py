@@ -9,10 +9,10 @@ from gpudg.mesh.locate import locate
 from gpudg.results.directory import FIELDS
 from gpudg.results.files import open_hdf5
 from gpudg.results.lagrange import lagrange_nodes
-from gpudg.results.reader import Results, Snapshot
+from gpudg.results.reader import Snapshot, StoredResults
 
 
-def sample_pressure(results: Results, snapshot: Snapshot, targets: Array) -> Array:
+def sample_pressure(results: StoredResults, snapshot: Snapshot, targets: Array) -> Array:
     """NaN outside the mesh."""
     with open_hdf5(results.directory / FIELDS) as file:
         order, counts = int(file.attrs["order"]), file.attrs["cells"]

@@ -1,0 +1,184 @@
+"""Decay curves and reverberation times by octave band. docs/analysis.md explains the method and its limits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from gpudg._arrays import Array
+from gpudg.analysis.excitation import emitted_signal, signal_entries
+from gpudg.analysis.impulse import Deconvolution, butterworth, fade_out
+from gpudg.analysis.traces import Traces, resampled, unit_peak
+from gpudg.errors import InputError
+from gpudg.results.reader import StoredResults
+
+HALF_OCTAVE = np.sqrt(2)
+_FILTER_ORDER = 3
+_FADE_PERIODS = 3  # of the highest trusted frequency, at the end of the trace
+_MARGIN_DB = 5  # that the curve must fall beyond a range before the run ends
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A decay time: the line fitted to this range of the curve, in dB, extended to 60 dB."""
+
+    top: float
+    bottom: float
+    least_product: float  # of the band's width and the decay time, for the time to be given at all
+    steady_product: float  # from which beats between modes move it by under 5%, as a standard deviation
+
+
+MEASURES = {
+    "EDT": Measure(top=0, bottom=-10, least_product=16, steady_product=600),
+    "T20": Measure(top=-5, bottom=-25, least_product=8, steady_product=300),
+    "T30": Measure(top=-5, bottom=-35, least_product=8, steady_product=120),
+}
+# Beats average out over the whole curve, so in a narrow band a time must agree with that.
+_WHOLE_CURVE_DB = (-25, -55)  # the least and the most that count as the whole
+_MOST_DEPARTURE = 0.06
+
+RUN_TOO_SHORT = "the run ended before the band had fallen far enough; raise time.end"
+DECAY_TOO_SHORT = "the decay is too short for so narrow a band to show"
+CURVE_TOO_UNEVEN = "the curve is not straight, and the band is too narrow to tell that from beats between modes"
+STILL_SOUNDING = "a source still sounds when the run ends; use a pulse"
+SILENT = "the receiver heard nothing"
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    centre: float
+    time: Array  # (samples,), from the sound's arrival
+    level: Array  # (samples,): the energy still to come, in dB of all of it
+    times: dict[str, float]  # those of MEASURES that can be told
+    reasons: dict[str, str]  # why each of the others cannot
+
+
+@dataclass(frozen=True, eq=False)
+class FreeDecay:
+    """One receiver's sound, which decays freely from sample `first` and is whole up to sample `last`."""
+
+    spectrum: Array  # (count // 2 + 1,), padded so that filters do not wrap around
+    count: int
+    rate: float
+    first: int
+    last: int
+    band: tuple[float, float]
+    still_sounding: bool = False
+
+
+def octave_decays(results: StoredResults, traces: Traces) -> Iterator[list[Decay]]:
+    """For each receiver, the decay in every octave band that lies within the trusted frequencies."""
+    for sound in _free_decays(results, resampled(traces)):
+        yield [band_decay(sound, centre) for centre in _octave_centres(sound)]
+
+
+def _free_decays(results: StoredResults, traces: Traces) -> Iterator[FreeDecay]:
+    """The impulse response if the run has one, so that the pulse's own length does not count as decay."""
+    try:
+        division = Deconvolution(results, traces)
+    except InputError:
+        ends = [emitted_signal(results, key).span(0.01)[1] for key in signal_entries(results)]
+        for pressure in traces.pressure:
+            yield recorded_decay(pressure, traces.rate, traces.band[1], max(ends, default=0))
+        return
+    fade_time = _FADE_PERIODS / division.band[1]
+    reversed_filters = (division.high_pass() * division.low_pass()).conj()
+    # Arrival times are kept by the filter that the exported response has.
+    timing_filter = division.high_pass() * np.abs(division.low_pass())
+    for pressure in traces.pressure:
+        spectrum = division.spectrum(unit_peak(pressure), fade_time)
+        response = fft.irfft(spectrum * timing_filter, division.count)[: len(pressure)]
+        yield FreeDecay(
+            spectrum=spectrum * reversed_filters,
+            count=division.count,
+            rate=traces.rate,
+            first=_arrival(response, 0.5),
+            last=int((division.run_time - division.signal_time - fade_time) * traces.rate),
+            band=division.band,
+        )
+
+
+def recorded_decay(pressure: Array, rate: float, highest: float, silent_from: float) -> FreeDecay:
+    """A (samples,) trace as it is, from when all the sources are silent."""
+    count = fft.next_fast_len(4 * len(pressure), real=True)
+    highest = min(highest, 0.45 * rate)
+    fade_length = _FADE_PERIODS * rate / highest
+    return FreeDecay(
+        spectrum=fft.rfft(unit_peak(pressure) * fade_out(len(pressure), fade_length), count),
+        count=count,
+        rate=rate,
+        first=max(_arrival(pressure, 0.1), int(min(silent_from * rate, len(pressure)))),
+        last=int(len(pressure) - fade_length),
+        band=(0, highest),
+        still_sounding=silent_from * rate >= len(pressure),
+    )
+
+
+def _arrival(pressure: Array, share: float) -> int:
+    return int(np.argmax(np.abs(pressure) >= share * np.abs(pressure).max()))
+
+
+def _octave_centres(sound: FreeDecay) -> list[float]:
+    lowest = max(sound.band[0], 4 * sound.rate / max(sound.last, 1))
+    centres = 1000 * 2.0 ** np.arange(-20, 20)
+    return centres[(centres / HALF_OCTAVE >= lowest) & (centres * HALF_OCTAVE <= sound.band[1])].tolist()
+
+
+def band_decay(sound: FreeDecay, centre: float) -> Decay:
+    """Schroeder's backward integral. The filter runs backwards in time, so that it rings before the sound."""
+    width = centre * (HALF_OCTAVE - 1 / HALF_OCTAVE)
+    frequencies = np.maximum(fft.rfftfreq(sound.count, 1 / sound.rate), 1e-9 * centre)
+    band_pass = butterworth(_FILTER_ORDER, (frequencies - centre**2 / frequencies) / width)
+    # The analytic signal's power is the envelope, with no ripple at twice the frequency.
+    power = np.abs(unit_peak(fft.ifft(sound.spectrum * band_pass.conj(), sound.count))) ** 2
+    ringing = int(2 * sound.rate / width)
+    last = sound.last - ringing
+    if not power.any() or last - sound.first < 8:
+        reason = SILENT if not power.any() else STILL_SOUNDING if sound.still_sounding else RUN_TOO_SHORT
+        return Decay(centre, time=np.zeros(0), level=np.zeros(0), times={}, reasons=dict.fromkeys(MEASURES, reason))
+
+    remaining = _remaining_energy(power[sound.first : last])
+    level = 10 * np.log10(remaining / remaining[0])
+    time = np.arange(len(level)) / sound.rate
+    times, reasons = {}, {}
+    for name, measure in MEASURES.items():
+        found = _decay_time(time, level, measure, width)
+        if isinstance(found, str):
+            reasons[name] = found
+        else:
+            times[name] = found
+    return Decay(centre, time=time, level=level, times=times, reasons=reasons)
+
+
+def _remaining_energy(power: Array) -> Array:
+    """From each sample on. What the run cut off is estimated from how its last two quarters fell."""
+    quarter = len(power) // 4
+    last, before = power[-quarter:].sum(), power[-2 * quarter : -quarter].sum()
+    cut_off = last**2 / (before - last) if before > 1.01 * last else 100 * last
+    return np.cumsum(power[::-1])[::-1] + cut_off + 1e-300
+
+
+def _decay_time(time: Array, level: Array, measure: Measure, width: float) -> float | str:
+    """The time, or the reason why it cannot be told."""
+    if level[-1] > measure.bottom - _MARGIN_DB:
+        return RUN_TOO_SHORT
+    whole_bottom = max(level[-1] + _MARGIN_DB, _WHOLE_CURVE_DB[1])
+    decay_time = _fitted_time(time, level, measure.top, measure.bottom)
+    whole_time = _fitted_time(time, level, 0, whole_bottom)
+    product = width * min(decay_time, whole_time)
+    if product < measure.least_product:
+        return DECAY_TOO_SHORT
+    if product >= measure.steady_product:
+        return decay_time
+    if whole_bottom > _WHOLE_CURVE_DB[0]:
+        return RUN_TOO_SHORT
+    return decay_time if abs(decay_time / whole_time - 1) <= _MOST_DEPARTURE else CURVE_TOO_UNEVEN
+
+
+def _fitted_time(time: Array, level: Array, top: float, bottom: float) -> float:
+    """For 60 dB, along the line that fits this range; 0 if the curve drops through it at once."""
+    fitted = (level <= top) & (level >= bottom)
+    if fitted.sum() < 4:
+        return 0.0
+    return float(-60 / np.polyfit(time[fitted], level[fitted], 1)[0])

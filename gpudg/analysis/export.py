@@ -1,0 +1,117 @@
+"""Receiver traces and decay times as files for other tools. Each is made whole in memory before any is written."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+from scipy.io import wavfile
+
+from gpudg._log import log
+from gpudg._text import is_number
+from gpudg.analysis.decay import MEASURES, octave_decays
+from gpudg.analysis.impulse import fade_out
+from gpudg.analysis.traces import PASSED_SHARE, Traces, resampled, unit_peak
+from gpudg.errors import InputError
+from gpudg.results.reader import StoredResults
+
+_AUDIO_RATES = (8000, 384_000)
+_DEFAULT_AUDIO_RATE = 48_000
+_MOST_WAV_BYTES = 2**31
+_MOST_WAV_CHANNELS = 16_000
+_PEAK = 0.9
+# Shares of the sound's energy that a lower sample rate may remove: with no word, and at all.
+_UNNOTICED_LOSS, _MOST_LOSS = 0.01, 0.5
+
+
+def traces_csv(path: Path, traces: Traces, rate: int | None) -> bytes:
+    if rate:
+        traces = _at_rate(path, traces, rate)
+    rows = np.column_stack([traces.time, traces.pressure.T])
+    return _csv(["time", *map(_as_text, traces.names)], (row.tolist() for row in rows))
+
+
+def decay_csv(path: Path, results: StoredResults, traces: Traces) -> bytes:
+    rows = []
+    reasons: Counter[str] = Counter()
+    for name, decays in zip(traces.names, octave_decays(results, traces)):
+        for decay in decays:
+            times = [f"{decay.times[measure]:.4g}" if measure in decay.times else "" for measure in MEASURES]
+            rows.append([_as_text(name), decay.centre, *times])
+            reasons.update(decay.reasons.values())
+    if not rows:
+        raise InputError(
+            f"{results.directory}: no whole octave band is both resolved and long enough to decay. Run for longer."
+        )
+    for reason, count in reasons.items():
+        log.warning(f"{path}: {count} decay time(s) are left empty: {reason}.")
+    return _csv(["receiver", "band_hz", *MEASURES], rows)
+
+
+def audio_rate(results: StoredResults) -> int:
+    """The case's own sample rate, if that is one for audio."""
+    own = results.summary["case"]["output"].get("sample_rate", 0)
+    is_audio = _AUDIO_RATES[0] <= own <= _AUDIO_RATES[1] and own == round(own)
+    return round(own) if is_audio else _DEFAULT_AUDIO_RATE
+
+
+def traces_wav(path: Path, traces: Traces, rate: int, normalise: bool) -> bytes:
+    """32-bit float, with a channel for each receiver."""
+    channels = len(traces.names)
+    if 4 * channels * rate * max(traces.duration, 1) > _MOST_WAV_BYTES or channels > _MOST_WAV_CHANNELS:
+        raise InputError(f"{path}: would be too large for a WAV file. Choose fewer with --receiver, or a lower --rate.")
+    traces = _at_rate(path, traces, rate)
+    peak = float(np.abs(traces.pressure).max())
+    scale = peak / _PEAK if normalise and peak else 1.0
+    if not peak:
+        log.warning(f"{path}: is silent, since no sound reached the receivers.")
+    elif not float(np.finfo(np.float32).tiny) < peak / scale < float(np.finfo(np.float32).max):
+        raise InputError(f"{path}: a WAV file cannot hold a peak of {peak:.3g}. Leave out --no-normalise.")
+    data = io.BytesIO()
+    wavfile.write(data, rate, np.ascontiguousarray(traces.pressure.T / scale, np.float32))
+    log.info(f"{path}: {rate} Hz, {channels} channel(s); a sample of 1 stands for {scale:.6g}")
+    if lead_in := int((traces.time < 0).sum()):
+        log.info(f"{path}: time 0 comes after a lead-in of {lead_in} samples")
+    return data.getvalue()
+
+
+def _at_rate(path: Path, traces: Traces, rate: int) -> Traces:
+    """Refuses a rate that would leave only the residue of its own filter."""
+    even = resampled(traces)
+    if rate < 0.999 * even.rate and even.pressure.any():
+        lost, highest = _energy_above(even, PASSED_SHARE * rate)
+        loss = f"a rate of {rate} Hz removes {lost:.0%} of the sound, which reaches {highest:.4g} Hz"
+        remedy = f"Pass --rate {int(float(f'{3 * highest:.2g}'))} or more."
+        if lost > _MOST_LOSS:
+            raise InputError(f"{path}: {loss}. {remedy}")
+        if lost > _UNNOTICED_LOSS:
+            log.warning(f"{path}: {loss}. {remedy}")
+    return resampled(traces, rate)
+
+
+def _energy_above(traces: Traces, frequency: float) -> tuple[float, float]:
+    """The share of the energy above this frequency, and the frequency below which 99.9% of it lies."""
+    count = len(traces.time)
+    power = np.zeros(count // 2 + 1)
+    for pressure in unit_peak(traces.pressure):
+        power += np.abs(fft.rfft(pressure * fade_out(count, count / 20))) ** 2
+    frequencies = fft.rfftfreq(count, 1 / traces.rate)
+    below = np.cumsum(power) / (power.sum() or 1)
+    return float(1 - np.interp(frequency, frequencies, below)), float(frequencies[np.argmax(below >= 0.999)])
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    looks_like_a_formula = name.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(name)
+    return f"'{name}" if looks_like_a_formula else name
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue().encode()

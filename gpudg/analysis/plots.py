@@ -1,0 +1,163 @@
+"""PNGs of a run: traces, spectra, energy, a slice, decay curves and wall fits."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpudg.acoustics.absorption import wall_absorption
+from gpudg.acoustics.walls import reflection_wall
+from gpudg.analysis.decay import Decay, octave_decays
+from gpudg.analysis.excitation import signal_entries
+from gpudg.analysis.slice_plot import choose_snapshot, draw_slice
+from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled
+from gpudg.case.schema import ReflectionWall
+from gpudg.errors import import_extra
+from gpudg.results.files import replacing
+from gpudg.results.reader import StoredResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_TRACES = 8
+_REFERENCE_PRESSURE = 20e-6
+_SPECTRUM_RANGE_DB = 80
+_ENERGY_RANGE = 1e-12
+
+
+@dataclass(frozen=True)
+class PlotChoices:
+    recorded: Traces | None
+    responses: Traces | None  # the impulse responses, if they are to be drawn instead
+    slice_axis: int  # the plane's normal
+    slice_level: float | None
+    snapshot: int | None
+
+
+def write_plots(results: StoredResults, choices: PlotChoices, directory: Path) -> Iterator[Path]:
+    """Yields each file as soon as it is written."""
+    matplotlib = import_extra("matplotlib", "plot", "Plotting")
+    from matplotlib.figure import Figure
+
+    # Names are text: a $ in one must not start mathematics.
+    as_text = {"text.parse_math": False, "axes.formatter.use_mathtext": False}
+    for name, draw in _drawings(results, choices).items():
+        path = directory / f"{name}.png"
+        with matplotlib.rc_context(as_text), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")
+            figure = Figure(figsize=(8, 5), layout="constrained")
+            draw(figure.subplots())
+            with replacing(path) as file:
+                figure.savefig(file, format="png", dpi=110)
+        yield path
+
+
+def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callable[["Axes"], None]]:
+    """Those that there is data for."""
+    drawings: dict[str, Callable[[Axes], None]] = {"energy": partial(_energy, energy=results.summary["energy"])}
+    if choices.recorded is not None:
+        traces = choices.responses or choices.recorded
+        unit = _response_unit(results) if choices.responses else None
+        drawings["receivers"] = partial(_traces, traces=traces, response_unit=unit)
+        if len(choices.recorded.time) >= FEWEST_SAMPLES:
+            drawings["spectra"] = partial(_spectra, traces=traces, response_unit=unit)
+            if decays := next(octave_decays(results, choices.recorded.only(0))):
+                drawings["decay"] = partial(_decays, decays=decays, receiver=traces.names[0])
+    if results.summary["wall_fits"]:
+        drawings["wall_fits"] = partial(_fits, fits=results.summary["wall_fits"])
+    if len(results.snapshot_times):
+        number = choose_snapshot(results, choices.snapshot)
+        drawings["slice"] = partial(
+            draw_slice, results=results, number=number, normal=choices.slice_axis, level=choices.slice_level
+        )
+    return drawings
+
+
+def _response_unit(results: StoredResults) -> str:
+    """What the pressure of an impulse response is per."""
+    from_source = next(iter(signal_entries(results))).startswith("sources")
+    return "m³/s" if from_source else "m/s"
+
+
+def _legend(axes: "Axes", labels: list[str]) -> None:
+    # The space keeps matplotlib from hiding a name that starts with an underscore.
+    axes.legend(axes.lines[: len(labels)], [f" {label}" for label in labels], fontsize="small", loc="upper right")
+    axes.grid(alpha=0.3)
+
+
+def _traces(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
+    axes.plot(traces.time, traces.pressure.T, linewidth=0.8)
+    label = f"impulse response (Pa per {response_unit})" if response_unit else "pressure (Pa)"
+    axes.set(xlabel="time (s)", ylabel=label)
+    _legend(axes, traces.names)
+
+
+def _spectra(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
+    even = resampled(traces)
+    count = 4 * len(even.time)
+    frequencies = np.fft.rfftfreq(count, 1 / even.rate)
+    shown = frequencies <= max(1.5 * traces.band[1], frequencies[4])
+    spectra = np.abs(np.fft.rfft(even.pressure, count))[:, shown] / even.rate
+    if response_unit:
+        label = f"level (dB re 1 Pa per {response_unit}²)"
+    else:
+        spectra, label = spectra / _REFERENCE_PRESSURE, "spectrum level (dB re 20 µPa/Hz)"
+    floor = max(spectra.max(), 1e-200) * 10 ** (-_SPECTRUM_RANGE_DB / 20)
+    lowest = 20 * np.log10(floor)
+    axes.plot(frequencies[shown], 20 * np.log10(np.maximum(spectra, floor / 10)).T, linewidth=0.8)
+    axes.axvspan(0, traces.band[0], color="0.9", zorder=0)
+    axes.axvspan(traces.band[1], max(frequencies[shown][-1], traces.band[1]), color="0.9", zorder=0)
+    axes.set(
+        xlabel="frequency (Hz); grey cannot be trusted", ylabel=label, ylim=(lowest, lowest + _SPECTRUM_RANGE_DB + 10)
+    )
+    _legend(axes, traces.names)
+
+
+def _energy(axes: "Axes", energy: dict[str, Any]) -> None:
+    from matplotlib import ticker
+
+    times, values = np.array(energy["times"]), np.array(energy["values"])
+    shown = values > _ENERGY_RANGE * values.max()
+    axes.set(xlabel="time (s)", ylabel="energy (J)")
+    axes.grid(alpha=0.3)
+    if not shown.any():
+        axes.plot(times, values, "o-")
+        return
+    axes.semilogy(times[shown], values[shown], "o-")
+    axes.set_xlim(left=0)
+    axes.set_ylim(min(values[shown].min() / 2, values.max() / 20), 2 * values.max())
+    axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.0e"))
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _decays(axes: "Axes", decays: list[Decay], receiver: str) -> None:
+    labels = []
+    for decay in decays:
+        axes.plot(decay.time, decay.level)
+        times = [f"{measure} {time:.4g} s" for measure, time in decay.times.items()]
+        labels.append(f"{decay.centre:.4g} Hz: {', '.join(times) or 'no time can be told'}")
+    axes.set(
+        xlabel="time from the arrival (s)", ylabel="energy to come (dB re all of it)", ylim=(-70, 2), title=receiver
+    )
+    _legend(axes, labels)
+
+
+def _fits(axes: "Axes", fits: dict[str, Any]) -> None:
+    bands = sorted({frequency for fit in fits.values() for frequency in fit["frequencies"]}) or [125, 4000]
+    frequencies = np.geomspace(bands[0] / 2, 2 * bands[-1], 300)
+    labels = []
+    for name, fit in fits.items():
+        entry = ReflectionWall(
+            type="reflection", constant=fit["constant"], poles=fit["poles"], residues=fit["residues"]
+        )
+        absorbed = wall_absorption(reflection_wall(entry), frequencies, fit["incidence"])
+        (line,) = axes.plot(np.log2(frequencies), absorbed)
+        axes.scatter(np.log2(fit["frequencies"]), fit["target"][: len(fit["frequencies"])], color=line.get_color())
+        labels.append(f"{name}: within {fit['max_error']:.3f} in {fit['fitted_bands']} fitted band(s)")
+    axes.set_xticks(np.log2(bands), [f"{band:g}" for band in bands])
+    axes.set(xlabel="frequency (Hz)", ylabel="absorption: the model, and the table as dots", ylim=(0, 1.02))
+    _legend(axes, labels)
