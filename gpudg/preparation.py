@@ -8,9 +8,11 @@ import numpy as np
 from gpudg._log import log
 from gpudg._memory import available_memory
 from gpudg._text import size_text
-from gpudg.acoustics.build import Facts, build_model
+from gpudg.acoustics.build import Facts, set_up
 from gpudg.acoustics.layout import side_sizes
 from gpudg.acoustics.model import Model
+from gpudg.advice import setup_warnings
+from gpudg.advice.time_step import time_step_warnings
 from gpudg.backends.choose import first_working, open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
@@ -22,6 +24,7 @@ from gpudg.cluster.team import Team
 from gpudg.errors import InputError
 from gpudg.stepping.levels import Plan, plan_steps
 from gpudg.stepping.polynomial import LOCAL_DEGREE
+from gpudg.stepping.rates import cell_rates
 
 _MOST_STEPS = 1e12
 
@@ -43,7 +46,7 @@ def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
         return changed
     case, problems = read_case(source, overrides)
     if problems.found and case is not None:
-        build_model(case, problems)  # adds what only the mesh can show, and raises
+        set_up(case, problems)  # adds what only the mesh can show, and raises
     problems.raise_any()
     assert case is not None
     return case
@@ -67,22 +70,27 @@ def prepare(case: Case, team: Team) -> Prepared:
 
 def _prepare_whole(case: Case) -> Prepared:
     problems = case._problems()
-    model, facts = build_model(case, problems)
-    plan, levels = plan_steps(model, case)
+    setup = set_up(case, problems)
+    model, facts = setup.model, setup.facts
+    rates = cell_rates(model)
+    plan, levels = plan_steps(model, rates, case)
+    slow_steps = list(time_step_warnings(setup, rates, plan, levels))
     if case.time.end / plan.step > _MOST_STEPS:
         problems.add(
             ("time", "end"),
-            f"would take {case.time.end / plan.step:.2g} steps. Check its unit and the mesh's scale.",
+            f"would take {case.time.end / plan.step:.2g} steps. "
+            + (" ".join(slow_steps) or "Check its unit and the mesh's scale."),
         )
     samples = case.time.end * (case.output.sample_rate or 1 / plan.step)
-    if (
-        recorded := samples * (8 * bool(case.output.sample_rate) + 32 * len(facts.receiver_names))
-    ) > available_memory():
-        problems.add(
-            ("output", "sample_rate"),
-            f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free. Use a lower rate.",
-        )
+    recorded = samples * (8 * bool(case.output.sample_rate) + 32 * len(facts.receiver_names))
+    if recorded > available_memory():
+        shortage = f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free."
+        if case.output.sample_rate or not slow_steps:
+            problems.add(("output", "sample_rate"), f"{shortage} Use a lower rate.")
+        else:  # a sample rate would only hide the cause
+            slow_steps.append(f"receivers: at one a step, {shortage} Mend the time step, or set output.sample_rate.")
     problems.raise_any()
+    facts.warnings.extend([*setup_warnings(setup), *slow_steps])
     if plan.step > plan.stable_step * (1 + 1e-9):
         facts.warnings.append(
             f"time: the step {plan.step:.4g} is above the stable limit, about {plan.stable_step:.4g}, "

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudg._arrays import Array
 from gpudg._log import log
-from gpudg.acoustics.build import model_of
+from gpudg.acoustics.build import set_up_on
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.acoustics.state import State
@@ -52,7 +52,7 @@ def tiny_model(order: int) -> Model:
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
     case = Case.model_validate(_CASE | {"order": order})
-    model = model_of(case, assemble(elements), case._problems())[0]
+    model = set_up_on(assemble(elements), case, case._problems()).model
     return replace(model, levels=(model.geometry().centres()[:, 1] > 0.5).astype(np.int8))
 
 
@@ -70,7 +70,7 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     backend.load(kernels_for(layout, 2))
     state = State(layout, np.zeros(layout.state_size, backend.dtype))
     state.project(Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Case.model_validate(_CASE)._problems())
-    step = 0.8 * stability.reach / float(cell_rates(model).max())
+    step = 0.8 * stability.reach / float(cell_rates(model).total.max())
     stepper = Stepper(layout, backend, stability, step, 2, dense=True, state=backend.upload(state.values))
     stepper.refresh()
     stepper.advance(np.zeros(1), step)

@@ -11,8 +11,9 @@ import numpy as np
 
 import gpudg
 from gpudg._arrays import Array
-from gpudg.acoustics.build import build_model
+from gpudg.acoustics.build import set_up
 from gpudg.acoustics.layout import side_sizes
+from gpudg.advice.near_field import MEASURED_SHARES
 from gpudg.backends.nvrtc import compile_for
 from gpudg.backends.protocol import all_kernels
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
@@ -21,6 +22,7 @@ from scripts import validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown
 from scripts.cubes import cube, write_msh
+from scripts.near_source import safe_distance
 from scripts.operation_count import operations_per_cell
 
 # Makers' figures: memory bytes a second, and double-precision operations a second without tensor cores.
@@ -92,6 +94,14 @@ def sponge() -> None:
     print(table(["Wall behind the sponge", *(f"{angle}°" for angle in angles)], rows))
 
 
+def near_source() -> None:
+    rows = [
+        [shape, *(", ".join(f"{safe_distance(shape, order, s):g}" for s in MEASURED_SHARES) for order in range(1, 9))]
+        for shape in SHAPE_NAMES
+    ]
+    print(table(["Order", *map(str, range(1, 9))], rows))
+
+
 def gpu() -> None:
     rows = []
     for kernel in sorted(all_kernels((2, 4, 6, 8)), key=lambda kernel: (kernel.shape or 0, kernel.warped)):
@@ -122,7 +132,7 @@ def scaling() -> None:
     """Halo sizes measured on METIS partitions, then scaled as the surface of a rank's part."""
     order, rate, latency, bandwidth, launches = 4, 25e9, 10e-6, 10e9, 40e-6
     case = gpudg.load_case({"mesh": {"box": {"cells": [56] * 3, "shape": "tet"}}, "order": order, "time": {"end": 1}})
-    model = build_model(case, case._problems())[0]
+    model = set_up(case, case._problems()).model
     face_bytes, cell_unknowns = 8 * side_sizes(order)[0].max(), int(model.cell_unknowns()[0])
     measured, rows = {}, []
     for count in (8, 64, 1000):
@@ -154,7 +164,7 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
-    studies = {study.__name__: study for study in (precision, convergence, sponge, gpu, scaling)}
+    studies = {study.__name__: study for study in (precision, convergence, sponge, near_source, gpu, scaling)}
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
     studies[sys.argv[1]]()

@@ -27,6 +27,11 @@ def shared():
 
 
 @pytest.fixture
+def faults(shared):
+    return shared.parent / "faults"
+
+
+@pytest.fixture
 def standin(monkeypatch):
     """Makes `backend: cuda` run through the host executor."""
     if sys.platform != "linux":

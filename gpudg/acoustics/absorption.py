@@ -70,7 +70,8 @@ def real_admittance(coefficient: Array | float, incidence: str) -> Array:
 def fit_absorption(coefficients: float | dict[float, float], incidence: str, highest: float = np.inf) -> Fit:
     """Bands above `highest` are left out, since their fast poles would only shorten the time step."""
     bands = dict(sorted(coefficients.items())) if isinstance(coefficients, dict) else {}
-    targets = tuple(bands.values()) if isinstance(coefficients, dict) else (coefficients,)
+    given = bands.values() if isinstance(coefficients, dict) else [coefficients]
+    targets = tuple(min(coefficient, 1.0) for coefficient in given)
     count = max(sum(frequency <= highest for frequency in bands), 1)
     if len(set(targets[:count])) == 1:
         admittance = float(real_admittance(targets[0], incidence))

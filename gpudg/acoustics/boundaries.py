@@ -28,6 +28,7 @@ class Boundaries:
     reflection: Array
     wall_numbers: Array
     walls: list[Wall] = field(default_factory=list)
+    wall_keys: list[str] = field(default_factory=list)  # where the case gave each wall
     signals: dict[str, Signal] = field(default_factory=dict)  # by the key that gave them
     fits: dict[str, Fit] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -61,13 +62,14 @@ def assign_boundaries(
                 fluid = impedance[faces // 6]
                 result.reflection[faces] = (entry.impedance - fluid) / (entry.impedance + fluid)
             elif isinstance(entry, schema.ReflectionWall):
-                _place(reflection_wall(entry), faces, result)
+                _place(name, reflection_wall(entry), faces, result)
             elif isinstance(entry, schema.VelocityWall):
                 signal = len(result.signals)
                 result.signals[f"boundaries.{name}"] = make_signal(entry.signal)
-                _place(Wall(1.0, signal=signal), faces, result)
+                _place(name, Wall(1.0, signal=signal), faces, result)
             elif isinstance(entry, schema.AbsorptionWall) and len(faces):
-                _place(_fitted(name, entry, float(np.median(resolved[faces // 6])), result), faces, result)
+                wall = _fitted(name, entry, float(np.median(resolved[faces // 6])), result)
+                _place(name, wall, faces, result)
         except InputError as error:
             problems.add(("boundaries", name), str(error))
     return result
@@ -108,26 +110,39 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
     assignment.fill(np.flatnonzero(across == OUTER))
 
 
-def _place(wall: Wall, faces: Array, result: Boundaries) -> None:
+def _place(name: str, wall: Wall, faces: Array, result: Boundaries) -> None:
     if wall.poles or wall.signal is not None:
         result.wall_numbers[faces] = len(result.walls)
         result.walls.append(wall)
+        result.wall_keys.append(f"boundaries.{name}")
     else:
         result.reflection[faces] = wall.constant
 
 
 def _fitted(name: str, entry: schema.AbsorptionWall, resolved: float, result: Boundaries) -> Wall:
-    fit = result.fits[name] = fit_absorption(entry.coefficients, entry.incidence, 3 * resolved)
+    fit = fit_absorption(entry.coefficients, entry.incidence, 3 * resolved)
+    result.fits[name] = fit
     labels = [f" at {frequency:g} Hz" for frequency in fit.frequencies] or [""]
-    missed = [
-        (n < fit.fitted, f"{got:.2f} for {wanted:g}{label}")
-        for n, (got, wanted, label) in enumerate(zip(fit.achieved(), fit.targets, labels))
-        if abs(got - wanted) > TOLERANCE
-    ]
-    if within := [text for fitted, text in missed if fitted]:
-        limit = " A locally reacting wall absorbs at most 0.95 at random incidence." * (max(fit.targets) > 0.95)
-        result.warnings.append(f"boundaries.{name}: the fitted wall absorbs {', '.join(within)}.{limit}")
-    if beyond := [text for fitted, text in missed if not fitted]:
+    given = entry.coefficients
+    values = [given[frequency] for frequency in fit.frequencies] if isinstance(given, dict) else [given]
+    if over := [f"{value:g}{label}" for value, label in zip(values, labels) if value > 1]:
+        result.warnings.append(
+            f"boundaries.{name}: absorption over 1 is capped at 1: {', '.join(over)}. Datasheets have such values "
+            "from the edges of a test sample, but no wall absorbs more than meets it. Write 1 or less."
+        )
+
+    within: list[str] = []
+    beyond: list[str] = []
+    for band, (achieved, wanted, label) in enumerate(zip(fit.achieved(), fit.targets, labels)):
+        if abs(achieved - wanted) > TOLERANCE:
+            missed = within if band < fit.fitted else beyond
+            missed.append(f"{achieved:.2f} for {wanted:g}{label}")
+    if within:
+        warning = f"boundaries.{name}: the fitted wall absorbs {', '.join(within)}."
+        if max(fit.targets) > 0.95:
+            warning += " A locally reacting wall absorbs at most 0.95 at random incidence."
+        result.warnings.append(warning)
+    if beyond:
         result.warnings.append(
             f"boundaries.{name}: bands far above the {resolved:.4g} Hz that the mesh resolves there are not "
             f"fitted; the wall absorbs {', '.join(beyond)}."

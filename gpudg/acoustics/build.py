@@ -13,12 +13,12 @@ from gpudg._memory import available_memory
 from gpudg._text import position, size_text
 from gpudg.acoustics.absorption import Fit
 from gpudg.acoustics.boundaries import assign_boundaries
-from gpudg.acoustics.materials import assign_materials
+from gpudg.acoustics.materials import Materials, assign_materials
 from gpudg.acoustics.model import Model, Points, treated_as_warped
 from gpudg.acoustics.precision import check_precision
 from gpudg.acoustics.receivers import list_receivers
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
-from gpudg.acoustics.signals import Pulse, Recording, Signal, make_signal
+from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
 from gpudg.acoustics.state import checked_values, formulas
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, MeshSource
@@ -42,25 +42,59 @@ class Facts:
     resolved_frequency: float
     receiver_names: list[str]
     receiver_positions: Array
+    signal_samples: dict[str, tuple[Array, Array]]  # times and values of each signal from a file, by its key
     fits: dict[str, Fit]
     warnings: list[str]
     fingerprint: dict[str, str]  # what a resumed run must not change
 
 
-def build_model(case: Case, problems: Problems) -> tuple[Model, Facts]:
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The whole problem as the leader first builds it, with what ties it back to the case and the mesh."""
+
+    case: Case
+    mesh: Mesh
+    model: Model
+    facts: Facts
+    materials: Materials
+    signals: dict[str, Signal]  # by their keys in the case, in the model's order
+    wall_keys: list[str]  # of the model's walls
+
+    def source_keys(self) -> list[str]:
+        return [f"sources[{number}]" for number in range(len(self.case.sources))]
+
+    def source_positions(self) -> Array:
+        return np.array([source.position for source in self.case.sources]).reshape(-1, 3)
+
+    def receiver_keys(self) -> list[str]:
+        return [f"receivers.{name}" for name in self.facts.receiver_names]
+
+    def damping_key(self, cell: int) -> str:
+        """Where the case gave most of this cell's damping."""
+        if self.materials.sponge_damping[cell] > self.materials.own_damping[cell]:
+            return "sponge"
+        return f"materials.{self.materials.names[self.materials.entry[cell]]}.damping"
+
+    def highest_frequency(self) -> float:
+        """That any signal reaches."""
+        return max((signal.bandwidth() for signal in self.signals.values()), default=0)
+
+
+def set_up(case: Case, problems: Problems) -> Setup:
     try:
         mesh = _load_mesh(case.mesh)
     except InputError as error:
         problems.add(("mesh",), str(error))
         problems.raise_any()
-    return model_of(case, mesh, problems)
+    return set_up_on(mesh, case, problems)
 
 
-def model_of(case: Case, mesh: Mesh, problems: Problems) -> tuple[Model, Facts]:
+def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     check_precision(case, mesh, problems)
-    density, speed, damping = assign_materials(case, mesh, problems)
-    resolved = resolved_frequencies(mesh, case.order, speed)
-    sides = assign_boundaries(case, mesh, density * speed, resolved, problems)
+    materials = assign_materials(case, mesh, problems)
+    resolved = resolved_frequencies(mesh, case.order, materials.speed)
+    sides = assign_boundaries(case, mesh, materials.density * materials.speed, resolved, problems)
+    warnings = [*mesh.warnings, *sides.warnings]
 
     signals, first_source = sides.signals, len(sides.signals)
     for number, source in enumerate(case.sources):
@@ -69,7 +103,7 @@ def model_of(case: Case, mesh: Mesh, problems: Problems) -> tuple[Model, Facts]:
         except InputError as error:
             problems.add(("sources", number, "signal"), str(error))
     geometry = mesh.geometry(slice(None))
-    receivers = list_receivers(case, problems)
+    receivers = list_receivers(case, problems, warnings)
     listed = [(("sources", n, "position"), "", source.position) for n, source in enumerate(case.sources)]
     sources = _place(mesh, geometry, listed, first_source, problems)
     probes = _place(mesh, geometry, [(key, f"{n!r} at ", at) for n, (key, at) in receivers.items()], 0, problems)
@@ -79,28 +113,42 @@ def model_of(case: Case, mesh: Mesh, problems: Problems) -> tuple[Model, Facts]:
     ids = np.zeros(len(mesh), np.int64)
     for shape, count in enumerate(mesh.counts().values()):
         ids[mesh.shapes == shape] = np.arange(count)
-    per_face = (sides.neighbours, sides.orientations, sides.reflection, sides.wall_numbers)
-    neighbours, orientations, reflection, wall_numbers = (values.reshape(-1, 6) for values in per_face)
     limit = typical_limit(resolved, mesh.volumes)
-    emitted = tuple(s.below(4 * limit) if isinstance(s, Recording) else s for s in signals.values())
-    warped = treated_as_warped(mesh.shapes, mesh.warped, case.order)
     model = Model(
-        case.order, ids, mesh.shapes, warped, geometry.corners, mesh.volumes, density, speed, damping,
-        np.zeros(len(mesh), np.int8), neighbours, orientations, reflection, wall_numbers,
-        tuple(sides.walls), emitted, sources, probes,
-    )  # fmt: skip
+        order=case.order,
+        ids=ids,
+        shapes=mesh.shapes,
+        warped=treated_as_warped(mesh.shapes, mesh.warped, case.order),
+        corners=geometry.corners,
+        volumes=mesh.volumes,
+        density=materials.density,
+        speed=materials.speed,
+        damping=materials.own_damping + materials.sponge_damping,
+        levels=np.zeros(len(mesh), np.int8),
+        neighbours=sides.neighbours.reshape(-1, 6),
+        orientations=sides.orientations.reshape(-1, 6),
+        reflection=sides.reflection.reshape(-1, 6),
+        wall_numbers=sides.wall_numbers.reshape(-1, 6),
+        walls=tuple(sides.walls),
+        signals=tuple(as_emitted(signal, limit) for signal in signals.values()),
+        sources=sources,
+        receivers=probes,
+    )
     positions = np.array([at for _, at in receivers.values()], float).reshape(-1, 3)
     facts = Facts(
-        mesh.counts(),
-        int(model.cell_unknowns().sum()),
-        limit,
-        list(receivers),
-        positions,
-        sides.fits,
-        [*mesh.warnings, *sides.warnings, *_warnings(case, signals, limit)],
-        _fingerprint(case, mesh, signals, [list(receivers), positions]),
+        cells=mesh.counts(),
+        unknowns=int(model.cell_unknowns().sum()),
+        resolved_frequency=limit,
+        receiver_names=list(receivers),
+        receiver_positions=positions,
+        signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
+        fits=sides.fits,
+        warnings=warnings,
+        fingerprint=_fingerprint(case, mesh, signals, [list(receivers), positions]),
     )
-    return model, facts
+    return Setup(
+        case=case, mesh=mesh, model=model, facts=facts, materials=materials, signals=signals, wall_keys=sides.wall_keys
+    )
 
 
 def _load_mesh(source: MeshSource) -> Mesh:
@@ -129,27 +177,6 @@ def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> None:
     for section, time in (("initial", 0.0), ("exact", case.time.end)):
         for _, key, formula in formulas(section, getattr(case, section)):
             checked_values(formula, points, time, key, problems)
-
-
-def _warnings(case: Case, signals: dict[str, Signal], limit: float) -> list[str]:
-    warnings = []
-    for key, signal in signals.items():
-        if (bandwidth := signal.bandwidth()) > limit:
-            warnings.append(
-                f"{key}: the signal reaches {bandwidth:.4g} Hz but the mesh resolves only {limit:.4g} Hz at this "
-                "order, so its highest frequencies will be wrong. Refine the mesh or raise the order."
-            )
-        if isinstance(signal, Pulse) and abs(signal(np.zeros(1))[0]) > 0.01 * abs(signal.amplitude):
-            warnings.append(f"{key}: the pulse is cut off at time 0. Raise its delay to {1.2 / signal.frequency:.3g}.")
-    rate = case.output.sample_rate
-    band = min(max((signal.bandwidth() for signal in signals.values()), default=0), limit)
-    if rate and case.receivers and rate < 2 * band:
-        warnings.append(
-            f"output.sample_rate: {rate:g} Hz aliases sound up to {band:.4g} Hz. Use {2 * band:.4g} or more."
-        )
-    if not signals and case.initial.pressure is None and case.initial.velocity is None:
-        warnings.append("the case has no initial field, source or moving wall, so everything stays at rest.")
-    return warnings
 
 
 def _fingerprint(case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: list[Any]) -> dict[str, str]:

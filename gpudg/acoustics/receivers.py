@@ -12,7 +12,7 @@ from gpudg.errors import InputError
 Position = tuple[float, ...]
 
 
-def list_receivers(case: Case, problems: Problems) -> dict[str, tuple[Key, Position]]:
+def list_receivers(case: Case, problems: Problems, warnings: list[str]) -> dict[str, tuple[Key, Position]]:
     """Each receiver's position, and the key to blame if it is wrong."""
     found: dict[str, tuple[Key, Position]] = {}
     for name, entry in case.receivers.items():
@@ -20,7 +20,8 @@ def list_receivers(case: Case, problems: Problems) -> dict[str, tuple[Key, Posit
         try:
             if isinstance(entry, str) and name != "file":
                 raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
-            for label, point in _read_positions(Path(entry)) if isinstance(entry, str) else [(name, entry)]:
+            listed = _read_positions(Path(entry), warnings) if isinstance(entry, str) else [(name, entry)]
+            for label, point in listed:
                 if label in found:
                     raise InputError(f"two receivers are called {label!r}. Rename one.")
                 found[label] = (key, point)
@@ -29,7 +30,7 @@ def list_receivers(case: Case, problems: Problems) -> dict[str, tuple[Key, Posit
     return found
 
 
-def _read_positions(path: Path) -> list[tuple[str, Position]]:
+def _read_positions(path: Path, warnings: list[str]) -> list[tuple[str, Position]]:
     rows = read_table(path)
     labels = [[field.lower().replace("[", "(").split("(")[0].strip() for field in row] for _, row in rows[:20]]
     header = next((n for n, row in enumerate(labels) if {"x", "y", "z"} <= set(row)), None)
@@ -43,6 +44,8 @@ def _read_positions(path: Path) -> list[tuple[str, Position]]:
             rows = rows[1:]
         width = 4 if rows and len(rows[0][1]) > 3 else 3
         columns, others = list(range(width - 3, width)), list(range(width - 3))
+        if width == 4 and all(is_number(row[0]) for _, row in rows):
+            warnings.append(_four_numbers(path, rows))
     if not rows:
         raise InputError(f"{path}: has no positions. Write `x, y, z` or `name, x, y, z` on each line.")
     positions = []
@@ -56,3 +59,13 @@ def _read_positions(path: Path) -> list[tuple[str, Position]]:
             )
         positions.append(((row[others[0]] if others else "") or f"r{number}", point))
     return positions
+
+
+def _four_numbers(path: Path, rows: list[tuple[int, list[str]]]) -> str:
+    """The first of four numbers could be a name or x. It passes as a name only if it counts the rows."""
+    ambiguity = f"{path}, line {rows[0][0]}: four numbers and no header are ambiguous"
+    remedy = "Add a header row, like `name, x, y, z` or `x, y, z, gain`."
+    names = [row[0] for _, row in rows]
+    if not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{ambiguity}: they could be a name and x, y, z, or x, y, z and something else. {remedy}")
+    return f"{ambiguity}; the first is taken as the receiver's name. {remedy}"

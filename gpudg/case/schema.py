@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, mo
 from gpudg.bernstein.cell import MAX_ORDER
 from gpudg.case.problems import Problems
 from gpudg.case.values import (
+    Absorption,
+    Bands,
     Count,
     FilePath,
     Formula,
@@ -17,7 +19,6 @@ from gpudg.case.values import (
     Positive,
     RealOrPair,
     Section,
-    Share,
     Switch,
     Text,
     Three,
@@ -133,8 +134,8 @@ class ReflectionWall(Section):
 class AbsorptionWall(Section):
     type: Literal["absorption"]
     coefficients: Annotated[
-        Annotated[Share, Tag("<one>")]
-        | Annotated[dict[Positive, Share], Field(min_length=1, max_length=64), Tag("<bands>")],
+        Annotated[Absorption, Tag("<one>")]
+        | Annotated[dict[Positive, Absorption], Field(min_length=1, max_length=64), Bands, Tag("<bands>")],
         Discriminator(lambda value: "<bands>" if isinstance(value, dict) else "<one>"),
     ]
     incidence: Annotated[Literal["random", "normal"], Word] = "random"

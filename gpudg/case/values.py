@@ -23,6 +23,8 @@ from gpudg.case import expressions
 
 _NUMBER = re.compile(r"[-+]?(\d+(_\d{3})*(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _LARGEST = 1e30
+_BAND = re.compile(r"(.*?)\s*(k?)\s*(?:hz)?", re.IGNORECASE | re.DOTALL)
+_MOST_ABSORPTION = 1.5  # datasheets reach about 1.3
 
 
 def _number(value: Any) -> float:
@@ -33,6 +35,33 @@ def _number(value: Any) -> float:
     if not abs(float(text) if text else value) < _LARGEST:
         raise ValueError(f"must be finite and under {_LARGEST:g}.")
     return float(text or value)
+
+
+def _absorption(value: Any) -> float:
+    has_sign = isinstance(value, str) and value.rstrip().endswith("%")
+    number = _number(value.rstrip()[:-1] if has_sign else value)
+    if has_sign or number > _MOST_ABSORPTION:
+        raise ValueError(
+            f"{value} looks like per cent. Write coefficients from 0 to 1, so this one as {number / 100:g}."
+        )
+    return number
+
+
+def _bands(table: Any) -> Any:
+    """Keys like `125`, `125 Hz`, `1k` and `1 kHz`, in hertz."""
+    bands: dict[float, float] = {}
+    for name, value in table.items():
+        parts = _BAND.fullmatch(str(name).strip()[:100])
+        if not parts or not _NUMBER.fullmatch(parts[1]) or not 0 < float(parts[1]) < _LARGEST:
+            raise ValueError(f"the band {str(name)[:60]!r} is not a frequency. Write it like 125, 125 Hz or 1k.")
+        frequency = round(1000 * float(parts[1]), 9) if parts[2] else float(parts[1])
+        if frequency in bands:
+            raise ValueError(f"has the band {frequency:g} Hz twice. Keep one.")
+        try:
+            bands[frequency] = _absorption(value)
+        except ValueError as error:
+            raise ValueError(f"at {name}, {error}") from None
+    return bands
 
 
 def _whole(value: Any) -> int:
@@ -95,7 +124,8 @@ def lower(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
-Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
+Absorption = Annotated[float, Field(ge=0), BeforeValidator(_absorption)]
+Bands = BeforeValidator(_bands)
 Whole = BeforeValidator(_whole)
 Count = Annotated[int, Field(ge=1), Whole]
 Text = Annotated[str, BeforeValidator(_text)]

@@ -6,12 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from gpudg._arrays import Array
 from gpudg._log import log
 from gpudg._text import position
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
+from gpudg.advice.near_field import safe_distances
+from gpudg.advice.units import SUSPECT_EXTENT
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
+from gpudg.mesh.connect import connected_pieces
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.mesh import Mesh
 
@@ -24,18 +28,19 @@ order: 3                      # 1 to 8
 materials:                    # by volume group; damping (1/s) may be added
   default: {{density: 1.2, speed: {speed}}}
 {volumes}
-boundaries:                   # by surface group: rigid, soft, absorbing, or for example
-  default: rigid              # {{type: absorption, coefficients: {{125: 0.2, 250: 0.4, 500: 0.7}}}}
+# Walls are rigid, soft, absorbing, or like {{type: absorption, coefficients: {{125: 0.2, 250: 0.4, 500: 0.7}}}}.
+boundaries:                   # by surface group
+  default: {wall}
 {surfaces}
 sources:                      # this mesh resolves up to {limit:.4g} Hz at order 3
   - position: {source}
     signal: {{type: ricker, frequency: {frequency:.3g}, amplitude: 0.001}}    # a volume velocity, m^3/s
 
 receivers:
-  mic: {receiver}
+{receivers}
 
 time:
-  end: {end:.3g}
+  end: {end:.3g}    # {end_remark}
 
 output:
   snapshots: 10               # for ParaView: results/case/fields.vtkhdf
@@ -48,11 +53,11 @@ def mesh(options: Namespace) -> None:
     if options.json:
         print(json.dumps(facts, indent=1))
         return
-    used = found.points[np.unique(found.corners)]
+    low, high = found.bounds()
     print(f"cells:   {', '.join(f'{count:,} {name}' for name, count in facts['cells'].items())}")
     print(f"volume:  {facts['volume']:.8g}")
-    print(f"bounds:  {position(used.min(axis=0))} to {position(used.max(axis=0))}")
-    print("groups:" + "  none" * (not found.groups))
+    print(f"bounds:  {position(low)} to {position(high)}")
+    print("groups:" if found.groups else "groups:  none")
     for group in found.groups:
         kind, members = ("volume ", "cells") if group.dim == 3 else ("surface", "faces")
         print(f"  {kind} {group.label}: {len(group.members):,} {members}")
@@ -65,24 +70,38 @@ def init(options: Namespace) -> None:
     else:
         found = _read(options.mesh)
         named = f"{{file: {_quoted(options.mesh.as_posix())}, scale: 1}}    # 0.001 if it is in millimetres"
+    if found.extent() > SUSPECT_EXTENT:
+        log.warning(
+            f"{options.mesh}: is {found.extent():.4g} across, so it may be in millimetres. If so, set mesh.scale to "
+            "0.001 in case.yaml, divide its positions and time.end by 1000, and multiply its frequency by 1000."
+        )
     limit = typical_limit(resolved_frequencies(found, 3, np.full(len(found), _SPEED)), found.volumes)
-    centres = found.centres()
-    low, high = centres.min(axis=0), centres.max(axis=0)
-    source, receiver = (
-        centres[np.linalg.norm(centres - low - share * (high - low), axis=1).argmin()] for share in (0.3, 0.7)
-    )
     frequency = limit / 2.3
+    source, receiver = _source_and_receiver(found)
+
+    if options.mesh is None:
+        wall, end, end_remark = "{type: absorption, coefficients: 0.7}", 0.1, "long enough for the sound to die away"
+    else:  # nothing is known of the user's walls, and a large mesh should give its first picture soon
+        wall, end_remark = "rigid", "the first arrival; for an impulse response, let the sound die away"
+        end = 3 / frequency + float(np.linalg.norm(receiver - source)) / _SPEED
 
     def entries(dim: int, value: str) -> str:
         groups = [group for group in found.groups if group.dim == dim]
         return "".join(f"  # {_quoted(group.name) if group.name else group.tag}: {value}\n" for group in groups)
 
     text = _CASE.format(
-        mesh=named, speed=_SPEED, limit=limit, frequency=frequency,
-        volumes=entries(3, f"{{density: 1.2, speed: {_SPEED}}}"), surfaces=entries(2, "rigid"),
-        source=f"[{position(source)[1:-1]}]", receiver=f"[{position(receiver)[1:-1]}]",
-        end=3 / frequency + np.linalg.norm(receiver - source) / _SPEED,
-    )  # fmt: skip
+        mesh=named,
+        speed=_SPEED,
+        volumes=entries(3, f"{{density: 1.2, speed: {_SPEED}}}"),
+        wall=wall,
+        surfaces=entries(2, "rigid"),
+        limit=limit,
+        frequency=frequency,
+        source=f"[{position(source)[1:-1]}]",
+        receivers=f"  mic: [{position(receiver)[1:-1]}]",
+        end=end,
+        end_remark=end_remark,
+    )
     try:
         with open("case.yaml", "x", encoding="utf-8") as file:
             file.write(text)
@@ -91,6 +110,27 @@ def init(options: Namespace) -> None:
     except OSError as error:
         raise InputError(f"case.yaml: cannot be written ({error.strerror}). Run this in another directory.") from None
     log.info("wrote case.yaml; solve it with: gpudg run case.yaml")
+
+
+def _source_and_receiver(found: Mesh) -> tuple[Array, Array]:
+    """In one piece of the mesh, and beyond the source's near field where the mesh has room for that."""
+    pieces = connected_pieces(found.neighbours)
+    cells = np.flatnonzero(pieces == np.bincount(pieces, found.volumes).argmax())
+    centres = found.centres()[cells]
+    low, high = centres.min(axis=0), centres.max(axis=0)
+    limit = typical_limit(resolved_frequencies(found, 3, np.ones(len(found))), found.volumes)
+    for inset in (0.3, 0.15, 0):
+        first, second = (
+            np.linalg.norm(centres - low - share * (high - low), axis=1).argmin() for share in (inset, 1 - inset)
+        )
+        safe = safe_distances(found, cells[[first]], 3, np.full(1, 1 / (0.95 * limit)))[0]
+        if np.linalg.norm(centres[second] - centres[first]) > safe:
+            return centres[first], centres[second]
+    # In a mesh of a few cells, the two must go near opposite corners.
+    corners = found.points[found.corners[cells]]
+    places = (0.9 * corners + 0.1 * centres[:, None]).reshape(-1, 3)
+    receiver = places[np.linalg.norm(places - centres[first], axis=1).argmax()]
+    return places[np.linalg.norm(places - receiver, axis=1).argmax()], receiver
 
 
 def _read(path: Path) -> Mesh:

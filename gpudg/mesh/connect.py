@@ -112,3 +112,14 @@ def find_faces(mesh: Mesh, nodes: Array) -> Array:
     found = faces[np.minimum(np.searchsorted(keys, _face_keys(nodes)), len(keys) - 1)]
     same = nodes[:, :, None] == mesh.face_nodes(found)[:, None, :]
     return np.where(same.any(axis=1).all(axis=1) & same.any(axis=2).all(axis=1), found, -1)
+
+
+def connected_pieces(neighbours: Array) -> Array:
+    """A number for each cell, which is the same for cells that a path of shared faces joins."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    joined = neighbours >= 0
+    starts = np.r_[0, np.cumsum(joined.sum(axis=1))]
+    graph = csr_array((np.ones(starts[-1], np.int8), neighbours[joined] // 6, starts), shape=(len(neighbours),) * 2)
+    return connected_components(graph, directed=False)[1]

@@ -55,6 +55,17 @@ class Mesh:
     def centres(self) -> Array:
         return np.concatenate([self.geometry(part).centres() for part in chunks(len(self), 1 << 15)])
 
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest corner of the box around the cells."""
+        used = np.zeros(len(self.points), bool)
+        used[self.corners] = True
+        return self.points[used].min(axis=0), self.points[used].max(axis=0)
+
+    def extent(self) -> float:
+        """The longest side of that box."""
+        low, high = self.bounds()
+        return float((high - low).max())
+
     def counts(self) -> dict[str, int]:
         return dict(zip(SHAPE_NAMES, np.bincount(self.shapes, minlength=4).tolist()))
 

@@ -24,7 +24,7 @@ def signal_gains(model: Model) -> Array:
     for number, wall in enumerate(model.walls):
         if wall.signal is not None:
             part = model.part(np.flatnonzero((model.wall_numbers == number).any(axis=1)))
-            squares[wall.signal] += 4 * (part.volumes * part.density * cell_rates(part) ** 2).sum()
+            squares[wall.signal] += 4 * (part.volumes * part.density * cell_rates(part).total ** 2).sum()
     return np.sqrt(squares)
 
 

@@ -8,7 +8,7 @@ from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
 from gpudg.case.schema import Case
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
-from gpudg.stepping.rates import around, rates_and_shares
+from gpudg.stepping.rates import Rates, around
 from gpudg.stepping.spectrum import estimate_spectrum
 
 DEFAULT_CFL = 0.9
@@ -44,11 +44,11 @@ def pass_costs(model: Model) -> Array:
     return model.cell_unknowns() * _COSTS[model.shapes, model.warped.astype(int)]
 
 
-def plan_steps(model: Model, case: Case) -> tuple[Plan, Array]:
+def plan_steps(model: Model, stiffness: Rates, case: Case) -> tuple[Plan, Array]:
     """The plan and each cell's level."""
     time = case.time
     longest = time.end / max(case.output.snapshots, 1)  # no step can pass over a snapshot
-    rates, shares = rates_and_shares(model)
+    rates, shares = stiffness.total, stiffness.shares
     spectrum = estimate_spectrum(model, rates, case.backend in ("auto", "cpu"))
     cfl = time.cfl or DEFAULT_CFL
     whole, local = polynomial(GLOBAL_DEGREE), polynomial(LOCAL_DEGREE)

@@ -1,5 +1,7 @@
 """A bound on each cell's fastest rate of change, calibrated against true spectra."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gpudg._arrays import Array, chunks
@@ -12,6 +14,20 @@ from gpudg.stepping.polynomial import GLOBAL_DEGREE, fitted, polynomial
 # A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
 _TRACE_DIMENSION = {TET: (3, 3), HEX: (1, 1), PRISM: (1, 2), PYRAMID: (2, 3)}
 _WALL_COUPLING = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """What makes each cell stiff. The spectrum lies inside the fitted envelope times the largest total."""
+
+    waves: Array  # (cells,)
+    damping: Array  # (cells,)
+    walls: Array  # (cells,), from their poles
+    shares: Array  # (cells, 6): how much of it each side accounts for
+
+    @property
+    def total(self) -> Array:
+        return self.waves + self.damping + self.walls
 
 
 def face_vectors(shape: int, order: int, warped: bool, geometry: Geometry) -> Array:
@@ -40,13 +56,7 @@ def face_measures(vectors: Array) -> Array:
     )
 
 
-def cell_rates(model: Model) -> Array:
-    """The spectrum lies inside the fitted envelope scaled by the largest of these."""
-    return rates_and_shares(model)[0]
-
-
-def rates_and_shares(model: Model) -> tuple[Array, Array]:
-    """Each cell's rate, and the share of it that each side accounts for."""
+def cell_rates(model: Model) -> Rates:
     rates, shares = np.zeros(len(model)), np.zeros((len(model), 6))
     for shape, name in enumerate(SHAPE_NAMES):
         weights = fitted()["rate_weights"][name][model.order - 1]
@@ -71,7 +81,8 @@ def rates_and_shares(model: Model) -> tuple[Array, Array]:
         stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0
         for wall in model.walls
     ]
-    return rates + model.damping + _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1), shares
+    wall_rates = _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1)
+    return Rates(waves=rates, damping=model.damping, walls=wall_rates, shares=shares)
 
 
 def around(model: Model, values: Array, reduce: np.ufunc = np.maximum) -> Array:

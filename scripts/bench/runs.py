@@ -74,7 +74,7 @@ def local(bench: Bench) -> None:
         timers = partial(step_seconds, whole, steps), partial(step_seconds, levels, coarse_steps)
         gain = median_ratio(*timers, rounds) * levels.plan.step / whole.plan.step
         # Ideal: each cell doubles the stiffest cell's step as often as its own rate allows, at no other cost.
-        rates, costs = cell_rates(whole.model), pass_costs(whole.model)
+        rates, costs = cell_rates(whole.model).total, pass_costs(whole.model)
         ideal = costs.sum() / (costs / 2 ** np.floor(np.log2(rates.max() / rates))).sum()
         rows.append(
             [

@@ -33,7 +33,7 @@ def test_the_bound_holds_on_random_meshes(shape, order):
         shear = (np.eye(3) + 0.3 * generator.normal(size=(3, 3))) * generator.permutation([1, 1, squash])[:, None]
         mesh = cube_file(shape, 2, warp=warp, scramble=True, move=lambda points, shear=shear: points @ shear)
         model = model_of(case(mesh, 1, order, boundaries={"default": wall}))
-        eigenvalues = ritz_values(*operator(model, 1 / cell_rates(model).max()), 40)
+        eigenvalues = ritz_values(*operator(model, 1 / cell_rates(model).total.max()), 40)
         for stability in map(polynomial, (LOCAL_DEGREE, GLOBAL_DEGREE)):
             assert stability.stable_steps(eigenvalues).min() > 0.99 * stability.reach
 

@@ -1,0 +1,91 @@
+"""Initial fields that vary too quickly for the mesh to hold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudg._arrays import Array, chunks
+from gpudg._text import position
+from gpudg.acoustics.build import Setup
+from gpudg.acoustics.integrals import Integrals
+from gpudg.acoustics.model import Model
+from gpudg.acoustics.state import formulas
+from gpudg.case import expressions
+
+_MOST_ERROR = 0.05  # of the projection, relative, in L2
+_SAMPLED_POINTS = 200_000  # a large mesh is judged by a sample of its cells
+
+
+def survey_initial_field(setup: Setup) -> Array:
+    """About how large the initial field is in each cell, in pascals, from its corners and its centre."""
+    mesh, model = setup.mesh, setup.model
+    sizes = np.zeros(len(mesh))
+    for field, _, formula in formulas("initial", setup.case.initial):
+        at_corners = np.abs(_finite_values(formula, mesh.points))[mesh.corners].max(axis=1)
+        at_centres = np.abs(_finite_values(formula, mesh.centres()))
+        to_pascals = model.density * model.speed if field else 1
+        sizes = np.maximum(sizes, to_pascals * np.maximum(at_corners, at_centres))
+    return sizes
+
+
+def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
+    """`sizes` is from `survey_initial_field`."""
+    given = [entry for entry in formulas("initial", setup.case.initial) if entry[2] not in ("0", "0.0")]
+    if not given:
+        return
+    cells, weights = _sample(setup.model, sizes)
+    for name, texts in (
+        ("pressure", [formula for field, _, formula in given if field == 0]),
+        ("velocity", [formula for field, _, formula in given if field > 0]),
+    ):
+        if not texts:
+            continue
+        errors, norms = _square_errors_and_norms(setup.model, cells, texts)
+        total = norms @ weights
+        if total == 0:
+            yield (
+                f"initial.{name}: is zero wherever the mesh samples it. Check that it lies inside the mesh, and that "
+                "it is not far narrower than the cells."
+            )
+        elif (error := np.sqrt(errors @ weights / total)) > _MOST_ERROR:
+            worst = setup.model.geometry(cells[[errors.argmax()]]).centres()[0]
+            yield (
+                f"initial.{name}: varies too quickly for the mesh, which holds it with an error of {error:.0%}, most "
+                f"of all near {position(worst, 4)}. Make it smoother, refine the mesh or raise the order."
+            )
+
+
+def _finite_values(formula: str, points: Array) -> Array:
+    """What is not finite is refused when the field is projected, so here it may count as nothing."""
+    return np.clip(np.nan_to_num(expressions.evaluate(formula, points, 0.0), posinf=0, neginf=0), -1e100, 1e100)
+
+
+def _sample(model: Model, sizes: Array) -> tuple[Array, Array]:
+    """Some cells, and how many each stands for. Half are spread evenly, and half lie where the energy is."""
+    count = _SAMPLED_POINTS // (model.order + 3) ** 3
+    if len(model) <= count:
+        return np.arange(len(model)), np.ones(len(model))
+    energies = model.volumes * (sizes / (sizes.max() or 1)) ** 2
+    chances = 1 / len(model) + energies / (energies.sum() or 1)
+    chances /= chances.sum()
+    draws = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    drawn = np.minimum(np.searchsorted(np.cumsum(chances), draws), len(model) - 1)
+    cells, repeats = np.unique(drawn, return_counts=True)
+    return cells, repeats / (count * chances[cells])
+
+
+def _square_errors_and_norms(model: Model, cells: Array, texts: list[str]) -> tuple[Array, Array]:
+    """Of the formulas' projection and of the formulas themselves, in each of these cells."""
+    errors, norms = np.zeros((2, len(cells)))
+    kinds = model.shapes[cells] * 2 + model.warped[cells]
+    for kind in np.unique(kinds).tolist():
+        members = np.flatnonzero(kinds == kind)
+        for part in chunks(len(members), 256):
+            rows = members[part]
+            integrals = Integrals(kind // 2, model.order, bool(kind % 2), model.geometry(cells[rows]))
+            points = integrals.fine_points()
+            values = np.stack([_finite_values(text, points) for text in texts], axis=1)
+            projected = integrals.project(values)
+            errors[rows] = integrals.square_errors(projected, values).sum(axis=1)
+            norms[rows] = integrals.square_errors(np.zeros_like(projected), values).sum(axis=1)
+    return errors, norms

@@ -1,0 +1,57 @@
+"""Receivers so near a point source that they read the error of spreading it over a cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg._text import listing
+from gpudg.acoustics.build import Setup
+from gpudg.acoustics.resolution import cell_sizes, cells_per_wavelength
+from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.mesh.mesh import Mesh
+
+TOLERANCE = 0.05  # of the direct sound's peak
+# The error is in proportion to the volume velocity and the true field to its rate, so slow signals need more room.
+MEASURED_SHARES = (0.8, 0.2)  # of the resolved frequency, that the signal reaches
+# In cells, by shape and order, at those two shares. From `python -m scripts.studies near_source`.
+SAFE_DISTANCES = {
+    "tet": ((3.0, 4.0), (1.5, 1.5), (1.2, 1.2), (1.5, 1.5), (1.3, 1.3), (1.3, 1.3), (1.2, 1.2), (1.2, 1.2)),
+    "hex": ((12, 15), (4, 9), (2.1, 4.6), (1.4, 2.8), (1.4, 2.2), (1.3, 1.8), (1.2, 1.4), (1.1, 1.4)),
+    "prism": ((12, 15), (3.5, 9), (1.8, 4.6), (1.3, 2.8), (1.2, 2.1), (1.3, 1.9), (1.3, 1.5), (1.3, 1.3)),
+    "pyramid": ((4, 5), (1.9, 2.6), (1.1, 1.9), (1.2, 1.5), (1.3, 1.3), (1.0, 1.3), (1.3, 1.3), (1.3, 1.3)),
+}
+
+
+def safe_distances(mesh: Mesh, cells: Array, order: int, wavelengths: Array) -> Array:
+    """From a source in each of these cells, whose signal's shortest wavelength is given."""
+    sizes = cell_sizes(mesh, cells)
+    # In a duct the true field stops falling with the frequency, once a plane wave outweighs the spherical one.
+    cross_section = mesh.volumes.sum() / mesh.extent()
+    shares = cells_per_wavelength(order) * sizes / np.minimum(wavelengths, cross_section / sizes)
+    near, far = np.array([SAFE_DISTANCES[name][order - 1] for name in SHAPE_NAMES])[mesh.shapes[cells]].T
+    # The error falls by a fixed factor in each cell, so the distance grows with the logarithm.
+    quick, slow = MEASURED_SHARES
+    slowness = np.log(quick / np.clip(shares, 1e-3, quick)) / np.log(quick / slow)
+    return sizes * (near + slowness * np.maximum(far - near, 0))
+
+
+def near_source_warnings(setup: Setup) -> Iterator[str]:
+    model, sources = setup.model, setup.model.sources
+    receivers = setup.facts.receiver_positions
+    if not len(receivers) or not len(sources):
+        return
+    bandwidths = np.array([signal.bandwidth() for signal in setup.signals.values()])[sources.numbers]
+    wavelengths = model.speed[sources.cells] / np.maximum(bandwidths, 1e-30)
+    reaches = safe_distances(setup.mesh, sources.cells, model.order, wavelengths)
+
+    keys, receiver_keys = list(setup.signals), setup.receiver_keys()
+    for key, position in zip(setup.source_keys(), setup.source_positions()):
+        safe = reaches[sources.numbers == keys.index(key)].max()
+        distances = np.linalg.norm(receivers - position, axis=1)
+        if len(near := np.flatnonzero(distances < safe)):
+            yield (
+                f"{listing([receiver_keys[number] for number in near])}: lies too near {key}, at "
+                f"{distances.min():.3g} m. Within {safe:.3g} m a point source's field is wrong on this mesh, by "
+                "several dB close up. Move the receiver away, or refine the mesh around the source."
+            )

@@ -1,0 +1,45 @@
+"""Signals that the mesh, the run's length or the sample rate cannot carry."""
+
+from collections.abc import Iterator
+
+from gpudg.acoustics.build import Setup
+from gpudg.acoustics.signals import DEFAULT_DELAY_PERIODS, Pulse, Recording, Signal
+
+_AUDIBLE = 0.01  # of a signal's peak
+
+
+def signal_warnings(setup: Setup) -> Iterator[str]:
+    case, limit = setup.case, setup.facts.resolved_frequency
+    for key, signal in setup.signals.items():
+        if signal.bandwidth() > limit:
+            yield (
+                f"{key}: the signal reaches {signal.bandwidth():.4g} Hz but the mesh resolves only {limit:.4g} Hz at "
+                "this order, so its highest frequencies will be wrong. Refine the mesh or raise the order."
+            )
+        if fault := _timing_fault(signal, case.time.end):
+            yield f"{key}: {fault}"
+    rate, band = case.output.sample_rate, min(setup.highest_frequency(), limit)
+    if rate and case.receivers and rate < 2 * band:
+        yield f"output.sample_rate: {rate:g} Hz aliases sound up to {band:.4g} Hz. Use {2 * band:.4g} or more."
+    if not setup.signals and case.initial.pressure is None and case.initial.velocity is None:
+        yield "the case has no initial field, source or moving wall, so everything stays at rest."
+
+
+def _timing_fault(signal: Signal, end: float) -> str | None:
+    if not signal.amplitude:
+        return "the signal is zero throughout, so it makes no sound. Check its amplitude."
+    start = signal.span(_AUDIBLE)[0]
+    if isinstance(signal, Pulse):
+        if start < 0:
+            return f"the pulse is cut off at time 0. Raise its delay to {1.2 / signal.frequency:.3g}."
+        # With its default delay a pulse is under way from time 0, however short the run.
+        is_held_back = signal.delay > 1.01 * DEFAULT_DELAY_PERIODS / signal.frequency
+        start = signal.delay if is_held_back else 0
+    elif isinstance(signal, Recording) and start < 0:
+        return f"the signal is cut off at time 0, since it starts at {start:.3g}. Raise its delay by {-start:.3g}."
+    if start >= end:
+        return (
+            f"the signal comes at time {start:.4g}, after the run ends at {end:.4g}, so it is not heard. "
+            "Lower its delay, which is in seconds, or raise time.end."
+        )
+    return None

@@ -1,0 +1,62 @@
+"""What shortens the time step far below what the rest of the mesh needs, and what that costs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudg._arrays import Array
+from gpudg._text import position
+from gpudg.acoustics.build import Setup
+from gpudg.stepping.levels import Plan, pass_costs
+from gpudg.stepping.polynomial import GLOBAL_DEGREE, polynomial
+from gpudg.stepping.rates import Rates
+
+_OUTLIER = 6  # times the median cell's rate
+_FEW = 0.25  # of the cells; where more are small, the mesh is graded on purpose
+_WORTH_SAYING = 3  # times the work
+
+
+def time_step_warnings(setup: Setup, rates: Rates, plan: Plan, levels: Array) -> Iterator[str]:
+    model = setup.model
+    ordinary = rates.waves <= _OUTLIER * np.median(rates.waves)
+    if (~ordinary).mean() > _FEW:
+        ordinary[:] = True
+    natural_rate = rates.waves[ordinary].max()
+
+    costs, whole = pass_costs(model), polynomial(GLOBAL_DEGREE)
+    planned_work = plan.polynomial.degree * (costs @ 2.0**levels) / plan.stable_step
+    natural_work = whole.degree * costs.sum() * natural_rate / whole.reach
+    factor = planned_work / natural_work
+    if factor < _WORTH_SAYING:
+        return
+
+    def cost(cell: int) -> str:
+        where = position(model.geometry(np.array([cell])).centres()[0], 6)
+        return f"at {where}, sets the time step, and makes the run about {float(f'{factor:.2g}'):,.0f} times as long"
+
+    # Only what comes near the stiffest cell has a share in that cost.
+    telling = max(natural_rate, rates.total.max() / _OUTLIER)
+    if (stiff := rates.waves > telling).any():
+        worst = int(rates.waves.argmax())
+        others = f" {stiff.sum() - 1} more are nearly as bad." if stiff.sum() > 1 else ""
+        local = ", or allow `time.local`" if setup.case.time.local is False else ""
+        yield (
+            f"mesh: the thin or small cell {setup.mesh.numbers[worst]}, {cost(worst)}.{others} "
+            f"Mesh that region again without it{local}."
+        )
+    if rates.damping.max() > telling:
+        worst = int(rates.damping.argmax())
+        key = setup.damping_key(worst)
+        remedy = "Make the sponge thicker" if key == "sponge" else "Check its unit, which is 1/s"
+        yield (
+            f"{key}: a damping of {rates.damping[worst]:.3g} per second, {cost(worst)}. {remedy}: "
+            f"at {natural_rate:.2g} sound already dies within a cell."
+        )
+    if rates.walls.max() > telling:
+        worst = int(rates.walls.argmax())
+        numbers = model.wall_numbers[worst][model.wall_numbers[worst] >= 0]
+        fastest, number = max((np.abs(model.walls[number].poles).max(initial=0), number) for number in numbers)
+        yield (
+            f"{setup.wall_keys[number]}: a pole of size {fastest:.3g} per second, on a face {cost(worst)}. "
+            "So far above the resolved frequencies it acts as a constant: add -residue / pole to `constant` instead."
+        )
