@@ -8,9 +8,9 @@ from gpudg.errors import BlowUpError, GpudgError, InputError, StoppedError
 
 if TYPE_CHECKING:
     from gpudg.analysis.results import Results
-    from gpudg.preparation import load_case
-    from gpudg.runner import run
-    from gpudg.simulation import Simulation
+    from gpudg.driver.job import run
+    from gpudg.driver.preparation import load_case
+    from gpudg.driver.simulation import Simulation
 
 __all__ = [
     "BlowUpError",
@@ -26,10 +26,10 @@ __all__ = [
 
 # Imported on first use, so that each command loads only what it needs.
 _HOMES = {
-    "load_case": "preparation",
+    "load_case": "driver.preparation",
     "Results": "analysis.results",
-    "run": "runner",
-    "Simulation": "simulation",
+    "run": "driver.job",
+    "Simulation": "driver.simulation",
 }
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.elements import Block, Elements
+from gpudg.support.arrays import Array
 
 _GMSH_TYPES = {"triangle": 2, "quad": 3, "tet": 4, "hex": 5, "prism": 6, "pyramid": 7}
 # Renumberings that generate every way of listing a cell, mirror images included.

@@ -6,13 +6,13 @@ from math import factorial
 import numpy as np
 from scipy.optimize import linprog
 
-from gpudg._arrays import Array
 from gpudg.bernstein.faces import CUBE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.mesh.geometry import Geometry
 from gpudg.stepping.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial
 from gpudg.stepping.rates import face_measures, face_vectors
 from gpudg.stepping.spectrum import ritz_values
+from gpudg.support.arrays import Array
 
 # The upper edge of the spectrum on meshes of every shape, over its extent along the real axis.
 ENVELOPE = [

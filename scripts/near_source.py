@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.resolution import cells_per_wavelength
 from gpudg.advice.near_field import TOLERANCE
+from gpudg.support.arrays import Array
 from scripts.validation import ricker_slope, solve
 
 RICKER_REACH = 2.21  # a Ricker pulse's band ends at this multiple of its frequency

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg._arrays import Array
 from gpudg.acoustics.build import set_up
-from gpudg.acoustics.layout import side_sizes
 from gpudg.advice.near_field import MEASURED_SHARES
 from gpudg.backends.nvrtc import compile_for
 from gpudg.backends.protocol import all_kernels
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.cluster.partition import partition
+from gpudg.discrete.layout import side_sizes
+from gpudg.support.arrays import Array
 from scripts import validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg._arrays import Array
 from gpudg.analysis.decay import Decay, octave_decays
 from gpudg.analysis.traces import traces_of
+from gpudg.support.arrays import Array
 from scripts.cubes import cube, write_msh
 
 UNIT = {"default": {"density": 1, "speed": 1}}

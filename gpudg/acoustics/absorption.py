@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg._arrays import Array
 from gpudg.acoustics.walls import Wall
 from gpudg.bernstein.interval import gauss_jacobi
+from gpudg.support.arrays import Array
 
 TOLERANCE = 0.03  # the user is told of any band that is missed by more
 _GOOD_ENOUGH = 0.012

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.absorption import TOLERANCE, Fit, fit_absorption
 from gpudg.acoustics.groups import UNASSIGNED, Assignment, find_members
 from gpudg.acoustics.model import NO_WALL
@@ -15,6 +14,7 @@ from gpudg.case.problems import Problems
 from gpudg.errors import InputError
 from gpudg.mesh.mesh import OUTER, Mesh
 from gpudg.mesh.periodic import pair_faces
+from gpudg.support.arrays import Array
 
 _PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0}
 

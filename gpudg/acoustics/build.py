@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._memory import available_memory
-from gpudg._text import position, size_text
 from gpudg.acoustics.absorption import Fit
 from gpudg.acoustics.boundaries import assign_boundaries
 from gpudg.acoustics.materials import Materials, assign_materials
@@ -19,9 +16,9 @@ from gpudg.acoustics.precision import check_precision
 from gpudg.acoustics.receivers import list_receivers
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
-from gpudg.acoustics.state import checked_values, formulas
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, MeshSource
+from gpudg.discrete.state import checked_values, formulas
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
@@ -29,6 +26,9 @@ from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.locate import locate
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
+from gpudg.support.memory import available_memory
+from gpudg.support.text import position, size_text
 
 _BYTES_TO_MESH_A_CUBE = 1000
 

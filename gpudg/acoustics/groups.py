@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array, distinct
-from gpudg._text import position, suggestion
 from gpudg.case.problems import Key, Problems
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array, distinct
+from gpudg.support.text import position, suggestion
 
 UNASSIGNED = -1
 _KINDS = {3: "volume", 2: "surface"}

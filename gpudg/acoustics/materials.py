@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.groups import Assignment, find_members
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Material, Sponge
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

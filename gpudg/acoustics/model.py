@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.signals import Signal
 from gpudg.acoustics.walls import Wall
 from gpudg.bernstein.shapes import PYRAMID, reference
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import OUTER
+from gpudg.support.arrays import Array
 
 NO_WALL = -1
 FIELDS = 4  # p and the three components of Z u

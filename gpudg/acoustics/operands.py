@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
-from gpudg.acoustics.integrals import Integrals
-from gpudg.acoustics.layout import CellBatch, interleave
 from gpudg.acoustics.model import Model
 from gpudg.bernstein.shapes import reference
+from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.layout import CellBatch, interleave
 from gpudg.mesh.geometry import cofactors, determinants
+from gpudg.support.arrays import Array, chunks
 
 
 def _sides(shape: int) -> list[int]:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._text import is_number, read_table
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
 from gpudg.errors import InputError
+from gpudg.support.text import is_number, read_table
 
 Position = tuple[float, ...]
 

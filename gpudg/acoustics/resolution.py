@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.bernstein.shapes import PRISM, TET
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
 
 # Cells per wavelength times (order + 1), by order, at which the one-dimensional scheme errs by 0.1% in each
 # wavelength travelled.

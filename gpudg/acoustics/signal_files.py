@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import data_lines, is_number, read_bytes, read_table
 from gpudg.case.schema import SignalFile
 from gpudg.errors import InputError
+from gpudg.support.arrays import Array
+from gpudg.support.text import data_lines, is_number, read_bytes, read_table
 
 _LENGTH_UNKNOWN = 0x7FF00000  # a program that streams a WAV writes 0, or a length of about this or more
 _ONE_NUMBER_WITH_A_COMMA = re.compile(r'\s*"?([-+\N{MINUS SIGN}]?\d+)(?:,(\d+))?([eE][-+]?\d+)?"?\s*')

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.signal_files import read_samples
 from gpudg.case import schema
+from gpudg.support.arrays import Array
 
 DEFAULT_DELAY_PERIODS = 1.5  # of a pulse
 _BAND_EDGE = 0.1  # a signal's band ends where its spectrum has fallen to this share of its peak

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.case import schema
 from gpudg.errors import InputError
+from gpudg.support.arrays import Array
 
 _ROUNDING = 1e-6  # a reflection this far above 1 is rounding in the numbers given
 

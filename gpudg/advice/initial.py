@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
-from gpudg._text import position
 from gpudg.acoustics.build import Setup
-from gpudg.acoustics.integrals import Integrals
 from gpudg.acoustics.model import Model
-from gpudg.acoustics.state import formulas
 from gpudg.case import expressions
+from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.state import formulas
+from gpudg.support.arrays import Array, chunks
+from gpudg.support.text import position
 
 _MOST_ERROR = 0.05  # of the projection, relative, in L2
 _SAMPLED_POINTS = 200_000  # a large mesh is judged by a sample of its cells

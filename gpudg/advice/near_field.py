@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import listing
 from gpudg.acoustics.build import Setup
 from gpudg.acoustics.resolution import cell_sizes, cells_per_wavelength
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
+from gpudg.support.text import listing
 
 TOLERANCE = 0.05  # of the direct sound's peak
 # The error is in proportion to the volume velocity and the true field to its rate, so slow signals need more room.

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg._arrays import Array, distinct
-from gpudg._text import listing
 from gpudg.acoustics.build import Setup
 from gpudg.acoustics.materials import sponge_depths
 from gpudg.acoustics.model import NO_WALL
 from gpudg.bernstein.shapes import reference
 from gpudg.mesh.connect import connected_pieces
 from gpudg.mesh.mesh import OUTER
+from gpudg.support.arrays import Array, distinct
+from gpudg.support.text import listing
 
 _ON_THE_WALL = 1e-3  # of the cell's size
 _SOFT = -0.999  # a reflection this near -1

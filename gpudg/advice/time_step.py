@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import position
 from gpudg.acoustics.build import Setup
 from gpudg.stepping.levels import Plan, pass_costs
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, polynomial
 from gpudg.stepping.rates import Rates
+from gpudg.support.arrays import Array
+from gpudg.support.text import position
 
 _OUTLIER = 6  # times the median cell's rate
 _FEW = 0.25  # of the cells; where more are small, the mesh is graded on purpose

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg._arrays import Array
 from gpudg.analysis.excitation import emitted_signal, signal_entries
 from gpudg.analysis.impulse import Deconvolution, butterworth, fade_out
 from gpudg.analysis.traces import Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array
 
 HALF_OCTAVE = np.sqrt(2)
 _FILTER_ORDER = 3

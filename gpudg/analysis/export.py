@@ -10,13 +10,13 @@ import numpy as np
 from scipy import fft
 from scipy.io import wavfile
 
-from gpudg._log import log
-from gpudg._text import is_number
 from gpudg.analysis.decay import MEASURES, octave_decays
 from gpudg.analysis.impulse import fade_out
 from gpudg.analysis.traces import PASSED_SHARE, Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
+from gpudg.support.log import log
+from gpudg.support.text import is_number
 
 _AUDIO_RATES = (8000, 384_000)
 _DEFAULT_AUDIO_RATE = 48_000

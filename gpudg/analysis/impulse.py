@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg._arrays import Array, runs
-from gpudg._log import log
 from gpudg.acoustics.signals import Signal
 from gpudg.analysis.excitation import only_signal
 from gpudg.analysis.traces import Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array, runs
+from gpudg.support.log import log
 
 # Shares of the peak of the signal's spectrum.
 _BAND_EDGE = 0.03

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._log import log
 from gpudg.analysis.slicing import sample_pressure
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array
+from gpudg.support.log import log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
 from gpudg.bernstein.shapes import HEX, TET, reference
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.locate import locate
@@ -10,6 +9,7 @@ from gpudg.results.directory import FIELDS
 from gpudg.results.files import open_hdf5
 from gpudg.results.lagrange import lagrange_nodes
 from gpudg.results.reader import Snapshot, StoredResults
+from gpudg.support.arrays import Array, chunks
 
 
 def sample_pressure(results: StoredResults, snapshot: Snapshot, targets: Array) -> Array:

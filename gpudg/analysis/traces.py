@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import interpolate
 
-from gpudg._arrays import Array
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array
 
 FEWEST_SAMPLES = 8
 PASSED_SHARE = 0.42  # of a lower sample rate: resampling removes what lies above this

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg.support.arrays import Array
 
 
 def c_integers(**values: int) -> str:

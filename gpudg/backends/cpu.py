@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array, offsets
-from gpudg._log import log
 from gpudg.backends.compiler import find_compiler
 from gpudg.backends.host import HostArrays
 from gpudg.backends.protocol import PROBE, WALL, Kernel, Launch, Program, Stage
 from gpudg.backends.source import bind, file_text, kernel_source
 from gpudg.backends.tables import scratch_size
+from gpudg.support.arrays import Array, offsets
+from gpudg.support.log import log
 
 _WORTH_SHARING = 1500  # scratch values in a stage; below this a barrier costs more than it saves
 _WORTH_STEALING = 10_000  # in a thread's share of a launch; less is better left in that core's cache

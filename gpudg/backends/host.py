@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._memory import available_memory
+from gpudg.support.arrays import Array
+from gpudg.support.memory import available_memory
 
 _CACHE_LINE = 64
 

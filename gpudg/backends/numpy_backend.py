@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.backends.host import HostArrays
 from gpudg.backends.numpy_cells import CellOperator
 from gpudg.backends.protocol import ACCUMULATE, LAST, MIX_ROWS, Kernel, Launch, Program, Stage
 from gpudg.bernstein.shapes import reference
+from gpudg.support.arrays import Array
 
 Arguments = SimpleNamespace
 

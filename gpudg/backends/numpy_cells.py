@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg.acoustics.integrals import Integrals, gauss_grid, times
 from gpudg.bernstein.faces import CUBE_CORNERS, face_basis, face_permutations, face_quadrature
 from gpudg.bernstein.shapes import reference
+from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.mesh.geometry import Geometry, cofactors
+from gpudg.support.arrays import Array
 
 
 @cache

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.model import treated_as_warped
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET
+from gpudg.support.arrays import Array
 
 DeviceArray = Any  # flat; the only thing done to one outside its back end is to slice it
 

@@ -25,7 +25,9 @@ _INCLUDES = {
 
 @cache
 def file_text(name: str) -> str:
-    return (KERNEL_DIRECTORY / name).read_text(encoding="utf-8")
+    """Of a file in any of the folders of kernels/."""
+    (path,) = KERNEL_DIRECTORY.glob(f"*/{name}")
+    return path.read_text(encoding="utf-8")
 
 
 def _body(name: str) -> str:

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 
-from gpudg._arrays import offsets
 from gpudg.backends import warped_tables
 from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, folded, packed_rows
 from gpudg.backends.protocol import Kernel
@@ -12,6 +11,7 @@ from gpudg.bernstein import interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_permutations
 from gpudg.bernstein.shapes import reference
+from gpudg.support.arrays import offsets
 
 
 @cache

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.backends.c_text import c_matrices, c_table
 from gpudg.bernstein import Hexahedron, Prism, interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_basis, face_quadrature
+from gpudg.support.arrays import Array
 
 
 def tables(cell: ReferenceCell) -> list[str]:

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg._arrays import Array
 from gpudg.bernstein import interval
 from gpudg.bernstein.faces import CUBE_CORNERS, SIDE_CORNERS, Face, face_basis, face_quadrature
+from gpudg.support.arrays import Array
 
 MAX_ORDER = 8
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.bernstein import interval, simplex
+from gpudg.support.arrays import Array
 
 # The cube's corners are numbered a + 2b + 4c, and its sides a = 0, a = 1, b = 0, ... c = 1.
 CUBE_CORNERS = np.array([[n & 1, n >> 1 & 1, n >> 2] for n in range(8)])

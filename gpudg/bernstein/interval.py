@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg.support.arrays import Array
 
 
 def gauss_jacobi(count: int, alpha: int = 0) -> tuple[Array, Array]:

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg._arrays import Array
 from gpudg.bernstein import simplex
 from gpudg.bernstein.cell import ReferenceCell, as_points
 from gpudg.bernstein.interval import jacobi
+from gpudg.support.arrays import Array
 
 
 class _SimplexProduct(ReferenceCell):

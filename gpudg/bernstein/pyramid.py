@@ -5,9 +5,9 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg._arrays import Array
 from gpudg.bernstein import interval
 from gpudg.bernstein.cell import ReferenceCell, as_points
+from gpudg.support.arrays import Array
 
 
 class Pyramid(ReferenceCell):

@@ -6,7 +6,7 @@ from math import comb, factorial, prod
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg.support.arrays import Array
 
 
 @cache

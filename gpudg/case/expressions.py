@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import suggestion
+from gpudg.support.arrays import Array
+from gpudg.support.text import suggestion
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 250

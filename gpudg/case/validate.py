@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from gpudg._text import read_text, suggestion
 from gpudg.case import document
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
 from gpudg.errors import InputError
+from gpudg.support.text import read_text, suggestion
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -18,8 +18,8 @@ from pydantic import (
     model_validator,
 )
 
-from gpudg._text import suggestion
 from gpudg.case import expressions
+from gpudg.support.text import suggestion
 
 _NUMBER = re.compile(r"[-+]?(\d+(_\d{3})*(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _LARGEST = 1e30

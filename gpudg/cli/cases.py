@@ -4,16 +4,16 @@ from argparse import Namespace
 from itertools import count
 from pathlib import Path
 
-from gpudg._log import log
-from gpudg._text import size_text
 from gpudg.case.schema import Case
 from gpudg.cluster import slurm
 from gpudg.cluster.team import Team, world
-from gpudg.preparation import Prepared, check_memory, choose_backend, load_case, memory_needed, prepare
+from gpudg.driver.job import solve
+from gpudg.driver.preparation import Prepared, check_memory, choose_backend, load_case, memory_needed, prepare
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
-from gpudg.runner import solve
 from gpudg.stepping.clock import steps_between
+from gpudg.support.log import log
+from gpudg.support.text import size_text
 
 
 def run(options: Namespace) -> None:

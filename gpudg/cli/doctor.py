@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._log import log
 from gpudg._version import __version__
 from gpudg.backends.choose import BACKEND_NAMES, open_backend
 from gpudg.backends.cpu import CpuBackend, thread_count
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.nvrtc import compile_for
 from gpudg.backends.protocol import TICK, all_kernels
+from gpudg.driver.verify import TOLERANCE, disagreement, tiny_model
 from gpudg.errors import InputError
-from gpudg.verify import TOLERANCE, disagreement, tiny_model
+from gpudg.support.log import log
 
 _PRECISIONS = {"double": np.float64, "single": np.float32}
 

@@ -6,9 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._log import log
-from gpudg._text import position
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
 from gpudg.advice.near_field import safe_distances
 from gpudg.advice.units import SUSPECT_EXTENT
@@ -18,6 +15,9 @@ from gpudg.mesh.box import box_elements
 from gpudg.mesh.connect import connected_pieces
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
+from gpudg.support.log import log
+from gpudg.support.text import position
 
 _SPEED = 343
 _CASE = """\

@@ -2,8 +2,6 @@
 
 from argparse import Namespace
 
-from gpudg._log import log
-from gpudg._text import is_number
 from gpudg.analysis.export import audio_rate, decay_csv, traces_csv, traces_wav
 from gpudg.analysis.impulse import impulse_responses
 from gpudg.analysis.plots import MOST_TRACES, PlotChoices, write_plots
@@ -11,6 +9,8 @@ from gpudg.analysis.traces import Traces, traces_of
 from gpudg.errors import InputError
 from gpudg.results.files import replacing
 from gpudg.results.reader import StoredResults
+from gpudg.support.log import log
+from gpudg.support.text import is_number
 
 _HIGHEST_RATE = 10**9
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array, offsets, padded, runs
-from gpudg.acoustics.layout import Layout
 from gpudg.backends.protocol import GATHER, Backend, DeviceArray, Launch
 from gpudg.cluster.team import Team
+from gpudg.discrete.layout import Layout
 from gpudg.errors import InputError
+from gpudg.support.arrays import Array, offsets, padded, runs
 
 
 class Halo:

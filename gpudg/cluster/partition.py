@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
 from gpudg.errors import import_extra
 from gpudg.stepping.levels import pass_costs
+from gpudg.support.arrays import Array
 
 
 def partition(model: Model, rank_count: int) -> Array:

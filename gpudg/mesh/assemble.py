@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks, distinct
-from gpudg._text import position
 from gpudg.bernstein.shapes import HEX, SHAPE_NAMES, TET, reference
 from gpudg.mesh.connect import connect, find_faces, first_copies
 from gpudg.mesh.cracks import refuse_cracks
@@ -13,6 +11,8 @@ from gpudg.mesh.curvature import curvature_warning
 from gpudg.mesh.elements import CORNER_COUNTS, Block, Elements
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.mesh.mesh import Group, Mesh
+from gpudg.support.arrays import Array, chunks, distinct
+from gpudg.support.text import position
 
 # Mirror images: a hex or pyramid swaps a and b, a tet or prism swaps its second and third vertices.
 _MIRRORS = np.array([[0, 2, 1, 1, 4, 6, 5, 5], [0, 2, 1, 3, 4, 6, 5, 7]] * 2)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.bernstein.faces import CUBE_CORNERS, SIDE_CORNERS
 from gpudg.mesh.elements import Elements
+from gpudg.support.arrays import Array
 
 SIDE_NAMES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 _AROUND = SIDE_CORNERS[:, [0, 1, 3, 2]]

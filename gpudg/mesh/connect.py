@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
-from gpudg._text import position
 from gpudg.bernstein.faces import QUAD_ORIENTATIONS, SIDE_CORNERS, TRIANGLE_ORIENTATIONS
 from gpudg.bernstein.shapes import reference
 from gpudg.errors import InputError
 from gpudg.mesh.mesh import ABSENT, OUTER, Mesh
+from gpudg.support.arrays import Array, chunks
+from gpudg.support.text import position
 
 # For each shape and side of the cube, the face's corner count; 0 where the side has collapsed.
 FACE_CORNERS = np.zeros((4, 6), np.uint8)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpudg._arrays import Array, distinct
-from gpudg._text import position
 from gpudg.errors import InputError
 from gpudg.mesh.connect import OUTWARD, find_faces
 from gpudg.mesh.locate import locate
 from gpudg.mesh.mesh import OUTER, Mesh
+from gpudg.support.arrays import Array, distinct
+from gpudg.support.text import position
 
 _GAP = 1e-4  # of a face's width; a wider gap is taken to be a thin solid
 _OFF_CENTRE = np.outer([0.57, 0.43], [0.54, 0.46]).ravel()  # bilinear weights, clear of any diagonal

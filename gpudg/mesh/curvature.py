@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
-from gpudg._text import position
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.mesh.elements import CORNER_COUNTS, Block
 from gpudg.mesh.geometry import Geometry
+from gpudg.support.arrays import Array, chunks
+from gpudg.support.text import position
 
 _EDGE_COUNTS = (6, 12, 9, 8)
 _NOTICEABLE = 1e-5  # of the cell's size; text files round less than this

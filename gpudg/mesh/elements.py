@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpudg._arrays import Array, distinct
 from gpudg.errors import InputError
+from gpudg.support.arrays import Array, distinct
 
 CORNER_COUNTS = {"tet": 4, "hex": 8, "prism": 6, "pyramid": 5, "triangle": 3, "quad": 4}
 SURFACE_KINDS = ("triangle", "quad")

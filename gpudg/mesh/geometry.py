@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.bernstein.shapes import PYRAMID, TET, reference
+from gpudg.support.arrays import Array
 
 # Corner positions to the coefficients of 1, a, b, ab, c, ac, bc and abc.
 _TO_MONOMIALS = np.kron([[1, 0], [-1, 1]], np.kron([[1, 0], [-1, 1]], [[1, 0], [-1, 1]])).astype(float)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks, distinct, ranges
 from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.mesh.geometry import Geometry
+from gpudg.support.arrays import Array, chunks, distinct, ranges
 
 _ON_FACE = 1e-9  # of the cell's size
 _NEAR_WALL = 1e-5  # positions typed to a few digits may fall this far outside

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
 from gpudg.bernstein.faces import SIDE_CORNERS
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.mesh.geometry import Geometry
+from gpudg.support.arrays import Array, chunks
 
 OUTER, ABSENT = -1, -2
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import position
 from gpudg.errors import InputError
 from gpudg.mesh.connect import UNMATCHED, orientation_of
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
+from gpudg.support.text import position
 
 _REMEDY = "Mesh one as a translated copy of the other (Periodic Surface in Gmsh)."
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array, ranges
-from gpudg.acoustics.layout import Layout, WallBatch
 from gpudg.acoustics.model import FIELDS
-from gpudg.acoustics.state import State
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.discrete.layout import Layout, WallBatch
+from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.results.directory import CHECKPOINT, PIECES, piece_name, remove_pieces
 from gpudg.results.files import Pieces, link_pieces, new_hdf5, open_hdf5
 from gpudg.results.slabs import Slabs, slab_edges
+from gpudg.support.arrays import Array, ranges
 
 
 def write(directory: Path, slabs: Slabs, state: State, time: float, record: dict[str, Any]) -> None:

@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from gpudg._log import log
 from gpudg.errors import InputError
 from gpudg.results.files import FORMAT_VERSION, replacing
+from gpudg.support.log import log
 
 SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "receivers.h5", "checkpoint.h5"
 PIECES = "pieces"  # the files that the two indices point to

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg.acoustics.integrals import times
-from gpudg.acoustics.layout import Layout
-from gpudg.acoustics.state import State
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.discrete.integrals import times
+from gpudg.discrete.layout import Layout
+from gpudg.discrete.state import State
 from gpudg.mesh.geometry import Geometry
 from gpudg.results.directory import FIELDS, piece_name, remove_pieces
 from gpudg.results.files import link_pieces, new_hdf5
 from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
 from gpudg.results.slabs import Slabs, slab_edges
+from gpudg.support.arrays import Array
 
 Chunks = Iterable[tuple[int, int, Array]]
 _ALWAYS_INDEXED = 32  # snapshots

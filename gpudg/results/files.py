@@ -10,8 +10,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.errors import InputError
+from gpudg.support.arrays import Array
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"

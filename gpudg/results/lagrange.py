@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.bernstein.shapes import HEX, TET, reference
+from gpudg.support.arrays import Array
 
 VTK_TYPES = (71, 72, 72, 72)  # by shape
 

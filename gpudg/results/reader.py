@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import read_text
 from gpudg.errors import InputError
 from gpudg.results.directory import FIELDS, RECEIVERS, SUMMARY
 from gpudg.results.files import Pieces, check_version, open_hdf5
+from gpudg.support.arrays import Array
+from gpudg.support.text import read_text
 
 _Opened = TypeVar("_Opened", bound="StoredResults")
 

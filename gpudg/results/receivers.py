@@ -5,10 +5,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from gpudg._arrays import Array, chunks
 from gpudg.errors import InputError
 from gpudg.results.directory import RECEIVERS
 from gpudg.results.files import new_hdf5, open_hdf5
+from gpudg.support.arrays import Array, chunks
 
 
 class Recording:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
 from gpudg.cluster.team import Team
+from gpudg.support.arrays import Array
 
 _POINTS_IN_A_CHUNK = 1 << 18
 

@@ -5,7 +5,7 @@ from math import ceil, isclose
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg.support.arrays import Array
 
 
 @dataclass

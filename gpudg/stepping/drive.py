@@ -4,9 +4,9 @@ from math import factorial
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.signals import Signal
 from gpudg.bernstein.interval import gauss_jacobi
+from gpudg.support.arrays import Array
 
 _NODES = gauss_jacobi(5)[0]
 _TO_DERIVATIVES = np.linalg.inv(np.vander(_NODES, increasing=True)) * [[factorial(j)] for j in range(len(_NODES))]

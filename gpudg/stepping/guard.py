@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.operands import source_patterns
 from gpudg.bernstein.shapes import reference
 from gpudg.stepping.rates import cell_rates
+from gpudg.support.arrays import Array
 
 _TOLERANCE = 1.25  # on the amplitude; one step may raise it a little for a moment
 

@@ -6,10 +6,10 @@ level takes its second step alone, it reads the coarser one's series, moved on t
 
 import numpy as np
 
-from gpudg._arrays import Array, offsets, padded, ranges
-from gpudg.acoustics.layout import Layout
 from gpudg.backends.protocol import GATHER, MIX, MIX_ROWS, Backend, DeviceArray, Launch
+from gpudg.discrete.layout import Layout
 from gpudg.stepping.polynomial import Polynomial
+from gpudg.support.arrays import Array, offsets, padded, ranges
 
 # Two half steps carry the terms above order four more strongly than the coarse step itself does: by about
 # the inverse of these. Left so, the mismatch makes stiff modes grow at four fifths of the cells' own limit.

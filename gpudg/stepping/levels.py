@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.model import Model
 from gpudg.case.schema import Case
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
 from gpudg.stepping.rates import Rates, around
 from gpudg.stepping.spectrum import estimate_spectrum
+from gpudg.support.arrays import Array
 
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 8

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
+from gpudg.support.arrays import Array
 
 FITTED_FILE = Path(__file__).with_name("fitted.json")
 GLOBAL_DEGREE = 8

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array, padded, runs
-from gpudg.acoustics.layout import Layout, interleave
 from gpudg.acoustics.model import FIELDS
 from gpudg.backends.protocol import PROBE, Backend, DeviceArray, Launch
 from gpudg.bernstein.shapes import reference
+from gpudg.discrete.layout import Layout, interleave
 from gpudg.stepping.polynomial import Polynomial
+from gpudg.support.arrays import Array, padded, runs
 
 
 @dataclass(frozen=True, eq=False)

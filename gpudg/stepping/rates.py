@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks
-from gpudg.acoustics.integrals import gauss_points
 from gpudg.acoustics.model import NO_WALL, Model
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
+from gpudg.discrete.integrals import gauss_points
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, fitted, polynomial
+from gpudg.support.arrays import Array, chunks
 
 # A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
 _TRACE_DIMENSION = {TET: (3, 3), HEX: (1, 1), PRISM: (1, 2), PYRAMID: (2, 3)}

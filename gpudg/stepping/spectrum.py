@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg.acoustics.integrals import times
 from gpudg.acoustics.model import FIELDS, Model, Points
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import TICK, WATCH, Backend
 from gpudg.bernstein.shapes import reference
+from gpudg.discrete.integrals import times
 from gpudg.errors import InputError
 from gpudg.mesh.connect import scramble
 from gpudg.stepping.polynomial import LOCAL_DEGREE, Polynomial, polynomial
 from gpudg.stepping.rates import around
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.support.arrays import Array
 
 _PATCH_SHARE, _PATCH_UNKNOWNS = 0.03, (30_000, 400_000)
 _FEWEST_PATCH_CELLS = 64

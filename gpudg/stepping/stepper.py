@@ -7,17 +7,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg.acoustics.layout import Layout
 from gpudg.acoustics.model import FIELDS, Model
 from gpudg.acoustics.operands import link_table
 from gpudg.backends import protocol
 from gpudg.backends.protocol import ACCUMULATE, LAST, Backend, DeviceArray, Kernel, Launch, Program
+from gpudg.discrete.layout import Layout
 from gpudg.stepping.drive import signal_series
 from gpudg.stepping.interfaces import Interface
 from gpudg.stepping.polynomial import Polynomial
 from gpudg.stepping.probes import Probes
 from gpudg.stepping.uploads import cell_arguments, signals_by_level, wall_arguments
+from gpudg.support.arrays import Array
 
 Item = list[Launch] | Callable[[], None]  # a stage for the back end, or something for the host to do
 _MOST_STEPS_IN_A_BATCH = 256

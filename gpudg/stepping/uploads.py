@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array, padded
-from gpudg.acoustics.layout import CellBatch, Layout, WallBatch
 from gpudg.acoustics.operands import geometry_table, link_table, source_patterns
 from gpudg.backends.protocol import Backend
+from gpudg.discrete.layout import CellBatch, Layout, WallBatch
+from gpudg.support.arrays import Array, padded
 
 
 def signals_by_level(layout: Layout, level_count: int) -> list[Array]:

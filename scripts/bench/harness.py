@@ -13,8 +13,8 @@ import numpy as np
 import yaml
 
 import gpudg
-from gpudg._arrays import Array
-from gpudg.solver import Solver
+from gpudg.driver.solver import Solver
+from gpudg.support.arrays import Array
 
 
 @dataclass

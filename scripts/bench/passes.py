@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.layout import side_sizes
 from gpudg.acoustics.model import treated_as_warped
 from gpudg.bernstein.shapes import reference
-from gpudg.solver import Solver
+from gpudg.discrete.layout import side_sizes
+from gpudg.driver.solver import Solver
 from scripts.cubes import cube, write_msh
 
 UNIT_FLUID = {"default": {"density": 1, "speed": 1}}

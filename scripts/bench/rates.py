@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
-from gpudg.solver import Solver
+from gpudg.driver.solver import Solver
+from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, in_turn, table, timings
 from scripts.bench.machine import measure_machine
 from scripts.bench.passes import bytes_per_unknown, cells_a_side, cube_case, step_seconds

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg.solver import Solver
+from gpudg.driver.solver import Solver
 from gpudg.stepping.levels import pass_costs
 from gpudg.stepping.rates import cell_rates
 from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quietly, table

@@ -8,7 +8,7 @@ import gpudg
 from gpudg.advice.near_field import MEASURED_SHARES, SAFE_DISTANCES, TOLERANCE
 from gpudg.cli import main
 from gpudg.cluster.team import Team
-from gpudg.preparation import prepare
+from gpudg.driver.preparation import prepare
 from scripts.near_source import near_field
 
 RICKER = {"type": "ricker", "frequency": 150}

@@ -11,8 +11,8 @@ import gpudg
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
-from gpudg.solver import Solver
-from gpudg.verify import disagreement, tiny_model
+from gpudg.driver.solver import Solver
+from gpudg.driver.verify import disagreement, tiny_model
 from scripts.studies import single_precision_error
 
 

@@ -17,12 +17,12 @@ from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.launch_shape import ARCHITECTURES, launch_shape
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import GATHER, TICK, Launch, all_kernels
-from gpudg.preparation import memory_needed
+from gpudg.driver.preparation import memory_needed
+from gpudg.driver.solver import Solver
+from gpudg.driver.verify import disagreement, tiny_model
 from gpudg.results.fields import Snapshots
-from gpudg.solver import Solver
 from gpudg.stepping.polynomial import polynomial
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
-from gpudg.verify import disagreement, tiny_model
 from scripts.cubes import graded
 
 SMALL = case(box("tet", 1), 0.01, 1, backend="cuda", initial={"pressure": "x"})
@@ -114,7 +114,7 @@ def test_the_executor_catches_access_out_of_bounds(standin, mutate, name, old, n
 
 
 def test_the_verdict_is_cached(standin, monkeypatch, tmp_path, caplog):
-    monkeypatch.setattr("gpudg.verify.cache_directory", lambda: tmp_path)
+    monkeypatch.setattr("gpudg.driver.verify.cache_directory", lambda: tmp_path)
     for _ in range(2):
         gpudg.Simulation(SMALL)
     assert caplog.text.count("checking the kernels against NumPy") == 1

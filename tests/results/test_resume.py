@@ -16,7 +16,7 @@ from vtk_reading import read_steps
 
 import gpudg
 from gpudg.cluster.team import Team
-from gpudg.preparation import prepare
+from gpudg.driver.preparation import prepare
 from gpudg.results import files
 from gpudg.results.directory import Directory
 
@@ -60,7 +60,7 @@ def test_fifty_kills(monkeypatch):
     wanted = solve(data | {"output": data["output"] | {"directory": "unbroken"}})
     # Nothing is written during set-up, so a kill there shows nothing.
     prepared = prepare(gpudg.load_case(data), Team())
-    monkeypatch.setattr("gpudg.solver.prepare", lambda case, team: prepared)
+    monkeypatch.setattr("gpudg.driver.solver.prepare", lambda case, team: prepared)
     started = time.monotonic()
     solve(data)
     generator, duration, kills, finished = np.random.default_rng(0), time.monotonic() - started, 0, True

@@ -6,7 +6,7 @@ from helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, r
 
 import gpudg
 from gpudg.bernstein.shapes import reference
-from gpudg.solver import Solver
+from gpudg.driver.solver import Solver
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.spectrum import operator, ritz_values

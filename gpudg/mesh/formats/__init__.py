@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from gpudg._text import read_bytes
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.elements import Elements
@@ -12,6 +11,7 @@ from gpudg.mesh.formats.foreign import MESHIO_FORMATS, read_with_meshio
 from gpudg.mesh.formats.msh import read_msh
 from gpudg.mesh.formats.su2 import read_su2
 from gpudg.mesh.mesh import Mesh
+from gpudg.support.text import read_bytes
 
 # meshio fails on the pyramids of these formats or loses their groups.
 _OWN_READERS = {".inp": read_abaqus, ".su2": read_su2} | dict.fromkeys(

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import decode_name, encoding_of, read_bytes
 from gpudg.mesh.elements import Elements
 from gpudg.mesh.formats.msh_cursor import TextCursor, whole
 from gpudg.mesh.formats.sides import add_sides
+from gpudg.support.arrays import Array
+from gpudg.support.text import decode_name, encoding_of, read_bytes
 
 _SOLIDS = {4: "tet", 10: "tet", 5: "pyramid", 13: "pyramid", 6: "prism", 15: "prism", 18: "prism"}
 _SOLIDS |= {8: "hex", 14: "pyramid", 20: "hex", 27: "hex"}

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import decode_name
 from gpudg.mesh.elements import Elements
 from gpudg.mesh.formats.sides import add_sides
+from gpudg.support.arrays import Array
+from gpudg.support.text import decode_name
 
 _KINDS = {
     "TET": "tet",

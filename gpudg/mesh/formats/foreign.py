@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import decode_name
 from gpudg.mesh.elements import Block, Elements
+from gpudg.support.arrays import Array
+from gpudg.support.text import decode_name
 
 MESHIO_FORMATS = {
     ".vtu": "vtu", ".vtk": "vtk", ".xdmf": "xdmf", ".xmf": "xdmf", ".med": "med", ".mesh": "medit",

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array, distinct, ranges
-from gpudg._text import decode_name, encoding_of, read_bytes
 from gpudg.errors import InputError
 from gpudg.mesh.elements import Block, Elements
 from gpudg.mesh.formats.msh_cursor import BinaryCursor, Cursor, DamagedError, TextCursor, take, whole
+from gpudg.support.arrays import Array, distinct, ranges
+from gpudg.support.text import decode_name, encoding_of, read_bytes
 
 # Gmsh's element types by kind, each with its node count.
 _TYPES_BY_KIND = {

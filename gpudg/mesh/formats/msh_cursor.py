@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gpudg._arrays import Array, offsets
+from gpudg.support.arrays import Array, offsets
 
 
 class DamagedError(Exception):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.mesh.elements import Block, Elements
+from gpudg.support.arrays import Array
 
 
 def add_sides(elements: Elements, block: Block, rows: Array, corners: str) -> Array:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._text import decode_name, read_bytes
 from gpudg.mesh.elements import CORNER_COUNTS, Elements
 from gpudg.mesh.formats.msh_cursor import TextCursor, whole
+from gpudg.support.arrays import Array
+from gpudg.support.text import decode_name, read_bytes
 
 _KINDS = {5: "triangle", 9: "quad", 10: "tet", 12: "hex", 13: "prism", 14: "pyramid"}
 _LINE = 3

@@ -5,11 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg._log import log
-from gpudg._memory import available_memory
-from gpudg._text import size_text
 from gpudg.acoustics.build import Facts, set_up
-from gpudg.acoustics.layout import side_sizes
 from gpudg.acoustics.model import Model
 from gpudg.advice import setup_warnings
 from gpudg.advice.time_step import time_step_warnings
@@ -21,10 +17,14 @@ from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource, read_case
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
+from gpudg.discrete.layout import side_sizes
 from gpudg.errors import InputError
 from gpudg.stepping.levels import Plan, plan_steps
 from gpudg.stepping.polynomial import LOCAL_DEGREE
 from gpudg.stepping.rates import cell_rates
+from gpudg.support.log import log
+from gpudg.support.memory import available_memory
+from gpudg.support.text import size_text
 
 _MOST_STEPS = 1e12
 

@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from gpudg._arrays import Array
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
-from gpudg.solver import Solver
+from gpudg.driver.solver import Solver
+from gpudg.support.arrays import Array
 
 
 class Simulation:

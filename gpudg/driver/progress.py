@@ -5,7 +5,7 @@ import time
 from datetime import timedelta
 from typing import Any
 
-from gpudg._log import log
+from gpudg.support.log import log
 
 _QUIET_SECONDS = (2, 60)  # the least and the most between plain lines
 

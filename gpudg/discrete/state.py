@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg._arrays import Array, chunks, distinct
-from gpudg._text import position
-from gpudg.acoustics.integrals import Integrals
-from gpudg.acoustics.layout import CellBatch, Layout
 from gpudg.acoustics.model import FIELDS
 from gpudg.bernstein.shapes import reference
 from gpudg.case import expressions
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Fields
+from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.layout import CellBatch, Layout
 from gpudg.mesh.locate import Hits
+from gpudg.support.arrays import Array, chunks, distinct
+from gpudg.support.text import position
 
 _POINTS_IN_A_CHUNK = 1 << 17
 

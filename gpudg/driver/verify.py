@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from gpudg._arrays import Array
-from gpudg._log import log
 from gpudg.acoustics.build import set_up_on
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
-from gpudg.acoustics.state import State
 from gpudg.backends.cache import cache_directory, digest
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Backend, Kernel, cell_kernel
 from gpudg.bernstein.shapes import reference
 from gpudg.case.schema import Case, Fields
+from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.stepping.polynomial import LOCAL_DEGREE, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.support.arrays import Array
+from gpudg.support.log import log
 
 TOLERANCE = {8: 1e-9, 4: 2e-3}  # by bytes in a value; a wrong kernel is off by far more
 _TONE = {"type": "sine", "frequency": 3, "delay": -1}

@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 
-from gpudg._arrays import Array
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.bernstein.shapes import HEX, PYRAMID, reference
 from gpudg.mesh.geometry import Geometry, determinants
+from gpudg.support.arrays import Array
 
 Operator = Callable[[Array], Array]
 

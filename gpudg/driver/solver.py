@@ -7,23 +7,23 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg._arrays import Array
-from gpudg._log import log
-from gpudg._text import position
 from gpudg.acoustics.model import FIELDS
-from gpudg.acoustics.state import State
 from gpudg.backends.cuda import CudaBackend
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
 from gpudg.cluster.halo import Halo, check_cuda_aware
 from gpudg.cluster.team import world
+from gpudg.discrete.state import State
+from gpudg.driver.preparation import check_memory, choose_backend, load_case, prepare
+from gpudg.driver.verify import verify_once
 from gpudg.errors import BlowUpError, InputError
 from gpudg.mesh.locate import are_nearest, locate
-from gpudg.preparation import check_memory, choose_backend, load_case, prepare
 from gpudg.stepping.clock import Clock, samples_within
 from gpudg.stepping.guard import Guard, signal_gains
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
-from gpudg.verify import verify_once
+from gpudg.support.arrays import Array
+from gpudg.support.log import log
+from gpudg.support.text import position
 
 _BATCH_SECONDS = 0.25  # between looks at the watch, the receivers and any signal to stop
 

@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gpudg._log import log
 from gpudg._version import __version__
 from gpudg.acoustics.build import Facts
 from gpudg.analysis.results import Results
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
 from gpudg.cluster.team import world
+from gpudg.driver.interrupts import StopRequest
+from gpudg.driver.preparation import load_case
+from gpudg.driver.progress import Progress
+from gpudg.driver.solver import Solver
 from gpudg.errors import BlowUpError, InputError, StoppedError
-from gpudg.interrupts import StopRequest
-from gpudg.preparation import load_case
-from gpudg.progress import Progress
 from gpudg.results import checkpoint
 from gpudg.results.directory import Directory
 from gpudg.results.fields import Snapshots
 from gpudg.results.receivers import Recording
 from gpudg.results.slabs import Slabs
-from gpudg.solver import Solver
 from gpudg.stepping.clock import Clock, output_times, steps_between
 from gpudg.stepping.guard import Guard
+from gpudg.support.log import log
 
 
 def run(

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg._arrays import Array, offsets, padded, ranges, runs
 from gpudg.acoustics.model import FIELDS, NO_WALL, Model
 from gpudg.bernstein.shapes import reference
 from gpudg.mesh.connect import FACE_CORNERS
 from gpudg.mesh.ordering import morton_keys
+from gpudg.support.arrays import Array, offsets, padded, ranges, runs
 
 ALIGNMENT = 128  # values; a multiple of every vector width
 
