@@ -80,11 +80,11 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
     """A cell between rigid or soft walls has the modes of a mesh of its mirror images."""
     cell, generator = reference(shape, order), np.random.default_rng(1)
     points, weights = cell.quadrature()
-    derivatives = (cell._modes(points).T * weights @ cell.gradient(points).transpose(2, 0, 1)) @ cell._to_bernstein
+    derivatives = (cell.modes(points).T * weights @ cell.gradient(points).transpose(2, 0, 1)) @ cell.to_bernstein
     traces = []
-    for face in cell._faces:
+    for face in cell.faces:
         parameters, areas = face_quadrature(order + 1, face.is_quad)
-        traces.append(cell._modes(face.place(parameters)) * np.sqrt(areas)[:, None])
+        traces.append(cell.modes(face.place(parameters)) * np.sqrt(areas)[:, None])
 
     def rate(edges: Array, reflections: Array) -> float:
         """The size of the envelope that holds the spectrum."""
@@ -95,7 +95,7 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
             along = gradients @ velocity
             slopes = np.array([d @ np.column_stack([p, u]) for d, u in zip(derivatives, along)])
             change = -np.vstack([slopes[:, :, 1].sum(axis=0), gradients.T @ slopes[:, :, 0]])
-            for face, trace, reflection in zip(cell._faces, traces, reflections):
+            for face, trace, reflection in zip(cell.faces, traces, reflections):
                 normal = face.normal @ gradients
                 area, values = np.linalg.norm(normal), fields @ trace.T
                 jump = ((reflection - 1) * values[0] + (reflection + 1) * normal / area @ values[1:]) / 2
@@ -108,7 +108,7 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
     walls = [-np.ones(6), np.ones(6), np.array([1, -1] * 3), np.array([1, 1, -1, 1, -1, 1])]
     samples = sample_edges(generator)
     rates = np.array([max(rate(edges, wall) for wall in walls) for edges in samples])
-    corners = cell._from_cube(CUBE_CORNERS.astype(float)) @ np.array(samples)
+    corners = cell.from_cube(CUBE_CORNERS.astype(float)) @ np.array(samples)
     ratios = face_measures(face_vectors(shape, order, False, Geometry(corners)))[:, 0] / rates[:, None]
     importance = np.where(np.arange(len(samples)) < 5, 4.0, 1.0)
     found = MARGIN * linprog(importance @ ratios, -ratios, -np.ones(len(samples)), bounds=(None, None)).x

@@ -132,7 +132,7 @@ def scaling() -> None:
     """Halo sizes measured on METIS partitions, then scaled as the surface of a rank's part."""
     order, rate, latency, bandwidth, launches = 4, 25e9, 10e-6, 10e9, 40e-6
     case = gpudg.load_case({"mesh": {"box": {"cells": [56] * 3, "shape": "tet"}}, "order": order, "time": {"end": 1}})
-    model = set_up(case, case._problems()).model
+    model = set_up(case, case.new_problems()).model
     face_bytes, cell_unknowns = 8 * side_sizes(order)[0].max(), int(model.cell_unknowns()[0])
     measured, rows = {}, []
     for count in (8, 64, 1000):

@@ -49,7 +49,7 @@ def solve(data, **options):
 
 def model_of(data):
     loaded = gpudg.load_case(data)
-    return set_up(loaded, loaded._problems()).model
+    return set_up(loaded, loaded.new_problems()).model
 
 
 def everything(end=0.12, local=True, order=2, **more):

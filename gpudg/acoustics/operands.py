@@ -11,7 +11,7 @@ from gpudg.support.arrays import Array, chunks
 
 
 def _sides(shape: int) -> list[int]:
-    return [face.side for face in reference(shape)._faces]
+    return [face.side for face in reference(shape).faces]
 
 
 def geometry_table(model: Model, batch: CellBatch, time_unit: float) -> Array:

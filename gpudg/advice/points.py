@@ -40,7 +40,7 @@ def soft_wall_warnings(setup: Setup) -> Iterator[str]:
     is_soft &= model.reflection[sources.cells] < _SOFT
     on_soft_wall = np.zeros(len(sources), bool)
     for shape in distinct(model.shapes[sources.cells]).tolist():
-        for face in reference(shape)._faces:
+        for face in reference(shape).faces:
             on_face = np.abs((sources.coordinates - face.corners[0]) @ face.normal) < _ON_THE_WALL
             on_soft_wall |= on_face & is_soft[:, face.side] & (model.shapes[sources.cells] == shape)
     if on_soft_wall.any():

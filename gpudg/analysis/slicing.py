@@ -20,11 +20,11 @@ def sample_pressure(results: StoredResults, snapshot: Snapshot, targets: Array) 
     for shape in np.flatnonzero(counts).tolist():
         cell, nodes = reference(shape, order), lagrange_nodes(shape, order)
         rows = slice(first, first := first + counts[shape] * len(nodes))
-        corners = reference(TET if shape == TET else HEX)._corners
+        corners = reference(TET if shape == TET else HEX).corner_vertices
         geometry = Geometry(snapshot.points[rows].reshape(-1, len(nodes), 3)[:, corners])
         hits = locate(geometry, np.full(len(geometry), shape), targets)
-        values, to_modes = snapshot.pressure[rows].reshape(-1, len(nodes)), np.linalg.pinv(cell._modes(nodes))
+        values, to_modes = snapshot.pressure[rows].reshape(-1, len(nodes)), np.linalg.pinv(cell.modes(nodes))
         for part in chunks(len(hits.cells), 4096):
             modes = values[hits.cells[part]] @ to_modes.T
-            found[hits.points[part]] = (modes * cell._modes(hits.coordinates[part])).sum(axis=1)
+            found[hits.points[part]] = (modes * cell.modes(hits.coordinates[part])).sum(axis=1)
     return found

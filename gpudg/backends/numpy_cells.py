@@ -23,13 +23,13 @@ def _volume_tables(shape: int, order: int) -> tuple[Array, Array]:
 @cache
 def _face_tables(shape: int, order: int) -> list[tuple[Any, ...]]:
     cell, tables = reference(shape, order), []
-    for face in cell._faces:
+    for face in cell.faces:
         parameters, weights = face_quadrature(order + 1, face.is_quad)
         points, values = face.place(parameters), face_basis(order, face.is_quad, parameters).T
         # A triangle's trace is stored as coefficients, a quadrilateral's at its Gauss points.
         identity = np.eye(len(values))
         to_stored, to_points = (values, identity) if face.is_quad else (identity, values)
-        moments = to_points @ (weights[:, None] * cell._modes(points))
+        moments = to_points @ (weights[:, None] * cell.modes(points))
         tables.append((face, points if face.is_quad else points[:1], to_stored, moments))
     return tables
 
@@ -45,7 +45,7 @@ class CellOperator:
             geometry = Geometry(powers @ table[:, :21].reshape(count, 7, 3))
         else:
             edges = np.linalg.inv(table[:, :9].reshape(count, 3, 3)).transpose(0, 2, 1)
-            geometry = Geometry(self.cell._from_cube(CUBE_CORNERS.astype(float)) @ edges)
+            geometry = Geometry(self.cell.from_cube(CUBE_CORNERS.astype(float)) @ edges)
 
         def metric(points: Array) -> Array:
             return cofactors(geometry.tangents(shape, points if warped else points[:1]))
@@ -72,7 +72,7 @@ class CellOperator:
             pressure, flow = _on_face(fields, coefficients, to_stored, normal)
             jump = coupling * (traces[arriving] - pressure - flow) + flow
             residual += times(direction * jump[:, None], moments)
-        return times(self.mass_inverse(residual), self.cell._to_bernstein.T) - self.damping * fields
+        return times(self.mass_inverse(residual), self.cell.to_bernstein.T) - self.damping * fields
 
     def outgoing(self, fields: Array) -> Array:
         return np.hstack([np.add(*_on_face(fields, *face[:3])) for face in self.faces])

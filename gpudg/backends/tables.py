@@ -32,7 +32,7 @@ def scratch_size(kernel: Kernel) -> int:
 
 
 def trace_size(cell: ReferenceCell) -> int:
-    return sum(len(face.coefficients) for face in cell._faces)
+    return sum(len(face.coefficients) for face in cell.faces)
 
 
 @cache
@@ -42,7 +42,7 @@ def table_text(kernel: Kernel) -> str:
     cell = reference(kernel.shape, kernel.order)
     sizes = c_integers(
         N=cell.order, n=cell.order + 1, NP=cell.size,
-        NT=trace_size(cell), FACES=cell.face_count, QUADS=sum(face.is_quad for face in cell._faces),
+        NT=trace_size(cell), FACES=cell.face_count, QUADS=sum(face.is_quad for face in cell.faces),
         MAP_SIZE=21 if kernel.warped else 9, SCRATCH_SIZE=scratch_size(kernel),
     )  # fmt: skip
     own = warped_tables.tables if kernel.warped else _tet if kernel.name == "tet" else _affine
@@ -50,7 +50,7 @@ def table_text(kernel: Kernel) -> str:
 
 
 def _faces(cell: ReferenceCell) -> list[str]:
-    faces, n = cell._faces, cell.order + 1
+    faces, n = cell.faces, cell.order + 1
     starts = offsets(np.array([len(face.coefficients) for face in faces]))
     quads = np.array([face.is_quad for face in faces])
     rows = [
@@ -75,7 +75,7 @@ def _tet(cell: ReferenceCell) -> list[str]:
     first, *steps = simplex.lift_steps(3, order)
     starts = offsets(np.array([step.shape[1] for step in steps]))
     layers = np.vstack([np.pad(s, ((0, 0), (at, cell.size - at - s.shape[1]))) for s, at in zip(steps, starts)])
-    opposite = [0 if face.side % 2 else face.side // 2 + 1 for face in cell._faces]
+    opposite = [0 if face.side % 2 else face.side // 2 + 1 for face in cell.faces]
     places = [k * cell.size + np.argsort(simplex.layer_order(3, order, v)) for k, v in enumerate(opposite)]
     return [
         c_table("RAISED", simplex.raised(3, order), "Place"),
@@ -89,7 +89,7 @@ def _tet(cell: ReferenceCell) -> list[str]:
 def _affine(cell: ReferenceCell) -> list[str]:
     matrices = [*map(cell.derivative_matrix, range(3)), *map(cell.lift_matrix, range(cell.face_count))]
     matrices = [np.where(np.abs(m) > 1e-12 * np.abs(m).max(), m, 0) for m in matrices]  # quadrature's round-off
-    face_starts = offsets(np.array([len(face.coefficients) for face in cell._faces]))
+    face_starts = offsets(np.array([len(face.coefficients) for face in cell.faces]))
     columns, weights = zip(*map(packed_rows, matrices))
     places = [4 * c for c in columns[:3]] + [c + start for c, start in zip(columns[3:], face_starts)]
     widths = np.array([c.shape[1] for c in columns])

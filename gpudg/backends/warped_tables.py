@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudg.backends.c_text import c_matrices, c_table
-from gpudg.bernstein import Hexahedron, Prism, interval, simplex
+from gpudg.bernstein import interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_basis, face_quadrature
 from gpudg.support.arrays import Array
@@ -14,10 +14,10 @@ def tables(cell: ReferenceCell) -> list[str]:
     x, w = interval.gauss_jacobi(n)
     derivative = interval.basis_derivative(order, x) @ interval.from_gauss(order)
     lifts = _end_lifts(order)
-    own = [] if isinstance(cell, Hexahedron) else _prism(cell) if isinstance(cell, Prism) else _pyramid(cell)
+    own = {"hex": lambda _: [], "prism": _prism, "pyramid": _pyramid}[cell.name](cell)
     return [
-        c_table("FACE_SIDES", [face.side for face in cell._faces], "short"),
-        c_table("FACE_IS_QUAD", [face.is_quad for face in cell._faces], "short"),
+        c_table("FACE_SIDES", [face.side for face in cell.faces], "short"),
+        c_table("FACE_IS_QUAD", [face.is_quad for face in cell.faces], "short"),
         c_table("GAUSS", x),
         c_table("QUAD_POINTS", face_quadrature(n, True)[0]),
         c_table("END_LIFT", lifts),

@@ -1,7 +1,6 @@
 """Bernstein-Bezier bases and operators on the four reference cells. See docs/python.md."""
 
 from gpudg.bernstein.interval import gauss_jacobi
-from gpudg.bernstein.products import Hexahedron, Prism, Tetrahedron
-from gpudg.bernstein.pyramid import Pyramid
+from gpudg.bernstein.public import Hexahedron, Prism, Pyramid, Tetrahedron
 
 __all__ = ["Hexahedron", "Prism", "Pyramid", "Tetrahedron", "gauss_jacobi"]

@@ -22,10 +22,10 @@ class ReferenceCell(ABC):
     `vertices`, in Gmsh's order, work on the cell mapped to those vertices.
     """
 
-    _name: ClassVar[str]
-    _corners: ClassVar[tuple[int, ...]]  # the vertex at each corner of the cube
-    _shrinks_with_b: ClassVar[bool]  # r = a (1 - b) ...
-    _shrinks_with_c: ClassVar[bool]  # r and s carry (1 - c)
+    name: ClassVar[str]
+    corner_vertices: ClassVar[tuple[int, ...]]  # the vertex at each corner of the cube
+    shrinks_with_b: ClassVar[bool]  # r = a (1 - b) ...
+    shrinks_with_c: ClassVar[bool]  # r and s carry (1 - c)
 
     def __init__(self, order: int) -> None:
         if not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
@@ -34,8 +34,8 @@ class ReferenceCell(ABC):
         lattice = np.array(list(product(range(order + 1), repeat=3)))[:, ::-1]
         self.indices: Array = lattice[(lattice <= self._degrees(lattice)).all(axis=1)]
         self.size = len(self.indices)
-        firsts = [self._corners.index(vertex) for vertex in range(max(self._corners) + 1)]
-        self.vertices: Array = self._from_cube(CUBE_CORNERS[firsts].astype(float))
+        firsts = [self.corner_vertices.index(vertex) for vertex in range(max(self.corner_vertices) + 1)]
+        self.vertices: Array = self.from_cube(CUBE_CORNERS[firsts].astype(float))
 
     @abstractmethod
     def evaluate(self, points: ArrayLike) -> Array:
@@ -71,15 +71,15 @@ class ReferenceCell(ABC):
         W is diagonal on affine cells and on every pyramid.
         """
         points, weights = self._measure(vertices)
-        modes = self._modes(points)
-        return [self._to_bernstein, np.linalg.inv(modes.T * weights @ modes), self._to_bernstein.T]
+        modes = self.modes(points)
+        return [self.to_bernstein, np.linalg.inv(modes.T * weights @ modes), self.to_bernstein.T]
 
     def quadrature(self, count: int | None = None) -> tuple[Array, Array]:
         """Collapsed Gauss-Jacobi points and weights, `count` (default order + 1) each way."""
         count = count or self.order + 1
-        (a, wa), (b, wb), (c, wc) = (interval.gauss_jacobi(count, alpha) for alpha in self._alphas)
+        (a, wa), (b, wb), (c, wc) = (interval.gauss_jacobi(count, alpha) for alpha in self.alphas)
         cube = np.stack(np.meshgrid(c, b, a, indexing="ij")[::-1], axis=-1).reshape(-1, 3)
-        return self._from_cube(cube), np.kron(wc, np.kron(wb, wa))
+        return self.from_cube(cube), np.kron(wc, np.kron(wb, wa))
 
     def mass_matrix(self, vertices: ArrayLike | None = None) -> Array:
         points, weights = self._measure(vertices)
@@ -97,70 +97,78 @@ class ReferenceCell(ABC):
         gradient = self._mapped_gradient(points, vertices)
         return (gradient.transpose(0, 2, 1) * weights @ gradient).sum(axis=0)
 
-    def trace(self, face: int) -> Array:
-        """The coefficients that are the Bernstein coefficients of the trace on a face."""
-        return self._faces[face].coefficients.copy()
-
     @property
     def face_count(self) -> int:
-        return len(self._faces)
+        return len(self.faces)
 
     @property
     def interior(self) -> Array:
         """The functions that vanish on every face."""
-        return np.setdiff1d(np.arange(self.size), np.concatenate([f.coefficients for f in self._faces]))
+        return np.setdiff1d(np.arange(self.size), np.concatenate([f.coefficients for f in self.faces]))
 
     @cached_property
-    def _faces(self) -> tuple[Face, ...]:
+    def faces(self) -> tuple[Face, ...]:
         faces = []
         for side, corners in enumerate(SIDE_CORNERS):
-            vertices = list(dict.fromkeys(self._corners[corner] for corner in corners))
+            vertices = list(dict.fromkeys(self.corner_vertices[corner] for corner in corners))
             if len(vertices) < 3:
                 continue
             at = self.vertices[vertices]
             normal = np.cross(at[1] - at[0], at[2] - at[0])
             normal *= np.sign(normal @ (at[0] - self.vertices.mean(axis=0)))
             on_face = np.flatnonzero((self.indices - self.order * at[0]) @ normal == 0)
-            faces.append(Face(side, len(vertices) == 4, at, normal + 0.0, on_face))
+            is_quad = len(vertices) == 4
+            normal += 0.0  # no negative zeros
+            faces.append(Face(side=side, is_quad=is_quad, corners=at, normal=normal, coefficients=on_face))
         return tuple(faces)
 
     @property
-    def _alphas(self) -> tuple[int, int, int]:
+    def alphas(self) -> tuple[int, int, int]:
         """The powers of 1 - a, 1 - b and 1 - c in the collapse's Jacobian."""
-        return 0, int(self._shrinks_with_b), 2 * self._shrinks_with_c
+        return 0, 1 if self.shrinks_with_b else 0, 2 if self.shrinks_with_c else 0
+
+    def width_at(self, t: Array) -> Array:
+        """How far r and s reach at these heights."""
+        return 1 - t if self.shrinks_with_c else np.ones_like(t)
 
     def _degrees(self, indices: Array) -> Array:
         """The degrees in a, b and c of each function."""
-        in_b = self.order - self._shrinks_with_c * indices[:, 2]
-        return np.column_stack([in_b - self._shrinks_with_b * indices[:, 1], in_b, 0 * in_b + self.order])
+        _, j, k = indices.T
+        in_c = np.full(len(indices), self.order)
+        in_b = in_c - k if self.shrinks_with_c else in_c
+        in_a = in_b - j if self.shrinks_with_b else in_b
+        return np.column_stack([in_a, in_b, in_c])
 
-    def _from_cube(self, cube: Array) -> Array:
+    def from_cube(self, cube: Array) -> Array:
+        """(points, 3) collapsed coordinates (a, b, c) to reference ones (r, s, t)."""
         a, b, c = cube.T
-        width = 1 - self._shrinks_with_c * c
-        return np.column_stack([a * (1 - self._shrinks_with_b * b) * width, b * width, c])
+        width = self.width_at(c)
+        across = a * (1 - b) if self.shrinks_with_b else a
+        return np.column_stack([across * width, b * width, c])
 
-    def _to_cube(self, points: Array) -> Array:
-        """Collapsed coordinates; 1/2 for those that a collapsed edge or vertex leaves open."""
+    def to_cube(self, points: Array) -> Array:
+        """The reverse; 1/2 for a coordinate that a collapsed edge or vertex leaves open."""
         r, s, t = points.T
-        width = 1 - self._shrinks_with_c * t
-        spans = np.array([width - self._shrinks_with_b * s, width])
+        width = self.width_at(t)
+        spans = np.array([width - s if self.shrinks_with_b else width, width])
         a, b = np.divide([r, s], spans, out=np.full(spans.shape, 0.5), where=np.abs(spans) > 1e-14)
         return np.column_stack([a, b, t])
 
     @cached_property
     def _mode_factors(self) -> list[tuple[Array, ...]]:
-        return [tuple(map(interval.normalised, self._mode(*i), self._alphas)) for i in self.indices.tolist()]
+        """For each orthonormal function, the Bernstein coefficients of its factors in a, b and c."""
+        return [tuple(map(interval.normalised, self._mode(*index), self.alphas)) for index in self.indices.tolist()]
 
-    def _modes(self, points: Array) -> Array:
+    def modes(self, points: Array) -> Array:
         """The orthonormal functions, as (points, size)."""
         values = np.ones((self.size, len(points)))
-        for axis, x in enumerate(self._to_cube(points).T):
+        for axis, x in enumerate(self.to_cube(points).T):
             bases = [interval.basis(degree, x) for degree in range(self.order + 1)]
             values *= [bases[len(mode[axis]) - 1] @ mode[axis] for mode in self._mode_factors]
         return values.T
 
     @cached_property
-    def _to_bernstein(self) -> Array:
+    def to_bernstein(self) -> Array:
         """Bernstein coefficients of the orthonormal functions, one a column."""
         n = self.order + 1
         matrix = np.ones((self.size, self.size))
@@ -174,20 +182,20 @@ class ReferenceCell(ABC):
         return matrix
 
     @cached_property
-    def _to_modes(self) -> Array:
-        """The inverse of `_to_bernstein`, by quadrature."""
+    def to_modes(self) -> Array:
+        """The inverse of `to_bernstein`, by quadrature."""
         points, weights = self.quadrature()
-        return self._modes(points).T * weights @ self.evaluate(points)
+        return self.modes(points).T * weights @ self.evaluate(points)
 
     def _face_moments(self, face: Face) -> Array:
         """Integrals in du dv of each orthonormal function times each face function."""
         parameters, weights = face_quadrature(self.order + 1, face.is_quad)
-        return self._modes(face.place(parameters)).T * weights @ face_basis(self.order, face.is_quad, parameters)
+        return self.modes(face.place(parameters)).T * weights @ face_basis(self.order, face.is_quad, parameters)
 
     def _jacobian(self, points: Array, vertices: ArrayLike | None) -> Array:
         at = self.vertices if vertices is None else np.asarray(vertices, float)
         if at.shape != self.vertices.shape:
-            raise ValueError(f"a {self._name} takes vertices of shape {self.vertices.shape}, not {at.shape}")
+            raise ValueError(f"a {self.name} takes vertices of shape {self.vertices.shape}, not {at.shape}")
         linear = type(self)(1)
         vertex = (linear.indices[:, None] == linear.vertices).all(axis=2).argmax(axis=1)
         return (at[vertex] - at[0]).T @ linear.gradient(points)

@@ -27,14 +27,15 @@ class _SimplexProduct(ReferenceCell):
         return [self._spread(matrix, axes) for matrix in (simplex.elevation(len(axes), self.order), down)]
 
     def lift_factors(self, face: int) -> list[Array]:
-        axis, far = divmod(self._faces[face].side, 2)
+        axis, far = divmod(self.faces[face].side, 2)
         axes = self._factor_of(axis)
         factors = simplex.lift_factors(len(axes), self.order, 0 if far else axes.index(axis) + 1)
         return [self._spread(matrix, axes) for matrix in factors]
 
     def _mode(self, i: int, j: int, k: int) -> tuple[Array, Array, Array]:
-        b_power, c_power = self._shrinks_with_b * i, self._shrinks_with_c * (i + j)
-        _, b_alpha, c_alpha = self._alphas
+        b_power = i if self.shrinks_with_b else 0
+        c_power = i + j if self.shrinks_with_c else 0
+        _, b_alpha, c_alpha = self.alphas
         return jacobi(i), jacobi(j, 2 * b_power + b_alpha, b_power), jacobi(k, 2 * c_power + c_alpha, c_power)
 
     def _factor_of(self, axis: int) -> tuple[int, ...]:
@@ -61,7 +62,7 @@ class _SimplexProduct(ReferenceCell):
         return values
 
 
-class Tetrahedron(_SimplexProduct):
+class ReferenceTetrahedron(_SimplexProduct):
     r"""r, s, t >= 0 and r + s + t <= 1.
 
         3
@@ -71,13 +72,13 @@ class Tetrahedron(_SimplexProduct):
         0------1
     """
 
-    _name = "tet"
-    _corners = (0, 1, 2, 2, 3, 3, 3, 3)
-    _shrinks_with_b, _shrinks_with_c = True, True
+    name = "tet"
+    corner_vertices = (0, 1, 2, 2, 3, 3, 3, 3)
+    shrinks_with_b, shrinks_with_c = True, True
     _simplices = ((0, 1, 2),)
 
 
-class Prism(_SimplexProduct):
+class ReferencePrism(_SimplexProduct):
     r"""The triangle r, s >= 0, r + s <= 1, times 0 <= t <= 1.
 
       .5.
@@ -86,13 +87,13 @@ class Prism(_SimplexProduct):
     0-----1
     """
 
-    _name = "prism"
-    _corners = (0, 1, 2, 2, 3, 4, 5, 5)
-    _shrinks_with_b, _shrinks_with_c = True, False
+    name = "prism"
+    corner_vertices = (0, 1, 2, 2, 3, 4, 5, 5)
+    shrinks_with_b, shrinks_with_c = True, False
     _simplices = ((0, 1), (2,))
 
 
-class Hexahedron(_SimplexProduct):
+class ReferenceHexahedron(_SimplexProduct):
     r"""The unit cube.
 
       7-----6
@@ -101,7 +102,7 @@ class Hexahedron(_SimplexProduct):
     0-----1
     """
 
-    _name = "hex"
-    _corners = (0, 1, 3, 2, 4, 5, 7, 6)
-    _shrinks_with_b, _shrinks_with_c = False, False
+    name = "hex"
+    corner_vertices = (0, 1, 3, 2, 4, 5, 7, 6)
+    shrinks_with_b, shrinks_with_c = False, False
     _simplices = ((0,), (1,), (2,))

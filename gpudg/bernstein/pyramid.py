@@ -1,5 +1,6 @@
 """The Bernstein-Bezier pyramid of Chan and Warburton."""
 
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -10,7 +11,7 @@ from gpudg.bernstein.cell import ReferenceCell, as_points
 from gpudg.support.arrays import Array
 
 
-class Pyramid(ReferenceCell):
+class ReferencePyramid(ReferenceCell):
     r"""0 <= r, s <= 1 - t, with the functions B_i^(N-k)(a) B_j^(N-k)(b) B_k^N(c).
 
     4
@@ -20,12 +21,12 @@ class Pyramid(ReferenceCell):
     0-----1
     """
 
-    _name = "pyramid"
-    _corners = (0, 1, 3, 2, 4, 4, 4, 4)
-    _shrinks_with_b, _shrinks_with_c = False, True
+    name = "pyramid"
+    corner_vertices = (0, 1, 3, 2, 4, 4, 4, 4)
+    shrinks_with_b, shrinks_with_c = False, True
 
     def evaluate(self, points: ArrayLike) -> Array:
-        a, b, c = self._to_cube(as_points(points)).T
+        a, b, c = self.to_cube(as_points(points)).T
         height = interval.basis(self.order, c)
         layers = [
             _outer(interval.basis(m, a), interval.basis(m, b)) * height[:, [k]]
@@ -39,7 +40,7 @@ class Pyramid(ReferenceCell):
         The four functions next to the apex have no limit there. They get the limit along the line
         from the base's centre, so every combination that has a gradient gets the right one.
         """
-        a, b, c = self._to_cube(as_points(points)).T
+        a, b, c = self.to_cube(as_points(points)).T
         slope = interval.basis_derivative(self.order, c)
         layers = []
         for k, m in enumerate(range(self.order, -1, -1)):
@@ -54,22 +55,27 @@ class Pyramid(ReferenceCell):
 
     def derivative_factors(self, axis: int) -> list[Array]:
         points, weights = self.quadrature()
-        return [self._to_bernstein, self._modes(points).T * weights @ self.gradient(points)[:, :, axis]]
+        return [self.to_bernstein, self.modes(points).T * weights @ self.gradient(points)[:, :, axis]]
 
     def lift_factors(self, face: int) -> list[Array]:
-        return [self._to_bernstein, self._face_moments(self._faces[face])]
+        return [self.to_bernstein, self._face_moments(self.faces[face])]
 
     def mass_inverse_factors(self, vertices: ArrayLike | None = None) -> list[Array]:
         """T, diag(1 / J) and T', where J is taken at each orthonormal function's Gauss point."""
-        gauss = [interval.gauss_jacobi(self.order - k + 1)[0] for k in range(self.order + 1)]
-        nodes = np.array([(gauss[k][i], gauss[k][j], 0.0) for i, j, k in self.indices])
-        jacobian = np.abs(np.linalg.det(self._jacobian(nodes, vertices)))
-        return [self._to_bernstein, np.diag(1 / jacobian), self._to_bernstein.T]
+        jacobian = np.abs(np.linalg.det(self._jacobian(pyramid_nodes(self.order), vertices)))
+        return [self.to_bernstein, np.diag(1 / jacobian), self.to_bernstein.T]
 
     def _mode(self, i: int, j: int, k: int) -> tuple[Array, Array, Array]:
         m = self.order - k
         lagrange = interval.from_gauss(m)
         return lagrange[:, i], lagrange[:, j], interval.jacobi(k, 2 * m + 3, m)
+
+
+@cache
+def pyramid_nodes(order: int) -> Array:
+    """Where each orthonormal function takes its Jacobian, which does not vary with the height, as (size, 3)."""
+    gauss = [interval.gauss_jacobi(order - k + 1)[0] for k in range(order + 1)]
+    return np.array([(gauss[k][i], gauss[k][j], 0.0) for i, j, k in ReferencePyramid(order).indices])
 
 
 def _outer(in_a: Array, in_b: Array) -> Array:

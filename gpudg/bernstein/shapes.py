@@ -3,12 +3,12 @@
 from functools import cache
 
 from gpudg.bernstein.cell import ReferenceCell
-from gpudg.bernstein.products import Hexahedron, Prism, Tetrahedron
-from gpudg.bernstein.pyramid import Pyramid
+from gpudg.bernstein.products import ReferenceHexahedron, ReferencePrism, ReferenceTetrahedron
+from gpudg.bernstein.pyramid import ReferencePyramid
 
 TET, HEX, PRISM, PYRAMID = range(4)
-_CLASSES = (Tetrahedron, Hexahedron, Prism, Pyramid)
-SHAPE_NAMES = tuple(cell._name for cell in _CLASSES)
+_CLASSES = (ReferenceTetrahedron, ReferenceHexahedron, ReferencePrism, ReferencePyramid)
+SHAPE_NAMES = tuple(cell.name for cell in _CLASSES)
 
 
 @cache

@@ -1,6 +1,7 @@
 """What a case may say. docs/case.md describes every key."""
 
 import os
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
@@ -238,9 +239,23 @@ class Case(Section):
     _origin: Problems = PrivateAttr(default_factory=lambda: Problems("case"))
     _stem: str = PrivateAttr("case")
 
-    def _problems(self) -> Problems:
+    # What follows is for gpudg's own use.
+
+    @property
+    def source_name(self) -> str:
+        """What messages call this case: its file, if it has one."""
+        return self._origin.source
+
+    @property
+    def stem(self) -> str:
+        return self._stem
+
+    def remember_origin(self, origin: Problems, stem: str) -> None:
+        self._origin, self._stem = origin, stem
+
+    def new_problems(self) -> Problems:
         """An empty report that knows this case's file and lines."""
         return Problems(self._origin.source, self._origin.lines)
 
-    def _directory(self) -> str:
-        return os.path.abspath(self.output.directory or os.path.join("results", self._stem))
+    def results_directory(self) -> Path:
+        return Path(os.path.abspath(self.output.directory or os.path.join("results", self._stem)))

@@ -50,7 +50,7 @@ def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case |
                     problems.add(key, _message(error))
             _salvage(data, invalid, problems)
         else:
-            case._origin, case._stem = problems, path.stem
+            case.remember_origin(problems, path.stem)
             return case, problems
     return None, problems
 

@@ -63,7 +63,7 @@ def submit(options: Namespace) -> None:
     if options.dry_run:
         print(script.decode(), end="")
         return
-    directory = Directory(Path(case._directory()))
+    directory = Directory(case.results_directory())
     try:
         directory.claim(options.resume or options.overwrite, create=False)
     finally:

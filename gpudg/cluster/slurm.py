@@ -62,7 +62,7 @@ fi"""
 
 
 def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: bool) -> str:
-    cluster, problems = case.cluster, case._problems()
+    cluster, problems = case.cluster, case.new_problems()
     for key, form in _FORMS.items():
         if (value := getattr(cluster, key)) is not None and not re.fullmatch(form, value, re.ASCII):
             problems.add(

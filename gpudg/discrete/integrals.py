@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from gpudg.bernstein.interval import gauss_jacobi
+from gpudg.bernstein.pyramid import pyramid_nodes
 from gpudg.bernstein.shapes import HEX, PYRAMID, reference
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.support.arrays import Array
@@ -21,27 +22,20 @@ def gauss_points(shape: int, order: int) -> tuple[Array, Array]:
     cell = reference(shape)
     x, w = gauss_jacobi(order + 1)
     cube = x[np.indices((order + 1,) * 3).reshape(3, -1)[::-1].T]
-    return cell._from_cube(cube), np.kron(w, np.kron(w, w)) * ((1 - cube) ** cell._alphas).prod(axis=1)
+    return cell.from_cube(cube), np.kron(w, np.kron(w, w)) * ((1 - cube) ** cell.alphas).prod(axis=1)
 
 
 @cache
 def gauss_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
     """Those points and weights, and the orthonormal functions there."""
     points, weights = gauss_points(shape, order)
-    return points, weights, reference(shape, order)._modes(points)
+    return points, weights, reference(shape, order).modes(points)
 
 
 @cache
 def _fine_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
     points, weights = reference(shape, order).quadrature(order + 3)
-    return points, weights, reference(shape, order)._modes(points)
-
-
-@cache
-def pyramid_nodes(order: int) -> Array:
-    """Where each orthonormal function of the pyramid takes its Jacobian."""
-    gauss = [gauss_jacobi(order - k + 1)[0] for k in range(order + 1)]
-    return np.array([(gauss[k][i], gauss[k][j], 0.0) for i, j, k in reference(PYRAMID, order).indices])
+    return points, weights, reference(shape, order).modes(points)
 
 
 def times(values: Array, matrix: Array) -> Array:
@@ -79,14 +73,14 @@ class Integrals:
 
     def square_norms(self, coefficients: Array) -> Array:
         """(cells, fields), in the norm that the scheme cannot increase."""
-        modal = times(coefficients, self.cell._to_modes.T)
+        modal = times(coefficients, self.cell.to_modes.T)
         mass = self._mass_power(1)
         exact = not self.warped or self.shape in (HEX, PYRAMID)
         return (modal * (mass(modal) if exact else _solve(self.mass_inverse(), mass, modal))).sum(axis=2)
 
     def point_source(self, coordinates: Array) -> Array:
         """The coefficients of a unit delta function at one reference point in each cell."""
-        return self.mass_inverse()(self.cell._modes(coordinates)[:, None])[:, 0] @ self.cell._to_bernstein.T
+        return self.mass_inverse()(self.cell.modes(coordinates)[:, None])[:, 0] @ self.cell.to_bernstein.T
 
     def fine_points(self) -> Array:
         return self.geometry.map(self.shape, _fine_grid(self.shape, self.order)[0])
@@ -98,12 +92,12 @@ class Integrals:
         moments = times(values * weights[:, None], modes)
         inverse = self.mass_inverse()
         modal = _solve(_weighted(modes, weights), inverse, moments) if self.warped else inverse(moments)
-        return times(modal, self.cell._to_bernstein.T)
+        return times(modal, self.cell.to_bernstein.T)
 
     def square_errors(self, coefficients: Array, values: Array) -> Array:
         """(cells, fields), against values at `fine_points`."""
         points, weights, modes = _fine_grid(self.shape, self.order)
-        errors = times(times(coefficients, self.cell._to_modes.T), modes.T) - values
+        errors = times(times(coefficients, self.cell.to_modes.T), modes.T) - values
         return (errors**2 * (weights * self._jacobians(points))[:, None]).sum(axis=2)
 
 

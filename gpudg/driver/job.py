@@ -48,7 +48,7 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
         stack.enter_context(threadpool_limits(team.threads))
         with team.together():
             case = load_case(source, overrides)
-            directory = Directory(Path(case._directory()))
+            directory = Directory(case.results_directory())
             stack.callback(directory.release)
             if team.leads:
                 directory.claim(resume or overwrite, create=False)
@@ -217,7 +217,7 @@ class _Job:
             return
         state = self.solver.state()
         with self.team.together():
-            squares = state.square_errors(exact, self.solver.time, self.case._problems())
+            squares = state.square_errors(exact, self.solver.time, self.case.new_problems())
         squares = np.sum(self.team.everyone(squares), axis=0)
         found = {
             "pressure_l2": (exact.pressure, squares[0]),

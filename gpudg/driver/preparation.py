@@ -42,7 +42,7 @@ def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
         if not (overrides := list(overrides)):
             return source
         changed = load_case(source.model_dump(mode="json"), overrides)
-        changed._stem = source._stem
+        changed.remember_origin(changed.new_problems(), source.stem)
         return changed
     case, problems = read_case(source, overrides)
     if problems.found and case is not None:
@@ -69,7 +69,7 @@ def prepare(case: Case, team: Team) -> Prepared:
 
 
 def _prepare_whole(case: Case) -> Prepared:
-    problems = case._problems()
+    problems = case.new_problems()
     setup = set_up(case, problems)
     model, facts = setup.model, setup.facts
     rates = cell_rates(model)
@@ -136,7 +136,7 @@ def check_memory(case: Case, model: Model, backend: Backend, team: Team) -> None
     if order := next(lower, None):
         fits.append(f"order {order}")
     raise InputError(
-        f"{case._origin.source}: needs {size_text(needed)} of {'host' if backend.on_host else 'GPU'} memory on a rank, "
+        f"{case.source_name}: needs {size_text(needed)} of {'host' if backend.on_host else 'GPU'} memory on a rank, "
         f"and {size_text(free)} is free. What would fit: {', or '.join(fits)}."
     )
 
@@ -151,7 +151,7 @@ def choose_backend(case: Case, team: Team) -> Backend:
             try:
                 backend = open_backend(case.backend, precision_of(case), team.threads, team.local_rank)
             except InputError as error:
-                problems = case._problems()
+                problems = case.new_problems()
                 problems.add(("backend",), f"{case.backend} cannot run here: {error}")
                 problems.raise_any()
     if len(names := set(team.everyone(backend.name))) > 1:

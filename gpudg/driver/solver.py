@@ -54,7 +54,7 @@ class Solver:
             check_memory(case, model, backend, team)
             layout = make_layout(model, backend)
             values = backend.zeros(layout.state_size) if backend.on_host else np.zeros(layout.state_size, backend.dtype)
-            State(layout, values).project(case.initial, case._problems())
+            State(layout, values).project(case.initial, case.new_problems())
         compiling = time.perf_counter()
         with team.together():
             backend.load(kernels := kernels_for(layout, plan.level_count))
@@ -135,7 +135,7 @@ class Solver:
             cause += ", or set `time.local: false`" * (self.plan.level_count > 1)
             cause += ", or use `precision: double`" * (self.case.precision == "single") + "."
         raise BlowUpError(
-            f"{self.case._origin.source}: the solution blew up by time {self.time:.6g} (step {self.steps}): its "
+            f"{self.case.source_name}: the solution blew up by time {self.time:.6g} (step {self.steps}): its "
             f"energy is {energy:.3g}, where at most {bound**2 / 2:.3g} was put in. {cause}"
         )
 

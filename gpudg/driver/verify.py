@@ -52,7 +52,7 @@ def tiny_model(order: int) -> Model:
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
     case = Case.model_validate(_CASE | {"order": order})
-    model = set_up_on(assemble(elements), case, case._problems()).model
+    model = set_up_on(assemble(elements), case, case.new_problems()).model
     return replace(model, levels=(model.geometry().centres()[:, 1] > 0.5).astype(np.int8))
 
 
@@ -69,14 +69,14 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     layout, stability = make_layout(model, backend), polynomial(LOCAL_DEGREE)
     backend.load(kernels_for(layout, 2))
     state = State(layout, np.zeros(layout.state_size, backend.dtype))
-    state.project(Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Case.model_validate(_CASE)._problems())
+    state.project(Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Case.model_validate(_CASE).new_problems())
     step = 0.8 * stability.reach / float(cell_rates(model).total.max())
     stepper = Stepper(layout, backend, stability, step, 2, dense=True, state=backend.upload(state.values))
     stepper.refresh()
     stepper.advance(np.zeros(1), step)
     state = State(layout, backend.fetch(stepper.state)())
     fields = [
-        (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order)._to_modes.T).ravel()
+        (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order).to_modes.T).ravel()
         for batch in layout.cells
     ]
     watched = stepper.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)

@@ -32,7 +32,7 @@ def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
     places = np.concatenate([block.places for block in solid])
     order = np.argsort(places, kind="stable")
     shapes = np.concatenate([np.full(len(b.nodes), SHAPE_NAMES.index(b.kind), np.uint8) for b in solid])[order]
-    corners = np.concatenate([b.nodes[:, reference(SHAPE_NAMES.index(b.kind))._corners] for b in solid])[order]
+    corners = np.concatenate([b.nodes[:, reference(SHAPE_NAMES.index(b.kind)).corner_vertices] for b in solid])[order]
     numbers = np.concatenate([block.numbers for block in solid])[order]
 
     # MSH 2.2 repeats a cell for each group that it is in.

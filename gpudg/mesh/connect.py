@@ -12,7 +12,7 @@ from gpudg.support.text import position
 # For each shape and side of the cube, the face's corner count; 0 where the side has collapsed.
 FACE_CORNERS = np.zeros((4, 6), np.uint8)
 for _shape in range(4):
-    for _face in reference(_shape)._faces:
+    for _face in reference(_shape).faces:
         FACE_CORNERS[_shape, _face.side] = len(_face.corners)
 
 UNMATCHED = 255

@@ -20,7 +20,7 @@ def curvature_warning(points: Array, blocks: list[Block]) -> list[str]:
             continue
         straight = None
         for part in chunks(len(block.nodes), 2048):
-            geometry = Geometry(points[block.nodes[part][:, reference(shape)._corners]])
+            geometry = Geometry(points[block.nodes[part][:, reference(shape).corner_vertices]])
             extra = points[block.nodes[part, corner_count:]]
             if straight is None:
                 straight = _node_coordinates(shape, geometry[:32], extra[:32])

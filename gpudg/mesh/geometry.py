@@ -49,7 +49,7 @@ class Geometry:
     def is_warped(self, shape: int) -> Array:
         if shape == TET:
             return np.zeros(len(self), bool)
-        affine = reference(shape)._from_cube(CUBE_CORNERS.astype(float)) @ self.edges()
+        affine = reference(shape).from_cube(CUBE_CORNERS.astype(float)) @ self.edges()
         defect = np.abs(self.local() - affine).reshape(-1, 24).max(axis=1)
         return defect > 1e-11 * self.sizes() + self.round_off()
 
@@ -91,10 +91,10 @@ class Geometry:
 def _clamp(shape: int, points: Array) -> Array:
     cell = reference(shape)
     points = np.clip(np.nan_to_num(points), 0, 1)
-    width = 1 - cell._shrinks_with_c * points[:, 2:]
+    width = cell.width_at(points[:, 2:])
     if shape == PYRAMID:
         points[:, :2] = np.minimum(points[:, :2], width)
-    elif cell._shrinks_with_b:
+    elif cell.shrinks_with_b:
         total = points[:, :2].sum(axis=1, keepdims=True)
         points[:, :2] *= np.divide(width, total, out=np.ones_like(total), where=total > width)
     return points

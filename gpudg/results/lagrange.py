@@ -19,7 +19,7 @@ def lagrange_nodes(shape: int, order: int) -> Array:
     """Reference coordinates."""
     if shape == TET:
         return np.array(_tet(order * reference(TET).vertices, order)) / order
-    return reference(shape)._from_cube(np.array(_hex(order)) / order)
+    return reference(shape).from_cube(np.array(_hex(order)) / order)
 
 
 def _between(first: Array, last: Array, order: int) -> list[Array]:

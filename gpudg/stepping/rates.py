@@ -35,7 +35,7 @@ def face_vectors(shape: int, order: int, warped: bool, geometry: Geometry) -> Ar
 
     The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points.
     """
-    faces, n = reference(shape)._faces, order + 1
+    faces, n = reference(shape).faces, order + 1
     if warped:
         outermost = gauss_points(shape, order)[0].reshape(n, n, n, 3)[::order, ::order, ::order].reshape(-1, 3)
         tangents = geometry.tangents(shape, outermost)
@@ -60,7 +60,7 @@ def cell_rates(model: Model) -> Rates:
     rates, shares = np.zeros(len(model)), np.zeros((len(model), 6))
     for shape, name in enumerate(SHAPE_NAMES):
         weights = fitted()["rate_weights"][name][model.order - 1]
-        sides = [face.side for face in reference(shape)._faces]
+        sides = [face.side for face in reference(shape).faces]
         for warped in (False, True):
             members = np.flatnonzero((model.shapes == shape) & (model.warped == warped))
             for cells in (members[part] for part in chunks(len(members), 4096)):

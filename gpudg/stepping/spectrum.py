@@ -96,7 +96,7 @@ def operator(model: Model, time_unit: float, backend: Backend | None = None) -> 
     for batch in layout.cells:
         cell = reference(batch.shape, model.order)
         scale = weights[batch.cells, None, None] / np.sqrt(cell.quadrature()[1].sum()) * np.ones((FIELDS, 1))
-        parts.append((batch, scale, cell._to_bernstein.T, cell._to_modes.T))
+        parts.append((batch, scale, cell.to_bernstein.T, cell.to_modes.T))
     for wall in (wall for wall in layout.walls if wall.state_count):
         cells = np.repeat(wall.faces // 6, layout.face_sizes(wall.faces))
         parts.append((wall, weights[cells, None] / (model.order + 1) ** 2, *[np.eye(wall.state_count)] * 2))

@@ -29,7 +29,7 @@ def _mesh(shape: str, cells: int) -> Any:
     theirs.AddPoints(ours.points)
     theirs.Add(netgen.meshing.FaceDescriptor(surfnr=1, domin=1, bc=1))
     for kind, order in enumerate(_NETGEN_ORDER):
-        columns = [reference(kind)._corners.index(vertex) for vertex in order]
+        columns = [reference(kind).corner_vertices.index(vertex) for vertex in order]
         for nodes in (ours.corners[ours.shapes == kind][:, columns] + 1).tolist():
             theirs.Add(netgen.meshing.Element3D(1, nodes))
     for nodes in (ours.face_nodes(np.flatnonzero(ours.neighbours == OUTER))[:, [0, 1, 3, 2]] + 1).tolist():

@@ -13,6 +13,7 @@ from gpudg.bernstein.faces import (
     face_permutations,
     face_quadrature,
 )
+from gpudg.bernstein.shapes import reference
 
 CELLS = [Tetrahedron, Hexahedron, Prism, Pyramid]
 every_cell = pytest.mark.parametrize("kind", CELLS)
@@ -47,7 +48,7 @@ def test_lemma_1_positive_partition_of_unity(kind):
 def test_lemma_2_traces_are_the_face_bases(kind):
     for order in ORDERS:
         cell = kind(order)
-        for number, face in enumerate(cell._faces):
+        for number, face in enumerate(reference(CELLS.index(kind), order).faces):
             parameters = face_quadrature(4, face.is_quad)[0]
             wanted = np.zeros((len(parameters), cell.size))
             wanted[:, cell.trace(number)] = face_basis(order, face.is_quad, parameters)
@@ -126,7 +127,7 @@ def test_factored_operators(kind, order):
     mass, weak = cell.mass_matrix(), cell.weak_derivative_matrices()
     for axis in range(3):
         np.testing.assert_allclose(mass @ cell.derivative_matrix(axis), weak[axis], atol=1e-11 * np.abs(weak).max())
-    for number, face in enumerate(cell._faces):
+    for number, face in enumerate(reference(CELLS.index(kind), order).faces):
         parameters, weights = face_quadrature(order + 1, face.is_quad)
         face_mass = cell.evaluate(face.place(parameters)).T * weights @ face_basis(order, face.is_quad, parameters)
         np.testing.assert_allclose(mass @ cell.lift_matrix(number), face_mass, atol=1e-10 * face_mass.max())
