@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from gpudg.bernstein.faces import CUBE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.discrete.kinds import Mapping
 from gpudg.mesh.geometry import Geometry
 from gpudg.stepping.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial
 from gpudg.stepping.rates import face_measures, face_vectors
@@ -109,7 +110,7 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
     samples = sample_edges(generator)
     rates = np.array([max(rate(edges, wall) for wall in walls) for edges in samples])
     corners = cell.from_cube(CUBE_CORNERS.astype(float)) @ np.array(samples)
-    ratios = face_measures(face_vectors(shape, order, False, Geometry(corners)))[:, 0] / rates[:, None]
+    ratios = face_measures(face_vectors(shape, order, Mapping.AFFINE, Geometry(corners)))[:, 0] / rates[:, None]
     importance = np.where(np.arange(len(samples)) < 5, 4.0, 1.0)
     found = MARGIN * linprog(importance @ ratios, -ratios, -np.ones(len(samples)), bounds=(None, None)).x
     slack = ratios @ found

@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 from gpudg.backends.cpu import CpuBackend
-from gpudg.backends.protocol import Kernel
+from gpudg.backends.kernels import Kernel
 from gpudg.backends.source import kernel_source
 
 _COUNTING = """

@@ -11,12 +11,13 @@ import numpy as np
 
 import gpudg
 from gpudg.acoustics.build import set_up
+from gpudg.acoustics.kinds import CELL_KINDS, all_kernels
 from gpudg.advice.near_field import MEASURED_SHARES
 from gpudg.backends.nvrtc import compile_for
-from gpudg.backends.protocol import all_kernels
-from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
 from gpudg.discrete.layout import side_sizes
+from gpudg.mesh.faces import cell_of
 from gpudg.support.arrays import Array
 from scripts import validation
 from scripts.bench.harness import table
@@ -103,29 +104,20 @@ def near_source() -> None:
 
 
 def gpu() -> None:
-    rows = []
-    for kernel in sorted(all_kernels((2, 4, 6, 8)), key=lambda kernel: (kernel.shape or 0, kernel.warped)):
-        if kernel.shape is None or kernel.order is None:
-            continue
-        builds = [compile_for(kernel, np.float64, architecture) for architecture in ("sm_80", "sm_90")]
-        traffic = bytes_per_unknown(kernel.shape, kernel.warped, kernel.order, 8, False)
-        operations = operations_per_cell(kernel) / (4 * reference(kernel.shape, kernel.order).size)
-        limits = [min(bandwidth / traffic, flops / operations) / 1e9 for bandwidth, flops in GPUS.values()]
-        used = [
-            f"{b.lanes}, {b.registers}, {b.spill_bytes}, {b.shared_bytes / 1024:.0f}, {b.occupancy:.0%}" for b in builds
-        ]
-        name = f"{'warped' if kernel.warped else 'affine'} {SHAPE_NAMES[kernel.shape]}"
-        rows.append(
-            [
-                name,
-                str(kernel.order),
-                *used,
-                f"{traffic:.0f}",
-                f"{operations:.0f}",
-                *(f"{limit:.0f}" for limit in limits),
-            ]
-        )
-    print(table(["Cells", "Order", "sm_80", "sm_90", "Bytes", "Operations", *GPUS], rows))
+    """Two tables: what each kernel takes of a GPU, and the model of its rate."""
+    resources, limits = [], []
+    for kind in CELL_KINDS:
+        for kernel in (kernel for kernel in all_kernels((2, 4, 6, 8)) if kernel.kind == kind):
+            built = compile_for(kernel, np.float64, "sm_80")
+            used = (built.lanes, built.registers, built.spill_bytes, round(built.shared_bytes / 1024))
+            resources.append([str(kind), str(kernel.order), *map(str, used), f"{built.occupancy:.0%}"])
+            traffic = bytes_per_unknown(kind, kernel.order, 8, write_allocate=False)
+            operations = operations_per_cell(kernel) / kind.unknowns(kernel.order)
+            rates = [min(bandwidth / traffic, flops / operations) / 1e9 for bandwidth, flops in GPUS.values()]
+            limits.append([str(kind), str(kernel.order), *(f"{value:.0f}" for value in (traffic, operations, *rates))])
+    header = ["Cells", "Order", "Cells a block", "Registers", "Spilled bytes", "Shared KiB", "Occupancy"]
+    print(table(header, resources))
+    print(table(["Cells", "Order", "Bytes", "Operations", *GPUS], limits))
 
 
 def scaling() -> None:
@@ -138,7 +130,7 @@ def scaling() -> None:
     for count in (8, 64, 1000):
         ranks = partition(model, count)
         cells, sides = np.nonzero(model.neighbours >= 0)
-        own, other = ranks[cells], ranks[model.neighbours[cells, sides] // 6]
+        own, other = ranks[cells], ranks[cell_of(model.neighbours[cells, sides])]
         faces = np.bincount(own[own != other]).max()
         messages = np.bincount(np.unique((own * count + other)[own != other]) // count).max()
         measured[count] = faces / (len(model) / count) ** (2 / 3), messages

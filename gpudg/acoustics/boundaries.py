@@ -6,13 +6,14 @@ import numpy as np
 
 from gpudg.acoustics.absorption import TOLERANCE, Fit, fit_absorption
 from gpudg.acoustics.groups import UNASSIGNED, Assignment, find_members
-from gpudg.acoustics.model import NO_WALL
 from gpudg.acoustics.signals import Signal, make_signal
 from gpudg.acoustics.walls import Wall, reflection_wall
 from gpudg.case import schema
 from gpudg.case.problems import Problems
+from gpudg.discrete.problem import NO_WALL
 from gpudg.errors import InputError
-from gpudg.mesh.mesh import OUTER, Mesh
+from gpudg.mesh.faces import OUTER, SIDES, cell_of
+from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.periodic import pair_faces
 from gpudg.support.arrays import Array
 
@@ -38,18 +39,18 @@ def assign_boundaries(
     case: schema.Case, mesh: Mesh, impedance: Array, resolved: Array, problems: Problems
 ) -> Boundaries:
     """`impedance` and `resolved`, the highest resolved frequency, have one entry a cell."""
-    count = 6 * len(mesh)
+    count = SIDES * len(mesh)
     result = Boundaries(
-        mesh.neighbours.flatten(),
-        mesh.orientations.flatten(),
-        np.zeros(count),
-        np.full(count, NO_WALL, np.int16),
+        neighbours=mesh.neighbours.flatten(),
+        orientations=mesh.orientations.flatten(),
+        reflection=np.zeros(count),
+        wall_numbers=np.full(count, NO_WALL, np.int16),
     )
     entries = case.boundaries or {"default": schema.PlainWall(type="rigid")}
     assignment = Assignment(mesh, "boundaries", entries, problems)
     _claim_faces(assignment, result)
     inner = np.flatnonzero(result.neighbours >= 0)
-    here, there = impedance[inner // 6], impedance[result.neighbours[inner] // 6]
+    here, there = impedance[cell_of(inner)], impedance[cell_of(result.neighbours[inner])]
     result.reflection[inner] = (there - here) / (there + here)
 
     walled = np.flatnonzero((assignment.entry != UNASSIGNED) & (result.neighbours == OUTER))
@@ -59,7 +60,7 @@ def assign_boundaries(
             if isinstance(entry, schema.PlainWall):
                 result.reflection[faces] = _PLAIN[entry.type]
             elif isinstance(entry, schema.ImpedanceWall):
-                fluid = impedance[faces // 6]
+                fluid = impedance[cell_of(faces)]
                 result.reflection[faces] = (entry.impedance - fluid) / (entry.impedance + fluid)
             elif isinstance(entry, schema.ReflectionWall):
                 _place(name, reflection_wall(entry), faces, result)
@@ -68,7 +69,7 @@ def assign_boundaries(
                 result.signals[f"boundaries.{name}"] = make_signal(entry.signal)
                 _place(name, Wall(1.0, signal=signal), faces, result)
             elif isinstance(entry, schema.AbsorptionWall) and len(faces):
-                wall = _fitted(name, entry, float(np.median(resolved[faces // 6])), result)
+                wall = _fitted(name, entry, float(np.median(resolved[cell_of(faces)])), result)
                 _place(name, wall, faces, result)
         except InputError as error:
             problems.add(("boundaries", name), str(error))

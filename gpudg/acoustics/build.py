@@ -1,34 +1,33 @@
 """A case and its mesh become a model. Every problem is found here, before any compiling or writing."""
 
-import hashlib
-import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpudg.acoustics.absorption import Fit
 from gpudg.acoustics.boundaries import assign_boundaries
+from gpudg.acoustics.fields import formulas
+from gpudg.acoustics.fingerprint import fingerprint
+from gpudg.acoustics.kinds import kind_numbers
 from gpudg.acoustics.materials import Materials, assign_materials
-from gpudg.acoustics.model import Model, Points, treated_as_warped
+from gpudg.acoustics.model import Model
+from gpudg.acoustics.points import GivenPoint, list_receivers, place_points, positions_of
 from gpudg.acoustics.precision import check_precision
-from gpudg.acoustics.receivers import list_receivers
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, MeshSource
-from gpudg.discrete.state import checked_values, formulas
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
+from gpudg.mesh.faces import SIDES
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.geometry import Geometry
-from gpudg.mesh.locate import locate
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array
-from gpudg.support.memory import available_memory
-from gpudg.support.text import position, size_text
+from gpudg.support.limits import available_memory
+from gpudg.support.text import size_text
 
 _BYTES_TO_MESH_A_CUBE = 1000
 
@@ -85,7 +84,7 @@ def set_up(case: Case, problems: Problems) -> Setup:
         mesh = _load_mesh(case.mesh)
     except InputError as error:
         problems.add(("mesh",), str(error))
-        problems.raise_any()
+        raise problems.error() from None
     return set_up_on(mesh, case, problems)
 
 
@@ -104,9 +103,12 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
             problems.add(("sources", number, "signal"), str(error))
     geometry = mesh.geometry(slice(None))
     receivers = list_receivers(case, problems, warnings)
-    listed = [(("sources", n, "position"), "", source.position) for n, source in enumerate(case.sources)]
-    sources = _place(mesh, geometry, listed, first_source, problems)
-    probes = _place(mesh, geometry, [(key, f"{n!r} at ", at) for n, (key, at) in receivers.items()], 0, problems)
+    given_sources = [
+        GivenPoint(key=("sources", number, "position"), position=source.position)
+        for number, source in enumerate(case.sources)
+    ]
+    sources = place_points(given_sources, mesh, geometry, problems, first_number=first_source)
+    probes = place_points(receivers, mesh, geometry, problems)
     _check_formulas(case, geometry, problems)
     problems.raise_any()
 
@@ -118,33 +120,32 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         order=case.order,
         ids=ids,
         shapes=mesh.shapes,
-        warped=treated_as_warped(mesh.shapes, mesh.warped, case.order),
+        kind_numbers=kind_numbers(mesh.shapes, mesh.warped, case.order),
         corners=geometry.corners,
         volumes=mesh.volumes,
         density=materials.density,
         speed=materials.speed,
         damping=materials.own_damping + materials.sponge_damping,
         levels=np.zeros(len(mesh), np.int8),
-        neighbours=sides.neighbours.reshape(-1, 6),
-        orientations=sides.orientations.reshape(-1, 6),
-        reflection=sides.reflection.reshape(-1, 6),
-        wall_numbers=sides.wall_numbers.reshape(-1, 6),
+        neighbours=sides.neighbours.reshape(-1, SIDES),
+        orientations=sides.orientations.reshape(-1, SIDES),
+        reflection=sides.reflection.reshape(-1, SIDES),
+        wall_numbers=sides.wall_numbers.reshape(-1, SIDES),
         walls=tuple(sides.walls),
         signals=tuple(as_emitted(signal, limit) for signal in signals.values()),
         sources=sources,
         receivers=probes,
     )
-    positions = np.array([at for _, at in receivers.values()], float).reshape(-1, 3)
     facts = Facts(
         cells=mesh.counts(),
         unknowns=int(model.cell_unknowns().sum()),
         resolved_frequency=limit,
-        receiver_names=list(receivers),
-        receiver_positions=positions,
+        receiver_names=[receiver.name for receiver in receivers],
+        receiver_positions=positions_of(receivers),
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
         warnings=warnings,
-        fingerprint=_fingerprint(case, mesh, signals, [list(receivers), positions]),
+        fingerprint=fingerprint(case, mesh, signals, receivers),
     )
     return Setup(
         case=case, mesh=mesh, model=model, facts=facts, materials=materials, signals=signals, wall_keys=sides.wall_keys
@@ -161,48 +162,11 @@ def _load_mesh(source: MeshSource) -> Mesh:
     return assemble(box_elements(box.size, box.cells, box.shape), source.scale)
 
 
-def _place(mesh: Mesh, geometry: Geometry, listed: list[Any], first: int, problems: Problems) -> Points:
-    targets = np.array([at for _, _, at in listed], float).reshape(-1, 3)
-    hits = locate(geometry, mesh.shapes, targets)
-    if len(outside := hits.missing(len(targets))):
-        span = f"{position(geometry.corners.min(axis=(0, 1)))} to {position(geometry.corners.max(axis=(0, 1)))}"
-        for key, label, at in (listed[n] for n in outside):
-            problems.add(key, f"{label}{position(at)} is outside the mesh, which spans {span}. Move it inside.")
-    return Points(first + hits.points, hits.cells, hits.coordinates, hits.shares())
-
-
 def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> None:
-    """A first look, inside some cells; projection meets every point."""
-    points = np.arange(1, 9) ** 0.5 / np.sum(np.arange(1, 9) ** 0.5) @ geometry.corners[:: len(geometry) // 2000 + 1]
-    for section, time in (("initial", 0.0), ("exact", case.time.end)):
-        for _, key, formula in formulas(section, getattr(case, section)):
-            checked_values(formula, points, time, key, problems)
-
-
-def _fingerprint(case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: list[Any]) -> dict[str, str]:
-    """Files count by their content, so that a study can be moved and resumed."""
-
-    def without_paths(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {k: without_paths(v) for k, v in value.items() if not (k == "file" and isinstance(v, str))}
-        return [without_paths(item) for item in value] if isinstance(value, list) else value
-
-    def digest(*parts: Any) -> str:
-        state = hashlib.sha256()
-        for part in parts:
-            is_array = isinstance(part, np.ndarray)
-            state.update(np.ascontiguousarray(part).data if is_array else json.dumps(part, sort_keys=True).encode())
-        return state.hexdigest()
-
-    # Leaving defaults out keeps these the same when a later release adds keys.
-    plain = without_paths(case.model_dump(mode="json", exclude_defaults=True))
-    groups = [part for g in mesh.groups for part in ([g.dim, g.tag, g.name], g.members.astype("<i8"))]
-    recordings = [part for s in signals.values() if isinstance(s, Recording) for part in (s.times, s.values)]
-    return {
-        "mesh": digest(mesh.points, mesh.corners.astype("<i8"), *groups),
-        "order": str(case.order),
-        **{name: digest(plain.get(name)) for name in ("materials", "boundaries", "sponge", "initial", "sources")},
-        "signal files": digest(*recordings),
-        "receivers": digest(receivers[0], receivers[1].tolist()),
-        "output.sample_rate": str(case.output.sample_rate),
-    }
+    """A first look, at one point inside each of some cells; projection meets every point."""
+    uneven_weights = np.sqrt(np.arange(1, 9))
+    points = uneven_weights / uneven_weights.sum() @ geometry.corners[:: len(geometry) // 2000 + 1]
+    for formula in formulas("initial", case.initial):
+        formula.checked_values(points, 0.0, problems)
+    for formula in formulas("exact", case.exact):
+        formula.checked_values(points, case.time.end, problems)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpudg.case.problems import Key, Problems
+from gpudg.mesh.faces import SIDES
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array, distinct
 from gpudg.support.text import position, suggestion
@@ -45,7 +46,7 @@ class Assignment:
         self.mesh, self.section, self.problems = mesh, section, problems
         self.names, self.values = list(entries), list(entries.values())
         self.dim = 3 if section == "materials" else 2
-        self.entry = np.full(len(mesh) * (1 if self.dim == 3 else 6), UNASSIGNED, np.int32)
+        self.entry = np.full(len(mesh) if self.dim == 3 else SIDES * len(mesh), UNASSIGNED, np.int32)
 
     def claim(self, name: str, members: Array) -> None:
         number = self.names.index(name)

@@ -56,8 +56,8 @@ class Wall:
 
 
 def reflection_wall(entry: schema.ReflectionWall) -> Wall:
-    poles, residues = ([complex(*v) if isinstance(v, tuple) else complex(v) for v in values]
-                       for values in (entry.poles, entry.residues))  # fmt: skip
+    poles = [_as_complex(value) for value in entry.poles]
+    residues = [_as_complex(value) for value in entry.residues]
     for n, (pole, residue) in enumerate(zip(poles, residues)):
         if pole.real >= 0:
             raise InputError(
@@ -71,10 +71,14 @@ def reflection_wall(entry: schema.ReflectionWall) -> Wall:
             raise InputError(f"pole {n + 1} is the conjugate of another, which already brings it along. Remove it.")
     wall = Wall(entry.constant, tuple(poles), tuple(residues))
     frequency, peak = _largest_reflection(wall)
-    if peak > 1 + _ROUNDING * bool(poles):
+    if peak > (1 + _ROUNDING if poles else 1):
         where = f" at {frequency:.4g} Hz" if poles else ""
         raise InputError(f"would add energy: |R| reaches {peak:.7g}{where}. A passive wall has |R| <= 1 everywhere.")
     return wall
+
+
+def _as_complex(value: float | tuple[float, float]) -> complex:
+    return complex(*value) if isinstance(value, tuple) else complex(value)
 
 
 def _largest_reflection(wall: Wall) -> tuple[float, float]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudg.acoustics.build import Setup
+from gpudg.acoustics.fields import PRESSURE, formulas
 from gpudg.acoustics.model import Model
 from gpudg.case import expressions
 from gpudg.discrete.integrals import Integrals
-from gpudg.discrete.state import formulas
 from gpudg.support.arrays import Array, chunks
 from gpudg.support.text import position
 
@@ -20,23 +20,23 @@ def survey_initial_field(setup: Setup) -> Array:
     """About how large the initial field is in each cell, in pascals, from its corners and its centre."""
     mesh, model = setup.mesh, setup.model
     sizes = np.zeros(len(mesh))
-    for field, _, formula in formulas("initial", setup.case.initial):
-        at_corners = np.abs(_finite_values(formula, mesh.points))[mesh.corners].max(axis=1)
-        at_centres = np.abs(_finite_values(formula, mesh.centres()))
-        to_pascals = model.density * model.speed if field else 1
+    for formula in formulas("initial", setup.case.initial):
+        at_corners = np.abs(_finite_values(formula.text, mesh.points))[mesh.corners].max(axis=1)
+        at_centres = np.abs(_finite_values(formula.text, mesh.centres()))
+        to_pascals = 1 if formula.field == PRESSURE else model.density * model.speed
         sizes = np.maximum(sizes, to_pascals * np.maximum(at_corners, at_centres))
     return sizes
 
 
 def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
     """`sizes` is from `survey_initial_field`."""
-    given = [entry for entry in formulas("initial", setup.case.initial) if entry[2] not in ("0", "0.0")]
+    given = [formula for formula in formulas("initial", setup.case.initial) if not formula.is_zero]
     if not given:
         return
     cells, weights = _sample(setup.model, sizes)
     for name, texts in (
-        ("pressure", [formula for field, _, formula in given if field == 0]),
-        ("velocity", [formula for field, _, formula in given if field > 0]),
+        ("pressure", [formula.text for formula in given if formula.field == PRESSURE]),
+        ("velocity", [formula.text for formula in given if formula.field != PRESSURE]),
     ):
         if not texts:
             continue
@@ -77,12 +77,10 @@ def _sample(model: Model, sizes: Array) -> tuple[Array, Array]:
 def _square_errors_and_norms(model: Model, cells: Array, texts: list[str]) -> tuple[Array, Array]:
     """Of the formulas' projection and of the formulas themselves, in each of these cells."""
     errors, norms = np.zeros((2, len(cells)))
-    kinds = model.shapes[cells] * 2 + model.warped[cells]
-    for kind in np.unique(kinds).tolist():
-        members = np.flatnonzero(kinds == kind)
+    for kind, members in model.by_kind(cells):
         for part in chunks(len(members), 256):
             rows = members[part]
-            integrals = Integrals(kind // 2, model.order, bool(kind % 2), model.geometry(cells[rows]))
+            integrals = Integrals(kind, model.order, model.geometry(cells[rows]))
             points = integrals.fine_points()
             values = np.stack([_finite_values(text, points) for text in texts], axis=1)
             projected = integrals.project(values)

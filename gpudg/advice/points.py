@@ -6,10 +6,10 @@ import numpy as np
 
 from gpudg.acoustics.build import Setup
 from gpudg.acoustics.materials import sponge_depths
-from gpudg.acoustics.model import NO_WALL
 from gpudg.bernstein.shapes import reference
+from gpudg.discrete.problem import NO_WALL
 from gpudg.mesh.connect import connected_pieces
-from gpudg.mesh.mesh import OUTER
+from gpudg.mesh.faces import OUTER
 from gpudg.support.arrays import Array, distinct
 from gpudg.support.text import listing
 

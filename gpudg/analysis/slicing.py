@@ -13,13 +13,14 @@ from gpudg.support.arrays import Array, chunks
 
 
 def sample_pressure(results: StoredResults, snapshot: Snapshot, targets: Array) -> Array:
-    """NaN outside the mesh."""
+    """At (n, 3) targets; NaN outside the mesh."""
     with open_hdf5(results.directory / FIELDS) as file:
         order, counts = int(file.attrs["order"]), file.attrs["cells"]
     found, first = np.full(len(targets), np.nan), 0
     for shape in np.flatnonzero(counts).tolist():
         cell, nodes = reference(shape, order), lagrange_nodes(shape, order)
-        rows = slice(first, first := first + counts[shape] * len(nodes))
+        rows = slice(first, first + counts[shape] * len(nodes))
+        first = rows.stop
         corners = reference(TET if shape == TET else HEX).corner_vertices
         geometry = Geometry(snapshot.points[rows].reshape(-1, len(nodes), 3)[:, corners])
         hits = locate(geometry, np.full(len(geometry), shape), targets)

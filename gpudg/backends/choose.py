@@ -5,8 +5,9 @@ from typing import Any
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.cuda_setup import NO_DRIVER, may_have_driver
+from gpudg.backends.kernels import TICK
 from gpudg.backends.numpy_backend import NumpyBackend
-from gpudg.backends.protocol import TICK, Backend
+from gpudg.backends.protocol import Backend
 from gpudg.errors import InputError
 
 BACKEND_NAMES = ("cuda", "cpu", "numpy")

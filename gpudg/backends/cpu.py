@@ -1,44 +1,27 @@
 """The kernels compiled to vector instructions, and run by a team of threads."""
 
 import ctypes
-import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpudg.backends.compiler import find_compiler
 from gpudg.backends.host import HostArrays
-from gpudg.backends.protocol import PROBE, WALL, Kernel, Launch, Program, Stage
+from gpudg.backends.kernels import PROBE, WALL, Kernel
+from gpudg.backends.protocol import Launch, Program, Stage
 from gpudg.backends.source import bind, file_text, kernel_source
-from gpudg.backends.tables import scratch_size
 from gpudg.support.arrays import Array, offsets
+from gpudg.support.limits import thread_count
 from gpudg.support.log import log
 
 _WORTH_SHARING = 1500  # scratch values in a stage; below this a barrier costs more than it saves
 _WORTH_STEALING = 10_000  # in a thread's share of a launch; less is better left in that core's cache
 _CHUNKS = 32
+# A `Task` of runner_cpu.cpp, and its first words.
 _TASK_WORDS = 8
-
-
-def thread_count(sharers: int = 1) -> int:
-    """OMP_NUM_THREADS, or an equal share of the cores that `sharers` processes have between them."""
-    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if asked.isdecimal() and int(asked) > 0:
-        return int(asked)
-    cores = len(usable_cores())
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, -(-quota // period))
-    except (OSError, ValueError):
-        pass
-    return max(cores // sharers, 1)
-
-
-def usable_cores() -> set[int]:
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+_ENTRY, _ARGUMENTS, _FIRST, _LAST, _CHUNK = range(5)
 
 
 class CpuBackend(HostArrays):
@@ -47,11 +30,11 @@ class CpuBackend(HostArrays):
     def __init__(self, dtype: Any = np.float64, threads: int | None = None) -> None:
         super().__init__(dtype)
         self.threads = threads or thread_count()
-        self.compiler, self._runner = find_compiler(file_text("runner_cpu.cpp"))
+        self.compiler, self.runner = find_compiler(file_text("runner_cpu.cpp"))
         pointer, index = ctypes.c_void_p, ctypes.c_int64
-        self._runner.run.argtypes = [pointer, index, index, pointer, index, index]
-        self._runner.run.restype = None
-        self._lanes: int = self._runner.vector_bytes() // self.dtype.itemsize
+        self.runner.run.argtypes = [pointer, index, index, pointer, index, index]
+        self.runner.run.restype = None
+        self._lanes: int = self.runner.vector_bytes() // self.dtype.itemsize
         self._libraries: dict[Kernel, ctypes.CDLL] = {}
         self._team = ThreadPoolExecutor(self.threads)
 
@@ -61,7 +44,7 @@ class CpuBackend(HostArrays):
     def load(self, kernels: Iterable[Kernel]) -> None:
         sources = {
             kernel: self._source(kernel)
-            for kernel in sorted(set(kernels) - set(self._libraries), key=scratch_size, reverse=True)
+            for kernel in sorted(set(kernels) - set(self._libraries), key=_weight_of, reverse=True)
         }
         if missing := sum(not self.compiler.path_for(source).exists() for source in sources.values()):
             log.info(f"compiling {missing} kernel(s) for this processor; later runs will find them cached")
@@ -84,7 +67,8 @@ class CpuBackend(HostArrays):
             if id(stage) not in known:
                 known[id(stage)] = self._tasks(stage, threads, slots)
             rows.append(known[id(stage)])
-        return _Replay(self, np.concatenate(rows), slots)
+        tasks = np.concatenate(rows)
+        return _Replay(self.runner, self._team, self.upload(tasks).reshape(tasks.shape), slots)
 
     def _tasks(self, stage: Stage, threads: int, slots: dict[Launch, Array]) -> Array:
         """One stage, as the rows of runner_cpu.cpp. The last, of zeros, is the barrier."""
@@ -93,10 +77,10 @@ class CpuBackend(HostArrays):
             shares = _shares(launch.blocks, loads / _weight(launch))
             loads += shares * _weight(launch)
             entry = ctypes.cast(self._libraries[launch.kernel].entry, ctypes.c_void_p).value or 0
-            row[:, :2] = entry, slots[launch].ctypes.data
-            row[:, 2], row[:, 3] = offsets(shares), np.cumsum(shares)
+            row[:, _ENTRY], row[:, _ARGUMENTS] = entry, slots[launch].ctypes.data
+            row[:, _FIRST], row[:, _LAST] = offsets(shares), np.cumsum(shares)
             if threads > 1 and shares.min() * _weight(launch) > _WORTH_STEALING:
-                row[:, 4] = -(-shares // _CHUNKS)
+                row[:, _CHUNK] = np.ceil(shares / _CHUNKS)
         return tasks
 
     def _slots(self, launch: Launch) -> Array:
@@ -106,8 +90,12 @@ class CpuBackend(HostArrays):
 
 
 def _weight(launch: Launch) -> int:
+    return _weight_of(launch.kernel)
+
+
+def _weight_of(kernel: Kernel) -> int:
     """About how long one block takes."""
-    return scratch_size(launch.kernel) or {PROBE: 300, WALL: 4}.get(launch.kernel, 1)
+    return kernel.scratch_size or {PROBE: 300, WALL: 4}.get(kernel, 1)
 
 
 def _shares(blocks: int, loads: Array) -> Array:
@@ -120,10 +108,11 @@ def _shares(blocks: int, loads: Array) -> Array:
 
 
 class _Replay:
-    def __init__(self, backend: CpuBackend, tasks: Array, slots: dict[Launch, Array]) -> None:
-        self._run, self._team = backend._runner.run, backend._team
+    def __init__(self, runner: ctypes.CDLL, team: ThreadPoolExecutor, tasks: Array, slots: dict[Launch, Array]) -> None:
+        """`tasks` is (rows, threads, words), aligned to cache lines."""
+        self._run, self._team = runner.run, team
         self._rows, self._threads, _ = tasks.shape
-        self._tasks, self._slots = backend.upload(tasks), slots  # the native code holds bare pointers into both
+        self._tasks, self._slots = tasks, slots  # the native code holds bare pointers into both
 
     def __call__(self, repeats: int) -> None:
         arrivals = np.zeros(1, np.int64)

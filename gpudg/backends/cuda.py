@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.cuda_setup import compile_failure, device_count, import_cupy
+from gpudg.backends.kernels import Kernel
 from gpudg.backends.launch_shape import NVRTC_OPTIONS, DeviceLimits, LaunchShape, launch_shape
-from gpudg.backends.protocol import DeviceArray, Kernel, Program, Stage
+from gpudg.backends.protocol import DeviceArray, Program, Stage
 from gpudg.backends.source import bind
 from gpudg.errors import InputError
 from gpudg.support.arrays import Array

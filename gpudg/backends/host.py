@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpudg.support.arrays import Array
-from gpudg.support.memory import available_memory
+from gpudg.support.limits import available_memory
 
 _CACHE_LINE = 64
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.backends.protocol import Kernel
+from gpudg.backends.kernels import Kernel
 from gpudg.backends.source import kernel_source
-from gpudg.backends.tables import scratch_size
 from gpudg.errors import InputError
+from gpudg.support.arrays import blocks_for
 
 NVRTC_OPTIONS = ("--std=c++17",)
 WARP = 32
@@ -53,7 +53,10 @@ class LaunchShape:
 
     def occupancy(self, limits: DeviceLimits, registers: int) -> float:
         threads = self.lanes * self.rows
-        by_registers = _REGISTERS_PER_SM // 4 // (-(-max(registers, 1) // 8) * 8 * WARP) * 4 * WARP // threads
+        # Registers are handed out in eights, to whole warps, within each quarter of the SM.
+        registers_of_a_warp = blocks_for(max(registers, 1), 8) * 8 * WARP
+        warps_in_a_quarter = _REGISTERS_PER_SM // 4 // registers_of_a_warp
+        by_registers = 4 * warps_in_a_quarter * WARP // threads
         by_shared = limits.shared_per_sm // (self.shared_bytes + _RESERVED_SHARED)
         return min(by_registers, by_shared, limits.threads_per_sm // threads, 32) * threads / limits.threads_per_sm
 
@@ -62,13 +65,14 @@ def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShap
     """The most lanes that leave four blocks on an SM, so that one's barrier or loads overlap the
     others' work; but where two blocks allow it, enough lanes to fill a 32-byte sector."""
     size = np.dtype(dtype).itemsize
-    per_lane = scratch_size(kernel) * size
+    per_lane = kernel.scratch_size * size
     if not per_lane:
-        return LaunchShape(128, 1, 1, 0)
+        return LaunchShape(lanes=128, rows=1, blocks_per_sm=1, shared_bytes=0)
 
     def resident(lanes: int) -> int:
-        fits = lanes * per_lane <= limits.shared_per_block
-        return fits * max(limits.shared_per_sm // (lanes * per_lane + _RESERVED_SHARED), 1)
+        if lanes * per_lane > limits.shared_per_block:
+            return 0
+        return max(limits.shared_per_sm // (lanes * per_lane + _RESERVED_SHARED), 1)
 
     choices = [lanes for lanes in (32, 16, 8, 4, 2, 1) if resident(lanes) >= (4 if lanes * size > 32 else 2)]
     if not resident(1):
@@ -78,4 +82,9 @@ def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShap
         )
     lanes = choices[0] if choices else 1
     threads = 128 if resident(lanes) >= 4 else 256
-    return LaunchShape(lanes, threads // lanes, min(resident(lanes), _THREADS_WANTED // threads), lanes * per_lane)
+    return LaunchShape(
+        lanes=lanes,
+        rows=threads // lanes,
+        blocks_per_sm=min(resident(lanes), _THREADS_WANTED // threads),
+        shared_bytes=lanes * per_lane,
+    )

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.host import HostArrays
+from gpudg.backends.kernels import ACCUMULATE, LAST, MIX_ROWS, Kernel
 from gpudg.backends.numpy_cells import CellOperator
-from gpudg.backends.protocol import ACCUMULATE, LAST, MIX_ROWS, Kernel, Launch, Program, Stage
-from gpudg.bernstein.shapes import reference
+from gpudg.backends.protocol import Launch, Program, Stage
 from gpudg.support.arrays import Array
 
-Arguments = SimpleNamespace
+Arguments = SimpleNamespace  # `a` below: those of the kernel of the same name, where they are described
 
 
 class NumpyBackend(HostArrays):
@@ -42,13 +42,14 @@ class NumpyBackend(HostArrays):
 
     def _bind(self, launch: Launch) -> Callable[[], None]:
         kernel, count, a = launch.kernel, launch.blocks, Arguments(**launch.arguments)
-        if kernel.shape is None or kernel.order is None:
-            return partial(_PLAIN[kernel.name], count, a)
+        if kernel.kind is None:
+            return partial(_SMALL_KERNELS[kernel.name], count, a)
         if id(a.links) not in self._operators:
-            table = a.geometry.reshape(count, -1).astype(float)
-            operator = CellOperator(kernel.shape, kernel.order, kernel.warped, table, a.links.reshape(count, -1))
+            geometry = a.geometry.reshape(count, -1).astype(float)
+            operator = CellOperator(kernel.kind, kernel.order, geometry, a.links.reshape(count, -1))
             self._operators[id(a.links)] = operator, a.links  # held, so that no other array can take its id
-        return partial(_cells, self._operators[id(a.links)][0], reference(kernel.shape, kernel.order).size, count, a)
+        operator, _ = self._operators[id(a.links)]
+        return partial(_cells, operator, count, a)
 
 
 def _update(a: Arguments, old: Array, rate: Array) -> Array:
@@ -65,9 +66,11 @@ def _drive(a: Arguments, signals: Any) -> Any:
     return a.drive[int(a.clock[0]) * a.drive_stride + signals]
 
 
-def _cells(operator: CellOperator, size: int, count: int, a: Arguments) -> None:
-    old = a.old[: count * 4 * size].reshape(count, 4, size).astype(float)
-    rate = 0 * old if a.mode == LAST else operator.rate(old, a.traces_in)  # alone, LAST only sends traces
+def _cells(operator: CellOperator, count: int, a: Arguments) -> None:
+    fields, size = operator.kind.fields, operator.cell.size
+    old = a.old[: count * fields * size].reshape(count, fields, size).astype(float)
+    only_sends_traces = a.mode == LAST
+    rate = np.zeros_like(old) if only_sends_traces else operator.rate(old, a.traces_in)
     if sources := a.source_starts[-1]:
         forcing = a.source_patterns.reshape(sources, size) * _drive(a, a.source_signals)[:, None]
         np.add.at(rate[:, 0], np.repeat(np.arange(count), np.diff(a.source_starts)), forcing)
@@ -78,7 +81,9 @@ def _cells(operator: CellOperator, size: int, count: int, a: Arguments) -> None:
 def _wall(count: int, a: Arguments) -> None:
     outgoing, old = a.traces[a.slots], a.old[: count * a.state_count].reshape(count, a.state_count)
     rate = np.empty_like(old)
-    incoming = a.model[0] * outgoing + (a.impedance * 2 * _drive(a, a.signal) if a.signal >= 0 else 0)
+    incoming = a.model[0] * outgoing
+    if a.signal >= 0:
+        incoming += a.impedance * 2 * _drive(a, a.signal)
     reals, pairs = np.split(a.model[1:], [2 * a.real_count])
     for n, (pole, weight) in enumerate(reals.reshape(-1, 2)):
         rate[:, n] = pole * (old[:, n] - outgoing)
@@ -93,7 +98,7 @@ def _wall(count: int, a: Arguments) -> None:
 
 
 def _probe(count: int, a: Arguments) -> None:
-    places = a.starts[:, None, None] + a.stride * np.arange(4 * a.size).reshape(4, a.size)
+    places = a.starts[:, None, None] + a.stride * np.arange(a.fields * a.size).reshape(a.fields, a.size)
     values = (a.values[places] * a.weights.reshape(count, 1, a.size)).sum(axis=2)
     a.samples[int(a.clock[0]) * a.sample_stride :][: values.size] = values.ravel()
 
@@ -114,4 +119,4 @@ def _tick(count: int, a: Arguments) -> None:
     a.clocks[: a.count] += 1
 
 
-_PLAIN = {"wall": _wall, "probe": _probe, "gather": _gather, "mix": _mix, "watch": _watch, "tick": _tick}
+_SMALL_KERNELS = {"wall": _wall, "probe": _probe, "gather": _gather, "mix": _mix, "watch": _watch, "tick": _tick}

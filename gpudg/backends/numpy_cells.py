@@ -1,15 +1,43 @@
-"""The acoustic operator on cells of one shape, by plain quadrature. The kernels are tested against it."""
+"""The acoustic operator on cells of one kind, by plain quadrature. The kernels are tested against it."""
 
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from gpudg.bernstein.faces import CUBE_CORNERS, face_basis, face_permutations, face_quadrature
+from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_basis, face_permutations, face_quadrature
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
+from gpudg.discrete.kinds import CellKind, Mapping
+from gpudg.discrete.layout import ORIENTATIONS
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ReferenceFace:
+    """A triangle's trace is stored as coefficients, and a quadrilateral's as values at its Gauss points."""
+
+    face: Face
+    points: Array  # where the normal is needed: one point on a triangle, which is flat
+    to_stored: Array  # (face's coefficients, stored values)
+    to_moments: Array  # (stored values, the cell's orthonormal functions)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Faces:
+    """The same face of every cell."""
+
+    reference: _ReferenceFace
+    area: Array  # (cells, 1, points): the area element
+    normal: Array  # (cells, 3, points), of that length
+    arriving: Array  # (cells, stored values): where the other side's wave is in the traces
+    coupling: Array  # (cells, 1)
+
+    def pressure_and_flow(self, fields: Array) -> tuple[Array, Array]:
+        """p and v.n, as stored."""
+        values = times(fields[:, :, self.reference.face.coefficients], self.reference.to_stored)
+        return values[:, 0], (values[:, 1:] * (self.normal / self.area)).sum(axis=1)
 
 
 @cache
@@ -21,63 +49,76 @@ def _volume_tables(shape: int, order: int) -> tuple[Array, Array]:
 
 
 @cache
-def _face_tables(shape: int, order: int) -> list[tuple[Any, ...]]:
-    cell, tables = reference(shape, order), []
+def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
+    cell, found = reference(shape, order), []
     for face in cell.faces:
         parameters, weights = face_quadrature(order + 1, face.is_quad)
-        points, values = face.place(parameters), face_basis(order, face.is_quad, parameters).T
-        # A triangle's trace is stored as coefficients, a quadrilateral's at its Gauss points.
-        identity = np.eye(len(values))
-        to_stored, to_points = (values, identity) if face.is_quad else (identity, values)
-        moments = to_points @ (weights[:, None] * cell.modes(points))
-        tables.append((face, points if face.is_quad else points[:1], to_stored, moments))
-    return tables
+        points = face.place(parameters)
+        to_points = face_basis(order, face.is_quad, parameters).T
+        to_moments = weights[:, None] * cell.modes(points)
+        if face.is_quad:
+            found.append(_ReferenceFace(face=face, points=points, to_stored=to_points, to_moments=to_moments))
+        else:
+            identity = np.eye(len(to_points))
+            found.append(
+                _ReferenceFace(face=face, points=points[:1], to_stored=identity, to_moments=to_points @ to_moments)
+            )
+    return found
+
+
+def _geometry_of(kind: CellKind, cell_maps: Array) -> Geometry:
+    """Corners, from the numbers that the kernel is given."""
+    if kind.mapping is Mapping.WARPED:
+        monomials_at_corners = (CUBE_CORNERS[:, None] >= CUBE_CORNERS[1:]).all(axis=2)
+        return Geometry(monomials_at_corners @ cell_maps.reshape(-1, 7, 3))
+    edges = np.linalg.inv(cell_maps.reshape(-1, 3, 3)).transpose(0, 2, 1)
+    return Geometry(reference(kind.shape).from_cube(CUBE_CORNERS.astype(float)) @ edges)
 
 
 class CellOperator:
     """With v = Z u and lengths in travel times: p' = -div v, v' = -grad p, plus the upwind flux."""
 
-    def __init__(self, shape: int, order: int, warped: bool, table: Array, links: Array) -> None:
-        self.cell = reference(shape, order)
-        self.links, count = links, len(table)
-        if warped:
-            powers = (CUBE_CORNERS[:, None] >= CUBE_CORNERS[1:]).all(axis=2)
-            geometry = Geometry(powers @ table[:, :21].reshape(count, 7, 3))
-        else:
-            edges = np.linalg.inv(table[:, :9].reshape(count, 3, 3)).transpose(0, 2, 1)
-            geometry = Geometry(self.cell.from_cube(CUBE_CORNERS.astype(float)) @ edges)
+    def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
+        """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
+        shape, map_size = kind.shape, kind.map_size(order)
+        self.kind, self.cell = kind, reference(shape, order)
+        cell_maps, damping, couplings = np.split(rows, [map_size, map_size + 1], axis=1)
+        geometry = _geometry_of(kind, cell_maps)
 
         def metric(points: Array) -> Array:
-            return cofactors(geometry.tangents(shape, points if warped else points[:1]))
+            """J grad r, s and t, as (cells, points, 3, 3); at one point where they are constant."""
+            return cofactors(geometry.tangents(shape, points[:1] if kind.mapping is Mapping.AFFINE else points))
 
-        self.damping = table[:, -1 - links.shape[1], None, None]
-        self.mass_inverse = Integrals(shape, order, warped, geometry).mass_inverse()
-        self.gradient, self.moments = _volume_tables(shape, order)
-        self.metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
-        self.faces = []
-        for n, (face, points, to_stored, moments) in enumerate(_face_tables(shape, order)):
-            normal = (face.normal @ metric(points)).transpose(0, 2, 1)
-            area = np.linalg.norm(normal, axis=1, keepdims=True)
-            arriving = links[:, n, None] // 8 + face_permutations(order, face.is_quad)[links[:, n] % 8]
-            coupling = table[:, n - links.shape[1], None]
-            direction = np.concatenate([area, -normal], axis=1)
-            self.faces.append((face.coefficients, to_stored, normal / area, arriving, coupling, direction, moments))
+        self._damping = damping[:, :, None]
+        self._mass_inverse = Integrals(kind, order, geometry).mass_inverse()
+        self._to_gradient, self._to_moments = _volume_tables(shape, order)
+        self._metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
+        self._faces = []
+        for number, own in enumerate(_reference_faces(shape, order)):
+            normal = (own.face.normal @ metric(own.points)).transpose(0, 2, 1)
+            slots, orientations = np.divmod(links[:, number], ORIENTATIONS)
+            faces = _Faces(
+                reference=own,
+                area=np.linalg.norm(normal, axis=1, keepdims=True),
+                normal=normal,
+                arriving=slots[:, None] + face_permutations(order, own.face.is_quad)[orientations],
+                coupling=couplings[:, [number]],
+            )
+            self._faces.append(faces)
 
     def rate(self, fields: Array, traces: Array) -> Array:
-        gradient = times(fields, self.gradient).reshape(len(fields), 4, 3, -1)
-        divergence = (self.metric * gradient[:, 1:].transpose(0, 2, 1, 3)).sum(axis=(1, 2))
-        slope = (self.metric * gradient[:, 0, :, None]).sum(axis=1)
-        residual = -times(np.concatenate([divergence[:, None], slope], axis=1), self.moments)
-        for coefficients, to_stored, normal, arriving, coupling, direction, moments in self.faces:
-            pressure, flow = _on_face(fields, coefficients, to_stored, normal)
-            jump = coupling * (traces[arriving] - pressure - flow) + flow
-            residual += times(direction * jump[:, None], moments)
-        return times(self.mass_inverse(residual), self.cell.to_bernstein.T) - self.damping * fields
+        """The fields' rate of change. Both are (cells, fields, coefficients)."""
+        gradients = times(fields, self._to_gradient).reshape(len(fields), self.kind.fields, 3, -1)
+        divergence = (self._metric * gradients[:, 1:].transpose(0, 2, 1, 3)).sum(axis=(1, 2))
+        slope = (self._metric * gradients[:, 0, :, None]).sum(axis=1)
+        residual = -times(np.concatenate([divergence[:, None], slope], axis=1), self._to_moments)
+        for faces in self._faces:
+            pressure, flow = faces.pressure_and_flow(fields)
+            jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
+            direction = np.concatenate([faces.area, -faces.normal], axis=1)
+            residual += times(direction * jump[:, None], faces.reference.to_moments)
+        return times(self._mass_inverse(residual), self.cell.to_bernstein.T) - self._damping * fields
 
     def outgoing(self, fields: Array) -> Array:
-        return np.hstack([np.add(*_on_face(fields, *face[:3])) for face in self.faces])
-
-
-def _on_face(fields: Array, coefficients: Array, to_stored: Array, normal: Array) -> tuple[Array, Array]:
-    values = times(fields[:, :, coefficients], to_stored)
-    return values[:, 0], (values[:, 1:] * normal).sum(axis=1)
+        """p + v.n, as (cells, the values of every face)."""
+        return np.hstack([np.add(*faces.pressure_and_flow(fields)) for faces in self._faces])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.cuda_setup import import_cupy
+from gpudg.backends.kernels import Kernel
 from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
-from gpudg.backends.protocol import Kernel
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.errors import InputError, install_hint
 
@@ -57,15 +57,15 @@ def compile_for(kernel: Kernel, dtype: Any, architecture: str) -> Resources:
         return max(map(int, re.findall(rf"(\d+) {what}", report)))
 
     return Resources(
-        kernel.name,
-        None if kernel.shape is None else SHAPE_NAMES[kernel.shape],
-        kernel.order,
-        "double" if np.dtype(dtype).itemsize == 8 else "single",
-        reported("registers"),
-        reported("bytes spill stores"),
-        reported("bytes stack frame"),
-        shape.shared_bytes,
-        shape.lanes,
-        shape.lanes * shape.rows,
-        shape.occupancy(limits, reported("registers")),
+        name=kernel.name,
+        shape=SHAPE_NAMES[kernel.kind.shape] if kernel.kind else None,
+        order=kernel.order or None,
+        precision="double" if np.dtype(dtype).itemsize == 8 else "single",
+        registers=reported("registers"),
+        spill_bytes=reported("bytes spill stores"),
+        stack_bytes=reported("bytes stack frame"),
+        shared_bytes=shape.shared_bytes,
+        lanes=shape.lanes,
+        threads=shape.lanes * shape.rows,
+        occupancy=shape.occupancy(limits, reported("registers")),
     )

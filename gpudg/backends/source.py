@@ -8,19 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.backends.protocol import Kernel, Launch
-from gpudg.backends.tables import table_text
+from gpudg.backends.cell_tables import table_text
+from gpudg.backends.kernels import Kernel
+from gpudg.backends.protocol import Launch
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 KERNEL_DIRECTORY = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
-
-_CELL = ("algebra", "update", "cell")
-_INCLUDES = {
-    "tet": (*_CELL, "flat_faces"),
-    "affine": (*_CELL, "flat_faces"),
-    **dict.fromkeys(("warped_hex", "warped_prism", "pyramid"), (*_CELL, "warped_faces")),
-    "wall": ("update",),
-}
 
 
 @cache
@@ -30,8 +23,9 @@ def file_text(name: str) -> str:
     return path.read_text(encoding="utf-8")
 
 
-def _body(name: str) -> str:
-    return "".join(f'#line 1 "{part}.cuh"\n{file_text(f"{part}.cuh")}' for part in (*_INCLUDES.get(name, ()), name))
+def _body(kernel: Kernel) -> str:
+    names = [f"{part}.cuh" for part in (*kernel.includes, kernel.name)]
+    return "".join(f'#line 1 "{name}"\n{file_text(name)}' for name in names)
 
 
 def kernel_source(kernel: Kernel, dtype: Any, machine: str, **defines: int) -> str:
@@ -39,7 +33,8 @@ def kernel_source(kernel: Kernel, dtype: Any, machine: str, **defines: int) -> s
     size = np.dtype(dtype).itemsize
     head = "".join(f"#define {name} {value}\n" for name, value in {"REAL_BYTES": size, **defines}.items())
     head += f"typedef {'double' if size == 8 else 'float'} real;\n"
-    return head + file_text(f"prelude_{machine}.cuh") + table_text(kernel) + _body(kernel.name)
+    tables = table_text(kernel.kind, kernel.order) if kernel.kind else ""
+    return head + file_text(f"prelude_{machine}.cuh") + tables + _body(kernel)
 
 
 @dataclass(frozen=True)
@@ -50,17 +45,18 @@ class Parameter:
 
 
 @cache
-def signature(name: str) -> tuple[Parameter, ...]:
-    text = _body(name).replace("\\\n", " ")
-    listed = re.findall(rf"KERNEL\({name},([^)]*)\)", text)[0]
-    listed = re.findall(r"#define CELL_ARGUMENTS(.*)", text)[0] if "CELL_ARGUMENTS" in listed else listed
+def signature(kernel: Kernel) -> tuple[Parameter, ...]:
+    text = _body(kernel).replace("\\\n", " ")
+    listed = re.findall(rf"KERNEL\({kernel.name},([^)]*)\)", text)[0]
+    if "CELL_ARGUMENTS" in listed:
+        listed = re.findall(r"#define CELL_ARGUMENTS(.*)", text)[0]
     found = re.findall(r"(real|int|Index)\s*(\*?)\s*(\w+)", listed)
     return tuple(Parameter(argument, kind, bool(star)) for kind, star, argument in found)
 
 
 def bind(launch: Launch, dtype: Any, array_type: Any) -> list[Any]:
     """The arguments in the kernel's order, each scalar in its exact type. Neither CuPy nor ctypes checks."""
-    parameters = signature(launch.kernel.name)
+    parameters = signature(launch.kernel)
     if set(launch.arguments) != {parameter.name for parameter in parameters}:
         raise TypeError(f"{launch.kernel} takes {[p.name for p in parameters]}, not {list(launch.arguments)}")
     bound = []
@@ -75,6 +71,7 @@ def bind(launch: Launch, dtype: Any, array_type: Any) -> list[Any]:
             fits = isinstance(value, int | np.integer) and np.iinfo(wanted).min <= value <= np.iinfo(wanted).max
         if not fits:
             got = f"{type(value).__name__} of {value.dtype}" if hasattr(value, "dtype") else repr(value)
-            raise TypeError(f"{launch.kernel}: {parameter.name} must be {wanted}{'*' * parameter.is_array}, not {got}")
+            pointer = "*" if parameter.is_array else ""
+            raise TypeError(f"{launch.kernel}: {parameter.name} must be {wanted}{pointer}, not {got}")
         bound.append(value if parameter.is_array else wanted.type(value))
     return bound

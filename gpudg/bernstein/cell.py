@@ -102,6 +102,11 @@ class ReferenceCell(ABC):
         return len(self.faces)
 
     @property
+    def trace_size(self) -> int:
+        """Values on all the faces together."""
+        return sum(len(face.coefficients) for face in self.faces)
+
+    @property
     def interior(self) -> Array:
         """The functions that vanish on every face."""
         return np.setdiff1d(np.arange(self.size), np.concatenate([f.coefficients for f in self.faces]))

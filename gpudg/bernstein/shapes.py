@@ -6,7 +6,8 @@ from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.products import ReferenceHexahedron, ReferencePrism, ReferenceTetrahedron
 from gpudg.bernstein.pyramid import ReferencePyramid
 
-TET, HEX, PRISM, PYRAMID = range(4)
+SHAPES = range(4)
+TET, HEX, PRISM, PYRAMID = SHAPES
 _CLASSES = (ReferenceTetrahedron, ReferenceHexahedron, ReferencePrism, ReferencePyramid)
 SHAPE_NAMES = tuple(cell.name for cell in _CLASSES)
 

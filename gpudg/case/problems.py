@@ -19,17 +19,31 @@ class Problems:
     def add(self, key: Key, message: str, line: int | None = None) -> None:
         if key in self.stood_in:
             return
-        known = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
-        if line is None and known is not None:
-            line = self.lines[known]
-        place = self.source + ("" if line is None else " (--set)" if line == COMMAND_LINE else f", line {line}")
+        if line is None:
+            line = self._line_of(key)
+        place = self.source
+        if line == COMMAND_LINE:
+            place += " (--set)"
+        elif line is not None:
+            place += f", line {line}"
         name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
         self.found.append((line or 0, f"{place}: {name[:200]}: {message}" if name else f"{place}: {message}"))
 
     def raise_any(self) -> None:
+        if self.found:
+            raise self.error()
+
+    def error(self) -> InputError:
+        """With all that has been found, in the order of the lines."""
         texts = list(dict.fromkeys(text for _, text in sorted(self.found, key=lambda item: item[0])))
         if len(texts) == 1:
-            raise InputError(texts[0])
-        if texts:
-            more = [f"and {len(texts) - _MOST_SHOWN} more"] if len(texts) > _MOST_SHOWN else []
-            raise InputError("\n  ".join([f"{len(texts)} problems:", *texts[:_MOST_SHOWN], *more]))
+            return InputError(texts[0])
+        more = [f"and {len(texts) - _MOST_SHOWN} more"] if len(texts) > _MOST_SHOWN else []
+        return InputError("\n  ".join([f"{len(texts)} problems:", *texts[:_MOST_SHOWN], *more]))
+
+    def _line_of(self, key: Key) -> int | None:
+        """Or of the nearest key around it that was written down."""
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.lines:
+                return self.lines[key[:length]]
+        return None

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from gpudg._version import __version__
-from gpudg.errors import GpudgError, InputError
+from gpudg.errors import GpudgError, InputError, StoppedError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,7 +43,8 @@ def _report(error: GpudgError) -> int:
     from gpudg.cluster.team import launcher_rank
 
     if launcher_rank() == 0:
-        print(f"gpudg: {'error: ' * (error.exit_status != 75)}{error}", file=sys.stderr, flush=True)
+        label = "" if isinstance(error, StoppedError) else "error: "
+        print(f"gpudg: {label}{error}", file=sys.stderr, flush=True)
     else:
         time.sleep(1)  # a launcher may end the leader as soon as another rank fails
     return error.exit_status

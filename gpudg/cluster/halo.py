@@ -1,81 +1,100 @@
 """Sending the traces on a rank's cut to its neighbours while its interior cells compute."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpudg.backends.protocol import GATHER, Backend, DeviceArray, Launch
+from gpudg.backends.kernels import GATHER
+from gpudg.backends.protocol import Backend, DeviceArray, Launch
 from gpudg.cluster.team import Team
 from gpudg.discrete.layout import Layout
 from gpudg.errors import InputError
+from gpudg.mesh.faces import cell_of
+from gpudg.stepping.program import HostAction
 from gpudg.support.arrays import Array, offsets, padded, runs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Faces:
+    """The cut's faces in the order that they travel one way: by rank, and each rank's finest level first."""
+
+    ranks: Array
+    sizes: Array
+    levels: Array  # of the cells that send them
+
+    def messages(self, coarsest: int) -> dict[int, slice]:
+        """For each rank, the values of the levels that are stepping."""
+        starts, found = offsets(self.sizes), {}
+        for run in runs(self.ranks):
+            size = int(self.sizes[run][self.levels[run] >= coarsest].sum())
+            if size:
+                found[int(self.ranks[run.start])] = slice(starts[run.start], starts[run.start] + size)
+        return found
 
 
 class Halo:
     """One message each way for each neighbouring rank in a pass, holding the levels that are stepping."""
 
-    def __init__(
-        self, team: Team, cuda_aware: bool, backend: Backend, layout: Layout, traces: list[DeviceArray]
-    ) -> None:
-        model, cut = layout.model, layout.model.cut
-        self._comm, self._backend, self._traces = team.comm, backend, traces
-        self._direct = backend.on_host or cuda_aware
+    def __init__(self, team: Team, backend: Backend, layout: Layout, cuda_aware: bool) -> None:
+        cut = layout.problem.cut
         sent, received = cut.faces[layout.send_order], cut.faces[layout.receive_order]
-        self._ranks = cut.ranks[layout.send_order]
-        self._sides = [
-            (layout.face_sizes(sent), model.levels[sent // 6]),
-            (layout.face_sizes(received), cut.levels[layout.receive_order]),
-        ]
-        indices = padded(layout.trace_indices(sent), backend.lanes(GATHER))
-        self._indices, self._packed = backend.upload(indices), backend.zeros(len(indices))
+        ranks = cut.ranks[layout.send_order]
+        self._comm, self._backend = team.comm, backend
+        self._sent = _Faces(ranks=ranks, sizes=layout.face_sizes(sent), levels=layout.problem.levels[cell_of(sent)])
+        self._received = _Faces(ranks=ranks, sizes=layout.face_sizes(received), levels=cut.levels[layout.receive_order])
         self._start = layout.halo_start
-        self._outgoing = self._packed if self._direct else np.zeros(len(indices), backend.dtype)
-        self._incoming = np.zeros(0 if self._direct else len(indices), backend.dtype)
-        self._requests: list[Any] = []
 
-    def pack(self, buffer: int) -> Launch:
-        arguments = {"source": self._traces[buffer], "indices": self._indices, "target": self._packed}
+        indices = padded(layout.trace_indices(sent), backend.lanes(GATHER))
+        self._indices = backend.upload(indices)
+        self._packed = backend.zeros(len(indices))
+        # Where MPI cannot reach the back end's arrays, the messages go through the host.
+        self._is_staged = not (backend.on_host or cuda_aware)
+        self._outgoing = np.zeros(len(indices), backend.dtype) if self._is_staged else self._packed
+        self._incoming = np.zeros(len(indices) if self._is_staged else 0, backend.dtype)
+
+    def pack(self, traces: DeviceArray) -> Launch:
+        arguments = {"source": traces, "indices": self._indices, "target": self._packed}
         return Launch(GATHER, self._indices.size // self._backend.lanes(GATHER), arguments)
 
-    def exchange(self, buffer: int, coarsest: int) -> tuple[Callable[[], None], Callable[[], None]]:
+    def exchange(self, traces: DeviceArray, coarsest: int) -> tuple[HostAction, HostAction]:
         """What to call once the traces are packed, and what to call once the interior is under way."""
         from mpi4py import MPI
 
-        halo = self._traces[buffer][self._start :]
-        sends, receives = (self._messages(sizes, levels >= coarsest) for sizes, levels in self._sides)
-        arrived = halo if self._direct else self._incoming
-        requests = [self._comm.Recv_init(arrived[part], rank) for rank, part in receives]
-        requests += [self._comm.Send_init(self._outgoing[part], rank) for rank, part in sends]
-        self._requests += requests
-        backend: Any = self._backend
-        packed: list[Any] = []
+        halo = traces[self._start :]
+        arrived = self._incoming if self._is_staged else halo
+        receives, sends = self._received.messages(coarsest), self._sent.messages(coarsest)
+        requests = [self._comm.Recv_init(arrived[part], rank) for rank, part in receives.items()]
+        requests += [self._comm.Send_init(self._outgoing[part], rank) for rank, part in sends.items()]
 
-        def start_on_host() -> None:
+        def send() -> None:
             MPI.Prequest.Startall(requests)
 
-        def finish_on_host() -> None:
+        def wait() -> None:
             MPI.Request.Waitall(requests)
 
+        if self._backend.on_host:
+            return send, wait
+
         # A device runs ahead of the host, so its messages leave once the interior has been launched.
-        def start_on_device() -> None:
-            packed.append(backend.mark() if self._direct else backend.fetch(self._packed))
+        device: Any = self._backend
+        waits_for_packing: list[Callable[[], Array]] = []
 
-        def finish_on_device() -> None:
-            values = packed.pop()()
-            if not self._direct:
+        def note_packing() -> None:
+            waits_for_packing.append(device.fetch(self._packed) if self._is_staged else device.mark())
+
+        def send_and_wait() -> None:
+            values = waits_for_packing.pop()()
+            if self._is_staged:
                 self._outgoing[:] = values
-            start_on_host()
-            finish_on_host()
-            for _, part in [] if self._direct else receives:
-                backend.write(halo[part], arrived[part])
+            send()
+            wait()
+            if self._is_staged:
+                for part in receives.values():
+                    device.write(halo[part], arrived[part])
 
-        return (start_on_host, finish_on_host) if backend.on_host else (start_on_device, finish_on_device)
-
-    def _messages(self, sizes: Array, stepping: Array) -> list[tuple[int, slice]]:
-        starts = offsets(sizes)
-        spans = [(run.start, int(sizes[run][stepping[run]].sum())) for run in runs(self._ranks)]
-        return [(int(self._ranks[first]), slice(starts[first], starts[first] + size)) for first, size in spans if size]
+        return note_packing, send_and_wait
 
 
 def check_cuda_aware() -> None:

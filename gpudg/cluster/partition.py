@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from gpudg.acoustics.model import Model
+from gpudg.discrete.problem import Problem
 from gpudg.errors import import_extra
+from gpudg.mesh.faces import cell_of
 from gpudg.stepping.levels import pass_costs
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, find_sorted
 
 
-def partition(model: Model, rank_count: int) -> Array:
+def partition(problem: Problem, rank_count: int) -> Array:
     """Each cell's rank. Levels step at different times, so each is shared out on its own."""
-    ranks = np.full(len(model), -1, np.int32)
-    weights = pass_costs(model)
-    for level in np.unique(model.levels)[::-1]:
-        cells = np.flatnonzero(model.levels == level)
-        across = model.neighbours[cells]
+    ranks = np.full(len(problem), -1, np.int32)
+    weights = pass_costs(problem)
+    for level in np.unique(problem.levels)[::-1]:
+        cells = np.flatnonzero(problem.levels == level)
+        across = problem.neighbours[cells]
         parts = _split(cells, across, weights[cells], rank_count)
-        touched = np.where(across >= 0, ranks[across // 6], -1)
+        touched = np.where(across >= 0, ranks[cell_of(across)], -1)
         ranks[cells] = _matching_ranks(parts, touched, rank_count)[parts]
     return ranks
 
@@ -27,8 +28,9 @@ def _split(cells: Array, across: Array, weights: Array, count: int) -> Array:
     from scipy.sparse import csr_array
 
     pymetis = import_extra("pymetis", "mpi", "Running on several ranks")
-    at = np.minimum(np.searchsorted(cells, across // 6), len(cells) - 1)
-    rows, sides = np.nonzero((cells[at] == across // 6) & (at != np.arange(len(cells))[:, None]))
+    at, on_this_level = find_sorted(cells, cell_of(across))
+    is_itself = at == np.arange(len(cells))[:, None]  # across a periodic face
+    rows, sides = np.nonzero(on_this_level & ~is_itself)
     graph = csr_array((np.ones(len(rows), np.int8), (rows, at[rows, sides])), shape=(len(cells),) * 2)
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
     whole_weights = np.rint(10 * weights / weights.min()).astype(np.int64)

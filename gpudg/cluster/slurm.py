@@ -81,13 +81,25 @@ def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: b
     tasks = cluster.tasks_per_node or max(gpus, 1)
     name = re.sub(r"[^\w.-]", "_", path.stem, flags=re.ASCII)[:60]
     options = {
-        "job-name": f"gpudg-{name}", "output": f"gpudg-{name}-%j.out", "open-mode": "append", "nodes": cluster.nodes,
-        "ntasks-per-node": tasks, "gpus-per-node": gpus or None, "cpus-per-task": cluster.cpus_per_task,
-        "mem": cluster.memory, "time": cluster.time, "partition": cluster.partition, "account": cluster.account,
-        "qos": cluster.qos, "constraint": cluster.constraint, "signal": f"USR1@{lead}",
-    }  # fmt: skip
+        "job-name": f"gpudg-{name}",
+        "output": f"gpudg-{name}-%j.out",
+        "open-mode": "append",
+        "nodes": cluster.nodes,
+        "ntasks-per-node": tasks,
+        "gpus-per-node": gpus or None,
+        "cpus-per-task": cluster.cpus_per_task,
+        "mem": cluster.memory,
+        "time": cluster.time,
+        "partition": cluster.partition,
+        "account": cluster.account,
+        "qos": cluster.qos,
+        "constraint": cluster.constraint,
+        "signal": f"USR1@{lead}",
+    }
     # A job that was given GPUs must not spend its hours on the CPU.
-    settings = [*overrides, *["backend=cuda"] * bool(gpus and case.backend == "auto")]
+    settings = list(overrides)
+    if gpus and case.backend == "auto":
+        settings.append("backend=cuda")
     command = [
         sys.executable,
         "-m",

@@ -1,15 +1,16 @@
 """The ranks of a run. One process alone is a team too, and needs no MPI."""
 
+import operator
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from typing import Any, TypeVar
 
-from gpudg.backends.cpu import thread_count, usable_cores
 from gpudg.errors import GpudgError, InputError, import_extra
+from gpudg.support.limits import thread_count, usable_cores
 
 T = TypeVar("T")
 
@@ -55,6 +56,10 @@ class Team:
 
     def everyone(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.comm else [value]
+
+    def sum(self, value: T) -> T:
+        """Added in the order of the ranks, so that it is the same on all of them."""
+        return reduce(operator.add, self.everyone(value))
 
     def to_leader(self, value: T) -> list[T]:
         """Every rank's value on the leader, and nothing on the others."""

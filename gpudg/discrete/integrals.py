@@ -1,4 +1,4 @@
-"""Integrals over cells of one shape, on the host: projection, energy, error and point sources.
+"""Integrals over cells of one kind, on the host: projection, energy, error and point sources.
 
 They work in each cell's orthonormal basis, so no Bernstein mass matrix is ever inverted.
 """
@@ -11,6 +11,7 @@ import numpy as np
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.bernstein.pyramid import pyramid_nodes
 from gpudg.bernstein.shapes import HEX, PYRAMID, reference
+from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.support.arrays import Array
 
@@ -18,7 +19,7 @@ Operator = Callable[[Array], Array]
 
 
 def gauss_points(shape: int, order: int) -> tuple[Array, Array]:
-    """The scheme's own quadrature, which is Gauss-Legendre on the cube."""
+    """The scheme's own quadrature, which is Gauss-Legendre on the cube: (points, 3) and their weights."""
     cell = reference(shape)
     x, w = gauss_jacobi(order + 1)
     cube = x[np.indices((order + 1,) * 3).reshape(3, -1)[::-1].T]
@@ -27,7 +28,7 @@ def gauss_points(shape: int, order: int) -> tuple[Array, Array]:
 
 @cache
 def gauss_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
-    """Those points and weights, and the orthonormal functions there."""
+    """Those points and weights, and the orthonormal functions there, as (points, functions)."""
     points, weights = gauss_points(shape, order)
     return points, weights, reference(shape, order).modes(points)
 
@@ -50,9 +51,10 @@ def _weighted(modes: Array, weights: Array) -> Operator:
 class Integrals:
     """Arrays of coefficients are (cells, fields, functions)."""
 
-    def __init__(self, shape: int, order: int, warped: bool, geometry: Geometry) -> None:
-        self.shape, self.order, self.warped, self.geometry = shape, order, warped, geometry
-        self.cell = reference(shape, order)
+    def __init__(self, kind: CellKind, order: int, geometry: Geometry) -> None:
+        self.shape, self.order, self.geometry = kind.shape, order, geometry
+        self.warped = kind.mapping is not Mapping.AFFINE
+        self.cell = reference(kind.shape, order)
 
     def _jacobians(self, points: Array) -> Array:
         if self.warped:
@@ -76,13 +78,15 @@ class Integrals:
         modal = times(coefficients, self.cell.to_modes.T)
         mass = self._mass_power(1)
         exact = not self.warped or self.shape in (HEX, PYRAMID)
-        return (modal * (mass(modal) if exact else _solve(self.mass_inverse(), mass, modal))).sum(axis=2)
+        weighted = mass(modal) if exact else _solve(self.mass_inverse(), mass, modal)
+        return (modal * weighted).sum(axis=2)
 
     def point_source(self, coordinates: Array) -> Array:
         """The coefficients of a unit delta function at one reference point in each cell."""
         return self.mass_inverse()(self.cell.modes(coordinates)[:, None])[:, 0] @ self.cell.to_bernstein.T
 
     def fine_points(self) -> Array:
+        """As (cells, points, 3). Values at them are (cells, fields, points)."""
         return self.geometry.map(self.shape, _fine_grid(self.shape, self.order)[0])
 
     def project(self, values: Array) -> Array:

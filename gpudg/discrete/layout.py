@@ -1,174 +1,164 @@
 """Where each cell's coefficients and each face's trace lie in the flat arrays that kernels work on.
 
-The state is [block][field][coefficient][lane] for each batch of cells, then the walls' states. The
-trace buffer is one slot of zeros, every cell's faces, the walls' replies, other ranks' faces, and room
-for the faces that one time-step level reads from the next coarser one.
+    state:   | cell batch | cell batch | ... | walls' states |
+    traces:  | zeros | cells' faces | walls' replies | other ranks' faces | replayed from a coarser level |
+
+A face reads the wave that arrives at it from one slot of the traces, so a cell's kernel need not know
+whether that came from a neighbour, a wall, another rank or another time-step level.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.model import FIELDS, NO_WALL, Model
 from gpudg.bernstein.shapes import reference
-from gpudg.mesh.connect import FACE_CORNERS
+from gpudg.discrete.batches import CellBatch, WallBatch, interleave
+from gpudg.discrete.kinds import CellKind
+from gpudg.discrete.problem import NO_WALL, Problem
+from gpudg.mesh.faces import FACE_CORNERS, SIDES, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.ordering import morton_keys
-from gpudg.support.arrays import Array, offsets, padded, ranges, runs
+from gpudg.support.arrays import Array, blocks_for, groups_by, offsets, ranges
 
 ALIGNMENT = 128  # values; a multiple of every vector width
-
-
-@dataclass(frozen=True, eq=False)
-class CellBatch:
-    """Cells that one launch advances."""
-
-    shape: int
-    warped: bool
-    level: int
-    on_cut: bool
-    cells: Array
-    size: int  # coefficients in one field
-    lanes: int
-    state_start: int
-    trace_start: int
-
-    @property
-    def blocks(self) -> int:
-        return -(-len(self.cells) // self.lanes)
-
-    @property
-    def state_size(self) -> int:
-        return self.blocks * FIELDS * self.size * self.lanes
-
-    def view(self, state: Array) -> Array:
-        """This batch's share of a host state, as (blocks, lanes, fields, coefficients)."""
-        values = state[self.state_start : self.state_start + self.state_size]
-        return values.reshape(self.blocks, FIELDS, self.size, self.lanes).transpose(0, 3, 1, 2)
-
-
-@dataclass(frozen=True, eq=False)
-class WallBatch:
-    """The faces on one level that share one wall model."""
-
-    number: int
-    level: int
-    faces: Array
-    value_count: int
-    state_count: int
-    lanes: int
-    state_start: int
-    trace_start: int
-
-    @property
-    def blocks(self) -> int:
-        return -(-self.value_count // self.lanes)
-
-    def view(self, state: Array) -> Array:
-        """As (blocks, lanes, states)."""
-        values = state[self.state_start :][: self.blocks * self.state_count * self.lanes]
-        return values.reshape(self.blocks, self.state_count, self.lanes).transpose(0, 2, 1)
+ORIENTATIONS = 8  # a link is this times a slot, plus the orientation
+_ZEROS_SLOT = 0
 
 
 def side_sizes(order: int) -> Array:
-    """Trace values by shape and side."""
+    """Values in a face's trace, as (shapes, sides)."""
     n = order + 1
     return np.select([FACE_CORNERS == 3, FACE_CORNERS == 4], [n * (n + 1) // 2, n * n], 0)
 
 
-def interleave(rows: Array, lanes: int, fill: float | None = None) -> Array:
-    """(items, width) as flat [block][width][lane]."""
-    return padded(rows, lanes, fill).reshape(-1, lanes, rows.shape[1]).transpose(0, 2, 1).ravel()
-
-
 class Layout:
-    def __init__(self, model: Model, cell_lanes: Callable[[int, bool], int], plain_lanes: int) -> None:
-        self.model = model
-        self.state_size, self.trace_size = 0, ALIGNMENT
-        self._side_sizes = side_sizes(model.order)
+    def __init__(self, problem: Problem, cell_lanes: Callable[[CellKind], int], wall_lanes: int) -> None:
+        self.problem = problem
+        self.state_size = 0
+        self.trace_size = ALIGNMENT
+        self._side_sizes = side_sizes(problem.order)
         self._side_starts = np.cumsum(self._side_sizes, axis=1) - self._side_sizes
-        self._trace_rows = np.zeros(len(model), np.int64)
-        self.batch_of, self.row_of = np.zeros((2, len(model)), np.int64)
-        self.cells = self._cell_batches(cell_lanes)
+
+        # These three have one entry a cell.
+        self.batch_of = np.zeros(len(problem), np.int64)
+        self.row_of = np.zeros(len(problem), np.int64)
+        self._trace_rows = np.zeros(len(problem), np.int64)
+        self.cells = self._place_cells(cell_lanes)
         self.cell_state_size = self.state_size
-        self.walls = self._wall_batches(plain_lanes)
+        self.walls = self._place_walls(wall_lanes)
 
-        # Finest level first for each rank, so that whichever levels are stepping form one message.
-        cut = model.cut
+        # Orders of the cut's faces: each rank's finest level first, so that the levels stepping form one message.
+        cut = problem.cut
         self.receive_order = np.lexsort((cut.keys, -cut.levels, cut.ranks))
-        self.send_order = np.lexsort((cut.keys, -model.levels[cut.faces // 6], cut.ranks))
+        self.send_order = np.lexsort((cut.keys, -problem.levels[cell_of(cut.faces)], cut.ranks))
         self.halo_start = self.trace_size
-        sizes = self.face_sizes(cut.faces[self.receive_order])
-        self.halo_slots = np.zeros(len(sizes), np.int64)
-        self.halo_slots[self.receive_order] = self.halo_start + offsets(sizes)
-        self.trace_size += _aligned(int(sizes.sum()))
+        self._halo_slots = self._place_halo()
 
-        across = model.neighbours.ravel()
-        beyond = np.where(across >= 0, model.levels[across // 6], np.iinfo(np.int8).max)
-        beyond[cut.faces] = cut.levels
-        self.faces_to_coarser = faces = np.flatnonzero(beyond < np.repeat(model.levels, 6))
+        self.faces_to_coarser = self._find_faces_to_coarser()
         self.replay_start = self.trace_size
-        most = np.bincount(model.levels[faces // 6], self.face_sizes(faces)).max(initial=0)
-        self.trace_size += _aligned(int(most)) + ALIGNMENT
+        # Only one level replays at a time. The last block of a kernel may write past the end.
+        by_level = np.bincount(problem.levels[cell_of(self.faces_to_coarser)], self.face_sizes(self.faces_to_coarser))
+        self.trace_size += _aligned(int(by_level.max(initial=0))) + ALIGNMENT
 
     def face_sizes(self, faces: Array) -> Array:
-        return self._side_sizes[self.model.shapes[faces // 6], faces % 6]
+        return self._side_sizes[self.problem.shapes[cell_of(faces)], side_of(faces)]
 
     def slots(self, faces: Array) -> Array:
-        """Where each face's outgoing wave starts in a trace buffer."""
-        return self._trace_rows[faces // 6] + self._side_starts[self.model.shapes[faces // 6], faces % 6]
+        """Where each face's outgoing wave starts in the traces."""
+        cells = cell_of(faces)
+        return self._trace_rows[cells] + self._side_starts[self.problem.shapes[cells], side_of(faces)]
 
     def trace_indices(self, faces: Array) -> Array:
+        """Of every value of those waves, face after face."""
         return ranges(self.slots(faces), self.face_sizes(faces))
 
+    def cells_of_values(self, faces: Array) -> Array:
+        """The cell that each of those values belongs to."""
+        return np.repeat(cell_of(faces), self.face_sizes(faces))
+
     def arrival_slots(self) -> Array:
-        """For every face, where the wave that arrives at it is found."""
-        across = self.model.neighbours.ravel()
-        slots = np.where(across >= 0, self.slots(np.maximum(across, 0)), 0)
-        slots[self.model.cut.faces] = self.halo_slots
+        """For every face, where the wave that arrives at it is found, as (cells * sides,)."""
+        across = self.problem.neighbours.ravel()
+        slots = np.where(across >= 0, self.slots(np.maximum(across, 0)), _ZEROS_SLOT)
+        slots[self.problem.cut.faces] = self._halo_slots
         for batch in self.walls:
             slots[batch.faces] = batch.trace_start + offsets(self.face_sizes(batch.faces))
         return slots
 
-    def _cell_batches(self, cell_lanes: Callable[[int, bool], int]) -> list[CellBatch]:
-        model = self.model
-        if not len(model):
+    def links(self, batch: CellBatch, arrival_slots: Array) -> Array:
+        """What the batch's kernel finds its arriving waves by, as flat [block][face][lane]."""
+        faces = face_of(batch.cells[:, None], sides_of_shape(batch.shape))
+        on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
+        orientations = np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
+        return interleave(ORIENTATIONS * arrival_slots[faces] + orientations, batch.lanes, _ZEROS_SLOT)
+
+    def _place_cells(self, cell_lanes: Callable[[CellKind], int]) -> list[CellBatch]:
+        problem = self.problem
+        if not len(problem):
             return []
-        on_cut = np.zeros(len(model), bool)
-        on_cut[model.cut.faces // 6] = True
-        keys = ((model.levels.astype(np.int64) * 2 + on_cut) * 4 + model.shapes) * 2 + model.warped
-        order = np.lexsort((morton_keys(model.geometry().centres()), keys))
+        on_cut = np.zeros(len(problem), bool)
+        on_cut[cell_of(problem.cut.faces)] = True
+        nearness = morton_keys(problem.geometry().centres())
         batches: list[CellBatch] = []
-        for run in runs(keys[order]):
-            cells = order[run]
-            shape, warped = int(model.shapes[cells[0]]), bool(model.warped[cells[0]])
+        for cells in groups_by([problem.levels, on_cut, problem.kind_numbers], within=nearness):
+            kind = problem.KINDS[problem.kind_numbers[cells[0]]]
             batch = CellBatch(
-                shape, warped, int(model.levels[cells[0]]), bool(on_cut[cells[0]]), cells,
-                reference(shape, model.order).size, cell_lanes(shape, warped), self.state_size, self.trace_size,
-            )  # fmt: skip
-            row_size = int(self._side_sizes[shape].sum())
-            self.batch_of[cells], self.row_of[cells] = len(batches), np.arange(len(cells))
-            self._trace_rows[cells] = self.trace_size + row_size * np.arange(len(cells))
+                kind=kind,
+                level=int(problem.levels[cells[0]]),
+                on_cut=bool(on_cut[cells[0]]),
+                cells=cells,
+                size=reference(kind.shape, problem.order).size,
+                lanes=cell_lanes(kind),
+                state_start=self.state_size,
+                trace_start=self.trace_size,
+            )
+            traces_of_a_cell = int(self._side_sizes[kind.shape].sum())
+            self.batch_of[cells] = len(batches)
+            self.row_of[cells] = np.arange(len(cells))
+            self._trace_rows[cells] = batch.trace_start + traces_of_a_cell * np.arange(len(cells))
             self.state_size += _aligned(batch.state_size)
-            self.trace_size += _aligned(batch.blocks * batch.lanes * row_size)
+            self.trace_size += _aligned(batch.blocks * batch.lanes * traces_of_a_cell)
             batches.append(batch)
         return batches
 
-    def _wall_batches(self, lanes: int) -> list[WallBatch]:
-        model = self.model
-        faces = np.flatnonzero(model.wall_numbers.ravel() != NO_WALL)
-        keys = model.wall_numbers.ravel()[faces].astype(np.int64) * 256 + model.levels[faces // 6]
-        order = np.lexsort((self.slots(faces), keys))
+    def _place_walls(self, lanes: int) -> list[WallBatch]:
+        problem = self.problem
+        faces = np.flatnonzero(problem.wall_numbers.ravel() != NO_WALL)
+        numbers = problem.wall_numbers.ravel()[faces]
+        levels = problem.levels[cell_of(faces)]
         batches = []
-        for run in runs(keys[order]):
-            members = faces[order[run]]
-            number, level = divmod(int(keys[order[run.start]]), 256)
-            count, states = int(self.face_sizes(members).sum()), model.walls[number].state_count
-            batches.append(WallBatch(number, level, members, count, states, lanes, self.state_size, self.trace_size))
-            self.state_size += _aligned(count) * states
-            self.trace_size += _aligned(count)
+        for members in groups_by([numbers, levels], within=self.slots(faces)):
+            number = int(numbers[members[0]])
+            batch = WallBatch(
+                number=number,
+                level=int(levels[members[0]]),
+                faces=faces[members],
+                value_count=int(self.face_sizes(faces[members]).sum()),
+                state_count=problem.walls[number].state_count,
+                lanes=lanes,
+                state_start=self.state_size,
+                trace_start=self.trace_size,
+            )
+            self.state_size += _aligned(batch.value_count) * batch.state_count
+            self.trace_size += _aligned(batch.value_count)
+            batches.append(batch)
         return batches
+
+    def _place_halo(self) -> Array:
+        """The slot that each of the cut's faces reads."""
+        sizes = self.face_sizes(self.problem.cut.faces[self.receive_order])
+        slots = np.zeros(len(sizes), np.int64)
+        slots[self.receive_order] = self.halo_start + offsets(sizes)
+        self.trace_size += _aligned(int(sizes.sum()))
+        return slots
+
+    def _find_faces_to_coarser(self) -> Array:
+        problem = self.problem
+        across = problem.neighbours.ravel()
+        own_levels = np.repeat(problem.levels, SIDES)
+        levels_beyond = np.where(across >= 0, problem.levels[cell_of(across)], own_levels)
+        levels_beyond[problem.cut.faces] = problem.cut.levels
+        return np.flatnonzero(levels_beyond < own_levels)
 
 
 def _aligned(count: int) -> int:
-    return -(-count // ALIGNMENT) * ALIGNMENT
+    return blocks_for(count, ALIGNMENT) * ALIGNMENT

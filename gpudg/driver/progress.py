@@ -7,7 +7,8 @@ from typing import Any
 
 from gpudg.support.log import log
 
-_QUIET_SECONDS = (2, 60)  # the least and the most between plain lines
+# Between plain lines.
+_LEAST_QUIET_SECONDS, _MOST_QUIET_SECONDS = 2, 60
 
 
 class Progress:
@@ -40,8 +41,9 @@ class Progress:
         left = (clock - self._started) * max(self._total - steps, 0) / (steps - self._first)
         text = f"step {steps} of {self._total}, time {now:.4g}, {timedelta(seconds=round(left))} left"
         tenths = 10 * steps // max(self._total, 1)
+        quiet_seconds = _MOST_QUIET_SECONDS if tenths == self._tenths else _LEAST_QUIET_SECONDS
         if self._bar is not None:
             self._bar.update(self._task, completed=steps, description=text)
-        elif self._shown and clock - self._printed > _QUIET_SECONDS[tenths == self._tenths]:
+        elif self._shown and clock - self._printed > quiet_seconds:
             self._printed, self._tenths = clock, tenths
             log.info(f"{100 * steps // max(self._total, 1)}%: {text}")

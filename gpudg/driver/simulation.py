@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
+from gpudg.driver.sampling import fields_at
 from gpudg.driver.solver import Solver
 from gpudg.support.arrays import Array
 
@@ -29,10 +30,10 @@ class Simulation:
 
     def pressure_at(self, points: ArrayLike) -> Array:
         """Takes (..., 3) points. On a face, an edge or a vertex it is the mean of the cells that meet there."""
-        return self._solver.fields_at(points)[..., 0]
+        return fields_at(self._solver, points)[..., 0]
 
     def velocity_at(self, points: ArrayLike) -> Array:
-        return self._solver.fields_at(points)[..., 1:]
+        return fields_at(self._solver, points)[..., 1:]
 
     def energy(self) -> float:
         return self._solver.energy()

@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from gpudg.acoustics.build import set_up_on
+from gpudg.acoustics.fields import project
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.cache import cache_directory, digest
 from gpudg.backends.cuda import CudaBackend
+from gpudg.backends.kernels import Kernel
 from gpudg.backends.numpy_backend import NumpyBackend
-from gpudg.backends.protocol import Backend, Kernel, cell_kernel
-from gpudg.bernstein.shapes import reference
+from gpudg.backends.protocol import Backend
+from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Fields
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
-from gpudg.stepping.polynomial import LOCAL_DEGREE, polynomial
+from gpudg.stepping.polynomial import LOCAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 from gpudg.support.arrays import Array
@@ -59,7 +62,8 @@ def tiny_model(order: int) -> Model:
 def disagreement(backend: Backend, model: Model) -> float:
     """The largest relative difference from NumPy in the fields, the receivers and the watch, after one step."""
     if backend.dtype.itemsize == 4:
-        model = model.part(np.flatnonzero(np.array(list(HIGHEST_SINGLE_ORDER.values()))[model.shapes] >= model.order))
+        highest_orders = np.array([HIGHEST_SINGLE_ORDER[name] for name in SHAPE_NAMES])
+        model = model.part(np.flatnonzero(highest_orders[model.shapes] >= model.order))
     pairs = zip(_outcome(backend, model), _outcome(NumpyBackend(), model))
     errors = [np.abs(got - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300) for got, wanted in pairs]
     return float(np.max(np.nan_to_num(errors, nan=np.inf)))
@@ -69,22 +73,21 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     layout, stability = make_layout(model, backend), polynomial(LOCAL_DEGREE)
     backend.load(kernels_for(layout, 2))
     state = State(layout, np.zeros(layout.state_size, backend.dtype))
-    state.project(Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Case.model_validate(_CASE).new_problems())
+    project(state, Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Problems("the check"))
     step = 0.8 * stability.reach / float(cell_rates(model).total.max())
-    stepper = Stepper(layout, backend, stability, step, 2, dense=True, state=backend.upload(state.values))
+    scheme = Scheme(stability, time_unit=step, level_count=2)
+    stepper = Stepper(layout, backend, scheme, dense=True, state=backend.upload(state.values))
     stepper.refresh()
     stepper.advance(np.zeros(1), step)
+
     state = State(layout, backend.fetch(stepper.state)())
-    fields = [
+    modes = [
         (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order).to_modes.T).ravel()
         for batch in layout.cells
     ]
-    watched = stepper.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
-    return [
-        np.concatenate(fields),
-        stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))[1],
-        np.array(watched),
-    ]
+    samples = stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))
+    watched = stepper.watch.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
+    return [np.concatenate(modes), samples.values, np.array(watched)]
 
 
 def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
@@ -95,13 +98,8 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
     model = tiny_model(order)
-    kinds = [
-        2 * shape + warped
-        for shape in range(4)
-        for warped in (False, True)
-        if cell_kernel(shape, warped, order) in kernels
-    ]
-    error = disagreement(backend, model.part(np.flatnonzero(np.isin(2 * model.shapes + model.warped, kinds))))
+    used = [model.KINDS.index(kernel.kind) for kernel in kernels if kernel.kind]
+    error = disagreement(backend, model.part(np.flatnonzero(np.isin(model.kind_numbers, used))))
     if not error <= TOLERANCE[backend.dtype.itemsize]:
         raise InputError(
             f"the kernels disagree with NumPy by {error:.2g} on {backend.identity}, so nothing was run. Use "

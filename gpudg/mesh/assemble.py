@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpudg.bernstein.shapes import HEX, SHAPE_NAMES, TET, reference
+from gpudg.bernstein.shapes import HEX, SHAPE_NAMES, SHAPES, TET, reference
 from gpudg.mesh.connect import connect, find_faces, first_copies
 from gpudg.mesh.cracks import refuse_cracks
 from gpudg.mesh.curvature import curvature_warning
@@ -44,7 +44,19 @@ def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
 
     volumes, warped = _orient(elements, points, shapes, corners, numbers)
     neighbours, orientations = connect(elements.source, points, shapes, corners, numbers)
-    mesh = Mesh(elements.source, points, shapes, corners, numbers, volumes, warped, neighbours, orientations, (), ())
+    mesh = Mesh(
+        source=elements.source,
+        points=points,
+        shapes=shapes,
+        corners=corners,
+        numbers=numbers,
+        volumes=volumes,
+        warped=warped,
+        neighbours=neighbours,
+        orientations=orientations,
+        groups=(),
+        warnings=(),
+    )
     refuse_cracks(mesh)
 
     surfaces = [block for block in blocks if block.dim == 2]
@@ -99,7 +111,7 @@ def _orient(elements: Elements, points: Array, shapes: Array, corners: Array, nu
     """Turns inside-out cells in place, refuses bad ones, and returns volumes and which cells are warped."""
     volumes, quality = np.zeros((2, len(shapes)))
     warped = np.zeros(len(shapes), bool)
-    for shape in range(4):
+    for shape in SHAPES:
         members = np.flatnonzero(shapes == shape)
         for part in chunks(len(members), 4096):
             cells = members[part]

@@ -3,36 +3,34 @@
 import numpy as np
 
 from gpudg.bernstein.faces import QUAD_ORIENTATIONS, SIDE_CORNERS, TRIANGLE_ORIENTATIONS
-from gpudg.bernstein.shapes import reference
 from gpudg.errors import InputError
-from gpudg.mesh.mesh import ABSENT, OUTER, Mesh
-from gpudg.support.arrays import Array, chunks
+from gpudg.mesh.faces import ABSENT, FACE_CORNERS, OUTER, SIDES, cell_of, side_of
+from gpudg.mesh.mesh import Mesh, face_nodes
+from gpudg.support.arrays import Array, chunks, scramble
 from gpudg.support.text import position
 
-# For each shape and side of the cube, the face's corner count; 0 where the side has collapsed.
-FACE_CORNERS = np.zeros((4, 6), np.uint8)
-for _shape in range(4):
-    for _face in reference(_shape).faces:
-        FACE_CORNERS[_shape, _face.side] = len(_face.corners)
-
 UNMATCHED = 255
-_CHUNK = 1 << 15
 OUTWARD = np.array([0, 1, 1, 0, 0, 1], bool)  # whether u x v points out of the cube, by side
-_ORIENTATION_OF = np.full((2, 256), UNMATCHED, np.uint8)
-_REVERSES = np.zeros((2, 256), bool)
-for _quad, _orientations in enumerate((TRIANGLE_ORIENTATIONS, QUAD_ORIENTATIONS)):
-    for _number, _images in reversed(list(enumerate(_orientations))):
-        _ORIENTATION_OF[_quad, np.dot((_images + _images[-1:])[:4], 4 ** np.arange(4))] = _number
-        _square = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[list(_images)]
-        _REVERSES[_quad, _number] = np.linalg.det(_square[1:3] - _square[0]) < 0
+_CHUNK = 1 << 15
+_PLACE_VALUES = 4 ** np.arange(4)  # turn the neighbour's numbers for a face's four corners into one code
 
 
-def scramble(values: Array) -> Array:
-    """A 64-bit mix of integers, after SplitMix64."""
-    mixed = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
-    return mixed ^ mixed >> np.uint64(31)
+def _orientation_tables() -> tuple[Array, Array]:
+    """Each is (triangle or quad, 256): the orientation of each code, and whether each orientation is a mirror."""
+    orientation_of_code = np.full((2, 256), UNMATCHED, np.uint8)
+    reverses = np.zeros((2, 256), bool)
+    square = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+    for is_quad, orientations in enumerate((TRIANGLE_ORIENTATIONS, QUAD_ORIENTATIONS)):
+        # Backwards, so that the first of two equal orientations is the one kept.
+        for number, images in reversed(list(enumerate(orientations))):
+            four_images = images if is_quad else (*images, images[-1])
+            orientation_of_code[is_quad, np.dot(four_images, _PLACE_VALUES)] = number
+            corners = square[list(images)]
+            reverses[is_quad, number] = np.linalg.det(corners[1:3] - corners[0]) < 0
+    return orientation_of_code, reverses
+
+
+_ORIENTATION_OF, _REVERSES = _orientation_tables()
 
 
 def first_copies(corners: Array) -> Array:
@@ -49,31 +47,33 @@ def first_copies(corners: Array) -> Array:
 def _face_keys(nodes: Array) -> Array:
     """A hash of each face's set of nodes. Equal keys are always confirmed against the nodes."""
     mixed = scramble(nodes)
-    return mixed[:, 0] + mixed[:, 1] + mixed[:, 2] + mixed[:, 3] * (nodes[:, 3] != nodes[:, 2])
+    mixed[nodes[:, 3] == nodes[:, 2], 3] = 0  # a triangle repeats its last node
+    return mixed[:, 0] + mixed[:, 1] + mixed[:, 2] + mixed[:, 3]
 
 
 def _sorted_faces(corners: Array, faces: Array) -> tuple[Array, Array]:
     keys = np.empty(len(faces), np.uint64)
     for part in chunks(len(faces), _CHUNK):
-        keys[part] = _face_keys(corners[faces[part, None] // 6, SIDE_CORNERS[faces[part] % 6]])
+        keys[part] = _face_keys(face_nodes(corners, faces[part]))
     order = np.argsort(keys)
     return faces[order], keys[order]
 
 
 def orientation_of(same_corner: Array, is_quad: Array) -> Array:
     """Orientations from (faces, 4, 4) flags of which corners coincide; UNMATCHED where none fits."""
-    code = same_corner.argmax(axis=2) @ 4 ** np.arange(4)
+    code = same_corner.argmax(axis=2) @ _PLACE_VALUES
     return np.where(np.all(same_corner.any(axis=2), axis=1), _ORIENTATION_OF[is_quad.astype(int), code], UNMATCHED)
 
 
 def connect(source: str, points: Array, shapes: Array, corners: Array, numbers: Array) -> tuple[Array, Array]:
+    """The neighbours and orientations of a `Mesh`, from the arrays that it has under these names."""
     sizes = FACE_CORNERS[shapes].ravel()
     faces, keys = _sorted_faces(corners, np.flatnonzero(sizes))
 
     def refuse(face: int, other: int, fault: str) -> InputError:
-        centre = points[corners[face // 6, SIDE_CORNERS[face % 6]]].mean(axis=0)
+        centre = points[corners[cell_of(face), SIDE_CORNERS[side_of(face)]]].mean(axis=0)
         return InputError(
-            f"{source}: cells {numbers[face // 6]} and {numbers[other // 6]} overlap at {position(centre)}: "
+            f"{source}: cells {numbers[cell_of(face)]} and {numbers[cell_of(other)]} overlap at {position(centre)}: "
             f"{fault}. Fuse overlapping volumes (BooleanFragments in Gmsh) and mesh again."
         )
 
@@ -87,16 +87,16 @@ def connect(source: str, points: Array, shapes: Array, corners: Array, numbers: 
     inner = np.flatnonzero(neighbours >= 0)
     for part in chunks(len(inner), _CHUNK):
         own, other = inner[part], neighbours[inner[part]]
-        mine, theirs = (corners[f[:, None] // 6, SIDE_CORNERS[f % 6]] for f in (own, other))
+        mine, theirs = face_nodes(corners, own), face_nodes(corners, other)
         is_quad = sizes[own] == 4
         found = orientation_of(mine[:, :, None] == theirs[:, None, :], is_quad)
         # Two cells that lie on opposite sides of a face see it with opposite outward normals.
-        opposite = _REVERSES[is_quad.astype(int), found] ^ OUTWARD[own % 6] ^ OUTWARD[other % 6]
+        opposite = _REVERSES[is_quad.astype(int), found] ^ OUTWARD[side_of(own)] ^ OUTWARD[side_of(other)]
         bad = np.flatnonzero((found == UNMATCHED) | ~opposite)
         if len(bad):
             raise refuse(own[bad[0]], other[bad[0]], "the mesh is tangled and folds over their shared face")
         orientations[own] = found
-    return neighbours.reshape(-1, 6), orientations.reshape(-1, 6)
+    return neighbours.reshape(-1, SIDES), orientations.reshape(-1, SIDES)
 
 
 def find_faces(mesh: Mesh, nodes: Array) -> Array:
@@ -121,5 +121,5 @@ def connected_pieces(neighbours: Array) -> Array:
 
     joined = neighbours >= 0
     starts = np.r_[0, np.cumsum(joined.sum(axis=1))]
-    graph = csr_array((np.ones(starts[-1], np.int8), neighbours[joined] // 6, starts), shape=(len(neighbours),) * 2)
+    graph = csr_array((np.ones(starts[-1], np.int8), cell_of(neighbours[joined]), starts), shape=(len(neighbours),) * 2)
     return connected_components(graph, directed=False)[1]

@@ -4,8 +4,9 @@ import numpy as np
 
 from gpudg.errors import InputError
 from gpudg.mesh.connect import OUTWARD, find_faces
+from gpudg.mesh.faces import OUTER, cell_of, side_of
 from gpudg.mesh.locate import locate
-from gpudg.mesh.mesh import OUTER, Mesh
+from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array, distinct
 from gpudg.support.text import position
 
@@ -26,18 +27,18 @@ def refuse_cracks(mesh: Mesh) -> None:
             raise _crack(
                 mesh,
                 faces[distinct(quads[split // 4])],
-                halves[split[0]] // 6,
+                cell_of(halves[split[0]]),
                 "a quadrilateral face meets two triangles",
                 "Join hexes and prisms to tets with pyramids, or split them all into tets",
             )
 
     at = mesh.points[nodes]
-    normals = np.cross(at[:, 3] - at[:, 0], at[:, 2] - at[:, 1]) * np.where(OUTWARD[faces % 6], 1, -1)[:, None]
+    normals = np.cross(at[:, 3] - at[:, 0], at[:, 2] - at[:, 1]) * np.where(OUTWARD[side_of(faces)], 1, -1)[:, None]
     longest = np.linalg.norm(at - at[:, [1, 3, 0, 2]], axis=2).max(axis=1)
     behind = _OFF_CENTRE @ at + _GAP * normals / longest[:, None]
-    cells = distinct(faces // 6)
+    cells = distinct(cell_of(faces))
     hits = locate(mesh.geometry(cells), mesh.shapes[cells], behind, slack=1e-12)
-    foreign = cells[hits.cells] != faces[hits.points] // 6
+    foreign = cells[hits.cells] != cell_of(faces[hits.points])
     if foreign.any():
         cracked, other = distinct(hits.points[foreign]), cells[hits.cells[foreign][0]]
         fault, remedy = _diagnose(mesh, nodes[cracked[0]], other, longest[cracked[0]])
@@ -60,6 +61,7 @@ def _diagnose(mesh: Mesh, nodes: Array, cell: int, size: float) -> tuple[str, st
 def _crack(mesh: Mesh, faces: Array, other: int, fault: str, remedy: str) -> InputError:
     centre = mesh.points[mesh.face_nodes(faces[:1])[0]].mean(axis=0)
     return InputError(
-        f"{mesh.source}: the mesh is not conforming. Cells {mesh.numbers[faces[0] // 6]} and {mesh.numbers[other]} "
-        f"touch at {position(centre)} but {fault} ({len(faces)} such faces), which would act as a wall. {remedy}."
+        f"{mesh.source}: the mesh is not conforming. Cells {mesh.numbers[cell_of(faces[0])]} and "
+        f"{mesh.numbers[other]} touch at {position(centre)} but {fault} ({len(faces)} such faces), which would act "
+        f"as a wall. {remedy}."
     )

@@ -7,10 +7,9 @@ import numpy as np
 
 from gpudg.bernstein.faces import SIDE_CORNERS
 from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.mesh.faces import cell_of, side_of
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Array, chunks
-
-OUTER, ABSENT = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +25,12 @@ class Group:
         return f"{self.name!r} ({self.tag})" if self.name else str(self.tag)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Mesh:
-    """Cells in the file's order, each a cube with some corners merged. Face 6 n + s is side s of cell n."""
+    """Cells in the file's order, each a cube with some corners merged."""
 
     source: str
-    points: Array
+    points: Array  # (points, 3)
     shapes: Array
     corners: Array  # (cells, 8) point numbers
     numbers: Array  # what the file calls each cell
@@ -49,8 +48,7 @@ class Mesh:
         return Geometry(self.points[self.corners[cells]])
 
     def face_nodes(self, faces: Array) -> Array:
-        """(faces, 4) point numbers; a triangle repeats its last."""
-        return self.corners[faces[:, None] // 6, SIDE_CORNERS[faces % 6]]
+        return face_nodes(self.corners, faces)
 
     def centres(self) -> Array:
         return np.concatenate([self.geometry(part).centres() for part in chunks(len(self), 1 << 15)])
@@ -76,3 +74,8 @@ class Mesh:
             "groups": [{"dim": g.dim, "tag": g.tag, "name": g.name, "cells": len(g.members)} for g in self.groups],
             "warnings": list(self.warnings),
         }
+
+
+def face_nodes(corners: Array, faces: Array) -> Array:
+    """(faces, 4) point numbers, from the cells' (cells, 8); a triangle repeats its last."""
+    return corners[cell_of(faces)[:, None], SIDE_CORNERS[side_of(faces)]]

@@ -2,64 +2,93 @@
 
 import json
 import re
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.model import FIELDS
-from gpudg.bernstein.shapes import SHAPE_NAMES, reference
-from gpudg.discrete.layout import Layout, WallBatch
+from gpudg.bernstein.shapes import SHAPE_NAMES, SHAPES, reference
+from gpudg.discrete.batches import WallBatch
+from gpudg.discrete.layout import Layout
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
+from gpudg.mesh.faces import cell_of, face_of, side_of
 from gpudg.results.directory import CHECKPOINT, PIECES, piece_name, remove_pieces
-from gpudg.results.files import Pieces, link_pieces, new_hdf5, open_hdf5
-from gpudg.results.slabs import Slabs, slab_edges
+from gpudg.results.files import Piece, Pieces, link_pieces, new_hdf5, open_hdf5
+from gpudg.results.slabs import Chunk, Slabs
 from gpudg.support.arrays import Array, ranges
 
+_KEYS_ON_A_FACE = 128
 
-def write(directory: Path, slabs: Slabs, state: State, time: float, record: dict[str, Any]) -> None:
-    team, order, dtype = slabs.team, slabs.model.order, state.values.dtype
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """All that a checkpoint holds besides the state. It is stored as JSON, under these names."""
+
+    fingerprint: dict[str, str]
+    clock: dict[str, Any]  # the members of a Clock
+    guard: dict[str, Any]  # the members of a Guard
+    steps: int
+    time_step: float
+    unknown_updates: int
+    seconds: dict[str, float]
+    energies: list[tuple[float, float]]  # each after its time
+    samples: int  # of the receivers
+    snapshots: dict[str, Any]  # from Snapshots.record
+
+
+def write(directory: Path, slabs: Slabs, state: State, time: float, record: Record) -> None:
+    team = slabs.team
     stem = team.broadcast(_unused_stem(directory) if team.leads else "")
-    rows = {shape: (FIELDS, reference(shape, order).size) for shape, count in enumerate(slabs.counts) if count}
-    chunks = slabs.collect(state.get)
+    own_piece = directory / piece_name(stem, team.rank)
     try:
-        with team.together():
-            try:
-                with new_hdf5(directory / piece_name(stem, team.rank)) as file:
-                    for shape, row in rows.items():
-                        file.create_dataset(SHAPE_NAMES[shape], (len(slabs.own(shape)), *row), dtype)
-                    for shape, first, values in chunks:
-                        file[SHAPE_NAMES[shape]][first : first + len(values)] = values
-                    walls = file.create_group("walls")
-                    for number, batch in enumerate(batch for batch in state.layout.walls if batch.state_count):
-                        walls[f"{number}/keys"] = _wall_keys(state.layout, batch)
-                        walls[f"{number}/states"] = batch.view(state.values).reshape(-1, batch.state_count)[
-                            : batch.value_count
-                        ]
-            finally:
-                list(chunks)  # after a failure, the other ranks still wait for this one's cells
+        with slabs.collecting(state.get) as chunks:
+            _write_piece(own_piece, slabs, state, chunks)
         with team.together():
             if team.leads:
-                with new_hdf5(directory / CHECKPOINT) as file:
-                    file.attrs.update({"time": time, "order": order})
-                    file["record"] = json.dumps(record)
-                    file["pieces"] = [piece_name(stem, rank) for rank in range(team.size)]
-                    for shape, row in rows.items():
-                        counts = np.diff(slab_edges(slabs.counts[shape], team.size)).tolist()
-                        pieces = [(piece_name(stem, rank), SHAPE_NAMES[shape], n) for rank, n in enumerate(counts)]
-                        link_pieces(file.require_group("coefficients"), SHAPE_NAMES[shape], pieces, row, dtype)
+                _write_index(directory, stem, slabs, state, time, record)
                 remove_pieces(directory, "state-", {stem})
     except InputError:
-        (directory / piece_name(stem, team.rank)).unlink(missing_ok=True)
+        own_piece.unlink(missing_ok=True)
         raise
 
 
-def read_record(directory: Path) -> dict[str, Any] | None:
+def _row_shape(state: State, shape: int) -> tuple[int, int]:
+    return state.problem.FIELDS, reference(shape, state.problem.order).size
+
+
+def _write_piece(path: Path, slabs: Slabs, state: State, chunks: Iterable[Chunk]) -> None:
+    with new_hdf5(path) as file:
+        for shape in slabs.shapes:
+            size = (len(slabs.own(shape)), *_row_shape(state, shape))
+            file.create_dataset(SHAPE_NAMES[shape], size, state.values.dtype)
+        for chunk in chunks:
+            file[SHAPE_NAMES[chunk.shape]][chunk.rows] = chunk.values
+        walls = file.create_group("walls")
+        for number, batch in enumerate(_walls_with_memory(state.layout)):
+            walls[f"{number}/keys"] = _wall_keys(state.layout, batch)
+            walls[f"{number}/states"] = batch.view(state.values).reshape(-1, batch.state_count)[: batch.value_count]
+
+
+def _write_index(directory: Path, stem: str, slabs: Slabs, state: State, time: float, record: Record) -> None:
+    names = [piece_name(stem, rank) for rank in range(slabs.team.size)]
+    with new_hdf5(directory / CHECKPOINT) as file:
+        file.attrs.update({"time": time, "order": state.problem.order})
+        file["record"] = json.dumps(asdict(record))
+        file["pieces"] = names
+        coefficients = file.create_group("coefficients")
+        for shape in slabs.shapes:
+            pieces = [Piece(name, SHAPE_NAMES[shape], rows) for name, rows in zip(names, slabs.sizes(shape))]
+            link_pieces(coefficients, SHAPE_NAMES[shape], pieces, _row_shape(state, shape), state.values.dtype)
+
+
+def read_record(directory: Path) -> Record | None:
     if not (directory / CHECKPOINT).exists():
         return None
     with open_hdf5(directory / CHECKPOINT) as file:
-        return json.loads(file["record"][()])
+        return Record(**json.loads(file["record"][()]))
 
 
 def read_state(directory: Path, slabs: Slabs, state: State) -> None:
@@ -76,17 +105,20 @@ def _unused_stem(directory: Path) -> str:
     return f"state-{max((int(found[1]) for found in used if found), default=0) + 1}"
 
 
+def _walls_with_memory(layout: Layout) -> list[WallBatch]:
+    return [batch for batch in layout.walls if batch.state_count]
+
+
 def _wall_keys(layout: Layout, batch: WallBatch) -> Array:
     """A number for each face value that is the same on any rank and back end."""
-    cells, sides = np.divmod(batch.faces, 6)
-    return ranges(
-        ((layout.model.ids[cells] * 4 + layout.model.shapes[cells]) * 6 + sides) * 128,
-        layout.face_sizes(batch.faces),
-    )
+    cells = cell_of(batch.faces)
+    cell_keys = layout.problem.ids[cells] * len(SHAPES) + layout.problem.shapes[cells]
+    face_keys = face_of(cell_keys, side_of(batch.faces))
+    return ranges(face_keys * _KEYS_ON_A_FACE, layout.face_sizes(batch.faces))
 
 
 def _read_walls(files: list[Path], state: State) -> None:
-    batches = {batch: _wall_keys(state.layout, batch) for batch in state.layout.walls if batch.state_count}
+    batches = {batch: _wall_keys(state.layout, batch) for batch in _walls_with_memory(state.layout)}
     missing = sum(map(len, batches.values()))
     for path in files if batches else ():
         with open_hdf5(path) as file:

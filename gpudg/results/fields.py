@@ -15,12 +15,12 @@ from gpudg.discrete.layout import Layout
 from gpudg.discrete.state import State
 from gpudg.mesh.geometry import Geometry
 from gpudg.results.directory import FIELDS, piece_name, remove_pieces
-from gpudg.results.files import link_pieces, new_hdf5
+from gpudg.results.files import Piece, link_pieces, new_hdf5
 from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
-from gpudg.results.slabs import Slabs, slab_edges
+from gpudg.results.slabs import Chunk, Slabs, slab_sizes
 from gpudg.support.arrays import Array
 
-Chunks = Iterable[tuple[int, int, Array]]
+Chunks = Iterable[Chunk]
 _ALWAYS_INDEXED = 32  # snapshots
 
 
@@ -35,11 +35,12 @@ class Snapshots:
 
     def __init__(self, directory: Path, slabs: Slabs, dtype: Any, background: bool) -> None:
         self._directory, self._slabs, self._team, self._dtype = directory, slabs, slabs.team, np.dtype(dtype)
-        self._order = slabs.model.order
+        self._order = slabs.problem.order
         self._shapes = [shape for shape, count in enumerate(slabs.counts) if count]
         self._nodes = [len(lagrange_nodes(shape, self._order)) if n else 0 for shape, n in enumerate(slabs.counts)]
         self._background, self._thread = background, ThreadPoolExecutor(1)
-        self._writing: Future[float] | None = None
+        self._writing: Future[None] | None = None
+        self._writing_time = 0.0
         self._geometry_ranks, self._indexed, self._index_due = 0, -1, 0.0
         self._steps: list[tuple[float, int, str]] = []  # time, and how many ranks wrote it in what type
 
@@ -54,35 +55,29 @@ class Snapshots:
                 self.update_index()
                 remove_pieces(self._directory, "step-", {_stem(n) for n in range(len(self._steps))})
 
-    def start(self, layout: Layout, fetched: Callable[[], Array]) -> None:
+    def start(self, when: float, layout: Layout, fetched: Callable[[], Array]) -> None:
         if not self._geometry_ranks:
-            corners = self._ordered(lambda cells, shape: self._slabs.model.corners[cells])
+            corners = self._ordered(lambda cells, shape: self._slabs.problem.corners[cells])
             with self._team.together():
                 self._write_geometry(corners)
             self._geometry_ranks = self._team.size
         chunks = self._ordered(lambda cells, shape: State(layout, fetched()).physical(cells, shape))
 
-        def write() -> float:
-            self._write_step(chunks)
-            return State(layout, fetched()).energy()
-
-        self._writing = self._thread.submit(write)
+        self._writing, self._writing_time = self._thread.submit(self._write_step, chunks), when
         if not self._background:
-            self._writing.exception()
+            self.finish()
 
     def is_busy(self) -> bool:
         return self._writing is not None and not self._writing.done()
 
-    def wait(self) -> float:
-        """Returns the snapshot's energy."""
-        assert self._writing is not None
+    def finish(self) -> None:
+        """Waits for the snapshot being written, if there is one, and adds it to the index."""
+        if self._writing is None:
+            return
+        writing, self._writing = self._writing, None
         with self._team.together():
-            energy = self._writing.result()
-        return sum(self._team.everyone(energy))
-
-    def publish(self, when: float) -> None:
-        """The index grows with every step, so when snapshots come thick and fast it is allowed to lag."""
-        self._steps.append((when, self._team.size, self._dtype.name))
+            writing.result()
+        self._steps.append((self._writing_time, self._team.size, self._dtype.name))
         with self._team.together():
             if self._team.leads and (len(self._steps) <= _ALWAYS_INDEXED or time.monotonic() > self._index_due):
                 self.update_index()
@@ -115,7 +110,8 @@ class Snapshots:
                 group["Offsets"] = first_nodes[shape] + nodes * (self._slabs.own(shape).start + 1 + np.arange(count))
                 group["Types"] = np.full(count, VTK_TYPES[shape], np.uint8)
             file["zero"] = np.zeros(1, np.int64)
-            for shape, row, corners in chunks:
+            for chunk in chunks:
+                shape, row, corners = chunk.shape, chunk.rows.start, chunk.values
                 group, nodes = file[SHAPE_NAMES[shape]], self._nodes[shape]
                 rows = slice(row * nodes, (row + len(corners)) * nodes)
                 group["Points"][rows] = Geometry(corners).map(shape, lagrange_nodes(shape, self._order)).reshape(-1, 3)
@@ -132,21 +128,22 @@ class Snapshots:
                 count = len(self._slabs.own(shape)) * self._nodes[shape]
                 file.create_dataset(f"{SHAPE_NAMES[shape]}/pressure", (count,), self._dtype)
                 file.create_dataset(f"{SHAPE_NAMES[shape]}/velocity", (count, 3), self._dtype)
-            for shape, row, coefficients in chunks:
+            for chunk in chunks:
+                shape, row, coefficients = chunk.shape, chunk.rows.start, chunk.values
                 values = times(coefficients, node_values(shape, self._order).T).astype(self._dtype, copy=False)
                 rows = slice(row * self._nodes[shape], (row + len(values)) * self._nodes[shape])
                 file[SHAPE_NAMES[shape]]["pressure"][rows] = values[:, 0].ravel()
                 file[SHAPE_NAMES[shape]]["velocity"][rows] = values[:, 1:].transpose(0, 2, 1).reshape(-1, 3)
 
-    def _pieces(self, stem: str, ranks: int, name: str, by_node: bool = True) -> list[tuple[str, str, int]]:
+    def _pieces(self, stem: str, ranks: int, name: str, by_node: bool = True) -> list[Piece]:
         return [
-            (
+            Piece(
                 piece_name(stem, rank),
                 f"{SHAPE_NAMES[shape]}/{name}",
                 int(cells) * (self._nodes[shape] if by_node else 1),
             )
             for shape in self._shapes
-            for rank, cells in enumerate(np.diff(slab_edges(self._slabs.counts[shape], ranks)))
+            for rank, cells in enumerate(slab_sizes(self._slabs.counts[shape], ranks))
         ]
 
     def _write_index(self) -> None:
@@ -165,7 +162,7 @@ class Snapshots:
             link_pieces(root, "Connectivity", self._pieces("geometry", ranks, "Connectivity"), (), np.int64)
             link_pieces(root, "Types", self._pieces("geometry", ranks, "Types", False), (), np.uint8)
             ends = self._pieces("geometry", ranks, "Offsets", False)
-            link_pieces(root, "Offsets", [(piece_name("geometry", 0), "zero", 1), *ends], (), np.int64)
+            link_pieces(root, "Offsets", [Piece(piece_name("geometry", 0), "zero", 1), *ends], (), np.int64)
 
             steps = root.create_group("Steps")
             steps.attrs["NSteps"] = count

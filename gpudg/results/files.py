@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -86,15 +87,23 @@ def check_version(path: Path, version: Any) -> None:
         raise InputError(f"{path}: has format version {version}, and this gpudg reads {FORMAT_VERSION}. Upgrade gpudg.")
 
 
-def link_pieces(
-    group: h5py.Group, name: str, pieces: Sequence[tuple[str, str, int]], row: tuple[int, ...], dtype: Any
-) -> None:
-    """A virtual dataset of (file, dataset, rows) pieces laid end to end."""
-    layout, at = h5py.VirtualLayout((sum(rows for _, _, rows in pieces), *row), dtype), 0
-    for file, dataset, rows in pieces:
-        if rows:
-            layout[at : at + rows] = h5py.VirtualSource(file, dataset, (rows, *row))
-        at += rows
+@dataclass(frozen=True)
+class Piece:
+    """A whole dataset in another file."""
+
+    file: str  # relative to the file that links to it
+    dataset: str
+    rows: int
+
+
+def link_pieces(group: h5py.Group, name: str, pieces: Sequence[Piece], row: tuple[int, ...], dtype: Any) -> None:
+    """A virtual dataset of pieces laid end to end. `row` is the shape of one row."""
+    layout = h5py.VirtualLayout((sum(piece.rows for piece in pieces), *row), dtype)
+    start = 0
+    for piece in pieces:
+        if piece.rows:
+            layout[start : start + piece.rows] = h5py.VirtualSource(piece.file, piece.dataset, (piece.rows, *row))
+        start += piece.rows
     group.create_virtual_dataset(name, layout, fillvalue=np.nan if np.dtype(dtype).kind == "f" else 0)
 
 
@@ -102,18 +111,18 @@ class Pieces:
     """Reads a virtual dataset from its files, since HDF5 itself returns fill for one that is missing."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        directory = Path(dataset.file.filename).parent
+        self._directory = Path(dataset.file.filename).parent
         self._row, self._dtype = dataset.shape[1:], dataset.dtype
-        self._pieces = [
-            (piece.vspace.get_select_bounds(), directory / piece.file_name, piece.dset_name)
-            for piece in (dataset.virtual_sources() if len(dataset) else ())
-        ]
+        self._pieces: dict[int, Piece] = {}  # by first row
+        for source in dataset.virtual_sources() if len(dataset) else ():
+            low, high = source.vspace.get_select_bounds()
+            self._pieces[low[0]] = Piece(source.file_name, source.dset_name, high[0] + 1 - low[0])
 
     def read(self, start: int, stop: int) -> Array:
         values = np.empty((stop - start, *self._row), self._dtype)
-        for ((first, *_), (last, *_)), path, name in self._pieces:
-            low, high = max(start, first), min(stop, last + 1)
+        for first, piece in self._pieces.items():
+            low, high = max(start, first), min(stop, first + piece.rows)
             if low < high:
-                with open_hdf5(path) as file:
-                    values[low - start : high - start] = file[name][low - first : high - first]
+                with open_hdf5(self._directory / piece.file) as file:
+                    values[low - start : high - start] = file[piece.dataset][low - first : high - first]
         return values

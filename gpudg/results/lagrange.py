@@ -33,14 +33,14 @@ def _shrunk(corners: Array, order: int) -> Array:
 
 def _triangle(corners: Array, order: int) -> list[Array]:
     if order <= 0:
-        return [corners[0]] * (order == 0)
+        return [corners[0]] if order == 0 else []
     edges = [node for a, b in ((0, 1), (1, 2), (2, 0)) for node in _between(corners[a], corners[b], order)]
     return [*corners, *edges, *_triangle(_shrunk(corners, order), order - 3)]
 
 
 def _tet(corners: Array, order: int) -> list[Array]:
     if order <= 0:
-        return [corners[0]] * (order == 0)
+        return [corners[0]] if order == 0 else []
     nodes = list(corners)
     for a, b in ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)):
         nodes += _between(corners[a], corners[b], order)

@@ -19,10 +19,10 @@ _Opened = TypeVar("_Opened", bound="StoredResults")
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
-    position: Array
-    time: Array
-    pressure: Array
-    velocity: Array
+    position: Array  # (3,)
+    time: Array  # (samples,)
+    pressure: Array  # (samples,)
+    velocity: Array  # (samples, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,9 @@ class Snapshot:
     """Values at the Lagrange nodes of every cell."""
 
     time: float
-    points: Array
-    pressure: Array
-    velocity: Array
+    points: Array  # (nodes, 3)
+    pressure: Array  # (nodes,)
+    velocity: Array  # (nodes, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +56,12 @@ class StoredResults:
             raise InputError(f"{path / SUMMARY}: is damaged. Restore it, or run again with --resume.") from None
         check_version(path / SUMMARY, version)
         with open_hdf5(path / RECEIVERS) as file:
-            time, columns = (
-                file["time"][()],
-                (file[name][()] for name in ("positions", "pressure", "velocity")),
-            )
-            receivers = {name: Receiver(at, time, p, u) for name, at, p, u in zip(file["names"].asstr()[()], *columns)}
+            time, names = file["time"][()], file["names"].asstr()[()]
+            positions, pressures, velocities = (file[name][()] for name in ("positions", "pressure", "velocity"))
+        receivers = {
+            name: Receiver(position=positions[row], time=time, pressure=pressures[row], velocity=velocities[row])
+            for row, name in enumerate(names)
+        }
         times = np.zeros(0)
         if (path / FIELDS).exists():
             with open_hdf5(path / FIELDS) as file:

@@ -1,57 +1,96 @@
-"""Cells in the mesh file's order, shared among the ranks in equal slabs for writing and reading."""
+"""Cells in the mesh file's order, shared among ranks in equal slabs for writing and reading."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.model import Model
 from gpudg.cluster.team import Team
+from gpudg.discrete.problem import Problem
 from gpudg.support.arrays import Array
 
 _POINTS_IN_A_CHUNK = 1 << 18
 
+ValuesOf = Callable[[Array, int], Array]  # takes cells of one shape, and that shape; gives a row for each
 
-def slab_edges(count: int, rank_count: int) -> Array:
-    return count * np.arange(rank_count + 1) // rank_count
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    shape: int
+    rows: slice  # within this rank's slab of that shape
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """Each rank deals with one chunk of its slab at a time."""
+
+    shape: int
+    own_ids: range
+    cells_by_rank: list[Array]  # this rank's cells that lie in each rank's chunk
+
+
+def slab_sizes(count: int, slab_count: int) -> list[int]:
+    return np.diff(count * np.arange(slab_count + 1) // slab_count).tolist()
 
 
 class Slabs:
-    def __init__(self, team: Team, model: Model, counts: list[int]) -> None:
-        self.team, self.model, self.counts = team, model, counts
-        self._chunk = max(_POINTS_IN_A_CHUNK // (model.order + 1) ** 3, 1)
+    def __init__(self, team: Team, problem: Problem, counts: list[int]) -> None:
+        """`counts` is the whole mesh's cells by shape."""
+        self.team, self.problem, self.counts = team, problem, counts
+        self.shapes = [shape for shape, count in enumerate(counts) if count]
+        self._cells_in_a_chunk = max(_POINTS_IN_A_CHUNK // (problem.order + 1) ** 3, 1)
+
+    def sizes(self, shape: int) -> list[int]:
+        """Of each rank's slab."""
+        return slab_sizes(self.counts[shape], self.team.size)
 
     def own(self, shape: int) -> range:
         """This rank's slab, as positions among the cells of that shape."""
-        return range(*slab_edges(self.counts[shape], self.team.size)[self.team.rank :][:2])
+        sizes = self.sizes(shape)
+        start = sum(sizes[: self.team.rank])
+        return range(start, start + sizes[self.team.rank])
 
-    def collect(self, values_of: Callable[[Array, int], Array]) -> Iterator[tuple[int, int, Array]]:
-        """Yields a shape, a row of this rank's slab and the values from there on. Every rank must run it to its end."""
-        for shape, rows, wanted in self._rounds():
-            sent = [(self.model.ids[cells], values_of(cells, shape)) for cells in wanted]
+    def collect(self, values_of: ValuesOf) -> Iterator[Chunk]:
+        """This rank's slabs, from the ranks that hold their cells. Every rank must run it to its end."""
+        for each in self._rounds():
+            sent = [(self.problem.ids[cells], values_of(cells, each.shape)) for cells in each.cells_by_rank]
             ids, values = map(np.concatenate, zip(*self.team.swap(sent)))
-            if len(rows):
-                yield (
-                    shape,
-                    rows.start - self.own(shape).start,
-                    values if self.team.size == 1 else values[np.argsort(ids)],
-                )
+            if len(ids):
+                first = each.own_ids.start - self.own(each.shape).start
+                in_order = values if self.team.size == 1 else values[np.argsort(ids)]
+                yield Chunk(each.shape, slice(first, first + len(ids)), in_order)
+
+    @contextmanager
+    def collecting(self, values_of: ValuesOf) -> Iterator[Iterator[Chunk]]:
+        """For writing the chunks as they come. An error on one rank is raised on all."""
+        chunks = self.collect(values_of)
+        with self.team.together():
+            try:
+                yield chunks
+            finally:
+                for _ in chunks:  # after a failure, the other ranks still wait for this one's cells
+                    pass
 
     def distribute(self, read: Callable[[int, int, int], Array], put: Callable[[Array, Array], None]) -> None:
         """The reverse: each rank reads its slab with read(shape, start, stop), and the cells' owners get them."""
-        for shape, rows, wanted in self._rounds():
+        for each in self._rounds():
             with self.team.together():
-                values = read(shape, rows.start, rows.start + len(rows))
-            asked = self.team.swap([self.model.ids[cells] for cells in wanted])
-            for cells, found in zip(wanted, self.team.swap([values[ids - rows.start] for ids in asked])):
-                put(cells, found)
+                values = read(each.shape, each.own_ids.start, each.own_ids.stop)
+            asked_for = self.team.swap([self.problem.ids[cells] for cells in each.cells_by_rank])
+            answers = self.team.swap([values[ids - each.own_ids.start] for ids in asked_for])
+            for cells, answer in zip(each.cells_by_rank, answers):
+                put(cells, answer)
 
-    def _rounds(self) -> Iterator[tuple[int, range, list[Array]]]:
-        """A chunk of this rank's slab, and this rank's cells in every rank's chunk."""
-        for shape, count in enumerate(self.counts):
-            cells = np.flatnonzero(self.model.shapes == shape)
-            ids, edges = self.model.ids[cells], slab_edges(count, self.team.size)
-            for first in range(0, int(np.diff(edges).max()), self._chunk):
-                starts = np.minimum(edges[:-1] + first, edges[1:])
-                stops = np.minimum(starts + self._chunk, edges[1:])
-                wanted = [cells[a:b] for a, b in zip(np.searchsorted(ids, starts), np.searchsorted(ids, stops))]
-                yield shape, range(starts[self.team.rank], stops[self.team.rank]), wanted
+    def _rounds(self) -> Iterator[_Round]:
+        for shape in self.shapes:
+            cells = np.flatnonzero(self.problem.shapes == shape)
+            ids, sizes = self.problem.ids[cells], self.sizes(shape)
+            slab_ends = np.cumsum(sizes)
+            for first in range(0, max(sizes), self._cells_in_a_chunk):
+                starts = np.minimum(slab_ends - sizes + first, slab_ends)
+                stops = np.minimum(starts + self._cells_in_a_chunk, slab_ends)
+                spans = zip(np.searchsorted(ids, starts), np.searchsorted(ids, stops))
+                own_ids = range(starts[self.team.rank], stops[self.team.rank])
+                yield _Round(shape, own_ids, [cells[start:stop] for start, stop in spans])

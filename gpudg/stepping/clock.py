@@ -27,18 +27,12 @@ class Clock:
 
     def aim(self, target: float, longest_step: float) -> None:
         """Carries on with the same steps if they lead to this target, as they do in a resumed run."""
-        same = isclose(target, self.end, rel_tol=1e-13) and self.count == steps_between(
-            self.start, target, longest_step
-        )
-        if same:
-            self.end = target
-        else:
-            self.start, self.end, self.count, self.done = (
-                self.now,
-                target,
-                steps_between(self.now, target, longest_step),
-                0,
-            )
+        same_count = self.count == steps_between(self.start, target, longest_step)
+        if not (same_count and isclose(target, self.end, rel_tol=1e-13)):
+            self.start = self.now
+            self.count = steps_between(self.start, target, longest_step)
+            self.done = 0
+        self.end = target
 
     def take(self, most: int) -> Array:
         """The times that bound the next steps."""

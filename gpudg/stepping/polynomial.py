@@ -57,6 +57,31 @@ class Polynomial:
         return weights
 
 
+@dataclass(frozen=True)
+class Scheme:
+    """How a stepper steps. Level 0 is the coarsest, and each further level halves the step."""
+
+    polynomial: Polynomial
+    time_unit: float  # near the finest step; the kernels' tables are scaled by it
+    level_count: int = 1
+
+    @property
+    def terms(self) -> int:
+        """Passes in a step."""
+        return self.polynomial.degree
+
+    @property
+    def finest_level(self) -> int:
+        return self.level_count - 1
+
+    def finest_steps_in(self, level: int) -> float:
+        return 2.0 ** (self.finest_level - level)
+
+    def term_weights(self, level: int) -> Array:
+        """What a level's step multiplies each term by. Terms are made with the finest step, on every level."""
+        return np.array(self.polynomial.coefficients) * self.finest_steps_in(level) ** np.arange(self.terms + 1)
+
+
 @cache
 def fitted() -> dict[str, Any]:
     return json.loads(FITTED_FILE.read_text())

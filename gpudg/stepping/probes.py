@@ -4,101 +4,119 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.model import FIELDS
-from gpudg.backends.protocol import PROBE, Backend, DeviceArray, Launch
+from gpudg.backends.kernels import PROBE
+from gpudg.backends.protocol import Arguments, Backend, DeviceArray, Launch
 from gpudg.bernstein.shapes import reference
-from gpudg.discrete.layout import Layout, interleave
-from gpudg.stepping.polynomial import Polynomial
-from gpudg.support.arrays import Array, padded, runs
+from gpudg.discrete.batches import interleave
+from gpudg.discrete.layout import Layout
+from gpudg.discrete.problem import Problem
+from gpudg.stepping.polynomial import Scheme
+from gpudg.support.arrays import Array, groups_by, padded
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Group:
-    """The entries in one batch of cells."""
+    """The receivers' entries in one batch of cells."""
 
     entries: Array
     level: int
     blocks: int
-    arguments: dict[str, object]
-    samples: DeviceArray
+    arguments: Arguments
+    samples: DeviceArray  # [step][row][block][field][lane]
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """What this rank's cells add to the receivers that they hold."""
+
+    receivers: Array
+    values: Array  # (those receivers, samples, fields), physical
+
+
+def _rows_in_a_step(scheme: Scheme, dense: bool) -> int:
+    """A step records the state at its end. A dense one first records each term of its series."""
+    return scheme.terms + 1 if dense else 1
+
+
+def values_in_a_step(problem: Problem, scheme: Scheme, dense: bool) -> int:
+    """That one coarse step records."""
+    own_steps = 2 ** problem.levels[problem.receivers.cells].astype(int)
+    return problem.FIELDS * _rows_in_a_step(scheme, dense) * int(own_steps.sum())
 
 
 class Probes:
-    """A step records the state at its end. A `dense` one also records each term of its series."""
+    def __init__(self, layout: Layout, backend: Backend, scheme: Scheme, dense: bool, capacity: int) -> None:
+        """There is room for `capacity` coarse steps."""
+        self._layout, self._problem, self._backend, self._scheme = layout, layout.problem, backend, scheme
+        self._lanes = backend.lanes(PROBE)
+        self._rows = _rows_in_a_step(scheme, dense)
+        cells = self._problem.receivers.cells
+        by_batch = groups_by([layout.batch_of[cells]], within=layout.row_of[cells])
+        self._groups = [self._upload(entries, capacity) for entries in by_batch]
 
-    def __init__(
-        self,
-        layout: Layout,
-        backend: Backend,
-        stability: Polynomial,
-        level_count: int,
-        dense: bool,
-        capacity: int,
-    ) -> None:
-        self._model, self._backend, self._stability = layout.model, backend, stability
-        self._lanes, self._top = backend.lanes(PROBE), level_count - 1
-        self._rows = stability.degree + 1 if dense else 1
-        points = self._model.receivers
-        order = np.lexsort((layout.row_of[points.cells], layout.batch_of[points.cells]))
-        self._groups = []
-        for run in runs(layout.batch_of[points.cells[order]]):
-            entries = order[run]
-            batch = layout.cells[layout.batch_of[points.cells[entries[0]]]]
-            block, lane = np.divmod(layout.row_of[points.cells[entries]], batch.lanes)
-            starts = padded(batch.state_start + block * (FIELDS * batch.size * batch.lanes) + lane, self._lanes)
-            weights = reference(batch.shape, self._model.order).evaluate(points.coordinates[entries])
-            stride = self._rows * FIELDS * len(starts)
-            arguments = {
-                "starts": backend.upload(starts), "stride": batch.lanes, "size": batch.size,
-                "weights": backend.upload(interleave(weights, self._lanes)), "sample_stride": stride,
-            }  # fmt: skip
-            samples = backend.zeros((capacity << batch.level) * stride)
-            self._groups.append(_Group(entries, batch.level, len(starts) // self._lanes, arguments, samples))
+    def launches(self, coarsest: int, term: int, values: DeviceArray, clocks: DeviceArray) -> list[Launch]:
+        """The term after the last stands for the state at the end of the step."""
+        row = term - (self._scheme.terms + 1 - self._rows)
+        launches = []
+        for group in self._groups:
+            if group.level >= coarsest and row >= 0:
+                row_size = group.blocks * self._problem.FIELDS * self._lanes
+                own = {"values": values, "clock": clocks[group.level :], "samples": group.samples[row * row_size :]}
+                launches.append(Launch(PROBE, group.blocks, group.arguments | own))
+        return launches
 
-    def launches(self, level: int, term: int, values: DeviceArray, clock: DeviceArray) -> list[Launch]:
-        """Term `degree` stands for the state at the end of the step."""
-        row = term - (self._stability.degree + 1 - self._rows)
-        return [
-            Launch(
-                PROBE,
-                g.blocks,
-                g.arguments
-                | {
-                    "values": values,
-                    "clock": clock,
-                    "samples": g.samples[row * g.blocks * FIELDS * self._lanes :],
-                },
-            )
-            for g in self._groups
-            if g.level == level and row >= 0
-        ]
+    def collect(self, steps: Array | None, fractions: Array | None = None) -> Shares:
+        """Samples at the ends of these coarse steps of the batch, or at `fractions` of them.
 
-    def collect(self, steps: Array | None, fractions: Array | None = None) -> tuple[Array, Array]:
-        """The receivers on this rank, and their share of p and u as (receivers, samples, 4).
-
-        The samples are at the ends of these coarse steps of the batch, or at `fractions` of them.
         With no steps there is one sample, of the state that was last refreshed.
         """
-        points = self._model.receivers
+        points, fields = self._problem.receivers, self._problem.FIELDS
         receivers, rows = np.unique(points.numbers, return_inverse=True)
-        found = np.zeros((len(receivers), 1 if steps is None else len(steps), FIELDS))
-        for group, wait in [(group, self._backend.fetch(group.samples)) for group in self._groups]:
-            table = wait().reshape(-1, self._rows, group.blocks, FIELDS, self._lanes)
-            if steps is None or fractions is None:
-                values = table[[0] if steps is None else ((steps + 1) << group.level) - 1, -1].astype(float)
-            else:
-                values = self._within(table, group.level, steps, fractions)
-            values = values.transpose(1, 3, 0, 2).reshape(group.blocks * self._lanes, -1, FIELDS)[: len(group.entries)]
-            values *= points.shares[group.entries, None, None]
-            values[:, :, 1:] /= self._model.impedance(points.cells[group.entries])[:, None, None]
+        found = np.zeros((len(receivers), 1 if steps is None else len(steps), fields))
+        waits = [self._backend.fetch(group.samples) for group in self._groups]
+        for group, wait in zip(self._groups, waits):
+            table = wait().reshape(-1, self._rows, group.blocks, fields, self._lanes)
+            by_sample = self._samples(table, group.level, steps, fractions)
+            by_lane = by_sample.transpose(1, 3, 0, 2).reshape(group.blocks * self._lanes, -1, fields)
+            values = by_lane[: len(group.entries)] * points.shares[group.entries, None, None]
+            values /= self._problem.field_scales(points.cells[group.entries])[:, None]
             np.add.at(found, rows[group.entries], values)
-        return receivers, found
+        return Shares(receivers, found)
 
-    def _within(self, table: Array, level: int, steps: Array, fractions: Array) -> Array:
-        """P(fraction dt L) q, which is a shorter step and so just as stable and accurate."""
-        own = np.minimum((fractions * 2**level).astype(int), 2**level - 1)
-        weights = self._stability.part_way(2.0 ** (self._top - level), fractions * 2**level - own)
-        rows = (steps << level) + own
+    def _upload(self, entries: Array, capacity: int) -> _Group:
+        layout, points = self._layout, self._problem.receivers[entries]
+        batch = layout.cells[layout.batch_of[points.cells[0]]]
+        blocks, lanes = np.divmod(layout.row_of[points.cells], batch.lanes)
+        starts = padded(batch.state_start + blocks * batch.block_size + lanes, self._lanes)
+        weights = reference(batch.shape, self._problem.order).evaluate(points.coordinates)
+        step_size = self._rows * self._problem.FIELDS * len(starts)
+        return _Group(
+            entries=entries,
+            level=batch.level,
+            blocks=len(starts) // self._lanes,
+            arguments={
+                "starts": self._backend.upload(starts),
+                "stride": batch.lanes,
+                "size": batch.size,
+                "fields": self._problem.FIELDS,
+                "weights": self._backend.upload(interleave(weights, self._lanes)),
+                "sample_stride": step_size,
+            },
+            samples=self._backend.zeros(capacity * 2**batch.level * step_size),
+        )
+
+    def _samples(self, table: Array, level: int, steps: Array | None, fractions: Array | None) -> Array:
+        """From (own steps, rows, ...) to (samples, ...)."""
+        if steps is None:
+            return table[:1, -1]
+        own_steps = 2**level  # in a coarse one
+        if fractions is None:
+            return table[(steps + 1) * own_steps - 1, -1]
+        # P(fraction dt L) q is a shorter step, and so just as stable and accurate.
+        whole_steps = np.minimum((fractions * own_steps).astype(int), own_steps - 1)
+        beyond = fractions * own_steps - whole_steps
+        weights = self._scheme.polynomial.part_way(self._scheme.finest_steps_in(level), beyond)
+        rows = steps * own_steps + whole_steps
         total = np.zeros((len(rows), *table.shape[2:]))
         for term, weight in enumerate(weights.T):
             total += weight[:, None, None, None] * table[rows, term]

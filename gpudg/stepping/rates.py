@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.model import NO_WALL, Model
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
 from gpudg.discrete.integrals import gauss_points
+from gpudg.discrete.kinds import Mapping
+from gpudg.discrete.problem import NO_WALL, Problem
+from gpudg.mesh.faces import SIDES, cell_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, fitted, polynomial
 from gpudg.support.arrays import Array, chunks
@@ -30,17 +32,17 @@ class Rates:
         return self.waves + self.damping + self.walls
 
 
-def face_vectors(shape: int, order: int, warped: bool, geometry: Geometry) -> Array:
+def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -> Array:
     """Each face's normal times its trace constant, as (cells, points, faces, 3).
 
     The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points.
     """
     faces, n = reference(shape).faces, order + 1
-    if warped:
-        outermost = gauss_points(shape, order)[0].reshape(n, n, n, 3)[::order, ::order, ::order].reshape(-1, 3)
-        tangents = geometry.tangents(shape, outermost)
-    else:
+    if mapping is Mapping.AFFINE:
         tangents = geometry.edges()[:, None]
+    else:
+        grid = gauss_points(shape, order)[0].reshape(n, n, n, 3)
+        tangents = geometry.tangents(shape, grid[::order, ::order, ::order].reshape(-1, 3))
     normals = np.array([n * (order + _TRACE_DIMENSION[shape][face.is_quad]) * face.normal for face in faces])
     return normals @ cofactors(tangents) / np.abs(determinants(tangents))[..., None, None]
 
@@ -56,38 +58,42 @@ def face_measures(vectors: Array) -> Array:
     )
 
 
-def cell_rates(model: Model) -> Rates:
-    rates, shares = np.zeros(len(model)), np.zeros((len(model), 6))
-    for shape, name in enumerate(SHAPE_NAMES):
-        weights = fitted()["rate_weights"][name][model.order - 1]
-        sides = [face.side for face in reference(shape).faces]
-        for warped in (False, True):
-            members = np.flatnonzero((model.shapes == shape) & (model.warped == warped))
-            for cells in (members[part] for part in chunks(len(members), 4096)):
-                vectors = face_vectors(shape, model.order, warped, model.geometry(cells))
-                rates[cells] = (face_measures(vectors) @ weights).max(axis=1) * model.speed[cells]
-                shares[cells[:, None], sides] = np.linalg.norm(vectors[:, 0], axis=-1)
-
-    # The weights are for a cell among its mirror images. Where its waves leave and do not return, as
-    # they do from a sliver into large neighbours, it is half as stiff.
-    reflected = np.where(model.wall_numbers == NO_WALL, np.abs(model.reflection), 1)
-    answered = np.minimum(rates[model.neighbours // 6 % len(model)] / rates[:, None], 1) * (model.neighbours >= 0)
-    shares /= shares.sum(axis=1, keepdims=True)
+def cell_rates(problem: Problem) -> Rates:
+    mirrored, shares = _rates_among_mirror_images(problem)
+    # Where a cell's waves leave and do not return, as they do from a sliver into large neighbours, it is half as stiff.
+    reflected = np.where(problem.wall_numbers == NO_WALL, np.abs(problem.reflection), 1)
+    neighbour_rates = np.where(problem.neighbours >= 0, mirrored[cell_of(problem.neighbours)], 0)
+    answered = np.minimum(neighbour_rates / mirrored[:, None], 1)
     returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1)
-    rates *= (1 + returned) / 2
+    waves = mirrored * ((1 + returned) / 2)
+    return Rates(waves=waves, damping=problem.damping, walls=_wall_rates(problem), shares=shares)
 
+
+def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:
+    """As (cells,), and the share of that which each side accounts for, as (cells, sides)."""
+    rates, shares = np.zeros(len(problem)), np.zeros((len(problem), SIDES))
+    for kind, members in problem.by_kind():
+        weights = fitted()["rate_weights"][SHAPE_NAMES[kind.shape]][problem.order - 1]
+        for part in chunks(len(members), 4096):
+            cells = members[part]
+            vectors = face_vectors(kind.shape, problem.order, kind.mapping, problem.geometry(cells))
+            rates[cells] = (face_measures(vectors) @ weights).max(axis=1) * problem.speed[cells]
+            shares[cells[:, None], sides_of_shape(kind.shape)] = np.linalg.norm(vectors[:, 0], axis=-1)
+    return rates, shares / shares.sum(axis=1, keepdims=True)
+
+
+def _wall_rates(problem: Problem) -> Array:
     stability = polynomial(GLOBAL_DEGREE)
-    walls = [
-        stability.reach / stability.stable_steps(np.array(wall.poles)).min() if wall.poles else 0
-        for wall in model.walls
-    ]
-    wall_rates = _WALL_COUPLING * np.array([*walls, 0])[model.wall_numbers].max(axis=1)
-    return Rates(waves=rates, damping=model.damping, walls=wall_rates, shares=shares)
+    by_wall = np.zeros(len(problem.walls) + 1)  # the last is for NO_WALL
+    for number, wall in enumerate(problem.walls):
+        if wall.poles:
+            by_wall[number] = stability.reach / stability.stable_steps(np.array(wall.poles)).min()
+    return _WALL_COUPLING * by_wall[problem.wall_numbers].max(axis=1)
 
 
-def around(model: Model, values: Array, reduce: np.ufunc = np.maximum) -> Array:
-    """The largest, or least, value among each cell and its neighbours."""
+def around(problem: Problem, values: Array, reduce: np.ufunc = np.maximum) -> Array:
+    """The largest, or least, of the (cells,) values among each cell and its neighbours."""
     result = values.copy()
-    for across in model.neighbours.T:
-        reduce(result, np.where(across >= 0, values[across // 6], values), out=result)
+    for across in problem.neighbours.T:
+        reduce(result, np.where(across >= 0, values[cell_of(across)], values), out=result)
     return result

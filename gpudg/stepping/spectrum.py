@@ -3,22 +3,19 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.model import FIELDS, Model, Points
 from gpudg.backends.cpu import CpuBackend
-from gpudg.backends.numpy_backend import NumpyBackend
-from gpudg.backends.protocol import TICK, WATCH, Backend
-from gpudg.bernstein.shapes import reference
-from gpudg.discrete.integrals import times
+from gpudg.backends.kernels import TICK, WATCH
+from gpudg.backends.protocol import Backend
+from gpudg.discrete.problem import Points, Problem
 from gpudg.errors import InputError
-from gpudg.mesh.connect import scramble
-from gpudg.stepping.polynomial import LOCAL_DEGREE, Polynomial, polynomial
+from gpudg.stepping.operator import Operator
+from gpudg.stepping.polynomial import Polynomial
 from gpudg.stepping.rates import around
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
-from gpudg.support.arrays import Array
+from gpudg.stepping.stepper import kernels_for, make_layout
+from gpudg.support.arrays import Array, scramble
 
 _PATCH_SHARE, _PATCH_UNKNOWNS = 0.03, (30_000, 400_000)
 _FEWEST_PATCH_CELLS = 64
@@ -46,7 +43,10 @@ class Spectrum:
         # bound's step. Every field would decay in the end, but a rough one only after growing a hundredfold.
         while longest > 1.001 * safe:
             middle = (safe + longest) / 2
-            safe, longest = (safe, middle) if _gains(stability, middle * self.projection) else (middle, longest)
+            if _gains(stability, middle * self.projection):
+                longest = middle
+            else:
+                safe = middle
         return safe
 
 
@@ -56,65 +56,46 @@ def _gains(stability: Polynomial, matrix: Array) -> bool:
     return bool(np.linalg.norm(stability.of_matrix(matrix), 2) > _MOST_GAIN * max(short, 1))
 
 
-def estimate_spectrum(model: Model, rates: Array, compiled: bool) -> Spectrum:
+def estimate_spectrum(problem: Problem, rates: Array, may_use_cpu_kernels: bool) -> Spectrum:
     """Always on the host and in double precision, so the step is the same on every back end."""
-    order = np.argsort(
-        -np.maximum(rates, 0.85 * around(model, np.maximum(rates, 0.85 * around(model, rates)))),
-        kind="stable",
-    )
-    unknowns = np.cumsum(model.cell_unknowns()[order])
-    count = max(
-        int(np.searchsorted(unknowns, np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS), "right")),
-        _FEWEST_PATCH_CELLS,
-    )
-    other_rate = float(rates[order[count:]].max(initial=0))
-    if other_rate > 0.92 * rates.max():
-        return Spectrum(None, float(rates.max()), float(rates.max()))
-    patch = replace(model.part(np.sort(order[:count])), sources=Points(), receivers=Points())
-    apply, size = operator(patch, 1 / rates.max(), _quickest_backend(patch) if compiled else None)
-    return Spectrum(_arnoldi(apply, size, _ITERATIONS) * rates.max(), float(rates.max()), other_rate)
+    fastest = float(rates.max())
+    in_patch = _stiffest_patch(problem, rates)
+    other_rate = float(rates[~in_patch].max(initial=0))
+    if other_rate > 0.92 * fastest:  # the patch would not set the step
+        return Spectrum(projection=None, patch_rate=fastest, other_rate=fastest)
+    patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points())
+    operator = Operator(patch, 1 / fastest, _cached_cpu_backend(patch) if may_use_cpu_kernels else None)
+    projection = _arnoldi(operator, operator.size, _ITERATIONS) * fastest
+    return Spectrum(projection=projection, patch_rate=fastest, other_rate=other_rate)
 
 
-def _quickest_backend(model: Model) -> Backend | None:
+def _stiffest_patch(problem: Problem, rates: Array) -> Array:
+    """Whether each cell is in it. A stiff cell brings two layers of neighbours along."""
+    urgency = rates
+    for _ in range(2):
+        urgency = np.maximum(rates, 0.85 * around(problem, urgency))
+    most_urgent_first = np.argsort(-urgency, kind="stable")
+    unknowns = np.cumsum(problem.cell_unknowns()[most_urgent_first])
+    allowed = np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS)
+    count = max(int(np.searchsorted(unknowns, allowed, "right")), _FEWEST_PATCH_CELLS)
+    in_patch = np.zeros(len(problem), bool)
+    in_patch[most_urgent_first[:count]] = True
+    return in_patch
+
+
+def _cached_cpu_backend(problem: Problem) -> Backend | None:
     """The CPU's kernels if they are in the cache. They are not worth compiling for this."""
     with suppress(InputError):
         backend = CpuBackend(threads=1)
-        if backend.is_cached(kernels := kernels_for(make_layout(model, backend), 1) - {WATCH, TICK}):
+        kernels = kernels_for(make_layout(problem, backend), 1) - {WATCH, TICK}
+        if backend.is_cached(kernels):
             backend.load(kernels)
             return backend
     return None
 
 
-def operator(model: Model, time_unit: float, backend: Backend | None = None) -> tuple[Callable[[Array], Array], int]:
-    """The operator times `time_unit`, on coordinates whose squares sum to about the energy; and their count."""
-    model = replace(model, levels=0 * model.levels)
-    backend = backend or NumpyBackend()
-    layout = make_layout(model, backend)
-    stepper = Stepper(layout, backend, polynomial(LOCAL_DEGREE), time_unit, 1)
-    weights = np.sqrt(model.volumes / (model.impedance(np.arange(len(model))) * model.speed))
-    parts: list[tuple[Any, ...]] = []  # a batch, each of its rows' scale, and its matrices from and to modes
-    for batch in layout.cells:
-        cell = reference(batch.shape, model.order)
-        scale = weights[batch.cells, None, None] / np.sqrt(cell.quadrature()[1].sum()) * np.ones((FIELDS, 1))
-        parts.append((batch, scale, cell.to_bernstein.T, cell.to_modes.T))
-    for wall in (wall for wall in layout.walls if wall.state_count):
-        cells = np.repeat(wall.faces // 6, layout.face_sizes(wall.faces))
-        parts.append((wall, weights[cells, None] / (model.order + 1) ** 2, *[np.eye(wall.state_count)] * 2))
-    ends = np.cumsum([scale.size * len(to_state) for _, scale, to_state, _ in parts])
-    rows = [np.divmod(np.arange(len(scale)), batch.lanes) for batch, scale, _, _ in parts]
-
-    def apply(vector: Array) -> Array:
-        for (batch, scale, to_state, _), at, values in zip(parts, rows, np.split(vector, ends[:-1])):
-            batch.view(stepper.state)[at] = times(values.reshape(*scale.shape[:-1], -1) / scale, to_state)
-        stepper.refresh()
-        stepper.first_pass(1)
-        images = (times(batch.view(stepper.work)[at], back) * scale for (batch, scale, _, back), at in zip(parts, rows))
-        return np.concatenate([image.ravel() for image in images])
-
-    return apply, int(ends[-1])
-
-
 def ritz_values(apply: Callable[[Array], Array], size: int, iterations: int) -> Array:
+    """Estimates of the outermost eigenvalues."""
     return np.linalg.eigvals(_arnoldi(apply, size, iterations))
 
 

@@ -47,3 +47,33 @@ def padded(values: Array, multiple: int, fill: float | None = None) -> Array:
     if fill is not None:
         extra[...] = fill
     return np.concatenate([values, extra])
+
+
+def blocks_for(count: int, size: int) -> int:
+    """How many blocks of this size hold `count` items."""
+    return -(-count // size)
+
+
+def find_sorted(known: Array, wanted: Array) -> tuple[Array, Array]:
+    """Where each wanted value is in a sorted array, and whether it is there at all."""
+    if not len(known):
+        return np.zeros(wanted.shape, np.int64), np.zeros(wanted.shape, bool)
+    places = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    return places, known[places] == wanted
+
+
+def groups_by(keys: list[Array], within: Array) -> list[Array]:
+    """The items that agree in every key, group by group. Groups are sorted by their keys, and items by `within`."""
+    if not len(within):
+        return []
+    order = np.lexsort((within, *reversed(keys)))
+    changes = np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
+    return np.split(order, np.flatnonzero(changes) + 1)
+
+
+def scramble(values: Array) -> Array:
+    """A 64-bit mix of integers, after SplitMix64."""
+    mixed = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return mixed ^ mixed >> np.uint64(31)

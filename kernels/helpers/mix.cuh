@@ -1,6 +1,6 @@
 // A weighted sum of gathered rows: a trace at another time, from its series in time.
 
-constexpr int MIX_ROWS = 7;  // as in protocol.py
+constexpr int MIX_ROWS = 7;  // as in backends/kernels.py
 
 KERNEL(mix, const real* rows, Index row_size, const real* weights, real* target) {
   Value sum = {};

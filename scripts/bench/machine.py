@@ -65,7 +65,7 @@ def measure_machine(backend: Any) -> Machine:
 
 
 def _cpu(backend: CpuBackend) -> Machine:
-    width = backend._runner.vector_bytes()
+    width = backend.runner.vector_bytes()
     library = backend.compiler.load(f"#define BYTES {width}\n{_CPU_SOURCE}")
     arrays = [(np.ones(_VALUES), np.full(_VALUES, 0.5)) for _ in range(backend.threads)]
     count = _VALUES * 8 // width

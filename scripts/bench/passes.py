@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.model import treated_as_warped
 from gpudg.bernstein.shapes import reference
+from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.layout import side_sizes
 from gpudg.driver.solver import Solver
 from scripts.cubes import cube, write_msh
@@ -51,16 +51,15 @@ def step_seconds(solver: Solver, steps: int = 1) -> float:
     """A whole step, with everything that it launches."""
     stepper, started = solver.stepper, time.perf_counter()
     stepper.advance(np.zeros(steps), solver.plan.step)
-    solver.backend.fetch(stepper._clocks)()
+    solver.backend.fetch(stepper.buffers.clocks)()
     return (time.perf_counter() - started) / steps
 
 
-def bytes_per_unknown(shape: int, warped: bool, order: int, value_bytes: int, write_allocate: bool) -> float:
+def bytes_per_unknown(kind: CellKind, order: int, value_bytes: int, write_allocate: bool) -> float:
     """The least traffic of a pass, averaged over a step. The work array is read and written in each
     pass and the state in every other; each trace is written and read; geometry and links are read.
     A CPU also reads the lines that it is about to write."""
-    warped = treated_as_warped(shape, warped, order)
-    sizes, unknowns = side_sizes(order)[shape], 4 * reference(shape, order).size
-    faces = int((sizes > 0).sum())
-    values = 3 * unknowns + (2 + write_allocate) * int(sizes.sum()) + (22 if warped else 10) + faces
-    return (value_bytes * values + 8 * faces) / unknowns
+    sizes, unknowns = side_sizes(order)[kind.shape], kind.unknowns(order)
+    trace_visits = 3 if write_allocate else 2
+    values = 3 * unknowns + trace_visits * int(sizes.sum()) + kind.geometry_size(order)
+    return (value_bytes * values + 8 * int((sizes > 0).sum())) / unknowns

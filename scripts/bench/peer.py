@@ -13,7 +13,7 @@ import numpy as np
 
 from gpudg.bernstein.shapes import reference
 from gpudg.mesh.assemble import assemble
-from gpudg.mesh.mesh import OUTER
+from gpudg.mesh.faces import OUTER
 from scripts.bench.machine import best_seconds
 from scripts.cubes import cube
 

@@ -5,9 +5,11 @@ from itertools import product
 
 import numpy as np
 
+from gpudg.acoustics.kinds import kind_for
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.discrete.kinds import Mapping
 from gpudg.driver.solver import Solver
 from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, in_turn, table, timings
@@ -54,7 +56,10 @@ def rates(bench: Bench) -> None:
 
     def share(shape: str, warped: bool, order: int, precision: str) -> float:
         traffic = bytes_per_unknown(
-            SHAPE_NAMES.index(shape), warped, order, 8 if precision == "double" else 4, backend.on_host
+            kind_for(SHAPE_NAMES.index(shape), Mapping.WARPED if warped else Mapping.AFFINE, order),
+            order,
+            8 if precision == "double" else 4,
+            backend.on_host,
         )
         return 100 * found[shape, warped, order, precision] * traffic / bandwidth
 

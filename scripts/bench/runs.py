@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import gpudg
+from gpudg.driver.sampling import batch_samples
 from gpudg.driver.solver import Solver
 from gpudg.stepping.levels import pass_costs
 from gpudg.stepping.rates import cell_rates
@@ -101,7 +102,7 @@ def _advance_seconds(solver: Solver) -> float:
     """For one step, with the receivers fetched and sampled as in a run."""
     started, steps = time.perf_counter(), solver.steps
     for edges in solver.march(solver.time + 2 * solver.plan.step):
-        solver.samples(edges)
+        batch_samples(solver, edges)
     return (time.perf_counter() - started) / (solver.steps - steps)
 
 

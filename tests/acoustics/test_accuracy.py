@@ -3,7 +3,7 @@ import pytest
 from helpers import STANDING_WAVE, box, case, cube_file, model_of, relative_error, solve
 
 import gpudg
-from gpudg.stepping.spectrum import operator
+from gpudg.stepping.operator import Operator
 
 SHAPES = ["tet", "hex", "prism", "pyramid", "hybrid"]
 
@@ -81,7 +81,8 @@ def test_the_spectrum_with_an_impedance_jump(order, wall):
         materials=materials,
         boundaries={"default": wall},
     )
-    apply, size = operator(model_of(data), 1.0)
+    apply = Operator(model_of(data), 1.0)
+    size = apply.size
     eigenvalues = np.linalg.eigvals(np.column_stack([apply(column) for column in np.eye(size)]))
     assert eigenvalues.real.max() < 1e-11 * np.abs(eigenvalues).max()
     plan = gpudg.Simulation(data)._solver.plan

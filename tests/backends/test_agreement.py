@@ -20,7 +20,7 @@ from scripts.studies import single_precision_error
 @pytest.mark.parametrize("order", range(1, 9))
 def test_every_kernel(compiled, order, precision):
     model = tiny_model(order)
-    assert len(set(zip(model.shapes, model.warped))) == (7 if order < 3 else 6)
+    assert len(set(model.kind_numbers)) == (7 if order < 3 else 6)
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
     assert disagreement(backend, model) < (1e-12 if precision == "double" else 2e-5)
 
@@ -54,7 +54,7 @@ def test_threads_that_take_each_others_work_change_nothing(monkeypatch):
     data = case(box("tet", 10), 0.1, 2, initial={"pressure": "sin(9*x*y + z)"}, output={"snapshots": 1})
     wanted = solve(data, overrides=["output.directory=one"])
     monkeypatch.setenv("OMP_NUM_THREADS", "5")
-    assert Solver(data).stepper._step._tasks.reshape(-1, 8)[:, 4].any()  # some launch is claimed in chunks
+    assert Solver(data).stepper.step._tasks.reshape(-1, 8)[:, 4].any()  # some launch is claimed in chunks
     assert_same_results(solve(data), wanted, 0)
 
 

@@ -11,17 +11,19 @@ from executor.host import HostKernel, KernelFault
 from helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
 
 import gpudg
+from gpudg.acoustics.kinds import all_kernels
 from gpudg.backends import host, source
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
+from gpudg.backends.kernels import GATHER, TICK
 from gpudg.backends.launch_shape import ARCHITECTURES, launch_shape
 from gpudg.backends.numpy_backend import NumpyBackend
-from gpudg.backends.protocol import GATHER, TICK, Launch, all_kernels
-from gpudg.driver.preparation import memory_needed
+from gpudg.backends.protocol import Launch
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model
 from gpudg.results.fields import Snapshots
-from gpudg.stepping.polynomial import polynomial
+from gpudg.stepping.memory import bytes_needed
+from gpudg.stepping.polynomial import Scheme, polynomial
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 from scripts.cubes import graded
 
@@ -135,7 +137,7 @@ def test_offsets_beyond_two_to_the_31(standin, machine):
     layout = make_layout(model_of(SMALL), backend)
     recorder = NumpyBackend(np.float32)
     recorder.lanes, recorder.record = backend.lanes, lambda stages: None
-    (launch,) = Stepper(layout, recorder, polynomial(6), 0.01, 1)._cells(0, 1)[0]
+    (launch,) = Stepper(layout, recorder, Scheme(polynomial(6), 0.01))._cells(0, 1)[0]
     backend.load(kernels_for(layout, 1))
     generator, lanes = np.random.default_rng(0), backend.lanes(launch.kernel)
     for name in ("old", "state", "traces_in"):
@@ -220,8 +222,8 @@ def test_the_memory_asked_for_is_what_is_taken(monkeypatch, local):
     monkeypatch.setattr(host, "_aligned_zeros", lambda *size: taken.append(allocate(*size)) or taken[-1])
     plan = solver.plan
     assert (plan.level_count > 1) == local
-    Stepper(solver.stepper.layout, solver.backend, plan.polynomial, plan.time_unit, plan.level_count)
-    assert memory_needed(solver.model, 8) == pytest.approx(sum(array.nbytes for array in taken), rel=0.04)
+    Stepper(solver.stepper.layout, solver.backend, plan.scheme)
+    assert bytes_needed(solver.stepper.layout, 8) == pytest.approx(sum(array.nbytes for array in taken), rel=0.04)
 
 
 def test_launch_shapes_fit_every_architecture():

@@ -6,22 +6,23 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from gpudg.acoustics.kinds import CELL_KINDS, all_kernels
+from gpudg.backends.kernels import cell_kernel
 from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
 from gpudg.backends.nvrtc import compile_for
-from gpudg.backends.protocol import all_kernels, cell_kernel
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("order", [None, *range(1, 9)])
+@pytest.mark.parametrize("order", range(9))
 def test_every_kernel_compiles_within_the_limits(order, dtype):
     if os.environ.get("CI") != "true":
         pytest.importorskip("cupy")
     for turn, kernel in enumerate(kernel for kernel in all_kernels(range(1, 9)) if kernel.order == order):
-        tuned = (order or 0) <= 5
+        tuned = order <= 5
         choices = ("sm_80", "sm_90") if tuned else EVERY
-        chosen = choices[(turn + (order or 0)) % len(choices)]
+        chosen = choices[(turn + order) % len(choices)]
         for architecture in EVERY if os.environ.get("GPUDG_ALL_ARCHITECTURES") else [chosen]:
             found = compile_for(kernel, dtype, architecture)
             assert found.shared_bytes <= ARCHITECTURES[architecture].shared_per_block
@@ -34,7 +35,7 @@ def test_every_kernel_compiles_within_the_limits(order, dtype):
 @pytest.mark.filterwarnings("ignore")
 def test_our_options_pass_through_cupys_own_compiler():
     compiler = pytest.importorskip("cupy.cuda.compiler")
-    kernel = cell_kernel(0, False, 1)
+    kernel = cell_kernel(CELL_KINDS[0], 1)
     text = launch_shape(kernel, np.float64, ARCHITECTURES["sm_80"]).source(kernel, np.float64)
     with mock.patch.object(compiler, "_get_arch_for_options_for_nvrtc", lambda arch=None: ("-arch=sm_80", "cubin")):
         assert compiler.compile_using_nvrtc(text, (*NVRTC_OPTIONS, "-ftz=true"), "80")[0][:4] == b"\x7fELF"

@@ -69,7 +69,7 @@ def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     wanted = solve(data, overrides=["output.directory=one"])
     # The executor's device memory is the host's, so any MPI can take its pointers.
     Path("trusting.py").write_text(
-        "import runpy, gpudg.driver.solver\ngpudg.driver.solver.check_cuda_aware = lambda: None\n"
+        "import runpy, gpudg.driver.startup\ngpudg.driver.startup.check_cuda_aware = lambda: None\n"
         "runpy.run_module('executor.cupy_standin', run_name='__main__', alter_sys=True)\n"
     )
     call("run", save(data), "--set=backend=cuda", ranks=ranks, module="trusting")

@@ -9,9 +9,9 @@ from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.elements import Elements
+from gpudg.mesh.faces import OUTER
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.locate import locate
-from gpudg.mesh.mesh import OUTER
 from scripts.cubes import cube
 
 CUBE = Hexahedron(1).vertices

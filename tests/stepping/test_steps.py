@@ -7,9 +7,10 @@ from helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, r
 import gpudg
 from gpudg.bernstein.shapes import reference
 from gpudg.driver.solver import Solver
+from gpudg.stepping.operator import Operator
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
 from gpudg.stepping.rates import cell_rates
-from gpudg.stepping.spectrum import operator, ritz_values
+from gpudg.stepping.spectrum import ritz_values
 from scripts.cubes import graded
 from scripts.fit_stepping import ENVELOPE
 
@@ -33,7 +34,8 @@ def test_the_bound_holds_on_random_meshes(shape, order):
         shear = (np.eye(3) + 0.3 * generator.normal(size=(3, 3))) * generator.permutation([1, 1, squash])[:, None]
         mesh = cube_file(shape, 2, warp=warp, scramble=True, move=lambda points, shear=shear: points @ shear)
         model = model_of(case(mesh, 1, order, boundaries={"default": wall}))
-        eigenvalues = ritz_values(*operator(model, 1 / cell_rates(model).total.max()), 40)
+        operator = Operator(model, 1 / cell_rates(model).total.max())
+        eigenvalues = ritz_values(operator, operator.size, 40)
         for stability in map(polynomial, (LOCAL_DEGREE, GLOBAL_DEGREE)):
             assert stability.stable_steps(eigenvalues).min() > 0.99 * stability.reach
 

@@ -1,36 +1,16 @@
-"""Receivers' names and positions, from the case or from a table."""
+"""Receivers' names and positions, from a table."""
 
 from pathlib import Path
 
 import numpy as np
 
-from gpudg.case.problems import Key, Problems
-from gpudg.case.schema import Case
 from gpudg.errors import InputError
 from gpudg.support.text import is_number, read_table
 
 Position = tuple[float, ...]
 
 
-def list_receivers(case: Case, problems: Problems, warnings: list[str]) -> dict[str, tuple[Key, Position]]:
-    """Each receiver's position, and the key to blame if it is wrong."""
-    found: dict[str, tuple[Key, Position]] = {}
-    for name, entry in case.receivers.items():
-        key = ("receivers", name)
-        try:
-            if isinstance(entry, str) and name != "file":
-                raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
-            listed = _read_positions(Path(entry), warnings) if isinstance(entry, str) else [(name, entry)]
-            for label, point in listed:
-                if label in found:
-                    raise InputError(f"two receivers are called {label!r}. Rename one.")
-                found[label] = (key, point)
-        except InputError as error:
-            problems.add(key, str(error))
-    return found
-
-
-def _read_positions(path: Path, warnings: list[str]) -> list[tuple[str, Position]]:
+def read_positions(path: Path, warnings: list[str]) -> list[tuple[str, Position]]:
     rows = read_table(path)
     labels = [[field.lower().replace("[", "(").split("(")[0].strip() for field in row] for _, row in rows[:20]]
     header = next((n for n, row in enumerate(labels) if {"x", "y", "z"} <= set(row)), None)

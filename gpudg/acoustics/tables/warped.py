@@ -1,4 +1,4 @@
-"""Compile-time constants of the three kernels for warped cells."""
+"""For warped_hex.cuh, warped_prism.cuh and pyramid.cuh. Each kernel has a map of its scratch space."""
 
 import numpy as np
 
@@ -8,13 +8,43 @@ from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_basis, face_quadrature
 from gpudg.support.arrays import Array
 
+_FIELDS = 4
 
-def tables(cell: ReferenceCell) -> list[str]:
+
+def _common_scratch(cell: ReferenceCell) -> int:
+    """As in warped_faces.cuh."""
+    map_size, normal_size = 21, 9
+    return map_size + normal_size * cell.face_count + cell.trace_size
+
+
+def hex_scratch(cell: ReferenceCell) -> int:
+    grid = _FIELDS * cell.size
+    planes = _FIELDS * cell.trace_size
+    return _common_scratch(cell) + grid + max(grid, planes)
+
+
+def prism_scratch(cell: ReferenceCell) -> int:
+    n = cell.order + 1
+    metrics = 24 * n
+    slopes = n * 2 * _FIELDS * len(simplex.exponents(2, cell.order - 1))
+    planes = 3 * _FIELDS * n**2
+    return _common_scratch(cell) + metrics + slopes + 2 * _FIELDS * cell.size + planes
+
+
+def pyramid_scratch(cell: ReferenceCell) -> int:
+    n = cell.order + 1
+    metrics = 25
+    sides = 4 * len(simplex.exponents(2, cell.order))
+    base = _FIELDS * n**2
+    return _common_scratch(cell) + metrics + sides + 2 * _FIELDS * cell.size + base + 4 * base
+
+
+def hex_tables(cell: ReferenceCell) -> list[str]:
+    """The other two shapes use these too."""
     order, n = cell.order, cell.order + 1
     x, w = interval.gauss_jacobi(n)
     derivative = interval.basis_derivative(order, x) @ interval.from_gauss(order)
     lifts = _end_lifts(order)
-    own = {"hex": lambda _: [], "prism": _prism, "pyramid": _pyramid}[cell.name](cell)
     return [
         c_table("FACE_SIDES", [face.side for face in cell.faces], "short"),
         c_table("FACE_IS_QUAD", [face.is_quad for face in cell.faces], "short"),
@@ -30,7 +60,6 @@ def tables(cell: ReferenceCell) -> list[str]:
         ),
         c_matrices("GAUSS_TO_LEGENDRE", n, [_to_legendre(order)]),
         c_matrices("FROM_LEGENDRE", n, [interval.legendre(degree) for degree in range(n)]),
-        *own,
     ]
 
 
@@ -49,7 +78,7 @@ def _to_legendre(degree: int) -> Array:
     return _legendre_at(degree, x).T * w
 
 
-def _prism(cell: ReferenceCell) -> list[str]:
+def prism_tables(cell: ReferenceCell) -> list[str]:
     order, n = cell.order, cell.order + 1
     x, w = interval.gauss_jacobi(n)
     triangle = n * (n + 1) // 2
@@ -62,6 +91,7 @@ def _prism(cell: ReferenceCell) -> list[str]:
 
     edges = [(cell.lift_matrix(face)[:triangle, :n] @ interval.from_gauss(order)).T for face in range(3)]
     return [
+        *hex_tables(cell),
         c_table("RAISED", simplex.raised(2, order), "Place"),
         c_table("FIRST_POWERS", [powers[0] + 1 for powers in simplex.exponents(2, order - 1)]),
         c_table("EDGE_LIFT", np.array(edges), space="CONSTANTS"),
@@ -69,7 +99,7 @@ def _prism(cell: ReferenceCell) -> list[str]:
     ]
 
 
-def _pyramid(cell: ReferenceCell) -> list[str]:
+def pyramid_tables(cell: ReferenceCell) -> list[str]:
     """Layers are numbered by their degree m, which is the order less k."""
     order, n = cell.order, cell.order + 1
     gauss = [interval.gauss_jacobi(m + 1) for m in range(n)]
@@ -84,9 +114,13 @@ def _pyramid(cell: ReferenceCell) -> list[str]:
     nodes, edges = [], []
     for i, j, k in cell.indices.tolist():
         m = order - k
-        nodes.append([gauss[m][0][i], gauss[m][0][j], *_end_lifts(m)[:, i], *_end_lifts(m)[:, j], heights[0, m]])
-        edges.append([m * (m + 1) // 2 + j, m * (m + 1) // 2 + i])
+        a, b = gauss[m][0][[i, j]]
+        side_lifts = [*_end_lifts(m)[:, i], *_end_lifts(m)[:, j]]
+        nodes.append([a, b, *side_lifts, heights[0, m]])  # as the kernel's NODE_ offsets say
+        first_on_edge = m * (m + 1) // 2
+        edges.append([first_on_edge + j, first_on_edge + i])
     return [
+        *hex_tables(cell),
         c_table("NODES", np.array(nodes)),
         c_table("NODE_EDGES", np.array(edges), "Place"),
         c_table("SIDE_LIFT", np.hstack(edge_tests).T * areas @ face_basis(order, False, parameters)),

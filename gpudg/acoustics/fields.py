@@ -1,0 +1,86 @@
+"""The case's formulas for pressure and velocity: projecting them, and measuring the error against them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg.acoustics.kinds import FIELDS
+from gpudg.case import expressions
+from gpudg.case.problems import Key, Problems
+from gpudg.case.schema import Fields
+from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.state import State
+from gpudg.support.arrays import Array
+from gpudg.support.text import position
+
+PRESSURE = 0  # the three fields after it are the velocity
+
+
+@dataclass(frozen=True)
+class Formula:
+    field: int
+    key: Key
+    text: str
+
+    @property
+    def is_zero(self) -> bool:
+        return self.text in ("0", "0.0")
+
+    def checked_values(self, points: Array, time: float, problems: Problems) -> Array:
+        """At (..., 3) points."""
+        values = expressions.evaluate(self.text, points, time)
+        if not np.isfinite(values).all():
+            where = position(points[~np.isfinite(values)][0])
+            problems.add(
+                self.key,
+                f"is not a finite number at {where}. Look for a division by zero, or a root or log of a negative.",
+            )
+        return values
+
+
+def formulas(section: str, fields: Fields | None) -> list[Formula]:
+    """Those that are given."""
+    if fields is None:
+        return []
+    given = [Formula(PRESSURE, (section, "pressure"), fields.pressure)] if fields.pressure else []
+    for axis, text in enumerate(fields.velocity or ()):
+        given.append(Formula(PRESSURE + 1 + axis, (section, "velocity", axis), text))
+    return given
+
+
+def project(state: State, initial: Fields, problems: Problems) -> None:
+    """Sets a state that is at rest to the L2 projection of the formulas."""
+    given = [formula for formula in formulas("initial", initial) if not formula.is_zero]
+    if not given:
+        return
+    fields = [formula.field for formula in given]
+    largest = np.sqrt(np.finfo(state.values.dtype).max)
+    for cells, integrals in state.pieces():
+        coefficients = np.zeros((len(cells), FIELDS, integrals.cell.size))
+        coefficients[:, fields] = integrals.project(_sample(given, integrals, 0, problems))
+        coefficients *= state.problem.field_scales(cells)[:, :, None]
+        if not np.abs(coefficients).max() < largest:
+            problems.add(("initial",), "is too large for this precision. Scale it down.")
+            problems.raise_any()
+        state.put(cells, coefficients)
+
+
+def square_errors(state: State, exact: Fields, time: float, problems: Problems) -> Array:
+    """Integrals, as (FIELDS,); zero for the fields that have no formula."""
+    given = formulas("exact", exact)
+    total = np.zeros(FIELDS)
+    if not given:
+        return total
+    fields = [formula.field for formula in given]
+    for cells, integrals in state.pieces():
+        found = state.physical(cells, integrals.shape)[:, fields]
+        total[fields] += integrals.square_errors(found, _sample(given, integrals, time, problems)).sum(axis=0)
+    return total
+
+
+def _sample(given: list[Formula], integrals: Integrals, time: float, problems: Problems) -> Array:
+    """As (cells, formulas, fine points)."""
+    points = integrals.fine_points()
+    values = np.stack([formula.checked_values(points, time, problems) for formula in given], axis=1)
+    problems.raise_any()
+    return values

@@ -1,0 +1,54 @@
+"""Digests of what a resumed run must not change. Checkpoints hold them, so they must stay the same in every release."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from gpudg.acoustics.points import GivenPoint, positions_of
+from gpudg.acoustics.signals import Recording, Signal
+from gpudg.case.schema import Case
+from gpudg.mesh.mesh import Mesh
+
+_SECTIONS = ("materials", "boundaries", "sponge", "initial", "sources")
+
+
+def fingerprint(case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: list[GivenPoint]) -> dict[str, str]:
+    """Files count by their content, so that a study can be moved and resumed."""
+    # Leaving defaults out keeps these the same when a later release adds keys.
+    plain = _without_paths(case.model_dump(mode="json", exclude_defaults=True))
+    mesh_parts: list[object] = [mesh.points, mesh.corners.astype("<i8")]
+    for group in mesh.groups:
+        mesh_parts += [[group.dim, group.tag, group.name], group.members.astype("<i8")]
+    samples = []
+    for signal in signals.values():
+        if isinstance(signal, Recording):
+            samples += [signal.times, signal.values]
+    return {
+        "mesh": _digest(*mesh_parts),
+        "order": str(case.order),
+        **{section: _digest(plain.get(section)) for section in _SECTIONS},
+        "signal files": _digest(*samples),
+        "receivers": _digest([receiver.name for receiver in receivers], positions_of(receivers).tolist()),
+        "output.sample_rate": str(case.output.sample_rate),
+    }
+
+
+def _without_paths(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_without_paths(item) for item in value]
+    if isinstance(value, dict):
+        is_path = isinstance(value.get("file"), str)
+        return {key: _without_paths(item) for key, item in value.items() if not (is_path and key == "file")}
+    return value
+
+
+def _digest(*parts: object) -> str:
+    state = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            state.update(np.ascontiguousarray(part).data)
+        else:
+            state.update(json.dumps(part, sort_keys=True).encode())
+    return state.hexdigest()

@@ -1,0 +1,56 @@
+"""Every kind of cell that the acoustic equations are solved on. A new kind is added here."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gpudg.acoustics.tables import affine, warped
+from gpudg.backends.kernels import SMALL_KERNELS, Kernel, cell_kernel
+from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, TET
+from gpudg.discrete.kinds import CellKernel, CellKind, Mapping
+from gpudg.support.arrays import Array
+
+FIELDS = 4  # p and the three components of Z u
+
+_ANY_CELL = ("algebra", "update", "cell")
+_FLAT_FACES = (*_ANY_CELL, "flat_faces")
+_WARPED_FACES = (*_ANY_CELL, "warped_faces")
+
+_TET = CellKernel("tet", _FLAT_FACES, affine.tet_tables, affine.tet_scratch)
+_AFFINE = CellKernel("affine", _FLAT_FACES, affine.sparse_tables, affine.sparse_scratch)
+_WARPED_HEX = CellKernel("warped_hex", _WARPED_FACES, warped.hex_tables, warped.hex_scratch)
+_WARPED_PRISM = CellKernel("warped_prism", _WARPED_FACES, warped.prism_tables, warped.prism_scratch)
+_PYRAMID = CellKernel("pyramid", _WARPED_FACES, warped.pyramid_tables, warped.pyramid_scratch)
+
+CELL_KINDS = (
+    CellKind(shape=TET, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_TET, cost=1.0),
+    CellKind(shape=HEX, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.0),
+    CellKind(shape=HEX, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_HEX, cost=1.8),
+    CellKind(shape=PRISM, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.1),
+    CellKind(shape=PRISM, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_PRISM, cost=2.3),
+    CellKind(shape=PYRAMID, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.8),
+    CellKind(shape=PYRAMID, mapping=Mapping.WARPED, fields=FIELDS, kernel=_PYRAMID, cost=2.2),
+)
+
+
+def kind_for(shape: int, mapping: Mapping, order: int) -> CellKind:
+    if shape == TET and mapping is Mapping.WARPED:
+        mapping = Mapping.AFFINE  # four corners cannot warp a tet
+    if shape == PYRAMID and mapping is Mapping.AFFINE and order >= 3:
+        mapping = Mapping.WARPED  # its derivatives are dense, so the general kernel is the faster one
+    return next(kind for kind in CELL_KINDS if (kind.shape, kind.mapping) == (shape, mapping))
+
+
+def kind_numbers(shapes: Array, is_warped: Array, order: int) -> Array:
+    """Each cell's place in CELL_KINDS."""
+    numbers = np.zeros(len(shapes), np.uint8)
+    for shape in np.unique(shapes).tolist():
+        for mapping, has_it in ((Mapping.AFFINE, ~is_warped), (Mapping.WARPED, is_warped)):
+            numbers[(shapes == shape) & has_it] = CELL_KINDS.index(kind_for(shape, mapping, order))
+    return numbers
+
+
+def all_kernels(orders: Iterable[int]) -> list[Kernel]:
+    """Every kernel that a run at one of these orders could need."""
+    used = ((kind_for(kind.shape, kind.mapping, order), order) for order in orders for kind in CELL_KINDS)
+    return [*SMALL_KERNELS, *(cell_kernel(kind, order) for kind, order in dict.fromkeys(used))]

@@ -1,0 +1,64 @@
+"""Sources and receivers: from the positions in the case to the cells that hold them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gpudg.acoustics.receiver_tables import read_positions
+from gpudg.case.problems import Key, Problems
+from gpudg.case.schema import Case
+from gpudg.discrete.problem import Points
+from gpudg.errors import InputError
+from gpudg.mesh.geometry import Geometry
+from gpudg.mesh.locate import locate
+from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array
+from gpudg.support.text import position
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenPoint:
+    key: Key  # what to blame if it is wrong
+    position: tuple[float, ...]
+    name: str = ""
+
+
+def positions_of(points: list[GivenPoint]) -> Array:
+    """As (points, 3)."""
+    return np.array([point.position for point in points], float).reshape(-1, 3)
+
+
+def list_receivers(case: Case, problems: Problems, warnings: list[str]) -> list[GivenPoint]:
+    found: dict[str, GivenPoint] = {}
+    for entry_name, entry in case.receivers.items():
+        key = ("receivers", entry_name)
+        try:
+            if isinstance(entry, str) and entry_name != "file":
+                raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
+            listed = read_positions(Path(entry), warnings) if isinstance(entry, str) else [(entry_name, entry)]
+            for name, at in listed:
+                if name in found:
+                    raise InputError(f"two receivers are called {name!r}. Rename one.")
+                found[name] = GivenPoint(key=key, position=at, name=name)
+        except InputError as error:
+            problems.add(key, str(error))
+    return list(found.values())
+
+
+def place_points(
+    points: list[GivenPoint], mesh: Mesh, geometry: Geometry, problems: Problems, first_number: int = 0
+) -> Points:
+    hits = locate(geometry, mesh.shapes, positions_of(points))
+    outside = hits.missing(len(points))
+    if len(outside):
+        span = " to ".join(map(position, mesh.bounds()))
+        for number in outside:
+            point = points[number]
+            label = f"{point.name!r} at " if point.name else ""
+            problems.add(
+                point.key, f"{label}{position(point.position)} is outside the mesh, which spans {span}. Move it inside."
+            )
+    return Points(
+        numbers=first_number + hits.points, cells=hits.cells, coordinates=hits.coordinates, shares=hits.shares()
+    )

@@ -1,0 +1,64 @@
+"""For tet.cuh and affine.cuh."""
+
+import numpy as np
+
+from gpudg.backends.c_text import c_integers, c_sparse, c_structs, c_table, packed_rows
+from gpudg.bernstein import simplex
+from gpudg.bernstein.cell import ReferenceCell
+from gpudg.support.arrays import Array, offsets
+
+_FIELDS = 4
+_NORMAL_SIZE = 4  # as in flat_faces.cuh
+
+
+def sparse_scratch(cell: ReferenceCell) -> int:
+    return cell.trace_size + _NORMAL_SIZE * cell.face_count + _FIELDS * cell.size
+
+
+def tet_scratch(cell: ReferenceCell) -> int:
+    one_degree_less = len(simplex.exponents(3, cell.order - 1))
+    return sparse_scratch(cell) + _FIELDS * one_degree_less
+
+
+def tet_tables(cell: ReferenceCell) -> list[str]:
+    order = cell.order
+    first_step, *later_steps = simplex.lift_steps(3, order)
+    # Each later step reads the layer before its own, so its columns move to where that layer starts.
+    layer_starts = offsets(np.array([step.shape[1] for step in later_steps]))
+    layer_rows = [
+        np.pad(step, ((0, 0), (start, cell.size - start - step.shape[1])))
+        for step, start in zip(later_steps, layer_starts)
+    ]
+    opposite_vertices = [0 if face.side % 2 else face.side // 2 + 1 for face in cell.faces]
+    lift_places = [
+        face * cell.size + np.argsort(simplex.layer_order(3, order, vertex))
+        for face, vertex in enumerate(opposite_vertices)
+    ]
+    return [
+        c_table("RAISED", simplex.raised(3, order), "Place"),
+        *c_sparse("ELEVATE", order * simplex.elevation(3, order)),
+        *c_sparse("FACE_LIFT", first_step),
+        *c_sparse("LAYER_LIFT", np.vstack(layer_rows), 3),
+        c_table("LIFT_PLACES", np.transpose(lift_places), "Place"),
+    ]
+
+
+def sparse_tables(cell: ReferenceCell) -> list[str]:
+    """The three derivatives and then the lifts, side by side in one table of rows."""
+    matrices = [*map(cell.derivative_matrix, range(3)), *map(cell.lift_matrix, range(cell.face_count))]
+    columns, weights = zip(*(packed_rows(_without_round_off(matrix)) for matrix in matrices))
+    face_starts = offsets(np.array([len(face.coefficients) for face in cell.faces]))
+    in_fields = [_FIELDS * each for each in columns[:3]]
+    in_waves = [start + each for start, each in zip(face_starts, columns[3:])]
+    widths = np.array([each.shape[1] for each in columns])
+    return [
+        c_integers(ROW_WIDTH=widths.sum()),
+        *c_structs("MatrixInfo", [{"WIDTH": width, "START": start} for width, start in zip(widths, offsets(widths))]),
+        c_table("ROW_COLUMNS", np.hstack(in_fields + in_waves), "Place"),
+        c_table("ROW_WEIGHTS", np.hstack(weights)),
+    ]
+
+
+def _without_round_off(matrix: Array) -> Array:
+    """Quadrature leaves tiny numbers where there should be zeros."""
+    return np.where(np.abs(matrix) > 1e-12 * np.abs(matrix).max(), matrix, 0)

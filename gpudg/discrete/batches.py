@@ -1,0 +1,73 @@
+"""Cells and wall faces in batches, each of which one kernel launch works on."""
+
+from dataclasses import dataclass
+
+from gpudg.discrete.kinds import CellKind
+from gpudg.support.arrays import Array, blocks_for, padded
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellBatch:
+    """Cells of one kind on one level. A block is `lanes` of them, and lies as [field][coefficient][lane]."""
+
+    kind: CellKind
+    level: int
+    on_cut: bool  # whether they touch another rank
+    cells: Array
+    size: int  # coefficients in one field
+    lanes: int
+    state_start: int
+    trace_start: int
+
+    @property
+    def shape(self) -> int:
+        return self.kind.shape
+
+    @property
+    def fields(self) -> int:
+        return self.kind.fields
+
+    @property
+    def blocks(self) -> int:
+        return blocks_for(len(self.cells), self.lanes)
+
+    @property
+    def block_size(self) -> int:
+        return self.fields * self.size * self.lanes
+
+    @property
+    def state_size(self) -> int:
+        return self.blocks * self.block_size
+
+    def view(self, state: Array) -> Array:
+        """This batch's share of a host state, as (blocks, lanes, fields, coefficients)."""
+        values = state[self.state_start : self.state_start + self.state_size]
+        return values.reshape(self.blocks, self.fields, self.size, self.lanes).transpose(0, 3, 1, 2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WallBatch:
+    """The faces on one level that share one wall model. A lane is one value on one face."""
+
+    number: int  # of the model
+    level: int
+    faces: Array
+    value_count: int
+    state_count: int
+    lanes: int
+    state_start: int
+    trace_start: int
+
+    @property
+    def blocks(self) -> int:
+        return blocks_for(self.value_count, self.lanes)
+
+    def view(self, state: Array) -> Array:
+        """This batch's share of a host state, as (blocks, lanes, states)."""
+        values = state[self.state_start :][: self.blocks * self.state_count * self.lanes]
+        return values.reshape(self.blocks, self.state_count, self.lanes).transpose(0, 2, 1)
+
+
+def interleave(rows: Array, lanes: int, fill: float | None = None) -> Array:
+    """(items, width) as flat [block][width][lane]. Spare lanes get `fill`, or else the last row."""
+    return padded(rows, lanes, fill).reshape(-1, lanes, rows.shape[1]).transpose(0, 2, 1).ravel()

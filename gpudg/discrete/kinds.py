@@ -1,0 +1,51 @@
+"""What the method needs to know about a kind of cell. An equation lists its own kinds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+from gpudg.bernstein.cell import ReferenceCell
+from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+
+
+class Mapping(Enum):
+    """How the reference cell is mapped to a cell."""
+
+    AFFINE = "affine"
+    WARPED = "warped"  # from the corners, trilinearly
+
+
+_MAP_SIZES = {Mapping.AFFINE: 9, Mapping.WARPED: 21}  # three gradients; seven monomials' coefficients
+
+
+@dataclass(frozen=True)
+class CellKernel:
+    """A file in kernels/cells that takes cells through one pass."""
+
+    name: str
+    includes: tuple[str, ...]  # the files that go ahead of it
+    tables: Callable[[ReferenceCell], list[str]]  # its own constants, as lines of C++
+    scratch_size: Callable[[ReferenceCell], int]  # values for each cell; the kernel asserts this
+
+
+@dataclass(frozen=True)
+class CellKind:
+    shape: int
+    mapping: Mapping
+    fields: int
+    kernel: CellKernel
+    cost: float  # the time for one unknown in one pass, against a tet's
+
+    def __str__(self) -> str:
+        return f"{self.mapping.value} {SHAPE_NAMES[self.shape]}"
+
+    def unknowns(self, order: int) -> int:
+        return self.fields * reference(self.shape, order).size
+
+    def map_size(self, order: int) -> int:
+        """The numbers that describe one cell's map to its kernel."""
+        return _MAP_SIZES[self.mapping]
+
+    def geometry_size(self, order: int) -> int:
+        """A cell's row in the kernel's `geometry`: its map, its damping, and a number for each face."""
+        return self.map_size(order) + 1 + reference(self.shape).face_count

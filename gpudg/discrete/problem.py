@@ -1,0 +1,170 @@
+"""A linear wave problem, cell by cell: the whole of it, or one rank's part. An equation subclasses `Problem`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from typing import ClassVar, Protocol, TypeVar
+
+import numpy as np
+
+from gpudg.discrete.kinds import CellKind
+from gpudg.mesh.faces import OUTER, cell_of, face_of, side_of
+from gpudg.mesh.geometry import Geometry
+from gpudg.support.arrays import Array, distinct, find_sorted
+
+NO_WALL = -1
+_Problem = TypeVar("_Problem", bound="Problem")
+
+
+class Signal(Protocol):
+    def __call__(self, time: Array) -> Array: ...
+
+
+class WallModel(Protocol):
+    """A wall that does more than scale the outgoing wave."""
+
+    @property
+    def state_count(self) -> int:
+        """For each value on its faces."""
+
+    @property
+    def poles(self) -> tuple[complex, ...]: ...
+
+    @property
+    def signal(self) -> int | None:
+        """The number of the signal that drives it."""
+
+
+def _no_numbers() -> Array:
+    return np.zeros(0, int)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Points:
+    """Sources or receivers: an entry for each point and each cell that holds it."""
+
+    numbers: Array = field(default_factory=_no_numbers)  # of the signal, or of the receiver
+    cells: Array = field(default_factory=_no_numbers)
+    coordinates: Array = field(default_factory=lambda: np.zeros((0, 3)))  # (entries, 3), in the reference cell
+    shares: Array = field(default_factory=lambda: np.zeros(0))  # they sum to 1 for each point
+
+    def __getitem__(self, entries: Array) -> "Points":
+        return Points(**{name: values[entries] for name, values in vars(self).items()})
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cut:
+    """The faces between a part and other ranks' cells. The arrays have one entry a face."""
+
+    faces: Array = field(default_factory=_no_numbers)
+    ranks: Array = field(default_factory=_no_numbers)
+    levels: Array = field(default_factory=_no_numbers)  # of the cells on the other side
+    keys: Array = field(default_factory=_no_numbers)  # equal on both ranks, so both can sort alike
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem(ABC):
+    """Every array here and in a subclass has one row a cell, so that `part` can take some of them."""
+
+    KINDS: ClassVar[tuple[CellKind, ...]]
+    FIELDS: ClassVar[int]  # those that every kind has, and that are seen from outside; a kind may add more
+
+    order: int
+    ids: Array  # position in the mesh file among the cells of the same shape
+    shapes: Array
+    kind_numbers: Array  # in KINDS
+    corners: Array  # (cells, 8, 3)
+    volumes: Array
+    speed: Array  # of the fastest wave
+    damping: Array
+    levels: Array  # a cell takes 2^level steps for each coarse one
+
+    # These are (cells, sides).
+    neighbours: Array  # the same face from the other side; OUTER on walls and on the cut
+    orientations: Array
+    reflection: Array  # incoming = reflection * outgoing + (1 - reflection) * what arrives
+    wall_numbers: Array  # in `walls`, or NO_WALL
+
+    walls: tuple[WallModel, ...] = ()
+    signals: tuple[Signal, ...] = ()
+    sources: Points = field(default_factory=Points)
+    receivers: Points = field(default_factory=Points)
+    cut: Cut = field(default_factory=Cut)
+
+    @abstractmethod
+    def field_scales(self, cells: Array) -> Array:
+        """The state over the physical fields, as (cells, FIELDS)."""
+
+    @abstractmethod
+    def energy_densities(self, cells: Array) -> Array:
+        """The energy in a unit volume where the state's squares sum to 1, as (cells,)."""
+
+    @abstractmethod
+    def geometry_rows(self, cells: Array, kind: CellKind, time_unit: float) -> Array:
+        """What the kind's kernel reads about each cell, as (cells, kind.geometry_size)."""
+
+    @abstractmethod
+    def source_patterns(self, entries: Array, kind: CellKind) -> Array:
+        """The first field's rate of change for a unit signal, as (entries of `sources`, coefficients)."""
+
+    @abstractmethod
+    def wall_operands(self, number: int, cells: Array, time_unit: float) -> dict[str, Array | int]:
+        """The wall kernel's own arguments, for face values on these cells."""
+
+    @abstractmethod
+    def wall_gain(self, rates: Array) -> float:
+        """How fast a unit signal on these cells' walls can raise the root of twice the energy."""
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def geometry(self, cells: Array | slice = slice(None)) -> Geometry:
+        return Geometry(self.corners[cells])
+
+    def cell_unknowns(self) -> Array:
+        return np.array([kind.unknowns(self.order) for kind in self.KINDS])[self.kind_numbers]
+
+    def by_kind(self, cells: Array | slice = slice(None)) -> Iterator[tuple[CellKind, Array]]:
+        """Each kind among these cells, with the positions among them of those that are of it."""
+        numbers = self.kind_numbers[cells]
+        for number in distinct(numbers).tolist():
+            yield self.KINDS[number], np.flatnonzero(numbers == number)
+
+    def part(self: _Problem, cells: Array, ranks: Array | None = None) -> _Problem:
+        """Some cells, in rising order. Faces to the rest join the cut if each cell's rank is given,
+        and otherwise become soft walls, which are at least as stiff as any neighbour."""
+        every_value = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        rows = {name: value[cells] for name, value in every_value.items() if isinstance(value, np.ndarray)}
+
+        across = rows["neighbours"]
+        new_numbers, is_kept = find_sorted(cells, cell_of(across))
+        is_severed = (across >= 0) & ~is_kept
+        rows["neighbours"] = np.where(is_kept, face_of(new_numbers, side_of(across)), across)
+        rows["neighbours"][is_severed] = OUTER
+        if ranks is None:
+            rows["reflection"][is_severed] = -1
+            cut = Cut()
+        else:
+            faces, others = np.flatnonzero(is_severed), across[is_severed]
+            old_faces = face_of(cells[cell_of(faces)], side_of(faces))
+            cut = Cut(
+                faces=faces,
+                ranks=ranks[cell_of(others)],
+                levels=self.levels[cell_of(others)],
+                keys=np.minimum(old_faces, others),
+            )
+        return replace(
+            self,
+            **rows,  # type: ignore[arg-type]
+            sources=_points_within(self.sources, cells),
+            receivers=_points_within(self.receivers, cells),
+            cut=cut,
+        )
+
+
+def _points_within(points: Points, cells: Array) -> Points:
+    new_numbers, is_kept = find_sorted(cells, points.cells)
+    return replace(points, cells=new_numbers)[is_kept]

@@ -1,0 +1,106 @@
+"""What a run has produced so far, and writing it to the results directory."""
+
+from dataclasses import asdict
+from typing import Any, Literal
+
+import numpy as np
+
+from gpudg._version import __version__
+from gpudg.acoustics.fields import PRESSURE, square_errors
+from gpudg.driver.sampling import Samples
+from gpudg.driver.solver import Solver
+from gpudg.results.directory import Directory
+from gpudg.results.fields import Snapshots
+from gpudg.results.receivers import Recording
+from gpudg.results.slabs import Slabs
+
+# Until a run ends its summary says `stopped`, which is what it is if the process is killed.
+Status = Literal["stopped", "finished", "blew_up"]
+
+
+class Outputs:
+    """Every rank calls each method together with the others."""
+
+    def __init__(self, solver: Solver, directory: Directory) -> None:
+        self.solver, self.directory = solver, directory
+        self._team, facts = solver.team, solver.facts
+        self.slabs = Slabs(solver.team, solver.model, list(facts.cells.values()))
+        self.snapshots = Snapshots(directory.path, self.slabs, solver.backend.dtype, not solver.backend.on_host)
+        self.recording = Recording(facts.receiver_names, facts.receiver_positions, facts.signal_samples)
+        self.energies = {0.0: solver.initial_energy}  # by time
+        self.last_step = solver.plan.step
+        self._errors: dict[str, float] = {}
+        solver.before_fetch = self.snapshots.finish
+
+    def clear(self) -> None:
+        """Removes an earlier run's results."""
+        with self._team.together():
+            if self._team.leads:
+                self.directory.clear(self._summary("stopped"))
+
+    def add_samples(self, samples: Samples) -> None:
+        self.recording.add(samples.times, samples.values)
+
+    def note_energy(self) -> None:
+        """Raises BlowUpError rather than let an unsound state be written."""
+        if self.solver.time not in self.energies:
+            self.energies[self.solver.time] = self.solver.checked_energy()
+
+    def snapshot(self) -> None:
+        solver = self.solver
+        self.snapshots.finish()
+        self.note_energy()
+        self.snapshots.start(solver.time, solver.stepper.layout, solver.backend.fetch(solver.stepper.state))
+
+    def measure_errors(self) -> None:
+        solver, exact = self.solver, self.solver.case.exact
+        if exact is None:
+            return
+        state = solver.state()
+        with self._team.together():
+            own_squares = square_errors(state, exact, solver.time, solver.case.new_problems())
+        squares = self._team.sum(own_squares)
+        if exact.pressure:
+            self._errors["pressure_l2"] = float(np.sqrt(squares[PRESSURE]))
+        if exact.velocity:
+            self._errors["velocity_l2"] = float(np.sqrt(squares[PRESSURE + 1 :].sum()))
+
+    def write_receivers(self) -> None:
+        with self._team.together():
+            if self._team.leads:
+                self.recording.write(self.directory.path)
+
+    def report(self, status: Status) -> None:
+        """Brings the receivers, the snapshots' index and the summary up to date."""
+        self.write_receivers()
+        with self._team.together():
+            if self._team.leads:
+                self.snapshots.update_index()
+                self.directory.write_summary(self._summary(status))
+
+    def _summary(self, status: Status) -> dict[str, Any]:
+        """As docs/results.md describes it."""
+        solver, facts = self.solver, self.solver.facts
+        energies = list(self.energies.values())
+        summary = {
+            "version": __version__,
+            "status": status,
+            "backend": solver.backend.name,
+            "ranks": self._team.size,
+            "cells": facts.cells,
+            "unknowns": facts.unknowns,
+            "steps": solver.steps,
+            "time": solver.time,
+            "time_step": self.last_step,
+            "levels": list(solver.plan.level_cells),
+            "resolved_frequency": facts.resolved_frequency,
+            "energy": {"initial": energies[0], "final": energies[-1], "times": list(self.energies), "values": energies},
+            "seconds": asdict(solver.seconds),
+            "unknown_updates": solver.updates,
+            "wall_fits": {name: fit.report() for name, fit in facts.fits.items()},
+            "warnings": facts.warnings,
+            "case": solver.case.model_dump(mode="json", exclude_none=True),
+        }
+        if self._errors:
+            summary["error"] = self._errors
+        return summary

@@ -1,0 +1,76 @@
+"""Saving everything that a run needs to carry on, and carrying on from it."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from gpudg.driver.outputs import Outputs
+from gpudg.driver.solver import Solver
+from gpudg.errors import InputError
+from gpudg.results import checkpoint
+from gpudg.results.checkpoint import Record
+from gpudg.stepping.clock import Clock
+from gpudg.stepping.guard import Guard
+
+_LONGEST_PLAIN_VALUE = 32  # a longer part of a fingerprint is a digest
+
+
+def save(outputs: Outputs) -> None:
+    solver = outputs.solver
+    state = solver.state()
+    outputs.note_energy()
+    outputs.write_receivers()
+    record = Record(
+        fingerprint=solver.facts.fingerprint,
+        clock=asdict(solver.clock),
+        guard=asdict(solver.guard),
+        steps=solver.steps,
+        time_step=outputs.last_step,
+        unknown_updates=solver.updates,
+        seconds=asdict(solver.seconds),
+        energies=list(outputs.energies.items()),
+        samples=outputs.recording.count,
+        snapshots=outputs.snapshots.record(),
+    )
+    checkpoint.write(outputs.directory.path, outputs.slabs, state, solver.time, record)
+
+
+def restore(outputs: Outputs, record: Record) -> None:
+    solver, team, path = outputs.solver, outputs.solver.team, outputs.directory.path
+    clock = Clock(**record.clock)
+    _refuse_changes(solver, record, clock.now, path)
+    state = solver.state()
+    checkpoint.read_state(path, outputs.slabs, state)
+    with team.together():
+        if team.leads:
+            outputs.recording.restore(path, record.samples)
+    if not solver.backend.on_host:
+        solver.backend.write(solver.stepper.state, state.values)
+    solver.stepper.refresh()
+
+    solver.clock = clock
+    solver.guard = Guard(**record.guard)
+    solver.steps = record.steps
+    solver.updates = record.unknown_updates
+    solver.seconds.setup += record.seconds["setup"]
+    solver.seconds.compile += record.seconds["compile"]
+    solver.seconds.stepping += record.seconds["stepping"]
+    outputs.energies = dict(record.energies)
+    outputs.last_step = record.time_step
+    outputs.snapshots.restore(record.snapshots)
+
+
+def _refuse_changes(solver: Solver, record: Record, now: float, path: Path) -> None:
+    changed = []
+    for name, value in solver.facts.fingerprint.items():
+        before = record.fingerprint.get(name, value)
+        if before != value:
+            changed.append(name if len(before) > _LONGEST_PLAIN_VALUE else f"{name} (from {before} to {value})")
+    if changed:
+        raise InputError(
+            f"{path}: cannot resume, because these have changed since the checkpoint: {', '.join(changed)}. "
+            "Change them back, or start again with --overwrite or another output.directory."
+        )
+    if solver.case.time.end < now * (1 - 1e-13):
+        raise InputError(
+            f"{path}: the checkpoint is at time {now:g}, after time.end. Raise time.end, or use --overwrite."
+        )

@@ -1,0 +1,61 @@
+"""The solution at points, put together from every rank's share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpudg.driver.solver import Solver
+from gpudg.errors import InputError
+from gpudg.mesh.locate import are_nearest, locate
+from gpudg.stepping.clock import samples_within
+from gpudg.stepping.probes import Shares
+from gpudg.support.arrays import Array
+from gpudg.support.text import position
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    times: Array
+    values: Array  # (receivers, times, fields) on the leader, and with no receivers on the other ranks
+
+
+def present_samples(solver: Solver) -> Samples:
+    """Of a state that has not been stepped since it was set."""
+    return _on_leader(solver, np.full(1, solver.time), solver.stepper.probes.collect(None))
+
+
+def batch_samples(solver: Solver, edges: Array) -> Samples:
+    """Within the batch of steps that has just been taken between these times."""
+    rate, probes = solver.case.output.sample_rate, solver.stepper.probes
+    with solver.seconds.taking_steps():
+        if rate is None:
+            return _on_leader(solver, edges[1:], probes.collect(np.arange(len(edges) - 1)))
+        times, steps, fractions = samples_within(edges, rate)
+        return _on_leader(solver, times, probes.collect(steps, fractions))
+
+
+def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
+    count = len(solver.facts.receiver_names) if solver.team.leads else 0
+    values = np.zeros((count, len(times), solver.model.FIELDS))
+    for shares in solver.team.to_leader(own):
+        values[shares.receivers] += shares.values
+    return Samples(times, values)
+
+
+def fields_at(solver: Solver, points: ArrayLike) -> Array:
+    """From (..., 3) points to (..., fields), on every rank."""
+    given = np.asarray(points, float)
+    if given.shape[-1:] != (3,):
+        raise InputError(f"points must have shape (..., 3), not {given.shape}.")
+    targets, fields = given.reshape(-1, 3), solver.model.FIELDS
+    hits = locate(solver.model.geometry(), solver.model.shapes, targets)
+    of_every_rank = solver.team.everyone((hits.points, hits.misses, solver.state().at(hits)))
+    numbers, misses, values = map(np.concatenate, zip(*of_every_rank))
+    kept = are_nearest(numbers, misses)
+    counts = np.bincount(numbers[kept], minlength=len(targets))
+    if not counts.all():
+        raise InputError(f"the point {position(targets[counts.argmin()])} is outside the mesh.")
+    totals = np.zeros((len(targets), fields))
+    np.add.at(totals, numbers[kept], values[kept])
+    return (totals / counts[:, None]).reshape(*given.shape[:-1], fields)

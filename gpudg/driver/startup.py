@@ -1,0 +1,78 @@
+"""From a prepared case to a stepper that holds its initial state."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg.acoustics.fields import project
+from gpudg.backends.cuda import CudaBackend
+from gpudg.backends.protocol import Backend, DeviceArray
+from gpudg.case.schema import Case
+from gpudg.cluster.halo import Halo, check_cuda_aware
+from gpudg.cluster.team import Team
+from gpudg.discrete.layout import Layout
+from gpudg.discrete.state import State
+from gpudg.driver.preparation import Prepared
+from gpudg.driver.resources import check_memory, choose_backend
+from gpudg.driver.verify import verify_once
+from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+
+
+@dataclass
+class Seconds:
+    """Wall time, as the summary has it."""
+
+    compile: float = 0.0
+    stepping: float = 0.0
+    setup: float = 0.0
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.compile += time.perf_counter() - started
+
+    @contextmanager
+    def taking_steps(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.stepping += time.perf_counter() - started
+
+
+def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) -> Stepper:
+    with seconds.compiling():
+        backend = choose_backend(case, team)
+    # Whatever is wrong with the case is found before the long wait for the compiler.
+    with team.together():
+        layout = make_layout(prepared.model, backend)
+        check_memory(case, layout, backend, team)
+        state = _initial_state(case, layout, backend)
+    with seconds.compiling(), team.together():
+        kernels = kernels_for(layout, prepared.plan.level_count)
+        backend.load(kernels)
+        if isinstance(backend, CudaBackend):
+            verify_once(backend, kernels, case.order)
+            if case.cluster.cuda_aware_mpi and team.size > 1:
+                check_cuda_aware()
+
+    has_neighbours = len(prepared.model.cut.faces) > 0
+    stepper = Stepper(
+        layout,
+        backend,
+        prepared.plan.scheme,
+        dense=case.output.sample_rate is not None,
+        halo=Halo(team, backend, layout, case.cluster.cuda_aware_mpi) if has_neighbours else None,
+        state=state,
+    )
+    stepper.refresh()
+    stepper.step(0)  # records it now, while no other thread is using the back end
+    return stepper
+
+
+def _initial_state(case: Case, layout: Layout, backend: Backend) -> DeviceArray:
+    values = backend.zeros(layout.state_size) if backend.on_host else np.zeros(layout.state_size, backend.dtype)
+    project(State(layout, values), case.initial, case.new_problems())
+    return values if backend.on_host else backend.upload(values)

@@ -1,0 +1,25 @@
+"""What a stepper will take on its back end, from the layout alone."""
+
+from gpudg.backends.kernels import MIX_ROWS
+from gpudg.bernstein.shapes import reference
+from gpudg.discrete.layout import Layout
+
+_INDEX_BYTES = 8
+
+
+def bytes_needed(layout: Layout, value_bytes: int) -> int:
+    problem = layout.problem
+    values = 2 * layout.state_size + 2 * layout.trace_size
+    indices = 0
+    for batch in layout.cells:
+        lanes = batch.blocks * batch.lanes
+        link_tables = 2 if batch.level else 1  # a finer level has a second for when it steps alone
+        values += lanes * batch.kind.geometry_size(problem.order)
+        indices += lanes * reference(batch.shape).face_count * link_tables
+
+    on_walls = sum(batch.value_count for batch in layout.walls)
+    on_cut = int(layout.face_sizes(problem.cut.faces).sum())
+    between_levels = int(layout.face_sizes(layout.faces_to_coarser).sum())
+    values += on_walls + on_cut + MIX_ROWS * between_levels
+    indices += on_walls + on_cut + between_levels
+    return value_bytes * values + _INDEX_BYTES * indices
