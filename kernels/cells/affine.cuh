@@ -1,8 +1,19 @@
-// One pass over affine hexes, prisms or low-order pyramids: sparse reference derivatives and lifts, row by row.
+// One pass over affine hexes, prisms or low-order pyramids, by sparse reference matrices.
+//
+//   1. Read the arriving waves, and find the jump on each face.
+//   2. Take v along grad r, grad s and grad t, so that its divergence is a sum of three reference derivatives.
+//   3. For each coefficient: apply its row of the derivatives and of the lifts, and finish it.
+//   4. Send the new outgoing waves.
+//
+//   scratch   size                  holds
+//   waves     NT                    the arriving waves; then the jumps; then the outgoing waves
+//   normals   FACES * NORMAL_SIZE   see flat_faces.cuh
+//   fields    NP * FIELDS           p and those components of v, as [coefficient][field]
 
-static_assert(SCRATCH_SIZE == NT + 4 * FACES + 4 * NP, "scratch size");
+static_assert(SCRATCH_SIZE == NT + FACES * NORMAL_SIZE + NP * FIELDS, "scratch size");
+constexpr int FIRST_LIFT = 3;  // the matrices are d/dr, d/ds, d/dt, and then each face's lift
 
-// Calls body(weight, column) along row i of sparse matrix number MATRIX: d/dr, d/ds, d/dt, then the lifts.
+// Calls body(weight, column) along row i of one of those matrices.
 template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
   const int first = i * ROW_WIDTH + MatrixInfo<MATRIX>::START;
   // A pyramid's longer rows would not fit in a GPU thread's registers.
@@ -11,16 +22,15 @@ template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
 
 KERNEL(affine, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, normals = waves + NT, fields = normals + 4 * FACES;
+  const Values waves = scratch, normals = waves + NT, fields = normals + FACES * NORMAL_SIZE;
   Cells cells = THIS_BLOCK;
 
-  // p and the components of v along grad r, grad s and grad t.
   find_jumps(cells, waves, normals);
   FOR_TASKS(i, NP) {
-    const Vec velocity = load_vec(cells.old + NP + i, NP);
-    fields[4 * i] = cells.old[i];
+    const Vec velocity = velocity_of(cells.old + i, NP);
+    fields[FIELDS * i + PRESSURE] = cells.old[i];
     UNROLL for (int axis = 0; axis < 3; ++axis)
-      fields[4 * i + 1 + axis] = dot(load_vec(cells.geometry + 3 * axis), velocity);
+      fields[FIELDS * i + VELOCITY + axis] = dot(reference_gradient(cells, axis), velocity);
     cells.lookahead.advance(1);
   }
   BARRIER();
@@ -29,14 +39,14 @@ KERNEL(affine, CELL_ARGUMENTS) {
     Value parts[3] = {}, gradient[3] = {};
     for_constant<3>([&](auto axis) {
       for_row<AT(axis)>(i, [&](real weight, Place column) {
-        gradient[AT(axis)] += weight * (fields + column)[0];
-        parts[AT(axis)] += weight * (fields + column)[1 + AT(axis)];
+        gradient[AT(axis)] += weight * (fields + column)[PRESSURE];
+        parts[AT(axis)] += weight * (fields + column)[VELOCITY + AT(axis)];
       });
     });
     Value divergence = parts[0] + parts[1] + parts[2];
     for_constant<FACES>([&](auto face) {
       Value lifted = {};
-      for_row<3 + AT(face)>(i, [&](real weight, Place column) { lifted += weight * (waves + column)[0]; });
+      for_row<FIRST_LIFT + AT(face)>(i, [&](real weight, Place column) { lifted += weight * (waves + column)[0]; });
       add_flux<AT(face)>(lifted, normals, divergence, gradient);
     });
     cells.finish(i, divergence, to_physical(cells, gradient));

@@ -4,6 +4,7 @@ struct Vec {
   Value x, y, z;
 };
 INLINE Vec operator+(Vec a, Vec b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
+INLINE Vec operator-(Vec a, Vec b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
 template <class Scale> INLINE Vec operator*(Scale s, Vec a) { return {s * a.x, s * a.y, s * a.z}; }
 INLINE Value dot(Vec a, Vec b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 INLINE Vec cross(Vec a, Vec b) { return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x}; }

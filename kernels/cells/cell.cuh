@@ -1,5 +1,8 @@
 // One block of cells in one pass: what every cell kernel is given, and how it ends.
 // The fields are p and v = Z u, and lengths are travel times, so p' = -div v and v' = -grad p.
+//
+// Python defines these ahead of the text: N is the order and n = N + 1; NP is the number of coefficients in a
+// field, and NT of values on all the faces; FIELDS, FACES and QUADS are counts; and a map has MAP_SIZE numbers.
 
 #define CELL_ARGUMENTS                                                                                       \
   const real *old, real *work, real *state, const real *geometry, const Index *links, const real *traces_in, \
@@ -7,10 +10,16 @@
   const real *drive, const int *clock, int drive_stride, const real *pace, real old_weight, real new_weight, \
   int mode
 
-constexpr int STATE = 4 * NP * LANES;  // numbers in one block's state
+constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;  // values on a face
+constexpr int STATE = FIELDS * NP * LANES;               // numbers in one block's state
+constexpr int PRESSURE = 0, VELOCITY = 1;                // v is three fields
+
+// A cell's row of `geometry` is its map, then its damping, then (1 - reflection) / 2 for each face.
+constexpr int DAMPING = MAP_SIZE, COUPLINGS = DAMPING + 1, GEOMETRY_SIZE = COUPLINGS + FACES;
+
 #define THIS_BLOCK                                                                                  \
   Cells {                                                                                           \
-    span(old + BLOCK * STATE), span(geometry) + BLOCK * (MAP_SIZE + 1 + FACES),                     \
+    span(old + BLOCK * STATE), span(geometry) + BLOCK * GEOMETRY_SIZE,                              \
     {span(work + BLOCK * STATE), span(state + BLOCK * STATE), *pace, old_weight, new_weight, mode}, \
     links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
     source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
@@ -19,7 +28,10 @@ constexpr int STATE = 4 * NP * LANES;  // numbers in one block's state
               traces_out + NEXT_BLOCK * NT * LANES, links + NEXT_BLOCK * FACES * LANES)             \
   }
 
-constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;
+// v, from fields that lie `stride` apart and start with p.
+template <class From> INLINE Vec velocity_of(From fields, int stride) {
+  return load_vec(fields + VELOCITY * stride, stride);
+}
 
 struct Cells {
   ConstValues old, geometry;
@@ -32,7 +44,7 @@ struct Cells {
   ConstValues source_patterns;
   const real* drive;
   Lookahead lookahead;
-  Value decay = -update.pace * geometry[MAP_SIZE];
+  Value decay = -update.pace * geometry[DAMPING];
 
   // The wave p + v.n that the other side of a face sent out.
   template <int FACE> INLINE void read_arriving(Values face) {
@@ -43,15 +55,15 @@ struct Cells {
 
   // Upwind p* - p, which is also v.n - v*.n, from the arriving wave and this side's p and v.n.
   INLINE Value jump(int face, Value arriving, Value pressure, Value flow) const {
-    return geometry[MAP_SIZE + 1 + face] * (arriving - pressure - flow) + flow;
+    return geometry[COUPLINGS + face] * (arriving - pressure - flow) + flow;
   }
 
   // Takes div v and grad p at one coefficient, fluxes included.
   INLINE void finish(int i, Value divergence, Vec gradient) const {
     if (__builtin_expect(first_source < last_source, 0)) divergence -= forcing(i);
-    const Value slopes[4] = {divergence, gradient.x, gradient.y, gradient.z};
-    Value before[4], next[4];
-    UNROLL for (int field = 0; field < 4; ++field) {
+    const Value slopes[FIELDS] = {divergence, gradient.x, gradient.y, gradient.z};
+    Value before[FIELDS], next[FIELDS];
+    UNROLL for (int field = 0; field < FIELDS; ++field) {
       before[field] = old[field * NP + i];
       next[field] = decay * before[field] - update.pace * slopes[field];
     }

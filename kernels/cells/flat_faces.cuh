@@ -1,15 +1,24 @@
 // Faces of affine cells. Each has one normal, so the flux works on Bernstein coefficients.
-// `waves` holds NT values, face after face, and `normals` four for each face.
+// `waves` holds NT values, face after face. The map is grad r, grad s and grad t.
 
-// The unit normal, and the face's area over the cell's volume in the reference cell's terms.
+// What `normals` holds for each face: the unit normal, and the face's area over the cell's volume, in the
+// reference cell's terms.
+constexpr int UNIT_NORMAL = 0, AREA_OVER_VOLUME = 3, NORMAL_SIZE = 4;
+
+INLINE Vec reference_gradient(const Cells& cells, int axis) { return load_vec(cells.geometry + 3 * axis); }
+
+// From components along grad r, grad s and grad t.
+template <class Component> INLINE Vec to_physical(const Cells& cells, const Component* along) {
+  return along[0] * reference_gradient(cells, 0) + along[1] * reference_gradient(cells, 1) +
+         along[2] * reference_gradient(cells, 2);
+}
+
 INLINE void find_normals(const Cells& cells, Values normals) {
   FOR_TASKS(face, FACES) {
-    const real* along = NORMALS + 3 * face;
-    const Vec outward = along[0] * load_vec(cells.geometry) + along[1] * load_vec(cells.geometry + 3) +
-                        along[2] * load_vec(cells.geometry + 6);
+    const Vec outward = to_physical(cells, NORMALS + 3 * face);
     const Value square = dot(outward, outward), shrink = inverse_root(square);
-    store_vec(normals + 4 * face, 1, shrink * outward);
-    normals[4 * face + 3] = square * shrink;
+    store_vec(normals + NORMAL_SIZE * face + UNIT_NORMAL, 1, shrink * outward);
+    normals[NORMAL_SIZE * face + AREA_OVER_VOLUME] = square * shrink;
   }
 }
 
@@ -33,10 +42,10 @@ INLINE void convert_quads(const real* matrix, Values waves) {
 template <class From, class Body> INLINE void for_face_values(From fields, Values normals, Body body) {
   for_constant<FACES>([&](auto face) {
     typedef FaceInfo<AT(face)> Face;
-    const Vec normal = load_vec(normals + 4 * AT(face));
+    const Vec normal = load_vec(normals + NORMAL_SIZE * AT(face) + UNIT_NORMAL);
     FOR_MORE_TASKS(k, Face::SIZE, Face::START) {
       const auto at = fields + FACE_COEFFICIENTS[Face::START + k];
-      body(AT(face), Face::START + k, at[0], dot(normal, load_vec(at + NP, NP)));
+      body(AT(face), Face::START + k, at[PRESSURE], dot(normal, velocity_of(at, NP)));
     }
   });
 }
@@ -55,15 +64,10 @@ INLINE void find_jumps(Cells& cells, Values waves, Values normals) {
 // Adds one face's lifted jump to div v and to the reference gradient of p.
 template <int FACE> INLINE void add_flux(Value lifted, Values normals, Value& divergence, Value (&gradient)[3]) {
   typedef FaceInfo<FACE> Face;
-  divergence -= normals[4 * FACE + 3] * lifted;
+  divergence -= normals[NORMAL_SIZE * FACE + AREA_OVER_VOLUME] * lifted;
   if constexpr (Face::NORMAL_R != 0) gradient[0] += real(Face::NORMAL_R) * lifted;
   if constexpr (Face::NORMAL_S != 0) gradient[1] += real(Face::NORMAL_S) * lifted;
   if constexpr (Face::NORMAL_T != 0) gradient[2] += real(Face::NORMAL_T) * lifted;
-}
-
-INLINE Vec to_physical(const Cells& cells, const Value (&gradient)[3]) {
-  return gradient[0] * load_vec(cells.geometry) + gradient[1] * load_vec(cells.geometry + 3) +
-         gradient[2] * load_vec(cells.geometry + 6);
 }
 
 INLINE void send_waves(const Cells& cells, Values waves, Values normals) {

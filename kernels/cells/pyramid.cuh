@@ -1,19 +1,43 @@
-// One pass over pyramids on any base, with the exact mass matrix T diag(1 / J) T'.
+// One pass over pyramids on any base, with the exact mass matrix T diag(1 / J) T'. docs/pyramid.md derives it.
+// Layers are numbered by their degree m: N at the base, and 0 at the apex.
 //
-// The orthonormal functions of layer m are Lagrange polynomials of degree m in a and b, times g_m(c).
-// Against g_m, only Bernstein layers up to degree m + 1 have moments, and J grad f then has degree
-// m + 1 in a and b. So its values at that layer's own Gauss points are its exact coefficients.
-// Layers are mixed as Legendre coefficients, in which raising a degree costs nothing.
+//   1. Read the map and the arriving waves, and evaluate the fields on the base.
+//   2. Find the jump on each face, the metric, and each layer's Legendre coefficients.
+//   3. Take the base's flux to Legendre coefficients, and project the triangles' jumps on each layer's edges.
+//   4. For each layer: mix the layers' coefficients into its moments, and evaluate those at its own Gauss
+//      points. Then combine them with the metric and the lifts, and divide by J.
+//   5. Take the result back to Bernstein coefficients, by way of Legendre ones.
+//   6. Finish the coefficients, and send the new outgoing waves.
+//
+//   scratch    size                 holds
+//   (common)   COMMON_SCRATCH       see warped_faces.cuh
+//   metrics    METRICS              see below
+//   sides      SIDES * TRIANGLE     each triangle's jump, at the nodes on each layer's edge
+//   legendre   FIELDS * NP          the fields' Legendre coefficients; from step 5, the result
+//   slopes     FIELDS * NP          div v and grad p at every layer's nodes; then as Legendre coefficients
+//   base       FACE_PLANES          the fields on the base; then its flux
+//   at_nodes   TERMS * FACE_PLANES  at one layer's nodes, as [term][field][node]
 
-constexpr int METRICS = 25;  // J grad a and J grad b as quadratics, J grad c at the origin, and J's four terms
-static_assert(SCRATCH_SIZE == COMMON_SCRATCH + METRICS + 4 * TRIANGLE + 8 * NP + 20 * QUAD, "scratch size");
+constexpr int SIDES = 4;  // the triangles, which are the first faces
+constexpr int ALONG_A = 0, ALONG_B = 1, ALONG_C = 2, BASE_FLUX = 3, TERMS = 4;
+
+// `metrics`: J grad a and J grad b as quadratics in a and in b, J grad c at the origin, and J's terms in 1, a, b, ab.
+constexpr int CONSTANT = 0, LINEAR = 3, QUADRATIC = 6, LINE_SIZE = 9;
+constexpr int GRAD_A = 0, GRAD_B = LINE_SIZE, GRAD_C = 2 * LINE_SIZE, JACOBIAN = GRAD_C + 3, METRICS = JACOBIAN + 4;
+
+// A row of NODES: the node's a and b, and what lifts each triangle and the base to it.
+constexpr int NODE_A = 0, NODE_B = 1, NODE_SIDE_LIFTS = 2, NODE_BASE_LIFT = NODE_SIDE_LIFTS + SIDES;
+constexpr int NODE_SIZE = NODE_BASE_LIFT + 1;
+
+static_assert(SCRATCH_SIZE == COMMON_SCRATCH + METRICS + SIDES * TRIANGLE + 2 * FIELDS * NP + (1 + TERMS) * FACE_PLANES,
+              "scratch size");
 
 template <int M> constexpr int LAYER = NP - (M + 1) * (M + 2) * (2 * M + 3) / 6;  // where degree M starts
 
 // Calls body(degree, where it starts in a field) for every layer of every field.
 template <class Body> INLINE void for_layers(Cells& cells, Body body) {
   for_constant<n>([&](auto degree) {
-    FOR_MORE_TASKS(field, 4, 4 * AT(degree)) {
+    FOR_MORE_TASKS(field, FIELDS, FIELDS * AT(degree)) {
       body(degree, field * NP);
       cells.lookahead.advance(NP / (6 * n) + 1);
     }
@@ -37,20 +61,22 @@ template <int COUNT> INLINE Value mixed_mode(const real* weights, Values modes, 
   return sum;
 }
 
-// At layer M's nodes: d/da, d/db, d/dc and the base's flux, as at_nodes[those four][field]. The first
-// two take the moments of f / (1 - c), and the third those of df/dc.
+// Fills `at_nodes` for the layer of degree M. The derivatives along a and b take the moments of f / (1 - c), and
+// the one along c those of df/dc. Only Bernstein layers up to degree M + 1 have any.
 template <int M> INLINE void evaluate_layer(Values legendre, Values base, Values at_nodes) {
-  for_constant<4>([&](auto which) {
-    constexpr int kind = AT(which);
-    const real *value = of_degree(AT_NODES, M), *slope = of_degree(AT_NODES, n + M);  // of modes 1 to M + 1
-    const real* moments = (kind < 2 ? LATERAL_MOMENTS : VERTICAL_MOMENTS) + M * n;
-    FOR_MORE_TASKS(field, 4, 4 * kind) {
+  for_constant<TERMS>([&](auto which) {
+    constexpr int term = AT(which);
+    // A derivative drops mode 0, so `slope` is for modes 1 to M + 1.
+    const real *value = of_degree(AT_NODES, M), *slope = of_degree(AT_NODES, n + M);
+    constexpr int first_p = term == ALONG_A ? 1 : 0, first_q = term == ALONG_B ? 1 : 0;
+    const real* moments = (term == ALONG_C ? VERTICAL_MOMENTS : LATERAL_MOMENTS) + M * n;
+    FOR_MORE_TASKS(field, FIELDS, FIELDS * term) {
       const auto mode = [&](int p, int q) {
-        if (kind == 3) return base[field * QUAD + q * n + p];
-        return mixed_mode<(M < N ? M + 2 : n)>(moments, legendre + field * NP, p + (kind == 0), q + (kind == 1));
+        if (term == BASE_FLUX) return base[field * QUAD + q * n + p];
+        return mixed_mode<(M < N ? M + 2 : n)>(moments, legendre + field * NP, first_p + p, first_q + q);
       };
-      sweep_plane<M + 1, FROM_MODES>(kind == 0 ? slope : value, kind == 1 ? slope : value, mode,
-                                     at_nodes + (4 * kind + field) * QUAD, M + 1);
+      sweep_plane<M + 1, FROM_MODES>(term == ALONG_A ? slope : value, term == ALONG_B ? slope : value, mode,
+                                     at_nodes + term * FACE_PLANES + field * QUAD, M + 1);
     }
   });
 }
@@ -58,41 +84,48 @@ template <int M> INLINE void evaluate_layer(Values legendre, Values base, Values
 INLINE void find_metrics(const Common& common, Values metrics) {
   FOR_TASKS(axis, 2) {
     const Line line = axis ? cube_line<1>(common, 0, 0) : cube_line<0>(common, 0, 0);
-    store_vec(metrics + 9 * axis, 1, line.constant), store_vec(metrics + 9 * axis + 3, 1, line.linear);
-    store_vec(metrics + 9 * axis + 6, 1, line.quadratic);
+    const Values own = metrics + LINE_SIZE * axis;
+    store_vec(own + CONSTANT, 1, line.constant);
+    store_vec(own + LINEAR, 1, line.linear);
+    store_vec(own + QUADRATIC, 1, line.quadratic);
     if (axis) {
-      store_vec(metrics + 18, 1, cross(common.monomial(1), common.monomial(2)));
+      store_vec(metrics + GRAD_C, 1, cross(common.monomial(A), common.monomial(B)));
     } else {
-      UNROLL for (int term = 0; term < 4; ++term)
-        metrics[21 + term] = dot(term % 2 ? line.linear : line.constant, common.monomial(term < 2 ? 1 : 3));
+      UNROLL for (int bits = 0; bits <= A + B; ++bits)
+        metrics[JACOBIAN + bits] = dot(bits & A ? line.linear : line.constant, common.monomial(A + (bits & B)));
     }
   }
 }
 
-// div v and grad p at the nodes of the layer of degree m. `sides` holds the triangles' jumps, projected
-// on each layer's edge.
+// div v and grad p at the nodes of the layer of degree m, which start at `first`.
 INLINE void combine_layer(Cells& cells, const Common& common, int m, int first, Values metrics, Values sides,
                           Values at_nodes, Values out) {
   FOR_TASKS(node, (m + 1) * (m + 1)) {
-    const real* place = NODES + 7 * (first + node);
-    const real a = place[0], b = place[1];
-    const Vec twist_a = load_vec(metrics + 6), twist_b = load_vec(metrics + 15);
-    const Vec grad_a = load_vec(metrics) + a * (load_vec(metrics + 3) + a * twist_a);
-    const Vec grad_b = load_vec(metrics + 9) + b * (load_vec(metrics + 12) + b * twist_b);
-    const Vec grad_c = load_vec(metrics + 18) + a * twist_a + b * twist_b;
-    const Values at = at_nodes + node;
-    Value divergence = place[6] * at[12 * QUAD] + dot(grad_a, load_vec(at + QUAD, QUAD)) +
-                       dot(grad_b, load_vec(at + 5 * QUAD, QUAD)) + dot(grad_c, load_vec(at + 9 * QUAD, QUAD));
-    Vec gradient =
-        place[6] * load_vec(at + 13 * QUAD, QUAD) + at[0] * grad_a + at[4 * QUAD] * grad_b + at[8 * QUAD] * grad_c;
-    UNROLL for (int face = 0; face < 4; ++face) {
-      const Value lifted = place[2 + face] * (sides + NODE_EDGES[2 * (first + node) + face / 2])[face * TRIANGLE];
-      divergence += lifted * common.normals[9 * face + 3];
-      gradient = gradient + lifted * load_vec(common.normals + 9 * face + 4);
+    const real* place = NODES + NODE_SIZE * (first + node);
+    const real a = place[NODE_A], b = place[NODE_B];
+    const Vec twist_a = load_vec(metrics + GRAD_A + QUADRATIC), twist_b = load_vec(metrics + GRAD_B + QUADRATIC);
+    const Vec grad_a = load_vec(metrics + GRAD_A + CONSTANT) + a * (load_vec(metrics + GRAD_A + LINEAR) + a * twist_a);
+    const Vec grad_b = load_vec(metrics + GRAD_B + CONSTANT) + b * (load_vec(metrics + GRAD_B + LINEAR) + b * twist_b);
+    const Vec grad_c = load_vec(metrics + GRAD_C) + a * twist_a + b * twist_b;
+
+    const auto of_p = [&](int term) { return at_nodes[term * FACE_PLANES + PRESSURE * QUAD + node]; };
+    const auto of_v = [&](int term) { return velocity_of(at_nodes + term * FACE_PLANES + node, QUAD); };
+    Value divergence = place[NODE_BASE_LIFT] * of_p(BASE_FLUX) + dot(grad_a, of_v(ALONG_A)) +
+                       dot(grad_b, of_v(ALONG_B)) + dot(grad_c, of_v(ALONG_C));
+    Vec gradient = place[NODE_BASE_LIFT] * of_v(BASE_FLUX) + of_p(ALONG_A) * grad_a + of_p(ALONG_B) * grad_b +
+                   of_p(ALONG_C) * grad_c;
+    UNROLL for (int face = 0; face < SIDES; ++face) {
+      const Place on_edge = NODE_EDGES[2 * (first + node) + face / 2];  // opposite sides share it
+      const Value lifted = place[NODE_SIDE_LIFTS + face] * (sides + on_edge)[face * TRIANGLE];
+      const Values unit_flux = common.normals_of(face) + UNIT_FLUX;
+      divergence += lifted * unit_flux[PRESSURE];
+      gradient = gradient + lifted * velocity_of(unit_flux, 1);
     }
-    const Value scale = reciprocal(metrics[21] + a * metrics[22] + b * (metrics[23] + a * metrics[24]));
+
+    const Values jacobian = metrics + JACOBIAN;
+    const Value scale = reciprocal(jacobian[0] + a * jacobian[A] + b * (jacobian[B] + a * jacobian[A + B]));
     out[first + node] = scale * divergence;
-    store_vec(out + NP + first + node, NP, scale * gradient);
+    store_vec(out + VELOCITY * NP + first + node, NP, scale * gradient);
     cells.lookahead.advance(2);
   }
 }
@@ -100,8 +133,8 @@ INLINE void combine_layer(Cells& cells, const Common& common, int m, int first, 
 KERNEL(pyramid, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Common common = {scratch};
-  const Values metrics = common.rest, sides = metrics + METRICS, legendre = sides + 4 * TRIANGLE;
-  const Values slopes = legendre + 4 * NP, base = slopes + 4 * NP, at_nodes = base + 4 * QUAD;
+  const Values metrics = common.rest, sides = metrics + METRICS, legendre = sides + SIDES * TRIANGLE;
+  const Values slopes = legendre + FIELDS * NP, base = slopes + FIELDS * NP, at_nodes = base + FACE_PLANES;
   Cells cells = THIS_BLOCK;
 
   load_common(cells, common);
@@ -111,14 +144,14 @@ KERNEL(pyramid, CELL_ARGUMENTS) {
   find_metrics(common, metrics);
   layers_to_modes(cells, TO_LEGENDRE, cells.old, legendre);
   BARRIER();
-  FOR_TASKS(field, 4) sweep_square<n, TO_MODES>(GAUSS_TO_LEGENDRE, base + field * QUAD, base + field * QUAD);
-  FOR_MORE_TASKS(edge, TRIANGLE, 4) {
-    Value sums[4] = {};
+  FOR_TASKS(field, FIELDS) sweep_square<n, TO_MODES>(GAUSS_TO_LEGENDRE, base + field * QUAD, base + field * QUAD);
+  FOR_MORE_TASKS(edge, TRIANGLE, FIELDS) {
+    Value sums[SIDES] = {};
     for_lines<TRIANGLE>([&](int k) {
-      UNROLL for (int face = 0; face < 4; ++face)
+      UNROLL for (int face = 0; face < SIDES; ++face)
         sums[face] += SIDE_LIFT[edge * TRIANGLE + k] * common.waves[face * TRIANGLE + k];
     });
-    UNROLL for (int face = 0; face < 4; ++face) sides[face * TRIANGLE + edge] = sums[face];
+    UNROLL for (int face = 0; face < SIDES; ++face) sides[face * TRIANGLE + edge] = sums[face];
   }
   BARRIER();
 

@@ -1,13 +1,26 @@
 // The map and faces of warped cells. Each is a trilinear cube (a, b, c) with some corners merged.
 // All three kernels integrate their derivatives exactly, so the operator is skew and energy cannot grow.
 
-// The start of every warped kernel's scratch.
-constexpr int COMMON_SCRATCH = MAP_SIZE + 9 * FACES + NT;
-struct Common {
-  Values map, normals = map + MAP_SIZE, waves = normals + 9 * FACES, rest = waves + NT;
+// A monomial of the map is named by its powers of a, b and c, as bits: A + C is the term in a c.
+constexpr int A = 1, B = 2, C = 4;
+template <class From> INLINE Vec monomial_of(From map, int bits) { return load_vec(map + 3 * (bits - 1)); }
 
-  // The map's coefficient of the monomial whose bits are its powers of a, b and c.
-  INLINE Vec monomial(int bits) const { return load_vec(map + 3 * (bits - 1)); }
+// What `normals` holds for each face. The normal's length is the area element. On a quadrilateral it is linear
+// in the face's u and v. A triangle is flat, and holds instead what a unit jump adds to J div v and J grad p.
+constexpr int NORMAL_AT_ORIGIN = 0, NORMAL_ALONG_U = 3, NORMAL_ALONG_V = 6, NORMAL_SIZE = 9;
+constexpr int UNIT_FLUX = 3;
+
+// The start of every warped kernel's scratch.
+//   map       MAP_SIZE              the monomials' coefficients
+//   normals   FACES * NORMAL_SIZE
+//   waves     NT                    the arriving waves; then the triangles' jumps; then the outgoing waves
+constexpr int COMMON_SCRATCH = MAP_SIZE + FACES * NORMAL_SIZE + NT;
+constexpr int FACE_PLANES = FIELDS * QUAD;  // the fields on one quadrilateral
+struct Common {
+  Values map, normals = map + MAP_SIZE, waves = normals + FACES * NORMAL_SIZE, rest = waves + NT;
+
+  INLINE Vec monomial(int bits) const { return monomial_of(map, bits); }
+  INLINE Values normals_of(int face) const { return normals + NORMAL_SIZE * face; }
 };
 
 // Along a line of the cube, J grad(coordinate) is a quadratic in that coordinate.
@@ -18,46 +31,46 @@ struct Line {
 
 // u and v are the other two coordinates, in rising order.
 template <int AXIS> INLINE Line cube_line(const Common& common, real u, real v) {
-  constexpr int own = 1 << AXIS, first = AXIS == 0 ? 2 : 1, second = AXIS == 2 ? 2 : 4;
-  const Vec both = common.monomial(first + second), all = common.monomial(7);
+  constexpr int own = 1 << AXIS, first = AXIS == 0 ? B : A, second = AXIS == 2 ? B : C;
+  const Vec both = common.monomial(first + second), all = common.monomial(A + B + C);
   const Vec u0 = common.monomial(first) + v * both, u1 = common.monomial(own + first) + v * all;
   const Vec v0 = common.monomial(second) + u * both, v1 = common.monomial(own + second) + u * all;
   if constexpr (AXIS == 1) return {cross(v0, u0), cross(v0, u1) + cross(v1, u0), cross(v1, u1)};
   else return {cross(u0, v0), cross(u0, v1) + cross(u1, v0), cross(u1, v1)};
 }
 
-// Reads the map, each face's normal (which is linear in u and v) and the arriving waves. Left in global
+// Reads the map, each face's normal and the arriving waves. Left in global
 // memory, the map would be hoisted into more registers than a GPU thread has.
 INLINE void load_common(Cells& cells, const Common& common) {
   FOR_TASKS(k, MAP_SIZE) common.map[k] = cells.geometry[k];
   FOR_TASKS(face, FACES) {
-    const int axis = FACE_SIDES[face] / 2, own = 1 << axis, first = axis == 0 ? 2 : 1, second = axis == 2 ? 2 : 4;
+    const int axis = FACE_SIDES[face] / 2, own = 1 << axis, first = axis == 0 ? B : A, second = axis == 2 ? B : C;
     const real far = FACE_SIDES[face] % 2, sign = axis == 1 ? 1 - 2 * far : 2 * far - 1;
     const auto term = [&](int bits) {
-      return load_vec(cells.geometry + 3 * (bits - 1)) + far * load_vec(cells.geometry + 3 * (bits + own - 1));
+      return monomial_of(cells.geometry, bits) + far * monomial_of(cells.geometry, bits + own);
     };
     const Vec along_u = term(first), along_v = sign * term(second), twist = term(first + second);
-    const Values normals = common.normals + 9 * face;
+    const Values normals = common.normals_of(face);
     const Vec origin = cross(along_u, along_v);
-    store_vec(normals, 1, origin);
+    store_vec(normals + NORMAL_AT_ORIGIN, 1, origin);
     if (FACE_IS_QUAD[face]) {
-      store_vec(normals + 3, 1, sign * cross(along_u, twist));
-      store_vec(normals + 6, 1, cross(twist, along_v));
-    } else {  // what a unit jump adds to J div v and J grad p
-      normals[3] = -dot(origin, unit(origin));
-      store_vec(normals + 4, 1, origin);
+      store_vec(normals + NORMAL_ALONG_U, 1, sign * cross(along_u, twist));
+      store_vec(normals + NORMAL_ALONG_V, 1, cross(twist, along_v));
+    } else {
+      normals[UNIT_FLUX] = -dot(origin, unit(origin));
+      store_vec(normals + UNIT_FLUX + VELOCITY, 1, origin);
     }
   }
   for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(common.waves + FaceInfo<AT(face)>::START); });
 }
 
-// The four fields on each quadrilateral, at its Gauss points, as planes[quad][field].
+// The fields on each quadrilateral, at its Gauss points, as planes[quad][field].
 template <class From> INLINE void to_face_planes(From fields, Values planes) {
-  FOR_TASK_PAIRS(quad, QUADS, field, 4) {
+  FOR_TASK_PAIRS(quad, QUADS, field, FIELDS) {
     const Place* places = FACE_COEFFICIENTS + QUAD_STARTS[quad];
     const auto coefficient = [&](int i, int j) { return (fields + field * NP + places[j * n + i])[0]; };
     const real* matrix = of_degree(TO_GAUSS, N);
-    sweep_plane<n, MIRRORED>(matrix, matrix, coefficient, planes + (4 * quad + field) * QUAD, n);
+    sweep_plane<n, MIRRORED>(matrix, matrix, coefficient, planes + quad * FACE_PLANES + field * QUAD, n);
   }
 }
 
@@ -67,22 +80,22 @@ template <class From, class OnQuad, class OnTriangle>
 INLINE void for_face_values(From fields, const Common& common, Values planes, OnQuad on_quad, OnTriangle on_triangle) {
   for_constant<FACES>([&](auto face) {
     typedef FaceInfo<AT(face)> Face;
-    const Values normals = common.normals + 9 * AT(face);
-    const Vec origin = load_vec(normals);
+    const Values normals = common.normals_of(AT(face));
+    const Vec origin = load_vec(normals + NORMAL_AT_ORIGIN);
     if constexpr (Face::IS_QUAD) {
-      const Vec along_u = load_vec(normals + 3), along_v = load_vec(normals + 6);
+      const Vec along_u = load_vec(normals + NORMAL_ALONG_U), along_v = load_vec(normals + NORMAL_ALONG_V);
       FOR_MORE_TASKS(k, QUAD, Face::START) {
         const Vec normal = origin + QUAD_POINTS[2 * k] * along_u + QUAD_POINTS[2 * k + 1] * along_v;
         const Value square = dot(normal, normal), shrink = inverse_root(square);
-        const Values at = planes + 4 * QUAD * Face::QUAD_NUMBER + k;
-        on_quad(AT(face), Face::START + k, at[0], shrink * dot(normal, load_vec(at + QUAD, QUAD)), at, normal,
+        const Values at = planes + FACE_PLANES * Face::QUAD_NUMBER + k;
+        on_quad(AT(face), Face::START + k, at[PRESSURE], shrink * dot(normal, velocity_of(at, QUAD)), at, normal,
                 square * shrink);
       }
     } else {
       const Vec normal = unit(origin);
       FOR_MORE_TASKS(k, TRIANGLE, Face::START) {
         const From at = fields + FACE_COEFFICIENTS[Face::START + k];
-        on_triangle(AT(face), Face::START + k, at[0], dot(normal, load_vec(at + NP, NP)));
+        on_triangle(AT(face), Face::START + k, at[PRESSURE], dot(normal, velocity_of(at, NP)));
       }
     }
   });
@@ -92,8 +105,8 @@ INLINE void for_face_values(From fields, const Common& common, Values planes, On
 INLINE void find_jumps(const Cells& cells, const Common& common, Values planes) {
   const auto on_quad = [&](int face, int k, Value pressure, Value flow, Values at, Vec normal, Value area) {
     const Value jump = cells.jump(face, common.waves[k], pressure, flow);
-    at[0] = -area * jump;
-    store_vec(at + QUAD, QUAD, jump * normal);
+    at[PRESSURE] = -area * jump;
+    store_vec(at + VELOCITY * QUAD, QUAD, jump * normal);
   };
   for_face_values(cells.old, common, planes, on_quad, [&](int face, int k, Value pressure, Value flow) {
     common.waves[k] = cells.jump(face, common.waves[k], pressure, flow);
@@ -102,7 +115,7 @@ INLINE void find_jumps(const Cells& cells, const Common& common, Values planes) 
 
 // Takes div v and grad p as [field][coefficient]. `planes` may be the same scratch.
 INLINE void finish_and_send(Cells& cells, const Common& common, Values slopes, Values planes) {
-  FOR_TASKS(i, NP) cells.finish(i, slopes[i], load_vec(slopes + NP + i, NP));
+  FOR_TASKS(i, NP) cells.finish(i, slopes[i], velocity_of(slopes + i, NP));
   BARRIER();
   to_face_planes(cells.update.result(), planes);
   BARRIER();

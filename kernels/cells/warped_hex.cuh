@@ -1,17 +1,31 @@
 // One pass over trilinear hexes, on the grid of Gauss points, where the mass matrix is diagonal.
-// A grid holds the four fields as [field][c][b][a].
+//
+//   1. Read the map and the arriving waves, and evaluate the fields on the grid.
+//   2. Along each axis in turn, on each line of the grid: find the jumps at its two ends, and add the
+//      derivatives and those jumps to the residual. After the last axis, divide by J.
+//   3. Take the residual back to coefficients, and finish them.
+//   4. Send the new outgoing waves.
+//
+//   scratch    size              holds
+//   (common)   COMMON_SCRATCH    see warped_faces.cuh
+//   residual   GRID              div v and grad p, as [field][c][b][a]
+//   grid       GRID, or more     the fields, likewise; in step 4, their planes on the six faces
 
-static_assert(SCRATCH_SIZE == COMMON_SCRATCH + 4 * NP + larger(4 * NP, 24 * QUAD), "scratch size");
+constexpr int GRID = FIELDS * NP;
+static_assert(SCRATCH_SIZE == COMMON_SCRATCH + GRID + larger(GRID, FACES * FACE_PLANES), "scratch size");
+
+// A row of WEAK_DERIVATIVE acts on a line's n points, and then on its two ends.
+constexpr int NEAR_END = n, FAR_END = n + 1, LINE_AND_ENDS = n + 2;
 
 // One end of a line: the flux of v through it, and the jump in p, both signed along the axis.
 template <int SIDE>
 INLINE void line_end(const Cells& cells, Vec normal, Values at, int stride, Values arriving, Value& flux, Value& jump) {
-  Value fields[4];
-  UNROLL for (int field = 0; field < 4; ++field)
+  Value fields[FIELDS];
+  UNROLL for (int field = 0; field < FIELDS; ++field)
     sweep<1, n>(TO_END + SIDE % 2 * n, at + field * NP, stride, fields + field, 1);
   const Value square = dot(normal, normal), shrink = real(SIDE % 2 ? 1 : -1) * inverse_root(square);
-  const Value along = dot(normal, load_vec(fields + 1));
-  jump = cells.jump(SIDE, arriving[SIDE * QUAD], fields[0], shrink * along);
+  const Value along = dot(normal, velocity_of(fields, 1));
+  jump = cells.jump(SIDE, arriving[SIDE * QUAD], fields[PRESSURE], shrink * along);
   flux = along - square * shrink * jump;
 }
 
@@ -23,42 +37,43 @@ template <int AXIS> INLINE void differentiate(Cells& cells, const Common& common
     const int start = task / stride * stride * n + task % stride;
     const Line line = cube_line<AXIS>(common, u, v);
     const Values at = grid + start;
-    Value flux[n + 2], pressure[n], near_jump, far_jump;
-    line_end<2 * AXIS>(cells, line.constant, at, stride, common.waves + task, flux[n], near_jump);
-    line_end<2 * AXIS + 1>(cells, line.at(1), at, stride, common.waves + task, flux[n + 1], far_jump);
-    UNROLL for (int i = 0; i < n; ++i) flux[i] = dot(line.at(GAUSS[i]), load_vec(at + NP + i * stride, NP));
+    Value flux[LINE_AND_ENDS], pressure[n], near_jump, far_jump;
+    line_end<2 * AXIS>(cells, line.constant, at, stride, common.waves + task, flux[NEAR_END], near_jump);
+    line_end<2 * AXIS + 1>(cells, line.at(1), at, stride, common.waves + task, flux[FAR_END], far_jump);
+    UNROLL for (int i = 0; i < n; ++i) flux[i] = dot(line.at(GAUSS[i]), velocity_of(at + i * stride, NP));
     UNROLL for (int i = 0; i < n; ++i) {
       Value divergence = AXIS ? residual[start + i * stride] : splat(0);
-      UNROLL for (int k = 0; k < n + 2; ++k) divergence += WEAK_DERIVATIVE[i * (n + 2) + k] * flux[k];
+      UNROLL for (int k = 0; k < LINE_AND_ENDS; ++k) divergence += WEAK_DERIVATIVE[i * LINE_AND_ENDS + k] * flux[k];
       residual[start + i * stride] = divergence;
     }
 
     sweep<n, n>(DERIVATIVE, at, stride, pressure, 1);
     const Vec near = near_jump * line.constant, far = far_jump * line.at(1);
-    const Vec tangent = common.monomial(4) + u * (common.monomial(5) + v * common.monomial(7)) + v * common.monomial(6);
+    const Vec tangent = common.monomial(C) + u * (common.monomial(A + C) + v * common.monomial(A + B + C)) +
+                        v * common.monomial(B + C);
     UNROLL for (int i = 0; i < n; ++i) {
       const Values point = residual + start + i * stride;
       const Vec metric = line.at(GAUSS[i]);
-      Vec gradient = WEAK_DERIVATIVE[i * (n + 2) + n] * near;
-      if constexpr (AXIS > 0) gradient = gradient + load_vec(point + NP, NP);
-      gradient = gradient + WEAK_DERIVATIVE[i * (n + 2) + n + 1] * far + pressure[i] * metric;
+      Vec gradient = WEAK_DERIVATIVE[i * LINE_AND_ENDS + NEAR_END] * near;
+      if constexpr (AXIS > 0) gradient = gradient + velocity_of(point, NP);
+      gradient = gradient + WEAK_DERIVATIVE[i * LINE_AND_ENDS + FAR_END] * far + pressure[i] * metric;
       if constexpr (AXIS == 2) {
         const Value scale = reciprocal(dot(tangent, metric));
-        point[0] *= scale, gradient = scale * gradient;
+        point[PRESSURE] *= scale, gradient = scale * gradient;
       }
-      store_vec(point + NP, NP, gradient);
+      store_vec(point + VELOCITY * NP, NP, gradient);
     }
-    cells.lookahead.advance((4 * n + 2) / 3);
+    cells.lookahead.advance((FIELDS * n + 2) / 3);
   }
   BARRIER();
 }
 
-// Applies one matrix along all three axes of all four fields.
+// Applies one matrix along all three axes of all the fields.
 template <class From> INLINE void sweep_cube(const real* matrix, From in, Values out) {
-  FOR_TASKS(plane, 4 * n) sweep_square<n, MIRRORED>(matrix, in + plane * QUAD, out + plane * QUAD);
+  FOR_TASKS(plane, FIELDS * n) sweep_square<n, MIRRORED>(matrix, in + plane * QUAD, out + plane * QUAD);
   BARRIER();
   FOR_TASKS(line, QUAD)
-    UNROLL for (int field = 0; field < 4; ++field)
+    UNROLL for (int field = 0; field < FIELDS; ++field)
       sweep<n, n, MIRRORED>(matrix, out + field * NP + line, QUAD, out + field * NP + line, QUAD);
   BARRIER();
 }
@@ -66,7 +81,7 @@ template <class From> INLINE void sweep_cube(const real* matrix, From in, Values
 KERNEL(warped_hex, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Common common = {scratch};
-  const Values residual = common.rest, grid = residual + 4 * NP;
+  const Values residual = common.rest, grid = residual + GRID;
   Cells cells = THIS_BLOCK;
 
   load_common(cells, common);

@@ -1,5 +1,10 @@
 // Walls with memory or motion, one face value to a lane. Replies to the outgoing wave, and takes the
-// wall's own states through the same pass as the cells'. `model` is laid out by Wall.coefficients.
+// wall's own states through the same pass as the cells'.
+
+// `model` is the constant, then these numbers for each real pole, then these for each conjugate pair. A state obeys
+// x' = pole x + |pole| outgoing, and a pair's is complex. Wall.coefficients makes them.
+constexpr int REAL_RATE = 0, REAL_WEIGHT = 1, REAL_SIZE = 2;
+constexpr int DECAY = 0, TURN = 1, POLE_SIZE = 2, X_WEIGHT = 3, Y_WEIGHT = 4, PAIR_SIZE = 5;
 
 KERNEL(wall, const real* old, real* work, real* state, const real* traces, const Index* slots, real* replies,
        const real* model, int real_count, int state_count, const real* impedance, int signal, const real* drive,
@@ -10,15 +15,16 @@ KERNEL(wall, const real* old, real* work, real* state, const real* traces, const
   const Value outgoing = load_at(traces, slots + BLOCK * LANES);
   Value incoming = *model++ * outgoing;
   if (signal >= 0) incoming += 2 * drive[(Index)*clock * drive_stride + signal] * (span(impedance) + BLOCK)[0];
-  for (int k = 0; k < real_count; ++k, model += 2) {
+  for (int k = 0; k < real_count; ++k, model += REAL_SIZE) {
     const Value x = states[k];
-    incoming += model[1] * x;
-    update.store(k, 1, {x}, {update.pace * model[0] * (x - outgoing)});
+    incoming += model[REAL_WEIGHT] * x;
+    update.store(k, 1, {x}, {update.pace * model[REAL_RATE] * (x - outgoing)});
   }
-  for (int k = real_count; k < state_count; k += 2, model += 5) {
+  for (int k = real_count; k < state_count; k += 2, model += PAIR_SIZE) {
     const Value x = states[k], y = states[k + 1];
-    incoming += model[3] * x + model[4] * y;
-    const Value x_rate = model[0] * x - model[1] * y + model[2] * outgoing, y_rate = model[1] * x + model[0] * y;
+    incoming += model[X_WEIGHT] * x + model[Y_WEIGHT] * y;
+    const Value x_rate = model[DECAY] * x - model[TURN] * y + model[POLE_SIZE] * outgoing;
+    const Value y_rate = model[TURN] * x + model[DECAY] * y;
     update.store(k, 1, {x, y}, {update.pace * x_rate, update.pace * y_rate});
   }
   (span(replies) + BLOCK)[0] = incoming;

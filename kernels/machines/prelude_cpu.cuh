@@ -3,6 +3,7 @@
 // with GNU vector extensions will do.
 
 typedef long long Index;
+constexpr int ORIENTATION_BITS = 3, ORIENTATIONS = 8;  // a link is a slot, and then these bits
 typedef real Value __attribute__((vector_size(LANES * sizeof(real))));
 typedef real Unaligned __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
 typedef decltype(Value{} < Value{}) Bits;
@@ -28,7 +29,7 @@ typedef const Value* ConstValues;
 static INLINE Values span(real* values) { return (Values)values; }
 static INLINE ConstValues span(const real* values) { return (ConstValues)values; }
 
-// An index from a table. It is kept in bytes, since scaling it would be a fifth of all instructions.
+// An index from a table. It is kept in bytes, since scaling it would be a tenth of all instructions.
 struct Place {
   unsigned bytes;
   constexpr Place(int index) : bytes(index * sizeof(Value)) {}
@@ -108,13 +109,13 @@ static __attribute__((noinline, flatten)) void read_face(Values face, const real
   UNROLL for (int n = 0; n < SIZE; n += LANES) {
     const int first = n && n + LANES > SIZE ? SIZE - LANES : n;
     Value tile[LANES];
-    UNROLL FOR_LANES(lane) tile[lane] = *(const Unaligned*)(traces + (links[lane] >> 3) + first);
+    UNROLL FOR_LANES(lane) tile[lane] = *(const Unaligned*)(traces + (links[lane] >> ORIENTATION_BITS) + first);
     transpose(tile);
     UNROLL for (int k = n; k < first + LANES; ++k) values[k] = tile[k - first];
   }
   typedef Index Links __attribute__((vector_size(LANES * sizeof(Index)), aligned(sizeof(Index))));
   const Bits orientations = __builtin_convertvector(*(const Links*)links, Bits);
-  UNROLL for (int bit = 1; bit < 8; bit *= 2) {
+  UNROLL for (int bit = 1; bit < ORIENTATIONS; bit *= 2) {
     const Bits mirrored = (orientations & bit) != 0;
     UNROLL for (int k = 0; k < SIZE; ++k) {
       const int image = ORDERS[bit * SIZE + k];
@@ -149,7 +150,7 @@ struct Lookahead {
 
   template <int FACE, int SIZE> INLINE void faces(const real* traces) {
     UNROLL FOR_LANES(lane) {
-      const char* face = (const char*)(traces + (links[FACE * LANES + lane] >> 3));
+      const char* face = (const char*)(traces + (links[FACE * LANES + lane] >> ORIENTATION_BITS));
       UNROLL for (int at = 0; at < SIZE * REAL_BYTES; at += 64) __builtin_prefetch(face + at, 0, 2);
     }
   }

@@ -2,6 +2,7 @@
 // `real`, LANES, ROWS and BLOCKS_PER_SM are defined ahead of this file. A block is LANES x ROWS threads.
 
 typedef long long Index;
+constexpr int ORIENTATION_BITS = 3, ORIENTATIONS = 8;  // a link is a slot, and then these bits
 typedef real Value;
 
 #define INLINE __device__ __forceinline__
@@ -54,7 +55,7 @@ INLINE Value load_at(const real* values, const Index* indices) { return values[i
 template <int SIZE, const unsigned char* ORDERS>
 INLINE void read_face(Values face, const real* traces, const Index* links) {
   const Index link = links[threadIdx.x];
-  FOR_TASKS(k, SIZE) face[k] = traces[(link >> 3) + ORDERS[(link & 7) * SIZE + k]];
+  FOR_TASKS(k, SIZE) face[k] = traces[(link >> ORIENTATION_BITS) + ORDERS[(link & (ORIENTATIONS - 1)) * SIZE + k]];
 }
 
 // Writes each lane's SIZE values side by side. The whole block stores one contiguous stretch.
