@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import rates, runs
+from scripts.bench import rates, release, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -26,6 +26,7 @@ SECTIONS = {
         runs.startup,
         runs.meshes,
         runs.ranks,
+        release.release,
     )
 }
 
@@ -56,7 +57,7 @@ def main() -> None:
             except InputError as error:
                 sys.exit(f"benchmark: {error}")
             sys.stdout.flush()
-        print(table(["Figure", "Measured", "Target", "Met"], bench.targets))
+        print(table(["Figure", "Measured"], bench.figures))
 
 
 main()

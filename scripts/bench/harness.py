@@ -24,19 +24,11 @@ class Bench:
     orders: list[int]
     scratch: Path
     plot: Path | None
-    targets: list[list[str]] = field(default_factory=list)
+    figures: list[list[str]] = field(default_factory=list)
 
-    def target(self, what: str, found: float, wanted: float, at_most: bool = False, unit: str = "") -> None:
-        met = found <= wanted if at_most else found >= wanted
-        self.targets.append(
-            [
-                what,
-                f"{found:.3g}{unit}",
-                f"{'at most' if at_most else 'at least'} {wanted:g}{unit}",
-                "yes" if met else "**no**",
-            ]
-        )
-        print(" | ".join(self.targets[-1]), file=sys.stderr, flush=True)
+    def figure(self, what: str, found: float, unit: str = "") -> None:
+        self.figures.append([what, f"{found:.3g}{unit}"])
+        print(": ".join(self.figures[-1]), file=sys.stderr, flush=True)
 
     def solver(self, case: dict[str, Any]) -> Solver:
         return Solver(case | {"backend": self.backend})

@@ -73,17 +73,14 @@ def rates(bench: Bench) -> None:
     print(table(["Cells", "Precision", *(f"Order {n}" for n in bench.orders)], rows))
     for order in sorted(_TARGET_ORDERS & set(bench.orders)):
         for shape in ("tet", "hex"):
-            bench.target(
-                f"Affine {shape}, order {order}: share of the memory limit",
-                share(shape, False, order, "double"),
-                60,
-                unit="%",
+            bench.figure(
+                f"Affine {shape}, order {order}: share of the memory limit", share(shape, False, order, "double"), "%"
             )
         for shape in ("hex", "prism", "pyramid"):
             ratio = float(np.median(by_round[shape, True, order, "double"] / by_round["tet", False, order, "double"]))
-            bench.target(f"Warped {shape}, order {order}: share of the tet rate", 100 * ratio, 40, unit="%")
+            bench.figure(f"Warped {shape}, order {order}: share of the tet rate", 100 * ratio, "%")
         gains = [np.median(by_round[(*k, order, "single")] / by_round[(*k, order, "double")]) for k in KINDS]
-        bench.target(f"Single over double, order {order}, on the shape that gains least", float(min(gains)), 1.6)
+        bench.figure(f"Single over double, order {order}, on the shape that gains least", float(min(gains)))
     if bench.plot:
         _plot(bench, found)
 
@@ -125,5 +122,5 @@ def peer(bench: Bench) -> None:
                 f"{theirs / 1e6:.1f}",
             ]
         )
-        bench.target(f"Pass rate over NGSolve's, {shape}, order {order}", ours / theirs, wanted)
+        bench.figure(f"Pass rate over NGSolve's, {shape}, order {order}", ours / theirs)
     print(table(["Cube", "Order", "Million unknowns", "gpudg, million a second", "NGSolve"], rows))

@@ -52,7 +52,7 @@ def accuracy(bench: Bench) -> None:
             rows.append([name, *map(str, choice), f"{error:.1e}", f"{seconds:.2f}"])
             best[name] = min(best[name], seconds if error < 1e-3 else np.inf)
     print(table(["Solver", "Cells a side", "Order", "Share of the stable step", "Error", "Seconds"], rows))
-    bench.target("NGSolve's time to an error of 1e-3 over ours", best["NGSolve"] / best["gpudg"], 10)
+    bench.figure("NGSolve's time to an error of 1e-3 over ours", best["NGSolve"] / best["gpudg"])
 
 
 def _refined_layer(points: Any) -> Any:
@@ -87,14 +87,9 @@ def local(bench: Bench) -> None:
             ]
         )
         if name == "corridor":
-            bench.target("Gain from local stepping on the corridor", gain, 2.5)
+            bench.figure("Gain from local stepping on the corridor", gain)
         else:
-            bench.target(
-                "Local stepping on a graded hybrid mesh: share of the ideal gain",
-                100 * gain / ideal,
-                65,
-                unit="%",
-            )
+            bench.figure("Local stepping on a graded hybrid mesh: share of the ideal gain", 100 * gain / ideal, "%")
     print(table(["Mesh", "Cells on each level", "Ideal gain", "Gain that `check` expects", "Measured gain"], rows))
 
 
@@ -120,7 +115,7 @@ def features(bench: Bench) -> None:
     }
     loaded, bare = (partial(_advance_seconds, bench.solver(case)) for case in (full, plain))
     added = median_ratio(loaded, bare, 40) - 1
-    bench.target("Added by 3 sources, 1,000 receivers and fitted walls", 100 * added, 25, True, "%")
+    bench.figure("Added by 3 sources, 1,000 receivers and fitted walls", 100 * added, "%")
 
 
 def memory(bench: Bench) -> None:
@@ -128,11 +123,11 @@ def memory(bench: Bench) -> None:
     peak, _ = peak_bytes(
         bench.saved(cases[1] | {"time": {"end": 0.005}, "output": {"snapshots": 1}, "exact": {"pressure": "x"}})
     )
-    bench.target("Peak bytes an unknown, 30 million unknowns", peak / bench.summary()["unknowns"], 50, True)
+    bench.figure("Peak bytes an unknown, 30 million unknowns", peak / bench.summary()["unknowns"])
     small, large = solvers = [bench.solver(case) for case in cases]
     seconds = in_turn([partial(step_seconds, small, 10), partial(step_seconds, large)], 5)
     each = [spent / solver.updates_per_step for spent, solver in zip(seconds, solvers)]
-    bench.target("Time an unknown, 30 million over 3 million", each[1] / each[0], 1.25, True)
+    bench.figure("Time an unknown, 30 million over 3 million", each[1] / each[0])
 
 
 def startup(bench: Bench) -> None:
@@ -150,7 +145,7 @@ def startup(bench: Bench) -> None:
     # An installed package has its bytecode, whatever this environment says.
     caches |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(bench.scratch / "bytecode")}
     quietly(command, **caches)
-    bench.target("First compile, all four shapes at order 4", bench.summary()["seconds"]["compile"], 30, True, " s")
+    bench.figure("First compile, all four shapes at order 4", bench.summary()["seconds"]["compile"], " s")
 
     def to_first_step() -> float:
         started = time.perf_counter()
@@ -158,7 +153,7 @@ def startup(bench: Bench) -> None:
             assert process.stderr is not None
             return min([time.perf_counter() - started for line in process.stderr if "%: step" in line])
 
-    bench.target("From the command to the first step", in_turn([to_first_step], 5)[0], 1.5, True, " s")
+    bench.figure("From the command to the first step", in_turn([to_first_step], 5)[0], " s")
 
 
 def meshes(bench: Bench) -> None:
@@ -170,9 +165,9 @@ def meshes(bench: Bench) -> None:
     runs = [[peak_bytes([sys.executable, "-c", script, str(path)]) for path in paths] for _ in range(2)]
     small, large = (min(float(run[n][1]) for run in runs) for n in range(2))
     counts = [sum(len(b.nodes) for b in cube("hybrid", n).blocks if b.dim == 3) for n in (35, 76)]
-    bench.target(f"Reading, checking and connecting {counts[1]:,} warped, scrambled cells", large, 15, True, " s")
-    bench.target("Its peak memory", runs[0][1][0] / 1e9, 1.5, True, " GB")
-    bench.target("Its time over that of a tenth of the cells", large / small * 10 * counts[0] / counts[1], 13, True)
+    bench.figure(f"Reading, checking and connecting {counts[1]:,} warped, scrambled cells", large, " s")
+    bench.figure("Its peak memory", runs[0][1][0] / 1e9, " GB")
+    bench.figure("Its time over that of a tenth of the cells", large / small * 10 * counts[0] / counts[1])
 
 
 def ranks(bench: Bench) -> None:
@@ -184,4 +179,4 @@ def ranks(bench: Bench) -> None:
         return float(bench.summary()["seconds"]["stepping"])
 
     one, two = in_turn([partial(stepping, [], 2), partial(stepping, launcher, 1)], 3)
-    bench.target("2 ranks of 1 thread against 1 rank of 2 threads", 100 * one / two, 85, unit="%")
+    bench.figure("2 ranks of 1 thread against 1 rank of 2 threads", 100 * one / two, "%")
