@@ -46,7 +46,8 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
         stop = stack.enter_context(StopRequest())
         team = world()
         stack.enter_context(team.abort_on_error())
-        stack.enter_context(threadpool_limits(team.threads))
+        # Idle BLAS threads spin, which would take cores from the kernels, and their count would change the round-off.
+        stack.enter_context(threadpool_limits(1))
         with team.together():
             case = load_case(source, overrides)
             directory = Directory(case.results_directory())
@@ -58,8 +59,6 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
             if team.leads:
                 directory.claim(resume or overwrite, create=True)
             record = checkpoint.read_record(directory.path) if resume and team.leads else None
-        # Idle BLAS threads spin, which would take cores from the kernels.
-        stack.enter_context(threadpool_limits(1))
         outputs = Outputs(solver, directory)
         stack.callback(outputs.snapshots.close)
         _begin(outputs, team.broadcast(record))
