@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpudg.bernstein.shapes import HEX, SHAPE_NAMES, SHAPES, TET, reference
-from gpudg.mesh.connect import connect, find_faces, first_copies
+from gpudg.mesh.connect import connect, connected_pieces, find_faces, first_copies
 from gpudg.mesh.cracks import refuse_cracks
 from gpudg.mesh.curvature import curvature_warning
 from gpudg.mesh.elements import CORNER_COUNTS, Block, Elements
@@ -21,14 +21,13 @@ _LARGEST_COORDINATE = 1e30
 
 
 def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
+    if not elements.blocks and not len(elements.points):
+        raise elements.error("has no nodes and no cells. Mesh the geometry, and select all of it, before saving it.")
     points = _points(elements, scale)
     blocks = _by_point_position(elements, len(points))
     solid = [block for block in blocks if block.dim == 3]
     if not solid:
-        raise elements.error(
-            "has no 3D cells, only surfaces or lines. Mesh the volume (gmsh -3); and since Gmsh saves "
-            "only the elements of physical groups, give the volume a Physical Volume."
-        )
+        raise elements.flat_error()
     places = np.concatenate([block.places for block in solid])
     order = np.argsort(places, kind="stable")
     shapes = np.concatenate([np.full(len(b.nodes), SHAPE_NAMES.index(b.kind), np.uint8) for b in solid])[order]
@@ -57,14 +56,15 @@ def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
         groups=(),
         warnings=(),
     )
-    refuse_cracks(mesh)
+    pieces = connected_pieces(neighbours)
+    refuse_cracks(mesh, pieces)
 
     surfaces = [block for block in blocks if block.dim == 2]
     if surfaces:
         nodes = [block.nodes[:, [0, 1, 2, CORNER_COUNTS[block.kind] - 1]] for block in surfaces]
         member[np.concatenate([block.places for block in surfaces])] = find_faces(mesh, np.concatenate(nodes))
     groups, lost = _groups(elements, member)
-    warnings = elements.warnings + curvature_warning(points, solid) + lost
+    warnings = elements.warnings + curvature_warning(points, solid) + lost + _pieces_warning(mesh, pieces)
     return replace(mesh, groups=groups, warnings=tuple(f"{elements.source}: {text}" for text in warnings))
 
 
@@ -153,6 +153,17 @@ def _measure(shape: int, geometry: Geometry, warped: Array) -> tuple[Array, Arra
     return volumes, least / np.maximum(geometry.sizes() ** 3, 1e-200)
 
 
+def _pieces_warning(mesh: Mesh, pieces: Array) -> list[str]:
+    volumes = np.bincount(pieces, mesh.volumes)
+    if len(volumes) == 1:
+        return []
+    in_smallest = mesh.geometry(np.flatnonzero(pieces == volumes.argmin())[:1]).centres()[0]
+    return [
+        f"is in {len(volumes)} separate pieces, which sound cannot pass between; the smallest is at "
+        f"{position(in_smallest, 6)}. If they should be one, look for a volume that was left out of the export."
+    ]
+
+
 def _groups(elements: Elements, member: Array) -> tuple[tuple[Group, ...], list[str]]:
     groups, warnings = [], []
     for (dim, tag), places in sorted(elements.members.items(), key=lambda item: (-item[0][0], item[0][1])):
@@ -160,14 +171,20 @@ def _groups(elements: Elements, member: Array) -> tuple[tuple[Group, ...], list[
         if not len(found):
             continue
         name = elements.names.get((dim, tag), "")
-        group = Group(dim, tag, name, distinct(found[found >= 0]), int((found < 0).sum()))
+        group = Group(
+            dim=dim,
+            tag=elements.shown_tags.get((dim, tag), tag),
+            name=name,
+            members=distinct(found[found >= 0]),
+            strays=int((found < 0).sum()),
+        )
         groups.append(group)
         if group.strays:
             warnings.append(
                 f"{group.strays} elements of surface group {group.label} are not faces of any cell, so it "
                 "cannot take a condition. Embed the surface in the volume (BooleanFragments) and mesh again."
             )
-    present = {(group.dim, group.tag) for group in groups}
+    present = {key for key, places in elements.members.items() if any(map(len, places))}
     empty = [repr(name) for key, name in elements.names.items() if key[0] >= 2 and key not in present]
     if empty:
         warnings.append(

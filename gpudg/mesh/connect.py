@@ -34,17 +34,23 @@ _ORIENTATION_OF, _REVERSES = _orientation_tables()
 
 
 def first_copies(corners: Array) -> Array:
-    """For each cell, the first cell with the same corners."""
-    keys = np.concatenate([scramble(corners[part]).sum(axis=1) for part in chunks(len(corners), _CHUNK)])
-    first = np.arange(len(corners))
+    """For each cell, the first cell with the same set of corners."""
+    keys = np.concatenate([scramble(_corner_sets(corners[part])).sum(axis=1) for part in chunks(len(corners), _CHUNK)])
     ordered = np.sort(keys)
-    if (ordered[1:] == ordered[:-1]).any():
-        _, index, inverse = np.unique(np.sort(corners), axis=0, return_index=True, return_inverse=True)
-        first = index[inverse.ravel()]
-    return first
+    if not (ordered[1:] == ordered[:-1]).any():
+        return np.arange(len(corners))
+    _, index, inverse = np.unique(_corner_sets(corners), axis=0, return_index=True, return_inverse=True)
+    return index[inverse.ravel()]
 
 
-def _face_keys(nodes: Array) -> Array:
+def _corner_sets(corners: Array) -> Array:
+    """Sorted, with -1 for each repeat, so that it does not matter which corners of the cube are merged."""
+    ordered = np.sort(corners)
+    ordered[:, 1:][ordered[:, 1:] == ordered[:, :-1]] = -1
+    return np.sort(ordered)
+
+
+def face_keys(nodes: Array) -> Array:
     """A hash of each face's set of nodes. Equal keys are always confirmed against the nodes."""
     mixed = scramble(nodes)
     mixed[nodes[:, 3] == nodes[:, 2], 3] = 0  # a triangle repeats its last node
@@ -54,7 +60,7 @@ def _face_keys(nodes: Array) -> Array:
 def _sorted_faces(corners: Array, faces: Array) -> tuple[Array, Array]:
     keys = np.empty(len(faces), np.uint64)
     for part in chunks(len(faces), _CHUNK):
-        keys[part] = _face_keys(face_nodes(corners, faces[part]))
+        keys[part] = face_keys(face_nodes(corners, faces[part]))
     order = np.argsort(keys)
     return faces[order], keys[order]
 
@@ -109,7 +115,7 @@ def find_faces(mesh: Mesh, nodes: Array) -> Array:
     if not len(candidates):
         return np.full(len(nodes), -1)
     faces, keys = _sorted_faces(mesh.corners, candidates)
-    found = faces[np.minimum(np.searchsorted(keys, _face_keys(nodes)), len(keys) - 1)]
+    found = faces[np.minimum(np.searchsorted(keys, face_keys(nodes)), len(keys) - 1)]
     same = nodes[:, :, None] == mesh.face_nodes(found)[:, None, :]
     return np.where(same.any(axis=1).all(axis=1) & same.any(axis=2).all(axis=1), found, -1)
 

@@ -78,6 +78,15 @@ def test_cracks_are_refused(scale, shift):
         assert "touch at (" in message
 
 
+@pytest.mark.parametrize(("size", "shift"), [(0.05, 0.47), (0.3, 0.31), (1, 0)])
+def test_a_volume_inside_another_is_refused(size, shift):
+    elements = box_elements((1, 1, 1), (6, 6, 6), "hybrid")
+    inner = box_elements((size,) * 3, (2, 2, 2), "tet")
+    elements.add("tet", inner.blocks[0].nodes + len(elements.points))
+    elements.points = np.vstack([elements.points, inner.points + shift])
+    assert "overlap" in refusal(assemble, elements)
+
+
 def test_thin_solids_and_touching_edges_are_no_cracks():
     assert len(assemble(hexes((0, 1), ((1.001, 0, 0), 1), ((-1, -1, 0), 1), merge=False))) == 3
 
