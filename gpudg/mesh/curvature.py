@@ -24,7 +24,8 @@ def curvature_warning(points: Array, blocks: list[Block]) -> list[str]:
             extra = points[block.nodes[part, corner_count:]]
             if straight is None:
                 straight = _node_coordinates(shape, geometry[:32], extra[:32])
-            offset = np.linalg.norm(extra - geometry.map(shape, straight), axis=2).max(axis=1)
+            is_given = block.nodes[part, corner_count:] != block.nodes[part, :1]
+            offset = np.where(is_given, np.linalg.norm(extra - geometry.map(shape, straight), axis=2), 0).max(axis=1)
             relative = (offset - geometry.round_off()) / geometry.sizes()
             curved += int((relative > _NOTICEABLE).sum())
             share = max(share, relative.max())

@@ -5,16 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.support.arrays import Array, distinct
+from gpudg.support.arrays import Array, groups_by
 
 CORNER_COUNTS = {"tet": 4, "hex": 8, "prism": 6, "pyramid": 5, "triangle": 3, "quad": 4}
 SURFACE_KINDS = ("triangle", "quad")
+_OUT_OF_THE_WAY = 1 << 62  # of any number that a file could give a later group
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     kind: str
-    nodes: Array  # corners first, in Gmsh's order or its mirror image
+    # As (elements, nodes): corners first, in Gmsh's order or its mirror image. A further node that a file leaves
+    # out repeats the first corner.
+    nodes: Array
     places: Array  # each element's place among all the elements of the file
     numbers: Array
 
@@ -31,8 +34,12 @@ class Elements:
     blocks: list[Block] = field(default_factory=list)
     members: dict[tuple[int, int], list[Array]] = field(default_factory=dict)  # places, by (dim, tag)
     names: dict[tuple[int, int], str] = field(default_factory=dict)
+    shown_tags: dict[tuple[int, int], int] = field(default_factory=dict)  # of a group whose number another has too
+    part_points: list[Array] = field(default_factory=list)  # while a reader gathers several parts
     warnings: list[str] = field(default_factory=list)
     count: int = 0
+    _kinds_of_set: dict[tuple[int, int], str] = field(default_factory=dict)
+    _tags_by_name: dict[tuple[int, str], int] = field(default_factory=dict)
 
     def add(self, kind: str, nodes: Array, numbers: Array | None = None, places: Array | None = None) -> Block:
         if nodes.ndim != 2 or nodes.shape[1] < CORNER_COUNTS[kind]:
@@ -49,17 +56,59 @@ class Elements:
         self.members.setdefault((dim, tag), []).append(places)
 
     def join_by_tag(self, block: Block, tags: Array, untagged: int | None = None) -> None:
-        for tag in distinct(tags).tolist():
-            if tag != untagged:
-                self.join(block.dim, int(tag), block.places[tags == tag])
+        """`tags` has a number for each element of the block."""
+        for rows in groups_by([tags], within=np.arange(len(tags))):
+            if tags[rows[0]] != untagged:
+                self.join(block.dim, int(tags[rows[0]]), block.places[rows])
 
     def join_by_name(self, dim: int, name: str, places: Array) -> None:
         """For formats whose groups have no numbers: they are numbered as they come."""
-        if len(places):
-            tags = {known: tag for (d, tag), known in self.names.items() if d == dim}
-            tag = tags.get(name, len(self.names) + 1)
+        if not len(places):
+            return
+        if (dim, name) not in self._tags_by_name:
+            tag = self._tags_by_name[dim, name] = self._free_tag(dim)
             self.names[dim, tag] = name
-            self.join(dim, tag, places)
+        self.join(dim, self._tags_by_name[dim, name], places)
+
+    def add_group(self, dim: int, tag: int, name: str, places: Array, kind_of_set: str = "group") -> None:
+        """A whole group. One that has the number of another stays apart from it, and both get distinct names."""
+        if not len(places):
+            return
+        key = (dim, tag)
+        if key in self.members and self.names[key] == name and self._kinds_of_set[key] == kind_of_set:
+            self.join(dim, tag, places)  # the file gives it in several pieces
+            return
+        if key in self.members:
+            if not self.names[key] or self.names[key] == name:
+                self.names[key] = f"{self._kinds_of_set[key]} {self.names[key] or tag}"
+                name = f"{kind_of_set} {name or tag}"
+            name = name or f"{kind_of_set} {tag}"
+            key = (dim, self._free_tag(dim) + _OUT_OF_THE_WAY)
+            self.shown_tags[key] = tag
+        self.names[key], self._kinds_of_set[key] = name, kind_of_set
+        self.join(*key, places)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}")
+
+    def flat_error(self) -> InputError:
+        return self.error(
+            "is a 2D or surface mesh, with no 3D cells. Mesh the volume (gmsh -3), or for a 2D problem extrude it into "
+            "one layer of cells. Gmsh saves only the elements of physical groups, so give the volume a Physical Volume."
+        )
+
+    def polyhedra_error(self, found: str) -> InputError:
+        return self.error(
+            f"is a polyhedral mesh, or has other cells that gpudg does not solve on ({found}). Mesh it with tets, "
+            "hexes, prisms and pyramids, or split its cells with ParaView's Tetrahedralize and save it as .vtu."
+        )
+
+    def _free_tag(self, dim: int) -> int:
+        tag = len(self.names) + 1
+        while (dim, tag) in self.members:
+            tag += 1
+        return tag

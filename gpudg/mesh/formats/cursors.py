@@ -1,16 +1,21 @@
-"""Reading the numbers of an MSH section, from text or bytes, without trusting any count."""
+"""Reading numbers from text or bytes, without trusting any count."""
 
+import re
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from gpudg.support.arrays import Array, offsets
+from gpudg.support.text import decode_name
+
+_LINE_WITH_WORDS = re.compile(rb"\s*(\S[^\n]*)\n?")
 
 
 class DamagedError(Exception):
-    """The section does not hold what its counts promise."""
+    """A file does not hold what it promises. The message says how, in words that can follow a colon."""
 
 
 class Cursor(Protocol):
@@ -33,7 +38,106 @@ def whole(values: Array) -> Array:
     return values.astype(np.int64, copy=False)
 
 
+def word_edges(text: bytes) -> tuple[Array, Array]:
+    """Where each word starts, and where it ends."""
+    is_printed = np.frombuffer(text, np.uint8) > ord(" ")
+    edges = np.flatnonzero(np.diff(is_printed, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def hexadecimal(text: bytes) -> Array:
+    """The whole numbers in a text, written in base 16."""
+    digit_of = np.full(256, -1, np.int8)
+    for value, letter in enumerate("0123456789abcdef"):
+        digit_of[[ord(letter), ord(letter.upper())]] = value
+    digits = digit_of[np.frombuffer(text, np.uint8)]
+    starts, ends = word_edges(text)
+    longest = int((ends - starts).max(initial=0))
+    if longest > 15 or np.count_nonzero(digits >= 0) != (ends - starts).sum():
+        raise DamagedError("it holds text that is not a hexadecimal number")
+    values = np.zeros(len(starts), np.int64)
+    for place in range(longest):
+        at = ends - 1 - place
+        values += np.where(at >= starts, digits[at], 0).astype(np.int64) << 4 * place
+    return values
+
+
+class WordCursor:
+    """For files where lines of words stand between runs of numbers."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+
+    def line(self) -> list[str]:
+        """The words of the next line that has any; none at the end."""
+        found = _LINE_WITH_WORDS.match(self.data, self.at)
+        self.at = found.end() if found else len(self.data)
+        return decode_name(found[1]).split() if found else []
+
+    def raw_line(self) -> bytes:
+        return self.raw_lines(1)[0]
+
+    def raw_lines(self, count: int) -> list[bytes]:
+        """Blank ones too."""
+        first = int(np.searchsorted(self._line_ends, self.at))
+        _check(count, 1, len(self._line_ends) - first)
+        if not count:
+            return []
+        start, self.at = self.at, int(self._line_ends[first + count - 1]) + 1
+        return self.data[start : self.at - 1].split(b"\n")
+
+    def skip_line_starting(self, start: bytes) -> None:
+        found = _LINE_WITH_WORDS.match(self.data, self.at)
+        if found and found[1].upper().startswith(start):
+            self.at = found.end()
+
+    def skip_lines_with_words(self, count: int) -> None:
+        first = int(np.searchsorted(self._ends_of_lines_with_words, self._word_starts[self._next_word()]))
+        _check(count, 1, len(self._ends_of_lines_with_words) - first)
+        if count:
+            self.at = int(self._ends_of_lines_with_words[first + count - 1])
+
+    def numbers(self, count: int) -> Array:
+        first = self._next_word()
+        _check(count, 1, len(self._word_starts) - first)
+        if not count:
+            return np.zeros(0)
+        start, self.at = self.at, int(self._words[1][first + count - 1])
+        values = TextCursor(self.data[start : self.at]).values
+        if len(values) != count:
+            raise DamagedError("it holds text that is not a number")
+        return values
+
+    def binary(self, count: int, dtype: np.dtype) -> Array:
+        _check(count, dtype.itemsize, len(self.data) - self.at)
+        values = np.frombuffer(self.data, dtype, count, self.at)
+        self.at += values.nbytes
+        return values
+
+    def _next_word(self) -> int:
+        return int(np.searchsorted(self._word_starts, self.at))
+
+    @property
+    def _word_starts(self) -> Array:
+        return self._words[0]
+
+    @cached_property
+    def _words(self) -> tuple[Array, Array]:
+        return word_edges(self.data)
+
+    @cached_property
+    def _line_ends(self) -> Array:
+        return np.r_[np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n")), len(self.data)]
+
+    @cached_property
+    def _ends_of_lines_with_words(self) -> Array:
+        words_before = np.searchsorted(self._word_starts, self._line_ends)
+        return self._line_ends[np.diff(words_before, prepend=0) > 0]
+
+
 class TextCursor:
+    """For a stretch that holds nothing but numbers."""
+
     def __init__(self, text: bytes) -> None:
         self._text, self._at = text, 0
         with warnings.catch_warnings():
@@ -54,8 +158,7 @@ class TextCursor:
     def lines(self) -> tuple[Array, Array]:
         """Where each non-empty line starts among the values, and how many it has."""
         text = np.frombuffer(self._text, np.uint8)
-        blank = text <= ord(" ")
-        words = np.flatnonzero(~blank & np.r_[True, blank[:-1]])
+        words, _ = word_edges(self._text)
         if len(words) != len(self.values):
             raise DamagedError("it holds text that is not a number")
         counts = np.diff(np.searchsorted(words, np.flatnonzero(text == ord("\n"))), prepend=0, append=len(words))

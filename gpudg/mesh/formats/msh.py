@@ -1,15 +1,14 @@
 """Gmsh's MSH 2.2, 4.0 and 4.1, as text or binary."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
-from gpudg.errors import InputError
 from gpudg.mesh.elements import Block, Elements
-from gpudg.mesh.formats.msh_cursor import BinaryCursor, Cursor, DamagedError, TextCursor, take, whole
+from gpudg.mesh.formats.cursors import BinaryCursor, Cursor, DamagedError, TextCursor, take, whole
+from gpudg.mesh.formats.source import Source
 from gpudg.support.arrays import Array, distinct, ranges
-from gpudg.support.text import decode_name, encoding_of, read_bytes
+from gpudg.support.text import decode_name
 
 # Gmsh's element types by kind, each with its node count.
 _TYPES_BY_KIND = {
@@ -30,18 +29,11 @@ _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 _NAME = re.compile(rb'\s*(\d{1,9})\s+(-?\d{1,18})\s+"?(.*?)"?\s*')
 
 
-def read_msh(path: Path) -> Elements:
-    data = read_bytes(path)
-    if encoding_of(data) != "utf-8":
-        data = data.decode(encoding_of(data), "replace").encode()
+def read_msh(source: Source) -> Elements:
+    data = source.unmarked
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
-    if b"$MeshFormat" not in data:
-        raise InputError(
-            f"{path}: is not a Gmsh mesh (it has no $MeshFormat). Save it from Gmsh as MSH 2.2 or 4.1, or use "
-            "the usual extension of another format: .vtu .vtk .xdmf .e .med .inp .su2 .mesh .bdf."
-        )
-    return _Reader(str(path), data).read()
+    return _Reader(str(source.path), data).read()
 
 
 def _element_type(number: int) -> tuple[str, int]:
@@ -111,10 +103,10 @@ class _Reader:
 
     def _format(self, text: bytes) -> None:
         line, _, marker = text.partition(b"\n")
-        header = re.fullmatch(rb"\s*(2(?:\.\d)?|4(?:\.[01])?)\s+([01])\s+([48])\s*", line)
+        header = re.fullmatch(rb"\s*(2(?:\.\d+)?|4(?:\.[01]0*)?)\s+([01])\s+([48])\s*", line)
         if not header:
             raise DamagedError(f"{decode_name(line[:40]).strip()!r} is not the header of MSH 2.2, 4.0 or 4.1")
-        self.version = "2" if header[1].startswith(b"2") else "4.1" if header[1] == b"4.1" else "4.0"
+        self.version = "2" if header[1].startswith(b"2") else "4.1" if header[1].startswith(b"4.1") else "4.0"
         if header[2] == b"1":
             byte_order = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}.get(marker[:4])
             if not byte_order:
@@ -152,9 +144,7 @@ class _Reader:
                 raise DamagedError("a node has too few coordinates")
             numbers, points = whole(cursor.values[starts]), cursor.values[starts[:, None] + [1, 2, 3]]
         elif parametric:
-            words, starts = cursor.records(
-                cursor.counted_line(), slice(7, 8), lambda dim: (9 + 2 * dim[0] * (dim[0] in (1, 2)), 1)
-            )
+            words, starts = cursor.records(cursor.counted_line(), slice(7, 8), _measure_parametric_node)
             numbers = whole(words[starts])
             points = words[starts[:, None] + np.arange(1, 7)].view(words.dtype.byteorder + "f8")
         else:
@@ -186,7 +176,8 @@ class _Reader:
             if kind:
                 nodes = words[nodes_at[:, None] + np.arange(node_count)]
                 block = self.elements.add(kind, nodes, whole(words[starts[rows]]), first + rows)
-                self.elements.join_by_tag(block, np.abs(words[tags_at[rows]]) * (tag_counts[rows] > 0), untagged=0)
+                physical = np.where(tag_counts[rows] > 0, np.abs(words[tags_at[rows]]), 0)
+                self.elements.join_by_tag(block, physical, untagged=0)
 
     def _entities(self, cursor: Cursor, partitioned: bool) -> None:
         if partitioned:
@@ -220,7 +211,7 @@ class _Reader:
     def _nodes_4(self, cursor: Cursor) -> None:
         for _ in range(self._block_heads(cursor)):
             dim, _, parametric, count = self._block_head(cursor)
-            coordinates = ("double", 3 + dim * bool(parametric))
+            coordinates = ("double", 3 + dim if parametric else 3)
             if self.version == "4.1":
                 numbers, (points,) = take(cursor, "size", count), cursor.table(count, coordinates)
             else:
@@ -246,6 +237,12 @@ def _counted_lines(cursor: TextCursor) -> tuple[Array, Array]:
     if not len(starts) or cursor.values[0] != len(starts) - 1:
         raise DamagedError(f"its count does not match the {max(len(starts) - 1, 0)} lines that follow")
     return starts[1:], lengths[1:]
+
+
+def _measure_parametric_node(key: list[int]) -> tuple[int, int]:
+    """In 4-byte words: a number, x, y and z, a dimension and a tag, and on a curve or surface its parameters."""
+    (dimension,) = key
+    return 9 + (2 * dimension if dimension in (1, 2) else 0), 1
 
 
 def _measure_elements(head: list[int]) -> tuple[int, int]:

@@ -1,22 +1,22 @@
 """SU2's native mesh, with its named markers."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from gpudg.mesh.elements import CORNER_COUNTS, Elements
-from gpudg.mesh.formats.msh_cursor import TextCursor, whole
+from gpudg.mesh.formats.cursors import TextCursor, whole
+from gpudg.mesh.formats.source import Source
 from gpudg.support.arrays import Array
-from gpudg.support.text import decode_name, read_bytes
+from gpudg.support.text import decode_name
 
 _KINDS = {5: "triangle", 9: "quad", 10: "tet", 12: "hex", 13: "prism", 14: "pyramid"}
 _LINE = 3
 
 
-def read_su2(path: Path) -> Elements:
-    elements = Elements(str(path))
-    text = re.sub(rb"%.*", b"", read_bytes(path).removeprefix(b"\xef\xbb\xbf"))
+def read_su2(source: Source) -> Elements:
+    elements = Elements(str(source.path))
+    text = re.sub(rb"%.*", b"", source.text())
     parts = re.split(rb"(?m)^[ \t]*([A-Z_]+)[ \t]*=(.*)$", text)
     dimension, marker, markers = 3, "", 0
     for key, value, body in zip(parts[1::3], parts[2::3], parts[3::3]):
@@ -24,6 +24,8 @@ def read_su2(path: Path) -> Elements:
             raise elements.error("has several zones. Export them as one mesh.")
         if key == b"NDIME":
             dimension = int(value)
+            if dimension != 3:
+                raise elements.flat_error()
         elif key == b"NMARK":
             markers += int(value)
         elif key == b"MARKER_TAG":
