@@ -1,0 +1,1 @@
+"""VTK's grids, in the legacy format and in XML."""
