@@ -1,14 +1,15 @@
 """Exodus II, in either netCDF container, with its blocks and side sets."""
 
-from pathlib import Path
-from typing import Any
+import io
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.mesh.elements import Elements
+from gpudg.mesh.elements import Block, Elements
+from gpudg.mesh.formats.cursors import DamagedError, whole
 from gpudg.mesh.formats.sides import add_sides
+from gpudg.mesh.formats.source import Source, attribute_text, read_dataset
 from gpudg.support.arrays import Array
-from gpudg.support.text import decode_name
 
 _KINDS = {
     "TET": "tet",
@@ -28,61 +29,113 @@ _SIDES = {
     "triangle": ("123", "132"),
     "quad": ("1234", "1432"),
 }
+_WANTED = ("coord", "connect", "eb_", "ss_", "els_", "elem_ss", "side_ss", "elem_els", "elem_num_map", "n_comm_ids")
+_UNREAD_GROUPS = {"face_fs": "face sets", "assembly_entity": "assemblies"}
 
 
-def read_exodus(path: Path) -> Elements:
-    arrays, cell_types = _load(path)
-    elements = Elements(str(path))
-    coordinates = (
-        arrays["coord"] if "coord" in arrays else [arrays[k] for k in ("coordx", "coordy", "coordz") if k in arrays]
+@dataclass(frozen=True, eq=False)
+class _Contents:
+    arrays: dict[str, Array]
+    cell_types: dict[str, str]  # by the name of the block's array
+    names: list[str]  # of every array in the file
+
+
+@dataclass(frozen=True)
+class _Set:
+    """A block, a side set or an element set."""
+
+    position: int  # from 1, in the names of its arrays
+    tag: int
+    name: str
+
+
+def read_exodus(source: Source) -> Elements:
+    elements, contents = Elements(str(source.path)), _load(source)
+    arrays = contents.arrays
+    if "n_comm_ids" in arrays:
+        raise elements.error("is one piece of a decomposed mesh, whose cut would act as a wall. Join them with `epu`.")
+    for prefix, label in _UNREAD_GROUPS.items():
+        if any(name.startswith(prefix) for name in contents.names):
+            raise elements.error(f"has {label}, which gpudg does not read. Export them as side sets or blocks.")
+    axes = (
+        arrays["coord"] if "coord" in arrays else [arrays[f"coord{axis}"] for axis in "xyz" if f"coord{axis}" in arrays]
     )
-    elements.points = np.transpose(coordinates)
+    elements.points = np.transpose(axes)
     elements.node_numbers = np.arange(len(elements.points)) + 1
 
-    for number, tag, name in _sets(arrays, "eb", "connect"):
-        nodes, cell_type = arrays[f"connect{number}"], cell_types[f"connect{number}"].upper()
-        if cell_type[:3] in _LINES:
-            elements.count += len(nodes)
-            continue
-        if cell_type[:3] not in _KINDS:
-            raise elements.error(f"block {tag} has {cell_type} cells. Mesh it with tets, hexes, prisms and pyramids.")
-        numbers = arrays["elem_num_map"][elements.count :][: len(nodes)] if "elem_num_map" in arrays else None
-        block = elements.add("triangle" if nodes.shape[1] == 3 else _KINDS[cell_type[:3]], nodes, numbers)
-        elements.names[block.dim, tag] = name
-        elements.join(block.dim, tag, block.places)
-
-    blocks = list(elements.blocks)
-    for number, tag, name in _sets(arrays, "ss", "elem_ss"):
-        places, sides = arrays[f"elem_ss{number}"] - 1, arrays[f"side_ss{number}"]
-        elements.names[2, tag] = name
-        for block in blocks:
-            inside = (places >= block.places[0]) & (places <= block.places[-1])
-            for side, corners in enumerate(_SIDES[block.kind], 1):
-                rows = places[inside & (sides == side)] - block.places[0]
-                elements.join(2, tag, add_sides(elements, block, rows, corners))
+    for each in _sets(arrays, "eb", "connect"):
+        _add_block(elements, contents, each)
+    blocks, count = list(elements.blocks), elements.count
+    for each in _sets(arrays, "els", "elem_els"):
+        places = whole(arrays[f"elem_els{each.position}"]) - 1
+        for dim in (2, 3):
+            members = [block.places[np.isin(block.places, places)] for block in blocks if block.dim == dim]
+            elements.add_group(dim, each.tag, each.name, np.concatenate([places[:0], *members]), "element set")
+    for each in _sets(arrays, "ss", "elem_ss"):
+        places, sides = whole(arrays[f"elem_ss{each.position}"]) - 1, whole(arrays[f"side_ss{each.position}"])
+        if ((places < 0) | (places >= count)).any():
+            raise DamagedError(f"side set {each.tag} has an element that is in no block")
+        faces = [face for block in blocks for face in _add_sides_in(elements, block, places, sides, each.tag)]
+        elements.add_group(2, each.tag, each.name, np.concatenate([places[:0], *faces]), "side set")
     return elements
 
 
-def _sets(arrays: dict[str, Array], prefix: str, content: str) -> list[tuple[int, int, str]]:
-    """The position, tag and name of each block or side set that is not empty."""
-    count = max((int(key.removeprefix(content)) for key in arrays if key.removeprefix(content).isdigit()), default=0)
-    tags = arrays.get(f"{prefix}_prop1", np.arange(count) + 1)
-    names = [decode_name(row.tobytes().partition(b"\0")[0]).strip() for row in arrays.get(f"{prefix}_names", [])]
-    return [(n + 1, int(tags[n]), names[n] if names else "") for n in range(count) if f"{content}{n + 1}" in arrays]
+def _add_block(elements: Elements, contents: _Contents, each: _Set) -> None:
+    key = f"connect{each.position}"
+    nodes, cell_type = whole(contents.arrays[key]), contents.cell_types[key].upper()
+    if cell_type[:3] in _LINES:
+        elements.count += len(nodes)
+        return
+    if cell_type[:3] not in _KINDS or cell_type.startswith("HEXSHELL"):
+        raise elements.polyhedra_error(f"{cell_type[:20]}, in block {each.tag}")
+    kind = _KINDS[cell_type[:3]]
+    if kind == "quad" and nodes.shape[1] in (3, 6, 7):  # SHELL serves for triangles too
+        kind = "triangle"
+    numbers = contents.arrays.get("elem_num_map")
+    if numbers is not None:
+        numbers = numbers[elements.count :][: len(nodes)].reshape(len(nodes))
+    block = elements.add(kind, nodes, numbers)
+    elements.add_group(block.dim, each.tag, each.name, block.places, "block")
 
 
-def _load(path: Path) -> tuple[dict[str, Array], dict[str, str]]:
-    import h5py
+def _add_sides_in(elements: Elements, block: Block, places: Array, sides: Array, tag: int) -> list[Array]:
+    inside = (places >= block.places[0]) & (places <= block.places[-1])
+    known = _SIDES[block.kind]
+    # A shell's further sides are its edges.
+    if block.dim == 3 and ((sides[inside] < 1) | (sides[inside] > len(known))).any():
+        raise DamagedError(f"side set {tag} has a side that a {block.kind} does not have")
+    return [
+        add_sides(elements, block, places[inside & (sides == side)] - block.places[0], corners)
+        for side, corners in enumerate(known, 1)
+    ]
+
+
+def _sets(arrays: dict[str, Array], prefix: str, content: str) -> list[_Set]:
+    """Those that are not empty."""
+    positions = sorted(int(key.removeprefix(content)) for key in arrays if key.removeprefix(content).isdigit())
+    tags = arrays.get(f"{prefix}_prop1")
+    names = [attribute_text(row.tobytes()) for row in arrays.get(f"{prefix}_names", [])]
+    return [
+        _Set(position, position if tags is None else int(tags[position - 1]), names[position - 1] if names else "")
+        for position in positions
+    ]
+
+
+def _load(source: Source) -> _Contents:
     from scipy.io import netcdf_file
 
-    def text(value: Any) -> str:
-        return value.decode() if isinstance(value, bytes) else str(value)
-
-    wanted = ("coord", "connect", "eb_", "ss_", "elem_ss", "side_ss", "elem_num_map")
-    if h5py.is_hdf5(path):
-        with h5py.File(path, "r") as file:
-            found = {name: file[name] for name in file if name.startswith(wanted)}
-            return {n: v[()] for n, v in found.items()}, {n: text(v.attrs.get("elem_type")) for n, v in found.items()}
-    with netcdf_file(path, mmap=False) as file:
-        found = {name: variable for name, variable in file.variables.items() if name.startswith(wanted)}
-        return {n: v.data for n, v in found.items()}, {n: text(getattr(v, "elem_type", "")) for n, v in found.items()}
+    if not source.data.startswith(b"CDF"):
+        with source.hdf5() as file:
+            wanted = {name: file[name] for name in file if name.startswith(_WANTED)}
+            return _Contents(
+                arrays={name: read_dataset(dataset) for name, dataset in wanted.items()},
+                cell_types={name: attribute_text(dataset.attrs.get("elem_type")) for name, dataset in wanted.items()},
+                names=list(file),
+            )
+    with netcdf_file(io.BytesIO(source.data), mmap=False) as file:
+        wanted = {name: variable for name, variable in file.variables.items() if name.startswith(_WANTED)}
+        return _Contents(
+            arrays={name: variable.data for name, variable in wanted.items()},
+            cell_types={name: attribute_text(getattr(variable, "elem_type", "")) for name, variable in wanted.items()},
+            names=list(file.variables),
+        )
