@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import rates, release, runs
+from scripts.bench import formats, rates, release, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -25,6 +25,7 @@ SECTIONS = {
         runs.memory,
         runs.startup,
         runs.meshes,
+        formats.formats,
         runs.ranks,
         release.release,
     )

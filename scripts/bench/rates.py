@@ -108,7 +108,7 @@ def _plot(bench: Bench, found: dict[tuple[str, bool, int, str], float]) -> None:
 
 def peer(bench: Bench) -> None:
     rows = []
-    for (shape, wanted), order in product((("tet", 8), ("hybrid", 40)), (3, 4)):
+    for shape, order in product(("tet", "hybrid"), (3, 4)):
         solver = bench.solver(cube_case(bench.scratch, shape, order, 3e6))
         before = in_turn([partial(step_seconds, solver)], 8)
         theirs = bench.peer("pass_rate", shape, cells_a_side(shape, order, 3e6), order)

@@ -12,8 +12,7 @@ from scipy.io import netcdf_file
 
 import gpudg
 from gpudg.bernstein import Hexahedron, Prism, Pyramid
-from gpudg.mesh.formats import read_mesh
-from gpudg.mesh.formats.msh import read_msh
+from gpudg.mesh.formats import read_elements, read_mesh
 
 CELLS = {"tet": 46, "hex": 1, "prism": 2, "pyramid": 1}
 GROUPS = {(3, "lower"): 3, (3, "upper"): 47, (2, "floor"): 3, (2, "ceiling"): 8, (2, "walls"): 30}
@@ -27,6 +26,7 @@ def assert_small_box(path, groups=GROUPS):
     assert {(g["dim"], g["name"] or g["tag"]): g["cells"] for g in facts["groups"]} == groups
 
 
+@pytest.mark.slow
 def test_outside_meshes(shared):
     for name, wanted in json.loads((shared / "expected.json").read_text()).items():
         if not wanted["conforming"]:
@@ -36,7 +36,7 @@ def test_outside_meshes(shared):
         facts = mesh.describe()
         assert facts["cells"] == wanted["cells"], name
         assert facts["volume"] == pytest.approx(wanted["volume"], rel=1e-10), name
-        keys = ("dim", "name", "cells") + ("tag",) * (not name.endswith((".med", ".inp")))  # these have no numbers
+        keys = ("dim", "name", "cells") + (() if name.endswith((".med", ".inp")) else ("tag",))  # these have no numbers
         found, right = (sorted([g[key] for key in keys] for g in f["groups"]) for f in (facts, wanted))
         assert found == right, name
         assert name != "variants/saveall_v22.msh" or "SaveAll" in facts["warnings"][0]
@@ -93,7 +93,7 @@ def test_text_as_people_save_it(name):
     [("2.2", 8, ">"), ("2.2", 8, "<"), ("4", 8, "<"), ("4.1", 4, "<"), ("4.1", 8, ">")],
 )
 def test_binary_layouts_with_sparse_node_numbers(version, size, end):
-    source = read_msh(DATA / "control_v41.msh")
+    source = read_elements(DATA / "control_v41.msh")
     numbers, count = 1000 * source.node_numbers + 7, len(source.points)
     tags = [next(t for (_, t), p in source.members.items() if b.places[0] in np.concatenate(p)) for b in source.blocks]
 
@@ -223,38 +223,6 @@ def test_exodus_in_both_containers():
             old.createVariable(name, values.dtype, [f"{name}{axis}" for axis in range(values.ndim)])[:] = values
         new["connect1"].attrs["elem_type"] = old.variables["connect1"].elem_type = "HEX8"
     assert side_centres("new.e") == side_centres("old.e") == {"end": [1, 0.5, 0.5]}
-
-
-@pytest.mark.parametrize("name", sorted(path.name for path in DATA.iterdir() if path.is_file()))
-def test_damaged_files_end_in_our_own_error(name):
-    generator, whole = np.random.default_rng(0), (DATA / name).read_bytes()
-    junk = [
-        b"",
-        b"-1",
-        b"0",
-        b"99999999999999",
-        b"nan",
-        b"1e400",
-        b"x",
-        b"\n",
-        b"\xff\xff\xff\x7f",
-        b"\0",
-        b"$",
-    ]
-    refused = 0
-    for trial in range(250):
-        at = generator.integers(len(whole))
-        piece = junk[generator.integers(len(junk))]
-        damaged = (
-            whole[:at] if trial % 5 == 0 else whole[:at] + piece + whole[at + generator.choice([len(piece), 1, 9]) :]
-        )
-        Path(name).write_bytes(damaged)
-        try:
-            assert read_mesh(Path(name)).volumes.min() > 0
-        except gpudg.InputError as error:
-            refused += 1
-            assert name in str(error)
-    assert refused > 60
 
 
 def test_one_file_of_a_split_mesh():

@@ -1,47 +1,44 @@
-"""Mesh files."""
+"""Mesh files. docs/meshes.md says what each reader handles and refuses."""
 
 from pathlib import Path
+
+import numpy as np
 
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.elements import Elements
-from gpudg.mesh.formats.abaqus import read_abaqus
-from gpudg.mesh.formats.exodus import read_exodus
-from gpudg.mesh.formats.foreign import MESHIO_FORMATS, read_with_meshio
-from gpudg.mesh.formats.msh import read_msh
-from gpudg.mesh.formats.su2 import read_su2
+from gpudg.mesh.formats.cursors import DamagedError
+from gpudg.mesh.formats.detect import GMSH, detect
+from gpudg.mesh.formats.source import Source
 from gpudg.mesh.mesh import Mesh
-from gpudg.support.text import read_bytes
-
-# meshio fails on the pyramids of these formats or loses their groups.
-_OWN_READERS = {".inp": read_abaqus, ".su2": read_su2} | dict.fromkeys(
-    (".e", ".exo", ".ex2", ".g", ".gen"), read_exodus
-)
 
 
 def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
-    return assemble(_read_elements(path), scale)
+    return assemble(read_elements(path), scale)
 
 
-def _read_elements(path: Path) -> Elements:
-    suffix = path.suffix.lower()
-    if suffix not in _OWN_READERS and suffix not in MESHIO_FORMATS:
-        return read_msh(path)
-    if not path.is_file():
-        read_bytes(path)  # says why it cannot be read
+def read_elements(path: Path) -> Elements:
+    source = Source.open(path)
+    found = detect(source)
     try:
-        elements = _OWN_READERS.get(suffix, read_with_meshio)(path)
+        with np.errstate(all="ignore"):  # whatever is not finite is refused when the mesh is assembled
+            elements = found.read(source)
     except InputError:
         raise
-    except (Exception, SystemExit):  # a library fed a damaged file may raise anything
-        raise InputError(
-            f"{path}: is not a readable {suffix} mesh: it is cut short or damaged. "
-            "Export it again, if possible as Gmsh MSH 4.1."
-        ) from None
-    missing = [kind for dim, kind in ((3, "volume"), (2, "surface")) if all(d != dim for d, _ in elements.members)]
+    except DamagedError as error:
+        raise source.error(f"this {found.name} file is cut short or damaged: {error}. Export it again.") from None
+    except Exception:  # a library that is fed a damaged file may raise anything
+        raise source.error(f"this {found.name} file is cut short or damaged. Export it again.") from None
+    if found is not GMSH:
+        _warn_of_missing_groups(elements)
+    return elements
+
+
+def _warn_of_missing_groups(elements: Elements) -> None:
+    present = {dim for dim, _ in elements.members}
+    missing = [kind for dim, kind in ((3, "volume"), (2, "surface")) if dim not in present]
     if missing:
         elements.warnings.append(
             f"no {' or '.join(missing)} groups could be had from this file, so only `default` applies to them. "
             "If it should have some, export it as Gmsh MSH 4.1."
         )
-    return elements
