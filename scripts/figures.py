@@ -1,7 +1,8 @@
-"""Draws the pictures in docs/images: python -m scripts.figures [conditioning] [validation] [room RESULTS]"""
+"""Draws the pictures in docs/images: python -m scripts.figures [conditioning] [pyramid] [validation] [room RESULTS]"""
 
 import logging
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from matplotlib.figure import Figure
 import gpudg
 from gpudg.acoustics.walls import reflection_wall
 from gpudg.bernstein import Pyramid, Tetrahedron
+from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.case.schema import ReflectionWall
+from gpudg.support.arrays import Array
 from scripts import validation as problems
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -32,6 +35,31 @@ def conditioning() -> None:
     stiffness.set(title="Stiffness matrix, interior functions", xlabel="order")
     mass.legend()
     figure.savefig(IMAGES / "conditioning.png", dpi=90)
+
+
+def pyramid() -> None:
+    """At order 3: the cube, the Bernstein layers, and each layer's Gauss points."""
+    order, figure = 3, Figure(figsize=(10, 3.3), layout="constrained")
+    titles = ("Layers on the cube (a, b, c)", "Collapsed: the Bernstein basis", "Each layer's Gauss points")
+    square = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
+    for panel, (axes, title) in enumerate(zip(figure.subplots(1, 3), titles)):
+
+        def on_paper(across: Array, height: float, is_collapsed: bool = panel > 0) -> Array:
+            a, b = (0.5 + (across - 0.5) * (1 - height if is_collapsed else 1)).T
+            return np.array([a + 0.45 * b, height + 0.22 * b])
+
+        for corner in square[:4, None]:
+            axes.plot(*np.hstack([on_paper(corner, 0), on_paper(corner, 1)]), color="0.6", linewidth=0.8)
+        for degree in range(order + 1):
+            height, colour = 1 - degree / order, f"C{degree}"
+            is_even = panel < 2 and degree > 0
+            line = np.linspace(0, 1, degree + 1) if is_even else gauss_jacobi(degree + 1)[0]
+            axes.fill(*on_paper(square, height), color=colour, alpha=0.15)
+            axes.plot(*on_paper(np.array(list(product(line, line))), height), "o", color=colour, markersize=4)
+            axes.text(1.5, height + 0.09, f"m = {degree}", color=colour)
+        axes.set(title=title, aspect="equal", xlim=(-0.05, 1.75), ylim=(-0.05, 1.27))
+        axes.axis("off")
+    figure.savefig(IMAGES / "pyramid.png", dpi=90)
 
 
 def validation() -> None:
@@ -143,9 +171,11 @@ def room(directory: str) -> None:
 
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
-    arguments = sys.argv[1:] or ["conditioning", "validation"]
+    arguments = sys.argv[1:] or ["conditioning", "pyramid", "validation"]
     if "conditioning" in arguments:
         conditioning()
+    if "pyramid" in arguments:
+        pyramid()
     if "validation" in arguments:
         validation()
     if "room" in arguments[:-1]:
