@@ -12,6 +12,7 @@ def standing_wave_error(mesh, order, end=0.5, cfl=0.25, **more):
     return solve(case(mesh, end, order, time={"cfl": cfl}, **STANDING_WAVE, **more)).summary["error"]["pressure_l2"]
 
 
+@pytest.mark.slow
 def test_against_an_independent_solver(shared):
     errors = [standing_wave_error(str(shared / "public" / "nektar_all4_v22.msh"), order) for order in range(1, 9)]
     ratios = np.divide(errors[:5], [2.58e-2, 2.83e-3, 3.02e-4, 2.77e-5, 2.17e-6])
@@ -22,6 +23,7 @@ def test_against_an_independent_solver(shared):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("warp", [0, 0.15])
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.slow
 def test_convergence(shape, warp, order):
     sizes = (6, 12) if order < 3 else (4, 8)
     coarse, fine = (standing_wave_error(cube_file(shape, n, warp=warp, scramble=True), order, 0.3, 0.6) for n in sizes)
@@ -60,6 +62,7 @@ def test_projection_and_energy_are_exact_for_linear_fields(order):
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-7), ("single", 2e-5)])
 @pytest.mark.parametrize(("scale", "shift"), [(1e-3, 0), (1e3, 0), (1, 1e6)])
+@pytest.mark.slow
 def test_units_and_position_do_not_matter(precision, tolerance, scale, shift):
     def trace(scale, shift, precision):
         mesh = cube_file("hybrid", 3, warp=0.15, move=lambda points: points * scale + shift)
@@ -72,6 +75,7 @@ def test_units_and_position_do_not_matter(precision, tolerance, scale, shift):
 
 
 @pytest.mark.parametrize(("order", "wall"), [(1, "rigid"), (1, "soft"), (2, "rigid")])
+@pytest.mark.slow
 def test_the_spectrum_with_an_impedance_jump(order, wall):
     materials = {"left": {"density": 1, "speed": 1}, "right": {"density": 900, "speed": 4}}
     data = case(
@@ -90,6 +94,7 @@ def test_the_spectrum_with_an_impedance_jump(order, wall):
     assert 0.7 * limit <= plan.step < plan.stable_step <= limit
 
 
+@pytest.mark.slow
 def test_energy_does_not_grow_in_100000_steps():
     materials = {"left": {"density": 1, "speed": 1}, "right": {"density": 900, "speed": 4}}
     mesh = cube_file("hybrid", 2, warp=0.25, scramble=True)

@@ -49,6 +49,7 @@ def reflection_of(model, frequencies):
         ({"type": "absorption", "coefficients": dict(zip(BANDS, TABLES["carpet"]))}, None),
     ],
 )
+@pytest.mark.slow
 def test_reflection_in_a_tube(wall, model):
     frequencies, measured, results = validation.tube_reflection(wall)
     wanted = reflection_of(results.summary["wall_fits"]["xmax"] if model is None else model, frequencies)
@@ -173,6 +174,7 @@ def test_a_sponge_two_wavelengths_thick():
     assert validation.sponge_reflection(0) < 0.01
 
 
+@pytest.mark.slow
 def test_reverberation_of_a_damped_cavity():
     decays = [decay for decay in validation.damped_cavity(1.0) if decay.centre > 100]
     assert len(decays) >= 2

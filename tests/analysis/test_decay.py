@@ -34,6 +34,7 @@ def given_times(rows):
 
 
 @pytest.mark.parametrize("reverberation", TIMES)
+@pytest.mark.slow
 def test_every_time_given_in_a_damped_room_is_right(reverberation):
     solve(room(reverberation))
     times = given_times(table())

@@ -34,6 +34,7 @@ def ricker(time, frequency):
 
 @pytest.mark.parametrize("amplitude", [1e-9, 1e-3, 1e3])
 @pytest.mark.parametrize(("end", "rate"), [(0.05, None), (0.2, None), (0.6, 8000), (0.2, 1000)])
+@pytest.mark.slow
 def test_an_anechoic_duct(amplitude, end, rate):
     data = duct(end, 4, receivers={str(x): [x, 0.1, 0.125] for x in (1.53, 2.6, 3.73)}, output={"sample_rate": rate})
     results = solve(data, overrides=[f"sources[0].signal.amplitude={amplitude}"])
@@ -47,6 +48,7 @@ def test_an_anechoic_duct(amplitude, end, rate):
 
 @pytest.mark.parametrize("amplitude", [1e-9, 1e3])
 @pytest.mark.parametrize("signal", ["ricker", "gaussian"])
+@pytest.mark.slow
 def test_free_field(amplitude, signal):
     """An eighth of a rigid box, which the run leaves before anything returns."""
     distances = (1.2, 1.6, 2.0)
@@ -107,6 +109,7 @@ def test_a_net_volume_in_a_closed_duct(caplog):
     assert "died away" not in caplog.text
 
 
+@pytest.mark.slow
 def test_the_first_three_commands(caplog):
     assert main(["init"]) == main(["run", "case.yaml"]) == 0
     assert main(["export", "results/case", "--impulse-response", "--csv", "ir.csv"]) == 0

@@ -18,6 +18,7 @@ from scripts.studies import single_precision_error
 
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("order", range(1, 9))
+@pytest.mark.slow
 def test_every_kernel(compiled, order, precision):
     model = tiny_model(order)
     assert len(set(model.kind_numbers)) == (7 if order < 3 else 6)
@@ -60,6 +61,7 @@ def test_threads_that_take_each_others_work_change_nothing(monkeypatch):
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="these are x86 flags")
 @pytest.mark.parametrize(("flags", "lanes"), [("-mavx2 -mfma", 4), ("-msse4.2", 2)])
+@pytest.mark.slow
 def test_narrower_vectors(monkeypatch, flags, lanes):
     monkeypatch.setenv("GPUDG_CPU_FLAGS", flags)
     backend = CpuBackend()
@@ -67,6 +69,7 @@ def test_narrower_vectors(monkeypatch, flags, lanes):
     assert disagreement(backend, tiny_model(2)) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_compiler_from_a_wheel(monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("CXX", raising=False)
@@ -104,6 +107,7 @@ def test_unlike_processors_do_not_share_kernels(monkeypatch):
 
 
 @pytest.mark.parametrize("shape", HIGHEST_SINGLE_ORDER)
+@pytest.mark.slow
 def test_single_precision_is_sound_up_to_its_limit_and_refused_beyond(shape):
     limit = HIGHEST_SINGLE_ORDER[shape]
     assert single_precision_error(shape, limit, steps=500) < 3e-4

@@ -16,6 +16,7 @@ EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("order", range(9))
+@pytest.mark.slow
 def test_every_kernel_compiles_within_the_limits(order, dtype):
     if os.environ.get("CI") != "true":
         pytest.importorskip("cupy")

@@ -171,6 +171,7 @@ def test_refusals(text, wanted):
     assert wanted in refusal(load, text)
 
 
+@pytest.mark.slow
 def test_damaged_cases_end_in_our_own_error():
     generator = np.random.default_rng(0)
     whole = (
@@ -190,6 +191,7 @@ def test_damaged_cases_end_in_our_own_error():
     assert refused > 150
 
 
+@pytest.mark.slow
 def test_any_value_of_any_key_ends_in_our_own_error():
     wall = {"type": "reflection", "poles": [[-1, 1]], "residues": [[0.1, 0]]}
     whole = case(

@@ -14,6 +14,7 @@ from gpudg.cli import main
 
 
 @pytest.mark.parametrize("mesh", [None, "control_v41.msh", "gmsh_export.vtk"])
+@pytest.mark.slow
 def test_init_writes_a_case_that_runs(mesh):
     named = [shutil.copy(DATA / mesh, f"it's: #1 {mesh}")] if mesh else []
     assert main(["init", *named]) == main(["run", "case.yaml"]) == 0
@@ -81,6 +82,7 @@ def test_a_terminal_gets_a_bar():
     assert b"\x1b[" in os.read(ours, 1 << 16)
 
 
+@pytest.mark.slow
 def test_doctor():
     pytest.importorskip("cupy")
     report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
@@ -106,6 +108,7 @@ def test_the_examples_start(path):
     assert summary["energy"]["final"] > 0
 
 
+@pytest.mark.slow
 def test_installed_from_a_wheel(tmp_path):
     """Into a directory of its own, with this environment's copies of the dependencies."""
     pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]

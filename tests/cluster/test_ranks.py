@@ -45,6 +45,7 @@ def with_a_source_on_the_cut(data, ranks):
 
 
 @pytest.mark.parametrize(("ranks", "local"), [(2, False), (2, True), (3, True), (4, False), (4, True)])
+@pytest.mark.slow
 def test_ranks_give_the_same_results(ranks, local):
     data = everything(local=local, exact={"pressure": "x"})
     parts = with_a_source_on_the_cut(data, ranks)
@@ -63,6 +64,7 @@ def test_ranks_give_the_same_results(ranks, local):
 
 
 @pytest.mark.parametrize(("ranks", "cuda_aware"), [(2, False), (3, False), (2, True)])
+@pytest.mark.slow
 def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     data = everything(0.1, order=1, cluster={"cuda_aware_mpi": cuda_aware})
     with_a_source_on_the_cut(data, ranks)
@@ -92,6 +94,7 @@ def test_more_ranks_than_cells():
     assert_same_results(gpudg.Results.open("results/case"), solve(data, overrides=["output.directory=one"]), 1e-12)
 
 
+@pytest.mark.slow
 def test_resuming_on_other_rank_counts():
     wanted = solve(everything(0.12, order=1, output={"snapshots": 3, "directory": "one"}))
     for count, ranks in enumerate((3, 1, 2), 1):
@@ -104,6 +107,7 @@ def test_resuming_on_other_rank_counts():
     assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
 
 
+@pytest.mark.slow
 def test_killed_ranks_resume_on_another_count():
     name = save(everything(3, order=1, output={"snapshots": 6, "checkpoint_seconds": 0}))
     wanted = solve(name, overrides=["output.directory=one"])
@@ -141,6 +145,7 @@ def test_a_signal_stops_every_rank():
         ("time.cfl=5", 3, "blew up"),
     ],
 )
+@pytest.mark.slow
 def test_an_error_ends_all_ranks_with_one_message(change, status, wanted):
     assert (
         call("run", save(everything(5, order=1)), f"--set={change}", ranks=3, status=status).stderr.count(wanted) == 1

@@ -100,6 +100,7 @@ def wait_for(condition, seconds=240):
         time.sleep(0.2)
 
 
+@pytest.mark.slow
 def test_a_real_job_is_signalled_requeues_and_finishes():
     if not shutil.which("scontrol") or "UP" not in slurm("scontrol", "ping").stdout:
         pytest.skip("Slurm is not up; scripts/local-slurm starts one")

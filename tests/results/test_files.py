@@ -72,6 +72,7 @@ def test_vtk_reads_every_step(order, warp):
         np.testing.assert_allclose(ours, simulation.pressure_at(targets), atol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_files_hold_what_is_promised():
     names = ["no", "a/b", "=1+1", 'é, "x"', "$\\frac$", "."]
     data = case(

@@ -54,6 +54,7 @@ def run_until_killed(data, fatal_call, start_again):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.slow
 def test_fifty_kills(monkeypatch):
     """Half come at a random time, and half in the middle of writing."""
     data = everything(1.5, order=1, output={"snapshots": 4, "checkpoint_seconds": 0})
@@ -84,6 +85,7 @@ def test_fifty_kills(monkeypatch):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+@pytest.mark.slow
 def test_a_signal_stops_the_run_with_a_checkpoint(number):
     name = save(everything(1e4, order=1, output={"snapshots": 0}))
     with subprocess.Popen(command("run", name), stderr=subprocess.PIPE, text=True) as process:
@@ -99,6 +101,7 @@ def test_a_signal_stops_the_run_with_a_checkpoint(number):
     assert_same_results(found, gpudg.run(name, overrides=[end, "output.directory=unbroken"]), 1e-9)
 
 
+@pytest.mark.slow
 def test_resuming_on_another_back_end_to_a_later_end(compiled):
     wanted = solve(everything(0.06, order=1, output={"snapshots": 2, "directory": "unbroken"}))
     solve(everything(0.03, order=1, backend="numpy", output={"snapshots": 1}))
@@ -148,6 +151,7 @@ def test_two_runs_cannot_share_a_directory():
     holder.release()
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_checkpoint_whole(monkeypatch):
     wanted = solve(everything(0.06, order=1, output={"snapshots": 2, "directory": "unbroken"}))
     longer, room = everything(0.06, order=1, output={"snapshots": 2}), 0

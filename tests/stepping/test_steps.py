@@ -28,6 +28,7 @@ def test_polynomials_are_of_order_four_and_stable_on_the_envelope(degree):
 
 @pytest.mark.parametrize("shape", ["tet", "hex", "prism", "pyramid"])
 @pytest.mark.parametrize("order", [1, 3, 6])
+@pytest.mark.slow
 def test_the_bound_holds_on_random_meshes(shape, order):
     generator = np.random.default_rng(order)
     for wall, warp, squash in (("soft", 0, 1), ("rigid", 0.25, 1), ("soft", 0.2, 0.05), ("rigid", 0, 0.03)):
@@ -144,6 +145,7 @@ def graded_case(local, order=3, **more):
     )
 
 
+@pytest.mark.slow
 def test_local_stepping_is_as_accurate_and_does_less():
     whole, local = (solve(graded_case(local, **STANDING_WAVE)).summary for local in (False, "auto"))
     assert len(local["levels"]) >= 4
@@ -165,6 +167,7 @@ def test_local_stepping_on_the_corridor(shared):
 
 @pytest.mark.parametrize("shape", ["tet", "hex", "hybrid"])
 @pytest.mark.parametrize(("order", "wall"), [(1, "soft"), (2, "rigid"), (3, "soft")])
+@pytest.mark.slow
 def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
     mesh = cube_file(shape, 7, warp=0.15, scramble=True, move=graded(80), seed=order)
     initial = {"pressure": f"{NOISE['pressure']} * (min(x, min(y, z)) < 0.03)"}  # in the thinnest cells alone
@@ -234,6 +237,7 @@ def test_local_stepping_is_stable_on_randomly_graded_meshes(seed):
     assert (np.diff(energies) < 0).all()
 
 
+@pytest.mark.slow
 def test_energy_does_not_grow_in_100000_coarse_steps():
     mesh = cube_file("hybrid", (12, 1, 1), move=lambda points: along_x(60)(points) * [1, 2, 2])
     simulation = gpudg.Simulation(case(mesh, 1e6, 1, time={"local": True}, initial=NOISE))
