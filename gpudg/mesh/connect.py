@@ -115,7 +115,9 @@ def find_faces(mesh: Mesh, nodes: Array) -> Array:
     if not len(candidates):
         return np.full(len(nodes), -1)
     faces, keys = _sorted_faces(mesh.corners, candidates)
-    found = faces[np.minimum(np.searchsorted(keys, face_keys(nodes)), len(keys) - 1)]
+    wanted = face_keys(nodes)
+    in_order, found = np.argsort(wanted), np.empty(len(nodes), faces.dtype)  # a search in order stays in the cache
+    found[in_order] = faces[np.minimum(np.searchsorted(keys, wanted[in_order]), len(keys) - 1)]
     same = nodes[:, :, None] == mesh.face_nodes(found)[:, None, :]
     return np.where(same.any(axis=1).all(axis=1) & same.any(axis=2).all(axis=1), found, -1)
 

@@ -29,7 +29,7 @@ _WALL, _DEAD_CELLS = 3, (0, 32)
 _OPENING = re.compile(rb"\s*\(\s*(\d{1,5})")
 _HEADER = re.compile(rb"\s*\(([0-9a-fA-F\s]*)\)\s*([()])")
 _ZONE = re.compile(rb"\s*\(\s*(\d+)\s+[^\s()]+\s+([^\s()]+)")
-_BRACKET_OR_STRING = re.compile(rb'[()]|"(?:[^"\\]|\\.)*"', re.DOTALL)
+_BRACKET_OR_STRING = re.compile(rb'[()"](?:(?<=")(?:[^"\\]|\\.)*")?', re.DOTALL)
 _BINARY_END = re.compile(rb"End of Binary Section\s*\d+\s*\)")
 
 

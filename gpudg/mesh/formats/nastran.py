@@ -37,8 +37,9 @@ _HARMLESS = re.compile(
 # Other cards that make or move grid points.
 _REFUSED = ("GRIDG", "GRIDB", "GRIDF", "EGRID", "SELOC", "SEMPLN", "SEBULK", "MDLOC", "RELOC", "INSTNCE", "DEQUIV")
 _INCLUDE = re.compile(rb"""(?mi)^[ \t]*INCLUDE\b[ \t]*(?:'([^']*)'|"([^"]*)"|(\S+))""")
-_BEGIN = re.compile(rb"(?m)^ *BEGIN\b *(.*)")
-_END = re.compile(rb"(?m)^ *ENDDATA")
+# A pattern that starts with a line end is found many times faster than one that starts with ^.
+_BEGIN = re.compile(rb"\n *BEGIN\b *(.*)")
+_END = re.compile(rb"\n *ENDDATA")
 
 
 def read_nastran(source: Source) -> Elements:
@@ -64,7 +65,7 @@ def read_nastran(source: Source) -> Elements:
 
 
 def _bulk_data(source: Source) -> bytes:
-    text = with_includes(source, _INCLUDE, _without_comments).upper()
+    text = b"\n" + with_includes(source, _INCLUDE, _without_comments).upper()
     begins = list(_BEGIN.finditer(text))
     for begin in begins:
         if begin[1].strip() != b"BULK":
@@ -79,7 +80,7 @@ def _bulk_data(source: Source) -> bytes:
 
 
 def _without_comments(text: bytes) -> bytes:
-    return re.sub(rb"(?m)\$.*|^(#|//).*", b"", text).expandtabs(8)
+    return re.sub(rb"\n(#|//).*", b"\n", re.sub(rb"\$.*", b"", b"\n" + text)).expandtabs(8)
 
 
 def _check_card(elements: Elements, name: str, is_in_order: Array) -> None:

@@ -36,7 +36,7 @@ _CORNERS = {
     "hex": {8: [0, 1, 2, 3, 4, 5, 6, 7], 20: [0, 2, 4, 6, 12, 14, 16, 18]},
     "pyramid": {5: [0, 1, 2, 3, 4], 13: [0, 2, 4, 6, 12]},
 }
-_DELIMITER = re.compile(rb"(?m)^ {0,8}-1 *$")
+_DELIMITER = re.compile(rb"\n {0,8}-1 *(?=\n)")
 _FORTRAN_EXPONENTS = bytes.maketrans(b"Dd", b"ee")
 
 
@@ -69,11 +69,11 @@ def read_unv(source: Source) -> Elements:
 
 
 def _data_sets(text: bytes) -> Iterator[tuple[int, bytes]]:
-    parts = _DELIMITER.split(text)
+    parts = _DELIMITER.split(b"\n" + text + b"\n")
     if len(parts) % 2 == 0 or any(between.strip() for between in parts[::2]):
         raise DamagedError("a data set does not stand between two lines of -1")
     for part in parts[1::2]:
-        number, _, body = part.lstrip().partition(b"\n")
+        number, _, body = (part + b"\n").lstrip().partition(b"\n")
         yield int(number.split()[0].rstrip(b"b")), body
 
 
