@@ -5,16 +5,16 @@ import os
 import re
 from pathlib import Path
 
+from gpudg.support import cgroups
+
 
 def available_memory() -> float:
-    """Bytes, within a container's limit if there is one; infinite if the system does not say."""
-    limits = [float("inf")]
+    """Bytes, within the limit of a job or a container; infinite if the system does not say."""
+    limits = [cgroups.memory_left()]
     with contextlib.suppress(OSError, ValueError, AttributeError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(OSError):
         limits += [1024 * int(kib) for kib in re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())]
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(limits)
 
 
@@ -23,12 +23,7 @@ def thread_count(sharers: int = 1) -> int:
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
-    cores = len(usable_cores())
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, -(-quota // period))
-    except (OSError, ValueError):
-        pass
+    cores = int(min(len(usable_cores()), cgroups.most_cores()))
     return max(cores // sharers, 1)
 
 
