@@ -1,7 +1,6 @@
 """The ranks of a run. One process alone is a team too, and needs no MPI."""
 
 import operator
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -9,27 +8,12 @@ from contextlib import contextmanager
 from functools import cache, reduce
 from typing import Any, TypeVar
 
+from gpudg.cluster import launcher
 from gpudg.errors import GpudgError, InputError, import_extra
 from gpudg.support.limits import thread_count, usable_cores
+from gpudg.support.log import log
 
 T = TypeVar("T")
-
-# What launchers tell each process. SLURM_NTASKS is not here: a batch script has it without any launcher.
-_SIZE_VARIABLES = (
-    "OMPI_COMM_WORLD_SIZE",
-    "PMI_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "PMIX_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
-_RANK_VARIABLES = (
-    "OMPI_COMM_WORLD_RANK",
-    "PMI_RANK",
-    "MV2_COMM_WORLD_RANK",
-    "PMIX_RANK",
-    "PALS_RANKID",
-    "SLURM_PROCID",
-)
 
 
 class Team:
@@ -37,7 +21,9 @@ class Team:
         self.comm = comm
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
-        self.local_rank, self.local_size, self.threads = 0, 1, thread_count()
+        # Processes that run alone under one launcher still take a GPU each.
+        self.local_rank = launcher.launcher_local_rank() if launcher.runs_alone() else 0
+        self.local_size, self.threads = 1, thread_count()
         if comm:
             from mpi4py import MPI
 
@@ -112,39 +98,31 @@ class Team:
             raise
 
 
-def _from_environment(names: Sequence[str]) -> int | None:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
-
-
-def launcher_rank() -> int:
-    return _from_environment(_RANK_VARIABLES) or 0
-
-
-def is_launched() -> bool:
-    """Whether a launcher may have started other ranks. Some give a rank and no count."""
-    expected = _from_environment(_SIZE_VARIABLES)
-    return expected > 1 if expected is not None else "PMIX_RANK" in os.environ or "PALS_RANKID" in os.environ
-
-
 def world() -> Team:
-    return _launched_team() if is_launched() else Team()
+    return _launched_team() if launcher.is_launched() else Team()
 
 
 @cache
 def _launched_team() -> Team:
-    expected = _from_environment(_SIZE_VARIABLES)
+    expected = launcher.launcher_size()
+    if launcher.is_in_slurm_terminal() and launcher.launcher_rank() == 0:
+        log.info(f"waiting for the other ranks. {launcher.HOW_TO_RUN_ALONE}")
     handler = signal.getsignal(signal.SIGUSR1)
     try:
         comm = import_extra("mpi4py.MPI", "mpi", "Running under an MPI launcher").COMM_WORLD
+    except InputError as error:
+        raise InputError(f"{error} {launcher.HOW_TO_RUN_ALONE}") from None
     except RuntimeError as error:
         raise InputError(
-            f"mpi4py found no MPI library ({error}). Load your MPI module, or pip install mpich."
+            f"mpi4py found no MPI library ({error}). Load your MPI module, or pip install mpich. "
+            f"{launcher.HOW_TO_RUN_ALONE}"
         ) from None
     if callable(handler):
         signal.signal(signal.SIGUSR1, handler)  # MPICH installs its own
-    if (expected is not None and comm.size != expected) or comm.size <= launcher_rank():
+    if (expected is not None and comm.size != expected) or comm.size <= launcher.launcher_rank():
         raise InputError(
             f"the launcher started {expected or 'several'} ranks but MPI sees {comm.size}, so they do not match. Use "
-            "the mpiexec of the MPI that mpi4py loads; with srun, try --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)."
+            "the mpiexec of the MPI that mpi4py loads; with srun, try --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI). "
+            f"{launcher.HOW_TO_RUN_ALONE}"
         )
     return Team(comm.Dup() if comm.size > 1 else None)

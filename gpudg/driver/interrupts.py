@@ -4,7 +4,17 @@ import signal
 import threading
 from typing import Any
 
-from gpudg.cluster.team import is_launched
+from gpudg.cluster.launcher import is_launched, is_under_open_mpi
+from gpudg.support.log import log
+
+
+def say_how_to_stop() -> None:
+    """Where Ctrl-C will not do."""
+    if is_under_open_mpi():
+        log.info(
+            "Open MPI kills the ranks within a second of Ctrl-C or SIGTERM, too soon for a checkpoint. To stop with "
+            "one, use `kill -USR1` on mpiexec's process."
+        )
 
 
 class StopRequest:

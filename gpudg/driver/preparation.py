@@ -11,6 +11,7 @@ from gpudg.advice import setup_warnings
 from gpudg.advice.time_step import time_step_warnings
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource, read_case
+from gpudg.cluster.agreement import require_one_case
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
 from gpudg.stepping.levels import Plan, StepWishes, plan_steps
@@ -50,6 +51,7 @@ def prepare(case: Case, team: Team) -> Prepared:
     """The leader alone reads the mesh, and lets go of it once the parts are dealt."""
     if team.size == 1:
         return _prepare_whole(case)
+    require_one_case(team, case.source_name, case.model_dump(mode="json"))
     whole, ranks = None, np.zeros(0, int)
     with team.together():
         if team.leads:
@@ -92,10 +94,7 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
         remedy = " ".join(causes) or "Check its unit and the mesh's scale."
         problems.add(("time", "end"), f"would take {steps:.2g} steps. {remedy}")
 
-    samples = case.time.end * rate if rate else steps
-    recorded = samples * _BYTES_IN_A_SAMPLE * len(setup.facts.receiver_names)
-    if rate:
-        recorded += samples * _BYTES_IN_A_TIME
+    samples, recorded = _sample_count(case, plan), recorded_bytes(case, setup.facts, plan)
     if recorded > available_memory():
         shortage = f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free."
         if rate or not causes:
@@ -104,3 +103,16 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
             causes = [*causes, f"receivers: at one a step, {shortage} Mend the time step, or set output.sample_rate."]
     problems.raise_any()
     return causes
+
+
+def recorded_bytes(case: Case, facts: Facts, plan: Plan) -> float:
+    """Of the receivers' samples, over the whole run."""
+    in_a_row = _BYTES_IN_A_SAMPLE * len(facts.receiver_names)
+    if case.output.sample_rate:
+        in_a_row += _BYTES_IN_A_TIME
+    return _sample_count(case, plan) * in_a_row
+
+
+def _sample_count(case: Case, plan: Plan) -> float:
+    rate = case.output.sample_rate
+    return case.time.end * rate if rate else case.time.end / plan.step
