@@ -1,6 +1,7 @@
 """The sbatch script for a case. Every value from the user is quoted or refused."""
 
 import re
+import secrets
 import shlex
 import subprocess
 import sys
@@ -23,6 +24,8 @@ _FORMS = {
 }
 _TIME = re.compile(r"(?:(\d{1,4})-)?(\d{1,6})(?::(\d\d?))?(?::(\d\d?))?", re.ASCII)
 
+SUBMISSION_VARIABLE, STOP_FILE_VARIABLE = "GPUDG_SUBMISSION", "GPUDG_STOP_FILE"
+
 _SCRIPT = """\
 #!/bin/bash
 # Written by gpudg submit. The job checkpoints ahead of its time limit and requeues itself until it finishes.
@@ -38,17 +41,26 @@ trap 'scancel --signal=USR1 "$SLURM_JOB_ID"' USR1
 trap 'cancelled=1' TERM
 cancelled=
 
-start={first_start}
-[ "${{SLURM_RESTART_COUNT:-0}}" -gt 0 ] && start=--resume
-srun ${{mpi:+--mpi="$mpi"}} {srun_options}{command} "$start" &
+# With --overwrite, a run resumes results that this same submission began, and replaces any others.
+export GPUDG_SUBMISSION="${{1:-$SLURM_CLUSTER_NAME-$SLURM_JOB_ID}}"
+# A run that stops with a checkpoint makes this file. srun's status may be that of a rank which it then killed.
+export GPUDG_STOP_FILE="$PWD/.gpudg-$SLURM_JOB_ID.stopped"
+rm -f "$GPUDG_STOP_FILE"
+
+srun --kill-on-bad-exit=1 ${{mpi:+--mpi="$mpi"}} {srun_options}{command} {start} &
 step=$!
 while kill -0 "$step" 2>/dev/null; do wait "$step"; done  # a signal interrupts `wait`
 wait "$step"
 status=$?
+[ -e "$GPUDG_STOP_FILE" ] && status=75
+rm -f "$GPUDG_STOP_FILE"
 
 # 75: stopped with a checkpoint. 138: signalled before Python was ready to take it.
 if [ -z "$cancelled" ] && {{ [ "$status" -eq 75 ] || [ "$status" -eq 138 ]; }}; then
-    scontrol requeue "$SLURM_JOB_ID"
+    # Where the site does not allow requeueing, a new job carries on.
+    scontrol requeue "$SLURM_JOB_ID" ||
+        sbatch --dependency="afterany:$SLURM_JOB_ID" "$0" "$GPUDG_SUBMISSION" ||
+        echo "gpudg: the job could not be continued from here. Continue it with: gpudg submit CASE --resume" >&2
 fi
 exit "$status"
 """
@@ -119,7 +131,7 @@ def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: b
         directory=shlex.quote(str(Path.cwd())),
         setup="\n".join(cluster.setup),
         mpi=mpi,
-        first_start="--overwrite" if overwrite else "--resume",
+        start="--overwrite" if overwrite else "--resume",
         srun_options=f"--cpus-per-task={cluster.cpus_per_task} " if cluster.cpus_per_task else "",
         command=shlex.join(command),
     )
@@ -137,8 +149,10 @@ def _seconds(text: str, problems: Problems) -> int:
 
 
 def submit(script: Path) -> str:
+    submission = secrets.token_hex(8)  # a job's number would do, but those come round again
+    command = ["sbatch", str(script.absolute()), submission]
     try:
-        done = subprocess.run(["sbatch", str(script.absolute())], capture_output=True, text=True, errors="replace")
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     except OSError:
         raise InputError(
             f"sbatch was not found. Run this on a login node, or submit {script} there yourself."

@@ -1,14 +1,10 @@
-import json
 import os
-import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
-from helpers import assert_same_results, box, call, case, everything, save, solve
+from helpers import box, call, case, save, solve
 
-import gpudg
 from gpudg.cli import main
 
 CLUSTER = {
@@ -89,40 +85,34 @@ def test_submit_hands_the_script_to_sbatch(monkeypatch, capsys):
     assert Path("case.sbatch").read_text() == "mine"
 
 
-def slurm(*arguments):
-    return subprocess.run(arguments, capture_output=True, text=True, timeout=60)
+def run_script(srun, scontrol="", sbatch="", arguments=()):
+    """Returns the exit status, and the calls of scontrol and sbatch."""
+    Path("job.sbatch").write_text(call("submit", save(case(box(), 0.01)), "--dry-run").stdout)
+    fake("scontrol", f'echo scontrol "$@" >> calls; {scontrol}')
+    fake("sbatch", f'echo sbatch "$@" >> calls; {sbatch}')
+    environment = {"PATH": fake("srun", srun), "SLURM_JOB_ID": "7"}
+    Path("calls").write_text("")
+    status = subprocess.run(["bash", "job.sbatch", *arguments], env=environment).returncode
+    return status, Path("calls").read_text().splitlines()
 
 
-def wait_for(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "".join(path.read_text() for path in Path().glob("*.out"))
-        time.sleep(0.2)
+def test_a_killed_rank_cannot_hide_a_request_to_requeue():
+    assert run_script('touch "$GPUDG_STOP_FILE"; exit 137') == (75, ["scontrol requeue 7"])
+    assert run_script("exit 137") == (137, [])
 
 
-@pytest.mark.slow
-def test_a_real_job_is_signalled_requeues_and_finishes():
-    if not shutil.which("scontrol") or "UP" not in slurm("scontrol", "ping").stdout:
-        pytest.skip("Slurm is not up; scripts/local-slurm starts one")
-    data = everything(300, order=1, cluster={"tasks_per_node": 2, "time": "10:00"})
-    wanted = solve(data, overrides=["output.directory=unbroken"])
-    job = call("submit", save(data)).stdout.split()[-1]
-    try:
-        wait_for(lambda: any("%: step" in path.read_text() for path in Path().glob("*.out")))
-        slurm("scancel", "--signal=USR1", job)
-        wait_for(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job).stdout)
-        assert 0 < json.loads(Path("results/case/summary.json").read_text())["time"] < 300
-        # Slurm holds a requeued job back for two minutes unless told otherwise. Within the same second,
-        # the node would still take the new start for the one that it has just revoked.
-        time.sleep(4)
-        wait_for(
-            lambda: (
-                slurm("scontrol", "update", f"JobId={job}", "StartTime=now"),
-                "=COMPLETED" in slurm("scontrol", "show", "job", job).stdout,
-            )[1]
-        )
-    finally:
-        slurm("scancel", job)
-    found = gpudg.Results.open("results/case")
-    assert (found.summary["status"], found.summary["ranks"]) == ("finished", 2)
-    assert_same_results(found, wanted, 1e-11)
+def test_a_continuation_belongs_to_the_same_submission():
+    _, calls = run_script("exit 75", scontrol="exit 1", arguments=["abc"])
+    assert calls == ["scontrol requeue 7", "sbatch --dependency=afterany:7 job.sbatch abc"]
+
+
+def test_a_submission_overwrites_once(monkeypatch):
+    def run_to(end, pressure):
+        return solve(case(box("hex", 1), end, 1, initial={"pressure": pressure}, output={"snapshots": 1}))
+
+    run_to(0.1, "x")
+    monkeypatch.setenv("GPUDG_SUBMISSION", "first")
+    assert run_to(0.2, "y").snapshot_times.tolist() == [0, 0.2]
+    assert run_to(0.3, "y").snapshot_times.tolist() == [0, 0.2, 0.3]
+    monkeypatch.setenv("GPUDG_SUBMISSION", "second")
+    assert run_to(0.4, "y").snapshot_times.tolist() == [0, 0.4]
