@@ -67,7 +67,7 @@ class Solver:
         return State(self.stepper.layout, wait())
 
     def energy(self) -> float:
-        return self.team.sum(self.state().energy())
+        return self.team.sum(self.stepper.energy())
 
     def checked_energy(self) -> float:
         """Raises BlowUpError if it is more than has been put in."""

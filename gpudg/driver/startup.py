@@ -9,6 +9,7 @@ import numpy as np
 
 from gpudg.acoustics.fields import project
 from gpudg.backends.cuda import CudaBackend
+from gpudg.backends.kernels import ENERGY
 from gpudg.backends.protocol import Backend, DeviceArray
 from gpudg.case.schema import Case
 from gpudg.cluster.halo import Halo, check_cuda_aware
@@ -54,7 +55,7 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
         kernels = kernels_for(layout, prepared.plan.level_count)
         backend.load(kernels)
         if isinstance(backend, CudaBackend):
-            verify_once(backend, kernels, case.order)
+            verify_once(backend, kernels | {ENERGY}, case.order)
             if case.cluster.cuda_aware_mpi and team.size > 1:
                 check_cuda_aware()
 
@@ -68,7 +69,10 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
         state=state,
     )
     stepper.refresh()
-    stepper.step(0)  # records it now, while no other thread is using the back end
+    # Programs are recorded when first used. That must be now, while no other thread is using the back end.
+    stepper.step(0)
+    if not backend.on_host:
+        stepper.energy()
     return stepper
 
 

@@ -60,7 +60,7 @@ def tiny_model(order: int) -> Model:
 
 
 def disagreement(backend: Backend, model: Model) -> float:
-    """The largest relative difference from NumPy in the fields, the receivers and the watch, after one step."""
+    """The largest relative difference from NumPy after one step: in the fields, receivers, watch and energy."""
     if backend.dtype.itemsize == 4:
         highest_orders = np.array([HIGHEST_SINGLE_ORDER[name] for name in SHAPE_NAMES])
         model = model.part(np.flatnonzero(highest_orders[model.shapes] >= model.order))
@@ -87,7 +87,7 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     ]
     samples = stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))
     watched = stepper.watch.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
-    return [np.concatenate(modes), samples.values, np.array(watched)]
+    return [np.concatenate(modes), samples.values, np.array(watched), np.array(stepper.energy())]
 
 
 def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:

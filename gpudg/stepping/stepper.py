@@ -12,7 +12,9 @@ from gpudg.backends.protocol import Backend, DeviceArray, Launch, Program
 from gpudg.discrete.batches import CellBatch
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
+from gpudg.discrete.state import State
 from gpudg.stepping.drive import Drive, signals_by_level
+from gpudg.stepping.energy import DeviceEnergy
 from gpudg.stepping.interfaces import Interface
 from gpudg.stepping.passes import Buffers, Passes
 from gpudg.stepping.polynomial import Scheme
@@ -133,6 +135,16 @@ class Stepper:
     @cached_property
     def watch(self) -> Watch:
         return Watch(self.backend, self.state, self.layout.cell_state_size)
+
+    @cached_property
+    def device_energy(self) -> DeviceEnergy:
+        return DeviceEnergy(self.layout, self.backend, self.state)
+
+    def energy(self) -> float:
+        """Of this rank's cells, measured wherever the state lies."""
+        if self.backend.on_host:
+            return State(self.layout, self.state).energy()
+        return self.device_energy.measure(self.watch.magnitude())
 
     def advance(self, starts: Array, step: float) -> Array:
         """Takes up to `capacity` coarse steps from these times. Returns a bound on each signal's integral."""

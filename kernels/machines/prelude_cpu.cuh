@@ -38,6 +38,7 @@ template <class T> static INLINE T* operator+(T* values, Place place) { return (
 
 #define SCRATCH(name) Value name[SCRATCH_SIZE]
 #define FOR_LANES(lane) for (int lane = 0; lane < LANES; ++lane)
+#define SKIP_SPARE_LANES(count)  // in a vector they cost nothing
 
 static INLINE Value splat(real x) { return x - Value{}; }
 static INLINE Value magnitude(Value x) { return x < 0 ? -x : x; }

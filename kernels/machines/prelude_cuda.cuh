@@ -49,6 +49,8 @@ INLINE Value magnitude(Value x) { return fabs(x); }
 // `indices` holds one index for each lane.
 INLINE Value load_at(const real* values, const Index* indices) { return values[indices[threadIdx.x]]; }
 #define FOR_LANES(lane) for (int lane = threadIdx.x, once = 1; once; once = 0)
+// For a kernel with no barrier, whose blocks have `count` lanes in use between them.
+#define SKIP_SPARE_LANES(count) if (BLOCK * LANES + threadIdx.x >= (count)) return
 
 // Copies the face that each lane's link names, in this cell's order. Neighbouring threads read
 // neighbouring values of one face.
