@@ -1,19 +1,21 @@
-"""The kernels as CuPy raw kernels. Everything goes through one stream, and a program is a CUDA graph."""
+"""The kernels as CuPy raw kernels. A program is a CUDA graph, and work goes in order through one main stream."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from gpudg.backends.cuda_setup import compile_failure, device_count, import_cupy
+from gpudg.backends.cuda_setup import check_architecture, compile_failure, device_count, import_cupy
 from gpudg.backends.kernels import Kernel
 from gpudg.backends.launch_shape import NVRTC_OPTIONS, DeviceLimits, LaunchShape, launch_shape
-from gpudg.backends.protocol import DeviceArray, Program, Stage
+from gpudg.backends.protocol import DeviceArray, Launch, Program, Stage
 from gpudg.backends.source import bind
 from gpudg.errors import InputError
 from gpudg.support.arrays import Array
 
 _SHARED_WITHOUT_OPT_IN = 48 << 10
+_MOST_BRANCHES = 8  # of a graph, that run at the same time
 
 
 class CudaBackend:
@@ -28,7 +30,8 @@ class CudaBackend:
         try:
             self._device = cupy.cuda.Device(self.device_number)
             self._device.use()
-            self._stream = cupy.cuda.Stream(non_blocking=True)
+            self._stream, self._copy_stream = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+            self._branches = [cupy.cuda.Stream(non_blocking=True) for _ in range(_MOST_BRANCHES - 1)]
         except RuntimeError as error:
             raise InputError(f"GPU {self.device_number} cannot be used ({error}). Is another job holding it?") from None
         facts = cupy.cuda.runtime.getDeviceProperties(self.device_number)
@@ -38,6 +41,7 @@ class CudaBackend:
             facts["maxThreadsPerMultiProcessor"],
         )
         self.device_name = f"{facts['name'].decode()} (sm_{facts['major']}{facts['minor']})"
+        check_architecture(cupy, self.device_name, (facts["major"], facts["minor"]))
         self.identity = f"{self.device_name}, driver {cupy.cuda.runtime.driverGetVersion()}, CuPy {cupy.__version__}"
         self._kernels: dict[Kernel, Any] = {}
         self._staging: dict[tuple[int, int, str], tuple[Array, Any]] = {}
@@ -80,60 +84,40 @@ class CudaBackend:
 
     def write(self, target: DeviceArray, values: Array) -> None:
         with self._device:
-            pinned, copied = self._staged(target)
-            copied.synchronize()  # the last copy from this buffer, long since done when stepping
-            pinned[:] = values.ravel()
-            target.set(pinned, stream=self._stream)
-            copied.record(self._stream)
+            self._write(target, values, self._stream)
+
+    def write_aside(self, target: DeviceArray, values: Array) -> None:
+        """Runs beside the work since the last `fetch_aside`, which must not touch the target. Later work waits."""
+        with self._device:
+            self._stream.wait_event(self._write(target, values, self._copy_stream))
 
     def fetch(self, source: DeviceArray) -> Callable[[], Array]:
         with self._device:
-            pinned, copied = self._staged(source)
-            source.get(stream=self._stream, out=pinned, blocking=False)
-            copied.record(self._stream)
+            return self._fetch(source, self._stream)
 
-        def wait() -> Array:
-            with self._device:  # the writer's thread starts out on device 0
-                copied.synchronize()
-            return pinned
-
-        return wait
+    def fetch_aside(self, source: DeviceArray) -> Callable[[], Array]:
+        """Runs beside later work, which must not change the source until the result has been waited for."""
+        with self._device:
+            self._copy_stream.wait_event(self._event_after(self._stream))
+            return self._fetch(source, self._copy_stream)
 
     def mark(self) -> Callable[[], None]:
         """Returns a wait for the work so far, which later work does not delay."""
         with self._device:
-            event = self._cupy.cuda.Event(disable_timing=True)
-            event.record(self._stream)
+            event = self._event_after(self._stream)
         return lambda: event.synchronize()
 
-    def _staged(self, array: DeviceArray) -> tuple[Array, Any]:
-        """Pinned memory for one array, made once, and the event of its last copy."""
-        key = (array.data.ptr, array.size, array.dtype.char)
-        if key not in self._staging:
-            memory = self._cupy.cuda.alloc_pinned_memory(max(array.nbytes, 1))
-            self._staging[key] = (
-                np.frombuffer(memory, array.dtype, array.size),
-                self._cupy.cuda.Event(disable_timing=True),
-            )
-        return self._staging[key]
-
     def record(self, stages: Sequence[Stage]) -> Program:
-        launches = [launch for stage in stages for launch in stage if launch.blocks]
+        stages = [[launch for launch in stage if launch.blocks] for stage in stages]
+        launches = {launch for stage in stages for launch in stage}
         if not launches:
             return lambda repeats: None
-        bound = {launch: tuple(bind(launch, self.dtype, self._cupy.ndarray)) for launch in set(launches)}
-        shapes = {kernel: self.shape(kernel) for kernel in {launch.kernel for launch in bound}}
-        with self._device, self._stream:
+        bound = {launch: tuple(bind(launch, self.dtype, self._cupy.ndarray)) for launch in launches}
+        with self._device:
             self._stream.begin_capture()
             try:
-                for launch in launches:
-                    shape = shapes[launch.kernel]
-                    self._kernels[launch.kernel](
-                        (launch.blocks,),
-                        (shape.lanes, shape.rows),
-                        bound[launch],
-                        shared_mem=shape.shared_bytes,
-                    )
+                for stage in filter(None, stages):
+                    self._capture(stage, bound)
             finally:
                 graph = self._stream.end_capture()
 
@@ -144,3 +128,52 @@ class CudaBackend:
                     graph.launch(self._stream)
 
         return replay
+
+    def _capture(self, stage: Stage, bound: dict[Launch, tuple[Any, ...]]) -> None:
+        """The launches fork from the main stream and join it again, so that the graph may run them together."""
+        branches = self._branches[: len(stage) - 1]
+        for branch in branches:
+            branch.wait_event(self._event_after(self._stream))
+        for launch, stream in zip(stage, cycle([self._stream, *branches])):
+            shape, kernel = self.shape(launch.kernel), self._kernels[launch.kernel]
+            with stream:
+                kernel((launch.blocks,), (shape.lanes, shape.rows), bound[launch], shared_mem=shape.shared_bytes)
+        for branch in branches:
+            self._stream.wait_event(self._event_after(branch))
+
+    def _event_after(self, stream: Any) -> Any:
+        event = self._cupy.cuda.Event(disable_timing=True)
+        event.record(stream)
+        return event
+
+    def _write(self, target: DeviceArray, values: Array, stream: Any) -> Any:
+        """Returns the copy's event."""
+        pinned, copied = self._staged(target)
+        copied.synchronize()  # the last copy from this buffer, long since done when stepping
+        pinned[:] = values.ravel()
+        target.set(pinned, stream=stream)
+        copied.record(stream)
+        return copied
+
+    def _fetch(self, source: DeviceArray, stream: Any) -> Callable[[], Array]:
+        pinned, copied = self._staged(source)
+        source.get(stream=stream, out=pinned, blocking=False)
+        copied.record(stream)
+
+        def wait() -> Array:
+            # The writer's thread starts out on GPU 0. `with` would return it there, which opens a context on that GPU.
+            self._device.use()
+            copied.synchronize()
+            return pinned
+
+        return wait
+
+    def _staged(self, array: DeviceArray) -> tuple[Array, Any]:
+        """Pinned memory for one array, made once, and the event of its last copy."""
+        key = (array.data.ptr, array.size, array.dtype.char)
+        if key not in self._staging:
+            # CuPy's pool of pinned memory would round the size up to a power of two.
+            memory = self._cupy.cuda.PinnedMemory(max(array.nbytes, 1))
+            pinned = np.frombuffer(self._cupy.cuda.PinnedMemoryPointer(memory, 0), array.dtype, array.size)
+            self._staging[key] = pinned, self._cupy.cuda.Event(disable_timing=True)
+        return self._staging[key]

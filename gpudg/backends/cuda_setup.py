@@ -8,7 +8,10 @@ from typing import Any
 from gpudg.errors import InputError, install_hint
 
 NO_DRIVER = "no NVIDIA driver was found. Install one, or run on a node that has a GPU."
-_CHOOSE = f"Use `cuda12` or `cuda13` to match the CUDA version that nvidia-smi shows. {install_hint('cuda12')}"
+_CHOOSE = (
+    "Use `cuda12`, which suits every GPU and any driver for CUDA 12 or later. `cuda13` needs a driver for CUDA 13, and "
+    f"cannot compile for a V100 or any other GPU below sm_75. {install_hint('cuda12')}"
+)
 
 
 def may_have_driver() -> bool:
@@ -48,6 +51,11 @@ def device_count(cupy: Any) -> int:
         f"this CuPy does not work with the driver, which supports CUDA {driver // 1000}.{driver % 1000 // 10} "
         f"({reason}). Update the driver, or uninstall this CuPy. {_CHOOSE}"
     )
+
+
+def check_architecture(cupy: Any, name: str, capability: tuple[int, int]) -> None:
+    if capability < (7, 5) and cupy.cuda.runtime.runtimeGetVersion() >= 13000:
+        raise InputError(f"this CuPy is for CUDA 13, which has no code for the {name}. Uninstall it. {_CHOOSE}")
 
 
 def compile_failure(error: Exception) -> InputError:

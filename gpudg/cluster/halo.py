@@ -82,7 +82,7 @@ class Halo:
         waits_for_packing: list[Callable[[], Array]] = []
 
         def note_packing() -> None:
-            waits_for_packing.append(device.fetch(self._packed) if self._is_staged else device.mark())
+            waits_for_packing.append(device.fetch_aside(self._packed) if self._is_staged else device.mark())
 
         def send_and_wait() -> None:
             values = waits_for_packing.pop()()
@@ -92,7 +92,7 @@ class Halo:
             wait()
             if self._is_staged:
                 for part in receives.values():
-                    device.write(halo[part], arrived[part])
+                    device.write_aside(halo[part], arrived[part])
 
         return note_packing, send_and_wait
 

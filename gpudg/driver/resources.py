@@ -1,6 +1,8 @@
 """Choosing the back end, and making sure that a case fits on it."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +15,17 @@ from gpudg.cluster.team import Team
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.errors import InputError
+from gpudg.results.fields import holds_a_slab
+from gpudg.stepping.energy import energy_bytes
 from gpudg.stepping.memory import bytes_needed
+from gpudg.support.limits import available_memory
 from gpudg.support.log import log
 from gpudg.support.text import size_text
 
 _USABLE_SHARE = 0.95
 _TYPICAL_LANES = 8
+
+_Need = Callable[[Layout, int], int]  # the bytes for a layout, given those in a value
 
 
 def precision_of(case: Case) -> np.dtype[np.floating]:
@@ -32,26 +39,42 @@ def typical_layout(problem: Problem) -> Layout:
 
 def check_memory(case: Case, layout: Layout, backend: Backend, team: Team) -> None:
     """Refuses a case that cannot fit before anything is allocated, and says what would."""
-    needed = bytes_needed(layout, backend.dtype.itemsize)
-    free = _USABLE_SHARE * backend.free_bytes()
     if backend.on_host:
-        free /= team.local_size
-    if needed > free:
-        where = "host" if backend.on_host else "GPU"
+        _require(case, layout, team, "host", bytes_needed, backend.free_bytes() / team.local_size)
+    else:
+        _require(case, layout, team, "GPU", _bytes_on_a_gpu, backend.free_bytes())
+        host_bytes = available_memory() / team.local_size
+        _require(case, layout, team, "host", partial(_bytes_beside_a_gpu, team), host_bytes)
+
+
+def _bytes_on_a_gpu(layout: Layout, value_bytes: int) -> int:
+    return bytes_needed(layout, value_bytes) + energy_bytes(layout, value_bytes)
+
+
+def _bytes_beside_a_gpu(team: Team, layout: Layout, value_bytes: int) -> int:
+    """The pinned copy of the state, and on some rank counts a share of a snapshot, in double precision."""
+    share = 8 * layout.cell_state_size if holds_a_slab(team) else 0
+    return value_bytes * layout.state_size + share
+
+
+def _require(case: Case, layout: Layout, team: Team, where: str, need: _Need, free: float) -> None:
+    value_bytes, usable = precision_of(case).itemsize, _USABLE_SHARE * free
+    if need(layout, value_bytes) > usable:
+        choices = _what_would_fit(layout, value_bytes, need, max(usable, 1), team)
         raise InputError(
-            f"{case.source_name}: needs {size_text(needed)} of {where} memory on a rank, and {size_text(free)} is "
-            f"free. What would fit: {', or '.join(_what_would_fit(layout, backend.dtype.itemsize, free, team))}."
+            f"{case.source_name}: needs {size_text(need(layout, value_bytes))} of {where} memory on a rank, and "
+            f"{size_text(usable)} is free. What would fit: {', or '.join(choices)}."
         )
 
 
-def _what_would_fit(layout: Layout, value_bytes: int, free: float, team: Team) -> list[str]:
+def _what_would_fit(layout: Layout, value_bytes: int, need: _Need, free: float, team: Team) -> list[str]:
     problem = layout.problem
-    excess = bytes_needed(layout, value_bytes) / free
+    excess = need(layout, value_bytes) / free
     choices = [f"about {int(len(problem) / excess):,} cells a rank", f"{np.ceil(team.size * excess):.0f} or more ranks"]
-    if value_bytes == 8 and bytes_needed(layout, 4) <= free:
+    if value_bytes == 8 and need(layout, 4) <= free:
         choices.append("`precision: single`")
     for order in range(problem.order - 1, 0, -1):
-        if bytes_needed(typical_layout(replace(problem, order=order)), value_bytes) <= free:
+        if need(typical_layout(replace(problem, order=order)), value_bytes) <= free:
             return [*choices, f"order {order}"]
     return choices
 

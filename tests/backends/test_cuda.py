@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from executor.cupy_standin import A100
 from executor.host import HostKernel, KernelFault
 from helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
 
@@ -61,7 +62,7 @@ def test_snapshots_are_written_while_stepping_goes_on(standin, monkeypatch):
     write, advance = Snapshots._write_step, Stepper.advance
 
     def slow_write(self, chunks):
-        overlapped.append(len(self._steps) > 0 or stepped.wait(60))
+        overlapped.append(len(self._index.steps) > 0 or stepped.wait(60))
         write(self, chunks)
 
     monkeypatch.setattr(Snapshots, "_write_step", slow_write)
@@ -188,6 +189,7 @@ def test_offsets_beyond_two_to_the_31(standin, machine):
             {"failure": RuntimeError("Failed to find CUDA headers. Please install CUDA toolkit headers")},
             "cannot find the CUDA headers",
         ),
+        ({"runtime": 13000, "driver": 13000, "properties": A100 | {"major": 7}}, "CUDA 13, which has no code for"),
         ({"failure": OSError("libnvrtc.so.12: cannot open shared object file")}, "cannot find NVRTC"),
     ],
 )
@@ -203,7 +205,9 @@ def test_without_cupy_or_a_visible_device(standin, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,7")
     assert [CudaBackend(local_rank=rank).device_number for rank in (1, 2, 0)] == [1, 0, 0]
     monkeypatch.setitem(sys.modules, "cupy", None)
-    assert '".[cuda12]"' in refusal(gpudg.run, SMALL)
+    advice = refusal(gpudg.run, SMALL)
+    assert '".[cuda12]"' in advice
+    assert "cannot compile for a V100" in advice
 
 
 def test_a_case_too_large_is_refused_before_allocating(standin):
@@ -252,12 +256,12 @@ def test_the_stand_in_matches_the_installed_cupy():
     cupy = pytest.importorskip("cupy")
     from executor import cupy_standin as standin
 
-    functions = ["empty", "zeros", "get_default_memory_pool", "cuda.alloc_pinned_memory"]
+    functions = ["empty", "zeros", "get_default_memory_pool", "cuda.alloc_pinned_memory", "cuda.PinnedMemoryPointer"]
     functions += [f"cuda.runtime.{name}" for name in vars(standin.cuda.runtime)]
     classes = [
         "ndarray",
         "RawKernel",
-        *(f"cuda.{name}" for name in ("Device", "Stream", "Event", "Graph", "MemoryPool")),
+        *(f"cuda.{name}" for name in ("Device", "Stream", "Event", "Graph", "MemoryPool", "PinnedMemory")),
     ]
 
     def find(module, path):

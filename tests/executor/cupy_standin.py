@@ -1,7 +1,8 @@
 """A strict stand-in for the CuPy calls that gpudg makes, over the host executor.
 
 Work on a stream is only queued, and runs when something waits for it, so a missing wait gives stale
-data. Device arrays allow nothing but slicing. As a script, it runs gpudg's command line.
+data. A graph runs its branches last first. Device arrays allow nothing but slicing.
+As a script, it runs gpudg's command line.
 """
 
 import os
@@ -23,8 +24,10 @@ A100 = {
     "sharedMemPerMultiprocessor": 164 << 10,
     "maxThreadsPerMultiProcessor": 2048,
 }
-machine = SimpleNamespace(properties=A100, free_bytes=8 << 30, driver=12090, failure=None)
+machine = SimpleNamespace(properties=A100, free_bytes=8 << 30, driver=12090, runtime=12090, failure=None)
 counts = Counter()  # of allocations, waits, and launches outside and inside graphs
+contexts = set()  # the devices that have been selected; since CUDA 12, that opens a context
+copies = []  # (direction, bytes, stream)
 
 _lock = threading.RLock()
 _pinned = {}
@@ -54,24 +57,27 @@ class Device:
 
     def use(self):
         _current.device = self.id
+        contexts.add(self.id)
 
     def __enter__(self):
         _current.__dict__.setdefault("outer", []).append(_current.device)
         self.use()
 
     def __exit__(self, *args):
-        _current.device = _current.outer.pop()
+        Device(_current.outer.pop()).use()
+
+
+class _Node:
+    """One launch in a graph."""
+
+    def __init__(self, action, after):
+        self.action, self.after = action, set(after)
 
 
 class Stream:
     def __init__(self, null=False, non_blocking=False, ptds=False):
-        self._device, self._queue, self._captured, self._done, self._queued = (
-            _current.device,
-            deque(),
-            None,
-            0,
-            0,
-        )
+        self._device, self._queue, self._done, self._queued = _current.device, deque(), 0, 0
+        self._captured, self._tails = None, set()  # while capturing: every node, and those that the next one follows
 
     def __enter__(self):
         _require(_current.stream is None, "streams are not nested here")
@@ -84,27 +90,45 @@ class Stream:
         _require(self._device == _current.device, "the stream belongs to another device")
         _require(capturable or self._captured is None, "cudaErrorStreamCaptureUnsupported")
         with _lock:
-            (self._queue if self._captured is None else self._captured).append(action)
-            self._queued += self._captured is None
+            if self._captured is None:
+                self._queue.append(action)
+                self._queued += 1
+            else:
+                self._captured.nodes.append(_Node(action, self._tails))
+                self._tails = {self._captured.nodes[-1]}
 
     def _run_until(self, position):
-        _require(self._captured is None, "cudaErrorStreamCaptureUnsupported")
-        counts["waits"] += 1
         with _lock:
             while self._done < position:
                 self._done += 1
                 self._queue.popleft()()
 
     def synchronize(self):
+        _require(self._captured is None, "cudaErrorStreamCaptureUnsupported")
+        counts["waits"] += 1
         self._run_until(self._queued)
+
+    def wait_event(self, event):
+        if event._captured is None:
+            stream, position = event._mark
+            self._add(lambda: stream._run_until(position))
+            return
+        _require(self._captured in (None, event._captured), "cudaErrorStreamCaptureMerge")
+        self._captured, self._tails = event._captured, self._tails | event._tails
+        self._captured.streams.add(self)
 
     def begin_capture(self, mode=None):
         _require(self._captured is None, "already capturing")
-        self._captured = []
+        self._captured = SimpleNamespace(nodes=[], streams={self})
 
     def end_capture(self):
-        graph, self._captured = Graph(self._captured), None
-        return graph
+        nodes, joined = self._captured.nodes, set(self._tails)
+        for stream in self._captured.streams:
+            stream._captured, stream._tails = None, set()
+        for node in reversed(nodes):
+            _require(node in joined, "cudaErrorStreamCaptureUnjoined")
+            joined |= node.after
+        return Graph(nodes)
 
 
 def _stream(given=None):
@@ -114,8 +138,21 @@ def _stream(given=None):
 
 
 class Graph:
-    def __init__(self, actions):
-        self._actions = actions
+    def __init__(self, nodes):
+        waiting = {node: len(node.after) for node in nodes}
+        followers = {node: [] for node in nodes}
+        for node in nodes:
+            for earlier in node.after:
+                followers[earlier].append(node)
+        self._actions, ready = [], [node for node in nodes if not node.after]
+        while ready:
+            counts["most launches at once"] = max(counts["most launches at once"], len(ready))
+            node = ready.pop()
+            self._actions.append(node.action)
+            for follower in followers[node]:
+                waiting[follower] -= 1
+                if not waiting[follower]:
+                    ready.append(follower)
 
     def launch(self, stream=None):
         counts["graph launches"] += 1
@@ -124,14 +161,20 @@ class Graph:
 
 class Event:
     def __init__(self, block=False, disable_timing=False, interprocess=False):
-        self._mark = None
+        self._mark, self._captured, self._tails = None, None, set()
 
     def record(self, stream=None):
-        _stream(stream)._add(lambda: None)
-        self._mark = _stream(stream), _stream(stream)._queued
+        stream = _stream(stream)
+        self._captured, self._tails = stream._captured, stream._tails
+        if self._captured is None:
+            stream._add(lambda: None)
+            self._mark = stream, stream._queued
 
     def synchronize(self):
+        _require(self._captured is None, "cudaErrorCapturedEvent")
+        contexts.add(_current.device)
         if self._mark:
+            counts["waits"] += 1
             self._mark[0]._run_until(self._mark[1])
 
 
@@ -172,10 +215,12 @@ class ndarray:
 
     def set(self, arr, stream=None):
         source = arr if self._check_host(arr) else arr.copy()  # pageable memory is staged at once
+        copies.append(("to device", self.nbytes, _stream(stream)))
         _stream(stream)._add(lambda: np.copyto(self._values, source))
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         _require(self._check_host(out) or blocking or not self.size, "an asynchronous copy needs pinned memory")
+        copies.append(("to host", self.nbytes, _stream(stream)))
         _stream(stream)._add(lambda: np.copyto(out, self._values))
         if blocking:
             _stream(stream).synchronize()
@@ -194,11 +239,21 @@ def zeros(shape, dtype=float, order="C"):
     return array
 
 
+class PinnedMemory:
+    def __init__(self, size, flags=0):
+        counts["allocations"] += 1
+        counts["pinned bytes"] += size
+        self._bytes = np.full(size, 255, np.uint8)
+        _pinned[self._bytes.ctypes.data] = size
+
+
+def PinnedMemoryPointer(mem, offset):
+    return mem._bytes[offset:].data
+
+
 def alloc_pinned_memory(size):
-    counts["allocations"] += 1
-    memory = np.full(size, 255, np.uint8)
-    _pinned[memory.ctypes.data] = size
-    return memory.data
+    """As CuPy's pool does, it rounds up to a power of two."""
+    return PinnedMemoryPointer(PinnedMemory(max(1 << (size - 1).bit_length(), 512)), 0)
 
 
 class RawKernel:
@@ -252,6 +307,10 @@ def driverGetVersion():
     return machine.driver
 
 
+def runtimeGetVersion():
+    return machine.runtime
+
+
 def memGetInfo():
     return machine.free_bytes, machine.free_bytes
 
@@ -271,11 +330,14 @@ cuda = SimpleNamespace(
     Event=Event,
     Graph=Graph,
     MemoryPool=MemoryPool,
+    PinnedMemory=PinnedMemory,
+    PinnedMemoryPointer=PinnedMemoryPointer,
     alloc_pinned_memory=alloc_pinned_memory,
     runtime=SimpleNamespace(
         getDeviceCount=getDeviceCount,
         getDeviceProperties=getDeviceProperties,
         driverGetVersion=driverGetVersion,
+        runtimeGetVersion=runtimeGetVersion,
         memGetInfo=memGetInfo,
     ),
 )
