@@ -124,6 +124,8 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         corners=geometry.corners,
         volumes=mesh.volumes,
         density=materials.density,
+        material_numbers=materials.entry,
+        group_numbers=_group_numbers(mesh),
         speed=materials.speed,
         damping=materials.own_damping + materials.sponge_damping,
         levels=np.zeros(len(mesh), np.int8),
@@ -150,6 +152,14 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     return Setup(
         case=case, mesh=mesh, model=model, facts=facts, materials=materials, signals=signals, wall_keys=sides.wall_keys
     )
+
+
+def _group_numbers(mesh: Mesh) -> Array:
+    numbers = np.zeros(len(mesh), np.int64)
+    volumes = (group for group in mesh.groups if group.dim == 3)
+    for group in sorted(volumes, key=lambda group: -len(group.members)):
+        numbers[group.members] = group.tag
+    return numbers
 
 
 def _load_mesh(source: MeshSource) -> Mesh:

@@ -23,7 +23,12 @@ class Model(Problem):
     FIELDS = FIELDS
 
     density: Array
+    material_numbers: Array  # the place of the cell's entry among the case's materials, from 0
+    group_numbers: Array  # of the mesh's smallest volume group that holds the cell, or 0
     walls: tuple[Wall, ...] = ()
+
+    def labels(self) -> dict[str, Array]:
+        return {"material": self.material_numbers, "group": self.group_numbers, **super().labels()}
 
     def impedance(self, cells: Array) -> Array:
         return self.density[cells] * self.speed[cells]

@@ -118,6 +118,10 @@ class Problem(ABC):
     def wall_gain(self, rates: Array) -> float:
         """How fast a unit signal on these cells' walls can raise the root of twice the energy."""
 
+    def labels(self) -> dict[str, Array]:
+        """Whole numbers that tell cells apart in a viewer, each as (cells,)."""
+        return {"level": self.levels}
+
     def __len__(self) -> int:
         return len(self.shapes)
 

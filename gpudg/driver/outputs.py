@@ -7,6 +7,7 @@ import numpy as np
 
 from gpudg._version import __version__
 from gpudg.acoustics.fields import PRESSURE, square_errors
+from gpudg.driver.batch_job import submission
 from gpudg.driver.sampling import Samples
 from gpudg.driver.solver import Solver
 from gpudg.results.directory import Directory
@@ -24,8 +25,11 @@ class Outputs:
     def __init__(self, solver: Solver, directory: Directory) -> None:
         self.solver, self.directory = solver, directory
         self._team, facts = solver.team, solver.facts
-        self.slabs = Slabs(solver.team, solver.model, list(facts.cells.values()))
-        self.snapshots = Snapshots(directory.path, self.slabs, solver.backend.dtype, not solver.backend.on_host)
+        counts, backend = list(facts.cells.values()), solver.backend
+        self.checkpoint_slabs = Slabs(solver.team, solver.model, counts)
+        self.snapshots = Snapshots(
+            directory.path, solver.team, solver.model, counts, backend.dtype, background=not backend.on_host
+        )
         self.recording = Recording(facts.receiver_names, facts.receiver_positions, facts.signal_samples)
         self.energies = {0.0: solver.initial_energy}  # by time
         self.last_step = solver.plan.step
@@ -36,7 +40,7 @@ class Outputs:
         """Removes an earlier run's results."""
         with self._team.together():
             if self._team.leads:
-                self.directory.clear(self._summary("stopped"))
+                self.directory.clear(self._summary("stopped"), submission())
 
     def add_samples(self, samples: Samples) -> None:
         self.recording.add(samples.times, samples.values)
@@ -71,11 +75,10 @@ class Outputs:
                 self.recording.write(self.directory.path)
 
     def report(self, status: Status) -> None:
-        """Brings the receivers, the snapshots' index and the summary up to date."""
+        """Brings the receivers and the summary up to date."""
         self.write_receivers()
         with self._team.together():
             if self._team.leads:
-                self.snapshots.update_index()
                 self.directory.write_summary(self._summary(status))
 
     def _summary(self, status: Status) -> dict[str, Any]:

@@ -16,8 +16,8 @@ _LONGEST_PLAIN_VALUE = 32  # a longer part of a fingerprint is a digest
 
 def save(outputs: Outputs) -> None:
     solver = outputs.solver
-    state = solver.state()
     outputs.note_energy()
+    state = solver.state()
     outputs.write_receivers()
     record = Record(
         fingerprint=solver.facts.fingerprint,
@@ -31,7 +31,7 @@ def save(outputs: Outputs) -> None:
         samples=outputs.recording.count,
         snapshots=outputs.snapshots.record(),
     )
-    checkpoint.write(outputs.directory.path, outputs.slabs, state, solver.time, record)
+    checkpoint.write(outputs.directory.path, outputs.checkpoint_slabs, state, solver.time, record)
 
 
 def restore(outputs: Outputs, record: Record) -> None:
@@ -39,7 +39,7 @@ def restore(outputs: Outputs, record: Record) -> None:
     clock = Clock(**record.clock)
     _refuse_changes(solver, record, clock.now, path)
     state = solver.state()
-    checkpoint.read_state(path, outputs.slabs, state)
+    checkpoint.read_state(path, outputs.checkpoint_slabs, state)
     with team.together():
         if team.leads:
             outputs.recording.restore(path, record.samples)

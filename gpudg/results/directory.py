@@ -14,8 +14,10 @@ from gpudg.results.files import FORMAT_VERSION, replacing
 from gpudg.support.log import log
 
 SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "receivers.h5", "checkpoint.h5"
+OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)
 PIECES = "pieces"  # the files that the two indices point to
-_PIECE = re.compile(r"(geometry|step-\d+|state-\d+)\.\d+\.h5(\.partial)?")
+_SUBMISSION = ".submission"  # names the batch job that these results come from
+_PIECE = re.compile(r"(geometry|cells|step-\d+|bundle-\d+-\d+|state-\d+)\.\d+\.h5(\.partial)?")
 
 
 class Directory:
@@ -27,7 +29,7 @@ class Directory:
         """Locks the directory, and refuses one with results. Without `create`, nothing is written."""
         if self._lock is None and (create or (self.path / ".lock").exists()):
             self._take_lock()
-        if not may_replace and any((self.path / name).exists() for name in (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)):
+        if not may_replace and any((self.path / name).exists() for name in OWN_FILES):
             raise InputError(
                 f"{self.path}: already holds results. Pass --resume or --overwrite, or choose another output.directory."
             )
@@ -54,27 +56,44 @@ class Directory:
             os.close(self._lock)
             self._lock = None
 
-    def clear(self, summary: dict[str, Any]) -> None:
+    def clear(self, summary: dict[str, Any], submission: str) -> None:
         """Removes our own files and no others, each index before its pieces. An old summary is replaced
         first, so that it never vouches for what is left."""
         if (self.path / SUMMARY).exists():
             self.write_summary(summary)
         try:
-            for name in (CHECKPOINT, FIELDS):
+            for name in (CHECKPOINT, FIELDS, _SUBMISSION):
                 (self.path / name).unlink(missing_ok=True)
         except OSError as error:
             raise InputError(
                 f"{error.filename}: cannot be removed ({error.strerror}). Choose another output.directory."
             ) from None
         remove_pieces(self.path, "", set())
+        if submission:
+            with replacing(self.path / _SUBMISSION) as file:
+                file.write(os.fsencode(submission))
+
+    def was_cleared_for(self, submission: str) -> bool:
+        with contextlib.suppress(OSError):
+            return (self.path / _SUBMISSION).read_bytes() == os.fsencode(submission)
+        return False
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         with replacing(self.path / SUMMARY) as file:
             file.write(json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=1).encode() + b"\n")
 
 
-def piece_name(stem: str, rank: int) -> str:
-    return f"{PIECES}/{stem}.{rank}.h5"
+def piece_name(stem: str, writer: int) -> str:
+    return f"{PIECES}/{stem}.{writer}.h5"
+
+
+def bytes_held(directory: Path) -> int:
+    """By the pieces of the results that are there."""
+    total = 0
+    with contextlib.suppress(OSError):
+        for entry in os.scandir(directory / PIECES):
+            total += entry.stat().st_size if _PIECE.fullmatch(entry.name) else 0
+    return total
 
 
 def remove_pieces(directory: Path, prefix: str, kept_stems: set[str]) -> None:

@@ -74,12 +74,19 @@ def new_hdf5(path: Path) -> Iterator[h5py.File]:
 @contextlib.contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             check_version(path, file.attrs["format_version"])
             yield file
     except (OSError, KeyError, RuntimeError):
         fault = "is damaged or cannot be read" if path.exists() else "is missing"
         raise InputError(f"{path}: {fault}. Restore it, or run again with --overwrite.") from None
+
+
+def _opened(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # if the caller has it open already, HDF5 allows only the same kind of locking
+        return h5py.File(path, "r")
 
 
 def check_version(path: Path, version: Any) -> None:
@@ -112,17 +119,21 @@ class Pieces:
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._directory = Path(dataset.file.filename).parent
-        self._row, self._dtype = dataset.shape[1:], dataset.dtype
+        self.row, self.dtype = dataset.shape[1:], dataset.dtype
         self._pieces: dict[int, Piece] = {}  # by first row
         for source in dataset.virtual_sources() if len(dataset) else ():
             low, high = source.vspace.get_select_bounds()
             self._pieces[low[0]] = Piece(source.file_name, source.dset_name, high[0] + 1 - low[0])
 
     def read(self, start: int, stop: int) -> Array:
-        values = np.empty((stop - start, *self._row), self._dtype)
+        values = np.empty((stop - start, *self.row), self.dtype)
         for first, piece in self._pieces.items():
             low, high = max(start, first), min(stop, first + piece.rows)
             if low < high:
                 with open_hdf5(self._directory / piece.file) as file:
-                    values[low - start : high - start] = file[piece.dataset][low - first : high - first]
+                    values[low - start : high - start] = _rows(file[piece.dataset], low - first, high - first)
         return values
+
+
+def _rows(dataset: h5py.Dataset, start: int, stop: int) -> Array:
+    return Pieces(dataset).read(start, stop) if dataset.is_virtual else dataset[start:stop]

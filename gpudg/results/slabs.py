@@ -36,15 +36,21 @@ def slab_sizes(count: int, slab_count: int) -> list[int]:
 
 
 class Slabs:
-    def __init__(self, team: Team, problem: Problem, counts: list[int]) -> None:
-        """`counts` is the whole mesh's cells by shape."""
+    def __init__(self, team: Team, problem: Problem, counts: list[int], most_slabs: int | None = None) -> None:
+        """`counts` is the whole mesh's cells by shape. There is a slab for each rank, up to `most_slabs`."""
         self.team, self.problem, self.counts = team, problem, counts
         self.shapes = [shape for shape, count in enumerate(counts) if count]
+        self.slab_count = min(team.size, most_slabs or team.size)
+        # They are spread over the ranks, and so over the nodes.
+        self._holders = [number * team.size // self.slab_count for number in range(self.slab_count)]
+        self.own_number = self._holders.index(team.rank) if team.rank in self._holders else None
         self._cells_in_a_chunk = max(_POINTS_IN_A_CHUNK // (problem.order + 1) ** 3, 1)
 
     def sizes(self, shape: int) -> list[int]:
         """Of each rank's slab."""
-        return slab_sizes(self.counts[shape], self.team.size)
+        sizes = np.zeros(self.team.size, int)
+        sizes[self._holders] = slab_sizes(self.counts[shape], self.slab_count)
+        return sizes.tolist()
 
     def own(self, shape: int) -> range:
         """This rank's slab, as positions among the cells of that shape."""
@@ -55,9 +61,12 @@ class Slabs:
     def collect(self, values_of: ValuesOf) -> Iterator[Chunk]:
         """This rank's slabs, from the ranks that hold their cells. Every rank must run it to its end."""
         for each in self._rounds():
-            sent = [(self.problem.ids[cells], values_of(cells, each.shape)) for cells in each.cells_by_rank]
-            ids, values = map(np.concatenate, zip(*self.team.swap(sent)))
-            if len(ids):
+            sent = [
+                (self.problem.ids[cells], values_of(cells, each.shape)) if len(cells) else None
+                for cells in each.cells_by_rank
+            ]
+            if received := [part for part in self.team.swap(sent) if part]:
+                ids, values = map(np.concatenate, zip(*received))
                 first = each.own_ids.start - self.own(each.shape).start
                 in_order = values if self.team.size == 1 else values[np.argsort(ids)]
                 yield Chunk(each.shape, slice(first, first + len(ids)), in_order)
