@@ -40,7 +40,7 @@ def _imported(module: str) -> ModuleType:
 
 
 def _report(error: GpudgError) -> int:
-    from gpudg.cluster.team import launcher_rank
+    from gpudg.cluster.launcher import launcher_rank
 
     if launcher_rank() == 0:
         label = "" if isinstance(error, StoppedError) else "error: "
@@ -88,10 +88,12 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--output", type=Path, metavar="DIRECTORY", help="default: RESULTS")
     plot.add_argument("--slice", default="z", metavar="PLANE", help="like z=1.5; default: across the middle in z")
     plot.add_argument("--snapshot", type=int, metavar="NUMBER", help="the one to slice; default: the middle one")
-    export = command("export", "outputs", "write receiver traces for other tools")
+    export = command("export", "outputs", "write receiver traces or fields for other tools")
     export.add_argument("--csv", type=Path, metavar="FILE", help="time, then each receiver's pressure")
     export.add_argument("--wav", type=Path, metavar="FILE", help="a channel for each receiver")
     export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of EDT, T20 and T30 by octave band")
+    export.add_argument("--fields", type=Path, metavar="FILE", help="a .vtkhdf of the snapshots that stands alone")
+    export.add_argument("--snapshot", type=int, metavar="NUMBER", help="only this one, for --fields")
     export.add_argument("--rate", type=int, metavar="HZ", help="resample")
     export.add_argument("--no-normalise", action="store_true", help="keep the WAV's samples in pascals")
     export.add_argument("--overwrite", action="store_true", help="replace existing files")

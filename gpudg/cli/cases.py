@@ -7,6 +7,7 @@ from pathlib import Path
 from gpudg.case.schema import Case, Cluster
 from gpudg.cluster import slurm
 from gpudg.cluster.team import Team, world
+from gpudg.driver.disk import check_disk, disk_needed
 from gpudg.driver.job import solve
 from gpudg.driver.preparation import Prepared, load_case, prepare
 from gpudg.driver.resources import check_memory, choose_backend, precision_of, typical_layout
@@ -33,10 +34,13 @@ def check(options: Namespace) -> None:
             rows = _description(case, prepared, memory)
             print("\n".join(f"{label + ':':28} {text}" for label, text in rows.items()), flush=True)
         backend = choose_backend(case, team)
-        is_for_here = team.size > 1 or case.cluster == Cluster()  # a cluster's memory cannot be told from here
-        if is_for_here:
-            with team.together():
+        is_for_here = team.size > 1 or case.cluster == Cluster()  # a cluster's memory and disk cannot be told from here
+        with team.together():
+            if is_for_here:
                 check_memory(case, layout, backend, team)
+            if team.leads:
+                for warning in check_disk(case, prepared, is_for_here):
+                    log.warning(warning)
 
 
 def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
@@ -50,6 +54,7 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
         "time step": f"{case.time.end / steps:.6g} ({steps:,} steps; stable up to {plan.stable_step:.4g})",
         "local stepping": _levels_text(plan),
         "memory": size_text(memory),
+        "disk": size_text(disk_needed(case, prepared)),
         "highest resolved frequency": f"{facts.resolved_frequency:.4g} Hz",
     }
     for name, fit in facts.fits.items():

@@ -1,14 +1,17 @@
 """The commands that take results: plot and export."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from gpudg.analysis.export import audio_rate, decay_csv, traces_csv, traces_wav
 from gpudg.analysis.impulse import impulse_responses
 from gpudg.analysis.plots import MOST_TRACES, PlotChoices, write_plots
 from gpudg.analysis.traces import Traces, traces_of
 from gpudg.errors import InputError
+from gpudg.results.directory import OWN_FILES
 from gpudg.results.files import replacing
 from gpudg.results.reader import StoredResults
+from gpudg.results.standalone import chosen_snapshots, write_standalone
 from gpudg.support.log import log
 from gpudg.support.text import is_number
 
@@ -38,16 +41,35 @@ def plot(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    paths = [path for path in (options.csv, options.wav, options.decay) if path]
-    if not paths or len(set(paths)) < len(paths):
-        raise InputError("export needs --csv FILE, --wav FILE or --decay FILE, each with its own file.")
+    _check_export(options)
+    results = _open(options)
+    # Whatever can be refused is refused before any file is written.
+    snapshots = chosen_snapshots(results, options.snapshot) if options.fields else None
+    contents = _receiver_files(options, results) if options.csv or options.wav or options.decay else {}
+    if snapshots:
+        write_standalone(options.fields, results, snapshots)
+    for path, data in contents.items():
+        with replacing(path) as file:
+            file.write(data)
+
+
+def _check_export(options: Namespace) -> None:
+    paths = [path for path in (options.csv, options.wav, options.decay, options.fields) if path]
+    if not paths or len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("export needs --csv FILE, --wav FILE, --decay FILE or --fields FILE, each with its own file.")
+    if options.snapshot is not None and not options.fields:
+        raise InputError("--snapshot chooses among the fields. Add --fields FILE, or leave it out.")
     if options.rate is not None and not 0 < options.rate <= _HIGHEST_RATE:
         raise InputError(f"--rate {options.rate}: must be from 1 to {_HIGHEST_RATE} Hz.")
-    existing = [path for path in paths if path.exists()]
-    if existing and not options.overwrite:
-        raise InputError(f"{existing[0]}: already exists. Pass --overwrite, or choose another name.")
+    own_files = {(options.results / name).resolve() for name in OWN_FILES}
+    for path in paths:
+        if path.resolve() in own_files:
+            raise InputError(f"{path}: is one of the results' own files. Choose another name.")
+        if path.exists() and not options.overwrite:
+            raise InputError(f"{path}: already exists. Pass --overwrite, or choose another name.")
 
-    results = _open(options)
+
+def _receiver_files(options: Namespace, results: StoredResults) -> dict[Path, bytes]:
     recorded = traces_of(results, options.receiver)
     traces = _responses(results, recorded) if options.impulse_response else recorded
     contents = {}
@@ -58,9 +80,7 @@ def export(options: Namespace) -> None:
     if options.wav:
         rate = options.rate or audio_rate(results)
         contents[options.wav] = traces_wav(options.wav, traces, rate, normalise=not options.no_normalise)
-    for path, data in contents.items():
-        with replacing(path) as file:
-            file.write(data)
+    return contents
 
 
 def _open(options: Namespace) -> StoredResults:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ from threadpoolctl import threadpool_limits
 from gpudg.analysis.results import Results
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
-from gpudg.cluster.team import world
-from gpudg.driver import resuming
-from gpudg.driver.interrupts import StopRequest
+from gpudg.cluster.agreement import require_one_directory
+from gpudg.cluster.team import Team, world
+from gpudg.driver import batch_job, resuming
+from gpudg.driver.disk import check_disk
+from gpudg.driver.interrupts import StopRequest, say_how_to_stop
 from gpudg.driver.outputs import Outputs
-from gpudg.driver.preparation import load_case
+from gpudg.driver.preparation import Prepared, load_case
 from gpudg.driver.progress import Progress
 from gpudg.driver.sampling import batch_samples, present_samples
 from gpudg.driver.solver import Solver
@@ -54,16 +57,27 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
             stack.callback(directory.release)
             if team.leads:
                 directory.claim(resume or overwrite, create=False)
-        solver = Solver(case)
+        solver = Solver(case, check=partial(_check_disk, case, team))
         with team.together():
             if team.leads:
                 directory.claim(resume or overwrite, create=True)
+                # Each start of a job has the same flags, but only the first to get this far may overwrite.
+                resume = resume or (overwrite and directory.was_cleared_for(batch_job.submission()))
             record = checkpoint.read_record(directory.path) if resume and team.leads else None
+        require_one_directory(team, directory.path)
+        if team.leads:
+            say_how_to_stop()
         outputs = Outputs(solver, directory)
         stack.callback(outputs.snapshots.close)
         _begin(outputs, team.broadcast(record))
         _Job(outputs, stop).finish()
     return directory.path
+
+
+def _check_disk(case: Case, team: Team, prepared: Prepared) -> None:
+    with team.together():
+        if team.leads:
+            prepared.facts.warnings.extend(check_disk(case, prepared))
 
 
 def _begin(outputs: Outputs, record: Record | None) -> None:
@@ -109,6 +123,9 @@ class _Job:
             raise
         if not reached_the_end:
             outputs.report("stopped")
+            with solver.team.together():
+                if solver.team.leads:
+                    batch_job.ask_to_continue()
             raise StoppedError(f"stopped at time {solver.time:.6g}, with a checkpoint. Continue with --resume.")
         outputs.measure_errors()
         outputs.report("finished")

@@ -1,0 +1,62 @@
+"""The disk space that a run's results will take, and whether there is that much."""
+
+import contextlib
+import shutil
+from pathlib import Path
+
+from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.case.schema import Case
+from gpudg.driver.preparation import Prepared, recorded_bytes
+from gpudg.driver.resources import precision_of
+from gpudg.results.directory import bytes_held
+from gpudg.results.lagrange import lagrange_nodes
+from gpudg.support.text import size_text
+
+_BYTES_IN_A_NODE = 32  # its position and its number
+_BYTES_IN_A_CELL = 33  # its offset, type, material, group and level
+_LARGE = 10e9  # a quota cannot be seen, so this much draws a warning on any disk
+
+
+def disk_needed(case: Case, prepared: Prepared) -> float:
+    """At its peak, when a new checkpoint and new receivers lie beside the old."""
+    checkpoint = prepared.facts.unknowns * precision_of(case).itemsize
+    receivers = recorded_bytes(case, prepared.facts, prepared.plan)
+    return _snapshot_bytes(case, prepared) + 2 * (checkpoint + receivers)
+
+
+def check_disk(case: Case, prepared: Prepared, is_for_here: bool = True) -> list[str]:
+    """Refuses a case whose results cannot fit. Returns a warning if they are large."""
+    directory, needed = case.results_directory(), disk_needed(case, prepared)
+    free = _free_bytes(directory) + bytes_held(directory)  # what is there is either replaced or part of the need
+    of_snapshots = _snapshot_bytes(case, prepared)
+    size = f"the results need {size_text(needed)} of disk"
+    if of_snapshots:
+        size += f", {size_text(of_snapshots)} of it for snapshots"
+    if needed > free and is_for_here:
+        problems = case.new_problems()
+        remedy = "Lower output.snapshots, free some space" if of_snapshots else "Free some space"
+        shortage = f"{size}, and {directory} has room for {size_text(free)}."
+        problems.add(("output",), f"{shortage} {remedy}, or choose another output.directory.")
+        problems.raise_any()
+    if of_snapshots > _LARGE:
+        return [f"output.snapshots: {size}. Make sure that your quota allows that, or ask for fewer."]
+    return []
+
+
+def _snapshot_bytes(case: Case, prepared: Prepared) -> int:
+    if not case.output.snapshots:
+        return 0
+    cells = {SHAPE_NAMES.index(name): count for name, count in prepared.facts.cells.items() if count}
+    nodes = sum(count * len(lagrange_nodes(shape, case.order)) for shape, count in cells.items())
+    one_snapshot = nodes * prepared.model.FIELDS * precision_of(case).itemsize
+    geometry = nodes * _BYTES_IN_A_NODE + sum(cells.values()) * _BYTES_IN_A_CELL
+    return geometry + (case.output.snapshots + 1) * one_snapshot
+
+
+def _free_bytes(directory: Path) -> float:
+    """Infinite where the file system does not say."""
+    for place in (directory, *directory.parents):
+        with contextlib.suppress(OSError):
+            usage = shutil.disk_usage(place)
+            return usage.free if usage.total else float("inf")
+    return float("inf")

@@ -1,0 +1,47 @@
+"""A copy of fields.vtkhdf that holds its own values, and needs no other file."""
+
+from pathlib import Path
+
+import h5py
+
+from gpudg.errors import InputError
+from gpudg.results.directory import FIELDS
+from gpudg.results.field_index import POINT_DATA, start_grid
+from gpudg.results.files import Pieces, new_hdf5, open_hdf5
+from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import chunks
+
+_ROWS_IN_A_CHUNK = 1 << 21
+
+
+def chosen_snapshots(results: StoredResults, number: int | None) -> range:
+    """All of them, or the one of that number, which counts from the end if negative."""
+    numbers = range(len(results.snapshot_times))
+    if not numbers:
+        raise InputError(f"{results.directory}: has no snapshots. Run it again with output.snapshots of 1 or more.")
+    if number is None:
+        return numbers
+    if not -len(numbers) <= number < len(numbers):
+        raise InputError(f"--snapshot {number}: this run has the snapshots 0 to {numbers[-1]}. Choose one of those.")
+    return range(numbers[number], numbers[number] + 1)
+
+
+def write_standalone(path: Path, results: StoredResults, numbers: range) -> None:
+    with open_hdf5(results.directory / FIELDS) as index:
+        attributes, root = dict(index.attrs), index["VTKHDF"]
+        points, cells, cell_data = len(root["Points"]), len(root["Types"]), list(root.get("CellData", ()))
+        whole = ["Points", "Connectivity", "Types", "Offsets", *(f"CellData/{name}" for name in cell_data)]
+        rows = {name: range(len(root[name])) for name in whole}
+        rows |= {f"PointData/{name}": range(points * numbers.start, points * numbers.stop) for name in POINT_DATA}
+        sources = {name: Pieces(root[name]) for name in rows}
+    with new_hdf5(path) as file:
+        file.attrs.update(attributes)
+        grid = start_grid(file, points, cells, results.snapshot_times[numbers], cell_data)
+        for name, source in sources.items():
+            _copy(source, rows[name], grid, name)
+
+
+def _copy(source: Pieces, rows: range, grid: h5py.Group, name: str) -> None:
+    target = grid.create_dataset(name, (len(rows), *source.row), source.dtype)
+    for part in chunks(len(rows), _ROWS_IN_A_CHUNK):
+        target[part] = source.read(rows[part].start, rows[part].stop)
