@@ -8,9 +8,10 @@ import numpy as np
 
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.elements import Block, Elements
+from gpudg.mesh.formats.msh import ELEMENT_TYPES
 from gpudg.support.arrays import Array
 
-_GMSH_TYPES = {"triangle": 2, "quad": 3, "tet": 4, "hex": 5, "prism": 6, "pyramid": 7}
+_GMSH_TYPES = {kind_and_count: number for number, kind_and_count in ELEMENT_TYPES.items()}
 # Renumberings that generate every way of listing a cell, mirror images included.
 _SYMMETRIES: dict[str, list[tuple[int, ...]]] = {
     "tet": [(1, 2, 3, 0), (1, 0, 2, 3)],
@@ -55,6 +56,22 @@ def graded(ratio: float) -> Callable[[Array], Array]:
     return lambda points: (ratio**points - 1) / (ratio - 1)
 
 
+def wavy(strength: float) -> Callable[[Array], Array]:
+    """A smooth map of the unit cube on itself, which keeps its sides flat. It folds at a strength of about 0.2."""
+
+    def move(points: Array) -> Array:
+        sines, shifted = np.sin(np.pi * points), np.roll(points, 1, axis=1) + 0.6 * np.roll(points, 2, axis=1)
+        return points + strength * sines * np.cos(2.5 * shifted + [0.3, 1.1, 2])
+
+    return move
+
+
+def shell(points: Array) -> Array:
+    """A `move` to a sixth of the shell between the radii 1 (at xmin) and 2 (at xmax). Its other sides are radial."""
+    directions = np.column_stack([np.ones(len(points)), np.tan(np.pi / 2 * (points[:, 1:] - 0.5))])
+    return directions * ((1 + points[:, 0]) / np.linalg.norm(directions, axis=1))[:, None]
+
+
 def write_msh(path: Path, elements: Elements) -> Path:
     """Binary MSH 4.1, with an entity for each block and set of groups."""
     assert elements.node_numbers is not None
@@ -79,7 +96,9 @@ def write_msh(path: Path, elements: Elements) -> Path:
         file.write(elements.node_numbers.astype("<i8").tobytes() + elements.points.astype("<f8").tobytes())
         file.write(b"\n$EndNodes\n$Elements\n" + struct.pack("<4q", len(entities), elements.count, 1, elements.count))
         for number, (block, rows, _) in enumerate(entities, 1):
-            file.write(struct.pack("<3iq", block.dim, number, _GMSH_TYPES[block.kind], rows.sum()))
+            file.write(
+                struct.pack("<3iq", block.dim, number, _GMSH_TYPES[block.kind, block.nodes.shape[1]], rows.sum())
+            )
             file.write(np.column_stack([block.numbers[rows], block.nodes[rows]]).astype("<i8").tobytes())
         file.write(b"\n$EndElements\n")
     return path

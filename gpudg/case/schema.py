@@ -51,6 +51,7 @@ class MeshSource(Section):
     file: FilePath | None = None
     box: Box | None = None
     scale: Positive = 1.0
+    curved: Annotated[bool, Switch] = True
 
     @classmethod
     def _expand(cls, data: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.connect import connected_pieces
+from gpudg.mesh.facets import facet_warnings
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array
@@ -56,11 +58,18 @@ def mesh(options: Namespace) -> None:
     low, high = found.bounds()
     print(f"cells:   {', '.join(f'{count:,} {name}' for name, count in facts['cells'].items())}")
     print(f"volume:  {facts['volume']:.8g}")
+    if found.curves:
+        print(
+            f"curved:  {len(found.curves.bends):,} cells, of geometric order {found.curves.order}; "
+            f"straight, the volume would be {facts['straight_volume']:.8g}"
+        )
     print(f"bounds:  {position(low)} to {position(high)}")
     print("groups:" if found.groups else "groups:  none")
-    for group in found.groups:
-        kind, members = ("volume ", "cells") if group.dim == 3 else ("surface", "faces")
-        print(f"  {kind} {group.label}: {len(group.members):,} {members}")
+    for group, described in zip(found.groups, facts["groups"]):
+        if group.dim == 3:
+            print(f"  volume  {group.label}: {len(group.members):,} cells")
+        else:
+            print(f"  surface {group.label}: {len(group.members):,} faces, area {described['area']:.8g}")
 
 
 def init(options: Namespace) -> None:
@@ -135,6 +144,7 @@ def _source_and_receiver(found: Mesh) -> tuple[Array, Array]:
 
 def _read(path: Path) -> Mesh:
     found = read_mesh(path)
+    found = replace(found, warnings=(*found.warnings, *facet_warnings(found)))
     for warning in found.warnings:
         log.warning(warning)
     return found

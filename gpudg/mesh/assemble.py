@@ -7,7 +7,9 @@ import numpy as np
 from gpudg.bernstein.shapes import HEX, SHAPE_NAMES, SHAPES, TET, reference
 from gpudg.mesh.connect import connect, connected_pieces, find_faces, first_copies
 from gpudg.mesh.cracks import refuse_cracks
-from gpudg.mesh.curvature import curvature_warning
+from gpudg.mesh.curvature import Curvature
+from gpudg.mesh.curve_checks import refuse_inverted_cells, refuse_mismatched_faces
+from gpudg.mesh.curves import Curves
 from gpudg.mesh.elements import CORNER_COUNTS, Block, Elements
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.mesh.mesh import Group, Mesh
@@ -20,7 +22,8 @@ _FLAT = 1e-11  # of the Jacobian, against the cell's size cubed
 _LARGEST_COORDINATE = 1e30
 
 
-def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
+def assemble(elements: Elements, scale: float = 1.0, curved: bool = True) -> Mesh:
+    """Without `curved`, high-order cells are read by their corners."""
     if not elements.blocks and not len(elements.points):
         raise elements.error("has no nodes and no cells. Mesh the geometry, and select all of it, before saving it.")
     points = _points(elements, scale)
@@ -39,9 +42,11 @@ def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
     kept = first == np.arange(len(first))
     member = np.full(elements.count, -1)
     member[places[order]] = (np.cumsum(kept) - 1)[first]
+    defined_at = np.full(elements.count, -1)
+    defined_at[places[order][kept]] = np.arange(kept.sum())
     shapes, corners, numbers = shapes[kept], corners[kept], numbers[kept]
 
-    volumes, warped = _orient(elements, points, shapes, corners, numbers)
+    signed_volumes, warped = _orient(elements, points, shapes, corners, numbers)
     neighbours, orientations = connect(elements.source, points, shapes, corners, numbers)
     mesh = Mesh(
         source=elements.source,
@@ -49,7 +54,8 @@ def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
         shapes=shapes,
         corners=corners,
         numbers=numbers,
-        volumes=volumes,
+        volumes=np.abs(signed_volumes),
+        straight_volume=float(np.abs(signed_volumes).sum()),
         warped=warped,
         neighbours=neighbours,
         orientations=orientations,
@@ -64,8 +70,24 @@ def assemble(elements: Elements, scale: float = 1.0) -> Mesh:
         nodes = [block.nodes[:, [0, 1, 2, CORNER_COUNTS[block.kind] - 1]] for block in surfaces]
         member[np.concatenate([block.places for block in surfaces])] = find_faces(mesh, np.concatenate(nodes))
     groups, lost = _groups(elements, member)
-    warnings = elements.warnings + curvature_warning(points, solid) + lost + _pieces_warning(mesh, pieces)
-    return replace(mesh, groups=groups, warnings=tuple(f"{elements.source}: {text}" for text in warnings))
+    curvature = Curvature(points, solid, defined_at, elements.node_order, len(mesh))
+    mesh = replace(mesh, groups=groups, file_has_curves=bool(curvature.is_curved.any()))
+    straightened = []
+    if mesh.file_has_curves and curved and curvature.can_be_followed:
+        mesh = _bent(mesh, curvature.curves(is_mirrored=signed_volumes < 0))
+    elif mesh.file_has_curves:
+        straightened = [curvature.straightening_warning(corners)]
+    warnings = elements.warnings + straightened + lost + _pieces_warning(mesh, pieces)
+    return replace(mesh, warnings=tuple(f"{elements.source}: {text}" for text in warnings))
+
+
+def _bent(straight: Mesh, curves: Curves) -> Mesh:
+    mesh = replace(straight, curves=curves, volumes=straight.volumes.copy())
+    refuse_mismatched_faces(mesh)
+    refuse_inverted_cells(mesh)
+    for shape, cells in mesh.curved_cells():
+        mesh.volumes[cells] = mesh.geometry(cells).volumes(shape)
+    return mesh
 
 
 def _points(elements: Elements, scale: float) -> Array:
@@ -108,7 +130,8 @@ def _by_point_position(elements: Elements, point_count: int) -> list[Block]:
 
 
 def _orient(elements: Elements, points: Array, shapes: Array, corners: Array, numbers: Array) -> tuple[Array, Array]:
-    """Turns inside-out cells in place, refuses bad ones, and returns volumes and which cells are warped."""
+    """Turns inside-out cells in place, refuses bad ones, and returns which are warped, after their old
+    signed volumes."""
     volumes, quality = np.zeros((2, len(shapes)))
     warped = np.zeros(len(shapes), bool)
     for shape in SHAPES:
@@ -129,7 +152,7 @@ def _orient(elements: Elements, points: Array, shapes: Array, corners: Array, nu
         )
     turned = np.flatnonzero(volumes < 0)
     corners[turned] = corners[turned[:, None], _MIRRORS[shapes[turned]]]
-    return np.abs(volumes), warped
+    return volumes, warped
 
 
 def _measure(shape: int, geometry: Geometry, warped: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """What a reader hands on: points, elements and groups, as yet unchecked."""
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from gpudg.support.arrays import Array, groups_by
 CORNER_COUNTS = {"tet": 4, "hex": 8, "prism": 6, "pyramid": 5, "triangle": 3, "quad": 4}
 SURFACE_KINDS = ("triangle", "quad")
 _OUT_OF_THE_WAY = 1 << 62  # of any number that a file could give a later group
+
+
+class NodeOrder(Enum):
+    """How a format lists the nodes that follow a cell's corners."""
+
+    GMSH = auto()
+    OWN = auto()  # some other way, which is found from their positions
+    CONTROL_POINTS = auto()  # they do not lie on the cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,7 @@ class Elements:
     shown_tags: dict[tuple[int, int], int] = field(default_factory=dict)  # of a group whose number another has too
     part_points: list[Array] = field(default_factory=list)  # while a reader gathers several parts
     warnings: list[str] = field(default_factory=list)
+    node_order: NodeOrder = NodeOrder.OWN
     count: int = 0
     _kinds_of_set: dict[tuple[int, int], str] = field(default_factory=dict)
     _tags_by_name: dict[tuple[int, str], int] = field(default_factory=dict)

@@ -1,11 +1,13 @@
 """The map from the reference cell to each cell of a mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.bernstein.shapes import PYRAMID, TET, reference
+from gpudg.mesh.curves import Curves
 from gpudg.support.arrays import Array
 
 # Corner positions to the coefficients of 1, a, b, ab, c, ac, bc and abc.
@@ -15,12 +17,16 @@ _AXES: Array = np.array([1, 2, 4])
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Vertex-mapped cells. Arithmetic is relative to each cell's first corner, to keep its digits."""
+    """Cells that are mapped from their corners, and then bent by any curves.
+
+    Arithmetic is relative to each cell's first corner, to keep its digits.
+    """
 
     corners: Array  # (cells, 8, 3)
+    curves: Curves = field(default_factory=Curves)
 
     def __getitem__(self, cells: Array | slice) -> "Geometry":
-        return Geometry(self.corners[cells])
+        return Geometry(self.corners[cells], self.curves[cells])
 
     def __len__(self) -> int:
         return len(self.corners)
@@ -37,6 +43,12 @@ class Geometry:
     def round_off(self) -> Array:
         """How well a position in each cell is known."""
         return 8 * np.finfo(float).eps * np.abs(self.corners[:, 0]).max(axis=1)
+
+    def sags(self) -> Array:
+        """A bound on how far each cell's curves move any point of it along each axis, as (cells, 3)."""
+        sags = np.zeros((len(self), 3))
+        sags[self.curves.flags(len(self))] = np.abs(self.curves.bends).max(axis=1, initial=0)
+        return sags
 
     def monomials(self) -> Array:
         """Coefficients of a, b, ab, c, ac, bc and abc in the position, as (cells, 7, 3)."""
@@ -55,21 +67,28 @@ class Geometry:
 
     def map(self, shape: int, points: Array) -> Array:
         """The same reference points in every cell, as (cells, points, 3)."""
-        return self.corners[:, :1] + reference(shape).evaluate(points) @ self._controls(shape)
+        return self.corners[:, :1] + self._basis(shape).evaluate(points) @ self._controls(shape)
 
     def tangents(self, shape: int, points: Array) -> Array:
         """dx/dr, dx/ds and dx/dt as rows: (cells, points, 3, 3)."""
-        gradient = reference(shape).gradient(points).transpose(0, 2, 1).reshape(3 * len(points), -1)
+        gradient = self._basis(shape).gradient(points).transpose(0, 2, 1).reshape(3 * len(points), -1)
         return (gradient @ self._controls(shape)).reshape(len(self), len(points), 3, 3)
 
     def jacobians(self, shape: int, points: Array) -> Array:
         return determinants(self.tangents(shape, points))
 
+    def volumes(self, shape: int) -> Array:
+        points, weights = reference(shape).quadrature(3 * self.curves.order // 2 + 1)
+        return self.jacobians(shape, points) @ weights
+
     def invert(self, shape: int, targets: Array) -> tuple[Array, Array]:
         """For one target a cell, a point of the reference cell near it and its distance from the target."""
-        cell, controls = reference(shape), self._controls(shape)
+        cell, controls = self._basis(shape), self._controls(shape)
         targets = targets - self.corners[:, 0]
         points = np.tile(cell.vertices.mean(axis=0), (len(self), 1))
+        if self.curves:  # from the centre of a strongly bent cell, Newton's method may stray
+            starts = cell.quadrature(3)[0]
+            points = starts[np.linalg.norm(cell.evaluate(starts) @ controls - targets[:, None], axis=2).argmin(axis=1)]
         active = np.arange(len(self))
         for _ in range(30):
             at, near = points[active], controls[active]
@@ -83,9 +102,17 @@ class Geometry:
                 break
         return points, np.linalg.norm(targets - (cell.evaluate(points)[:, None] @ controls)[:, 0], axis=1)
 
+    def _basis(self, shape: int) -> ReferenceCell:
+        return reference(shape, self.curves.order)
+
     def _controls(self, shape: int) -> Array:
-        """The Bernstein coefficients of the position."""
-        return self.corners[:, reference(shape).indices @ _AXES] - self.corners[:, :1]
+        """The coefficients of the position in that basis."""
+        controls = self.corners[:, reference(shape).indices @ _AXES] - self.corners[:, :1]
+        if self.curves:
+            cell = self._basis(shape)
+            controls = reference(shape).evaluate(cell.indices / cell.order) @ controls
+            controls[self.curves.flags(len(self))] += self.curves.bends[:, : cell.size]
+        return controls
 
 
 def _clamp(shape: int, points: Array) -> Array:

@@ -7,10 +7,12 @@ import numpy as np
 
 from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.mesh.geometry import Geometry
-from gpudg.support.arrays import Array, chunks, distinct, ranges
+from gpudg.support.arrays import Array, chunks, distinct, groups_by, ranges
 
 _ON_FACE = 1e-9  # of the cell's size
 _NEAR_WALL = 1e-5  # positions typed to a few digits may fall this far outside
+_NEAR_CURVED_WALL = 0.1  # of a cell's sag: a point on the true surface may be that far from the mesh's polynomial
+_VALUES_IN_A_CHUNK = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +33,19 @@ class Hits:
 
 
 def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NEAR_WALL) -> Hits:
-    """A point in no cell goes to those that it misses by under `slack` of their size."""
+    """A point in no cell goes to those that it misses by under `slack` of their size, or a little more if curved."""
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros(0))]
+    is_curved = geometry.curves.flags(len(geometry))
     for points, cells in _box_candidates(geometry, targets, slack):
-        for shape in distinct(shapes[cells]).tolist():
-            chosen = shapes[cells] == shape
-            near = geometry[cells[chosen]]
-            coordinates, distance = near.invert(shape, targets[points[chosen]])
-            miss = np.maximum(distance - near.round_off(), 0) / near.sizes()
-            keep = miss <= slack
-            found.append((points[chosen][keep], cells[chosen][keep], coordinates[keep], miss[keep]))
+        for group in groups_by([shapes[cells], is_curved[cells]], within=np.arange(len(cells))):
+            values_for_a_cell = geometry.curves.bends.shape[1] if is_curved[cells[group[0]]] else 1
+            for part in chunks(len(group), _VALUES_IN_A_CHUNK // values_for_a_cell):
+                own_points, own_cells = points[group[part]], cells[group[part]]
+                near = geometry[own_cells]
+                coordinates, distance = near.invert(int(shapes[own_cells[0]]), targets[own_points])
+                miss = np.maximum(distance - near.round_off(), 0) / near.sizes()
+                keep = miss <= slack + _NEAR_CURVED_WALL * near.sags().max(axis=1) / near.sizes()
+                found.append((own_points[keep], own_cells[keep], coordinates[keep], miss[keep]))
     points, cells, coordinates, miss = map(np.concatenate, zip(*found))
     order = np.lexsort((cells, points))
     order = order[are_nearest(points[order], miss[order])]
@@ -63,6 +68,9 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterato
         np.minimum(low, geometry.corners[:, corner], out=low)
         np.maximum(high, geometry.corners[:, corner], out=high)
     margin = (slack * (high - low).max(axis=1) + geometry.round_off())[:, None]
+    if geometry.curves:
+        sags = geometry.sags()
+        margin = margin + sags + _NEAR_CURVED_WALL * sags.max(axis=1, keepdims=True)
     low, high = low - margin, high + margin
     origin = low.min(axis=0)
     usable = np.flatnonzero(((targets >= origin) & (targets <= high.max(axis=0))).all(axis=1))

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpudg.errors import InputError
 from gpudg.mesh.connect import UNMATCHED, orientation_of
+from gpudg.mesh.curve_checks import are_bent_apart
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
@@ -26,6 +27,8 @@ def pair_faces(mesh: Mesh, faces: Array, others: Array) -> tuple[Array, Array, A
     same = np.abs(mine[:, :, None] - theirs[nearest][:, None]).max(axis=3) < tolerance
     forth, back = orientation_of(same, is_quad), orientation_of(same.transpose(0, 2, 1), is_quad)
     bad = np.flatnonzero((forth == UNMATCHED) | (back == UNMATCHED))
+    if not len(bad):
+        bad = np.flatnonzero(are_bent_apart(mesh, faces, others[nearest], forth))
     if len(bad):
         centre = mesh.points[nodes[bad[0]]].mean(axis=0)
         raise InputError(f"the face at {position(centre)} has no match on the other side. {_REMEDY}")

@@ -13,8 +13,8 @@ from gpudg.mesh.formats.source import Source
 from gpudg.mesh.mesh import Mesh
 
 
-def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
-    return assemble(read_elements(path), scale)
+def read_mesh(path: Path, scale: float = 1.0, curved: bool = True) -> Mesh:
+    return assemble(read_elements(path), scale, curved)
 
 
 def read_elements(path: Path) -> Elements:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gpudg.mesh.elements import Block, Elements
+from gpudg.mesh.elements import Block, Elements, NodeOrder
 from gpudg.mesh.formats.cursors import BinaryCursor, Cursor, DamagedError, TextCursor, take, whole
 from gpudg.mesh.formats.source import Source
 from gpudg.support.arrays import Array, distinct, ranges
@@ -16,11 +16,11 @@ _TYPES_BY_KIND = {
     "triangle": "2:3 9:6 20:9 21:10 22:12 23:15 24:15 25:21 42:28 43:36 44:45 45:55 46:66 52:18 53:21 54:24",
     "quad": "3:4 10:9 16:8 36:16 37:25 38:36 39:12 40:16 41:20 47:49 48:64 49:81 50:100 57:24 58:28 59:32",
     "tet": "4:4 11:10 29:20 30:35 31:56 32:22 33:28 71:84 72:120 73:165 74:220 75:286 79:34 80:40 81:46 137:16",
-    "hex": "5:8 12:27 17:20 92:64 93:125 94:216 95:343 96:512 97:729 98:1000 99:32 100:44 101:56 102:68",
-    "prism": "6:6 13:18 18:15 90:40 91:75 106:126 107:196 108:288 109:405 111:24 112:33 113:42 114:51",
-    "pyramid": "7:5 14:14 19:13 118:30 119:55 120:91 121:140 122:204 123:285 125:21 126:29 127:37 128:45",
+    "hex": "5:8 12:27 17:20 92:64 93:125 94:216 95:343 96:512 97:729 98:1000 99:32 100:44 101:56 102:68 103:80 104:92",
+    "prism": "6:6 13:18 18:15 90:40 91:75 106:126 107:196 108:288 109:405 111:24 112:33 113:42 114:51 115:60 116:69",
+    "pyramid": "7:5 14:14 19:13 118:30 119:55 120:91 121:140 122:204 123:285 125:21 126:29 127:37 128:45 129:53 130:61",
 }
-_TYPES = {
+ELEMENT_TYPES = {
     int(entry.split(":")[0]): (kind, int(entry.split(":")[1]))
     for kind, entries in _TYPES_BY_KIND.items()
     for entry in entries.split()
@@ -37,14 +37,14 @@ def read_msh(source: Source) -> Elements:
 
 
 def _element_type(number: int) -> tuple[str, int]:
-    if number not in _TYPES:
+    if number not in ELEMENT_TYPES:
         raise DamagedError(f"element type {number} is not a tet, hex, prism, pyramid or one of their sides")
-    return _TYPES[number]
+    return ELEMENT_TYPES[number]
 
 
 class _Reader:
     def __init__(self, source: str, data: bytes) -> None:
-        self.elements, self.data = Elements(source), data
+        self.elements, self.data = Elements(source, node_order=NodeOrder.GMSH), data
         self.version = ""
         self.binary: tuple[str, int, int] | None = None
         self.node_parts: list[tuple[Array, Array]] = []
@@ -163,7 +163,7 @@ class _Reader:
             counts = words[heads + 1]
             types, tag_counts = np.repeat(words[heads], counts), np.repeat(words[heads + 2], counts)
             known, inverse = np.unique(types, return_inverse=True)
-            lengths = 1 + tag_counts + np.array([_TYPES[t][1] for t in known.tolist()], int)[inverse]
+            lengths = 1 + tag_counts + np.array([ELEMENT_TYPES[t][1] for t in known.tolist()], int)[inverse]
             starts = np.repeat(heads + 3, counts) + lengths * ranges(0 * counts, counts)
             tags_at = starts + 1
         first = self.elements.count

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpudg.bernstein.faces import CUBE_CORNERS
-from gpudg.mesh.elements import CORNER_COUNTS, Elements
+from gpudg.mesh.elements import CORNER_COUNTS, Elements, NodeOrder
 from gpudg.mesh.formats.cursors import DamagedError, whole
 from gpudg.mesh.formats.parts import append_points
 from gpudg.mesh.formats.records import alike, rows_from
@@ -24,6 +24,7 @@ _TYPES_BY_KIND = {
 }
 _KINDS = {number: kind for kind, numbers in _TYPES_BY_KIND.items() for number in numbers}
 _POINTS_AND_LINES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
+_BEZIER_CELLS = (78, 79, 80, 81)
 _AROUND = [0, 1, 3, 2, 4, 5, 7, 6]  # from a voxel's corners to a hexahedron's
 _GHOSTS = "vtkGhostType"
 _NOT_THERE_CELL, _NOT_THERE_POINT = 8 | 32, 2  # bits of that array: refined or hidden; hidden
@@ -87,6 +88,8 @@ def add_grid(elements: Elements, grid: Grid) -> None:
             continue
         kind = _kind_of(elements, cell_type, size)
         nodes = first_point + rows_from(grid.connectivity, grid.starts[rows], size)
+        if cell_type in _BEZIER_CELLS:
+            elements.node_order = NodeOrder.CONTROL_POINTS
         if cell_type in (_PIXEL, _VOXEL):
             nodes = nodes[:, _AROUND[:size]]
         block = elements.add(kind, nodes, places=first_place + rows)

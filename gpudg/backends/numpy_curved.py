@@ -1,0 +1,116 @@
+"""The acoustic operator on curved cells, with dense reference matrices. The kernel is tested against it."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from gpudg.bernstein.faces import Face, face_basis, face_permutations
+from gpudg.bernstein.shapes import reference
+from gpudg.discrete import curved
+from gpudg.discrete.integrals import times
+from gpudg.discrete.kinds import CellKind
+from gpudg.discrete.layout import ORIENTATIONS
+from gpudg.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ReferenceFace:
+    face: Face
+    to_points: Array  # (face's coefficients, points)
+    to_stored: Array  # (points, stored values)
+    from_stored: Array
+    to_moments: Array  # (points, the cell's orthonormal functions)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Faces:
+    """The same face of every cell. kernels/cells/curved_faces.cuh says what these are."""
+
+    reference: _ReferenceFace
+    normal: Array  # (cells, 3, points)
+    stretch: Array  # (cells, points)
+    area: Array  # (cells, points), or (cells, 1)
+    arriving: Array  # (cells, stored values): where the other side's wave is in the traces
+    coupling: Array  # (cells, 1)
+
+    def pressure_and_flow(self, fields: Array) -> tuple[Array, Array]:
+        """As stored."""
+        own = self.reference
+        values = times(fields[:, :, own.face.coefficients], own.to_points)
+        return self.stretch * values[:, 0] @ own.to_stored, (values[:, 1:] * self.normal).sum(axis=1) @ own.to_stored
+
+
+@cache
+def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
+    cell, found = reference(shape, order), []
+    for face in cell.faces:
+        square, weights = curved.tensor_grid(curved.face_lines(shape, order, face))
+        parameters = curved.face_parameters(face, square)
+        to_points, identity = face_basis(order, face.is_quad, parameters).T, np.eye(len(weights))
+        own = _ReferenceFace(
+            face=face,
+            to_points=to_points,
+            to_stored=identity if face.is_quad else curved.triangle_projection(shape, order, face).T,
+            from_stored=identity if face.is_quad else to_points,
+            to_moments=weights[:, None] * cell.modes(face.place(parameters)),
+        )
+        found.append(own)
+    return found
+
+
+@cache
+def _cube_slopes(shape: int, order: int) -> Array:
+    """The orthonormal functions' derivatives along a, b and c, as (functions, 3 * points)."""
+    cell = reference(shape, order)
+    gradients = cell.gradient(curved.curved_grid(shape, order)[0]) @ np.linalg.inv(curved.cube_gradients(shape, order))
+    return cell.to_bernstein.T @ gradients.transpose(1, 2, 0).reshape(cell.size, -1)
+
+
+class CurvedOperator:
+    """As CellOperator."""
+
+    def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
+        self.kind, self.cell = kind, reference(kind.shape, order)
+        count, n = len(rows), order + 1
+        sizes = [self.cell.face_count * (curved.FACE_POINT_SIZE * n**2 + 1), 9 * n**3, n**3, 1]
+        faces, metric, scales, damping, couplings = np.split(rows, np.cumsum(sizes), axis=1)
+        _, weights, self._modes = curved.curved_grid(kind.shape, order)
+        self._slopes, self._damping = _cube_slopes(kind.shape, order), damping[:, :, None]
+        self._weights_over_jacobians = (scales * weights / curved.mass_weights(kind.shape, order))[:, None]
+        by_line = metric.reshape(count, 3, n, n, n, 3)
+        by_axis = [np.moveaxis(by_line[:, axis], 3, 3 - axis).reshape(count, -1, 3) for axis in range(3)]
+        self._metric = np.stack(by_axis, axis=1).transpose(0, 3, 1, 2).copy()  # (cells, xyz, abc, points)
+
+        self._faces = []
+        by_face = np.split(faces, self.cell.face_count, axis=1)
+        for number, (own, numbers) in enumerate(zip(_reference_faces(kind.shape, order), by_face)):
+            at_points = numbers[:, :-1].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
+            slots, orientations = np.divmod(links[:, number], ORIENTATIONS)
+            same_face = _Faces(
+                reference=own,
+                normal=at_points[:, :3],
+                stretch=np.ones_like(at_points[:, 3]) if own.face.is_quad else at_points[:, 3],
+                area=at_points[:, 3] if own.face.is_quad else numbers[:, -1:],
+                arriving=slots[:, None] + face_permutations(order, own.face.is_quad)[orientations],
+                coupling=couplings[:, [number]],
+            )
+            self._faces.append(same_face)
+
+    def rate(self, fields: Array, traces: Array) -> Array:
+        modal = times(fields, self.cell.to_modes.T)
+        slopes = (modal[:, 0] @ self._slopes).reshape(len(fields), 1, 3, -1)
+        fluxes = (self._metric * times(modal[:, 1:], self._modes.T)[:, :, None]).sum(axis=1)
+        moments = np.empty_like(modal)
+        moments[:, 0] = fluxes.reshape(len(fields), -1) @ self._slopes.T
+        moments[:, 1:] = -times((self._metric * slopes).sum(axis=2), self._modes)
+        for faces in self._faces:
+            own, (pressure, flow) = faces.reference, faces.pressure_and_flow(fields)
+            jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
+            moments[:, 0] -= faces.area * faces.stretch * ((flow - jump) @ own.from_stored) @ own.to_moments
+            moments[:, 1:] -= times((faces.area * (jump @ own.from_stored))[:, None] * faces.normal, own.to_moments)
+        adjusted = times(times(moments, self._modes.T) * self._weights_over_jacobians, self._modes)
+        return times(adjusted, self.cell.to_bernstein.T) - self._damping * fields
+
+    def outgoing(self, fields: Array) -> Array:
+        return np.hstack([np.add(*faces.pressure_and_flow(fields)) for faces in self._faces])
