@@ -19,6 +19,7 @@ struct real {
   static real operator op(real a, real) { return ++count, a; } \\
   static real& operator op##=(real& a, real) { return ++count, a; }
 OPERATOR(+) OPERATOR(-) OPERATOR(*) OPERATOR(/)
+static bool operator!=(real a, real b) { return a.x != b.x; }
 static real rsqrt(real a) { return ++count, a; }
 static real fabs(real a) { return a; }
 static const struct { int x, y; } threadIdx = {}, blockIdx = {};
@@ -33,12 +34,12 @@ static const struct { int x, y; } threadIdx = {}, blockIdx = {};
 _DRIVER = """
 real shared_values[SCRATCH_SIZE];
 extern "C" __attribute__((visibility("default"))) long operations() {
-  static real values[8 * NP + 1024];
+  static real values[8 * NP + MAP_SIZE + 1024];
   static Index links[FACES];
   static int zeros[2];
   for (int mode = 0; mode < 2; ++mode)  // every other pass accumulates
     NAME(values, values, values, values, links, values, values, zeros, zeros,
-         values, values, zeros, 0, values, 0, 0, mode);
+         values, values, zeros, 0, values, 0, 0, mode, values);
   return count / 2;
 }
 """

@@ -44,4 +44,4 @@ def _face_rows(metrics: CurvedMetrics, face: Face, area_units: Array, needs_true
         flat_areas = metrics.flat_areas(face)[:, None]
         stretches = np.where(needs_true_area[:, None], np.sqrt(areas / flat_areas), 1)
         at_points = np.dstack([normals / (stretches * flat_areas)[:, :, None], stretches])
-    return np.hstack([at_points.reshape(len(normals), -1), flat_areas / area_units])
+    return np.hstack([at_points.reshape(len(normals), -1), flat_areas / area_units, needs_true_area[:, None]])

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpudg.acoustics.tables import affine, warped
+from gpudg.acoustics.tables import affine, curved, warped
 from gpudg.backends.kernels import SMALL_KERNELS, Kernel, cell_kernel
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, TET
 from gpudg.discrete.kinds import CellKernel, CellKind, Mapping
@@ -21,6 +21,7 @@ _AFFINE = CellKernel("affine", _FLAT_FACES, affine.sparse_tables, affine.sparse_
 _WARPED_HEX = CellKernel("warped_hex", _WARPED_FACES, warped.hex_tables, warped.hex_scratch)
 _WARPED_PRISM = CellKernel("warped_prism", _WARPED_FACES, warped.prism_tables, warped.prism_scratch)
 _PYRAMID = CellKernel("pyramid", _WARPED_FACES, warped.pyramid_tables, warped.pyramid_scratch)
+_CURVED = CellKernel("curved", (*_ANY_CELL, "curved_sweeps", "curved_faces"), curved.tables, curved.scratch)
 
 CELL_KINDS = (
     CellKind(shape=TET, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_TET, cost=1.0),
@@ -30,6 +31,10 @@ CELL_KINDS = (
     CellKind(shape=PRISM, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_PRISM, cost=2.3),
     CellKind(shape=PYRAMID, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.8),
     CellKind(shape=PYRAMID, mapping=Mapping.WARPED, fields=FIELDS, kernel=_PYRAMID, cost=2.2),
+    CellKind(shape=TET, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=7.0),
+    CellKind(shape=HEX, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=2.4),
+    CellKind(shape=PRISM, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=3.5),
+    CellKind(shape=PYRAMID, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=4.3),
 )
 
 
@@ -41,11 +46,11 @@ def kind_for(shape: int, mapping: Mapping, order: int) -> CellKind:
     return next(kind for kind in CELL_KINDS if (kind.shape, kind.mapping) == (shape, mapping))
 
 
-def kind_numbers(shapes: Array, is_warped: Array, order: int) -> Array:
-    """Each cell's place in CELL_KINDS."""
+def kind_numbers(shapes: Array, is_warped: Array, is_curved: Array, order: int) -> Array:
+    """Each cell's place in CELL_KINDS. A cell that is both warped and curved is curved."""
     numbers = np.zeros(len(shapes), np.uint8)
     for shape in np.unique(shapes).tolist():
-        for mapping, has_it in ((Mapping.AFFINE, ~is_warped), (Mapping.WARPED, is_warped)):
+        for mapping, has_it in ((Mapping.AFFINE, ~is_warped), (Mapping.WARPED, is_warped), (Mapping.CURVED, is_curved)):
             numbers[(shapes == shape) & has_it] = CELL_KINDS.index(kind_for(shape, mapping, order))
     return numbers
 

@@ -7,14 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpudg.acoustics.curved_maps import curved_maps
 from gpudg.acoustics.kinds import CELL_KINDS, FIELDS
 from gpudg.acoustics.walls import Wall
+from gpudg.bernstein.shapes import reference
+from gpudg.discrete.curved import CurvedMetrics, triangle_projection
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
-from gpudg.discrete.problem import Problem
-from gpudg.mesh.faces import sides_of_shape
+from gpudg.discrete.layout import side_sizes
+from gpudg.discrete.problem import NO_WALL, Problem
+from gpudg.mesh.faces import OUTER, SIDES, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, offsets, padded, ranges
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +52,9 @@ class Model(Problem):
         """
         geometry = self.geometry(cells)
         length = (self.speed[cells] * time_unit)[:, None, None]
-        if kind.mapping is Mapping.WARPED:
+        if kind.mapping is Mapping.CURVED:
+            cell_map = curved_maps(kind.shape, self.order, geometry, length.ravel(), self._needs_true_area(cells))
+        elif kind.mapping is Mapping.WARPED:
             cell_map = geometry.monomials() / length
         else:
             edges = geometry.edges() / length
@@ -62,13 +68,33 @@ class Model(Problem):
         strengths = sources.shares * self.impedance(sources.cells) * self.speed[sources.cells]
         return deltas * strengths[:, None]
 
-    def wall_operands(self, number: int, cells: Array, time_unit: float) -> dict[str, Array | int]:
+    def wall_operands(self, number: int, faces: Array, lanes: int, time_unit: float) -> dict[str, Array | int]:
         wall = self.walls[number]
         return {
             "model": wall.coefficients(time_unit),
             "real_count": wall.real_count,
-            "impedance": np.zeros(0) if wall.signal is None else self.impedance(cells),
+            "impedance": np.zeros(0) if wall.signal is None else padded(self._wall_impedances(faces), lanes),
         }
 
     def wall_gain(self, rates: Array) -> float:
         return 2 * float(np.sqrt((self.volumes * self.density * rates**2).sum()))
+
+    def _needs_true_area(self, cells: Array) -> Array:
+        """Which of their (cells, sides) are walls that are neither rigid nor soft, and so act by their area."""
+        is_outer = self.neighbours[cells] == OUTER
+        is_outer &= ~np.isin(face_of(cells[:, None], np.arange(SIDES)), self.cut.faces)
+        return is_outer & ((self.wall_numbers[cells] != NO_WALL) | (np.abs(self.reflection[cells]) != 1))
+
+    def _wall_impedances(self, faces: Array) -> Array:
+        """For each value on these faces. A curved triangle's waves carry its stretch, so its motion must too."""
+        cells = cell_of(faces)
+        sizes = side_sizes(self.order)[self.shapes[cells], side_of(faces)]
+        impedances, starts = np.repeat(self.impedance(cells), sizes), offsets(sizes)
+        for kind, of_kind in self.by_kind(cells):
+            for face in reference(kind.shape).faces:
+                rows = of_kind[side_of(faces[of_kind]) == face.side]
+                if kind.mapping is Mapping.CURVED and not face.is_quad and len(rows):
+                    stretches = CurvedMetrics(kind.shape, self.order, self.geometry(cells[rows])).stretches(face)
+                    coefficients = stretches @ triangle_projection(kind.shape, self.order, face).T
+                    impedances[ranges(starts[rows], sizes[rows])] *= coefficients.ravel()
+        return impedances

@@ -10,7 +10,9 @@ import numpy as np
 from gpudg.backends.host import HostArrays
 from gpudg.backends.kernels import ACCUMULATE, LAST, MIX_ROWS, Kernel
 from gpudg.backends.numpy_cells import CellOperator
+from gpudg.backends.numpy_curved import CurvedOperator
 from gpudg.backends.protocol import Launch, Program, Stage
+from gpudg.discrete.kinds import Mapping
 from gpudg.support.arrays import Array
 
 Arguments = SimpleNamespace  # `a` below: those of the kernel of the same name, where they are described
@@ -21,7 +23,7 @@ class NumpyBackend(HostArrays):
 
     def __init__(self, dtype: Any = np.float64) -> None:
         super().__init__(dtype)
-        self._operators: dict[int, tuple[CellOperator, Array]] = {}
+        self._operators: dict[int, tuple[CellOperator | CurvedOperator, Array]] = {}
 
     def lanes(self, kernel: Kernel) -> int:
         return 1
@@ -46,7 +48,8 @@ class NumpyBackend(HostArrays):
             return partial(_SMALL_KERNELS[kernel.name], count, a)
         if id(a.links) not in self._operators:
             geometry = a.geometry.reshape(count, -1).astype(float)
-            operator = CellOperator(kernel.kind, kernel.order, geometry, a.links.reshape(count, -1))
+            operator_type = CurvedOperator if kernel.kind.mapping is Mapping.CURVED else CellOperator
+            operator = operator_type(kernel.kind, kernel.order, geometry, a.links.reshape(count, -1))
             self._operators[id(a.links)] = operator, a.links  # held, so that no other array can take its id
         operator, _ = self._operators[id(a.links)]
         return partial(_cells, operator, count, a)
@@ -66,7 +69,7 @@ def _drive(a: Arguments, signals: Any) -> Any:
     return a.drive[int(a.clock[0]) * a.drive_stride + signals]
 
 
-def _cells(operator: CellOperator, count: int, a: Arguments) -> None:
+def _cells(operator: CellOperator | CurvedOperator, count: int, a: Arguments) -> None:
     fields, size = operator.kind.fields, operator.cell.size
     old = a.old[: count * fields * size].reshape(count, fields, size).astype(float)
     only_sends_traces = a.mode == LAST

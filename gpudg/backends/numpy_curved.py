@@ -73,7 +73,7 @@ class CurvedOperator:
     def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
         self.kind, self.cell = kind, reference(kind.shape, order)
         count, n = len(rows), order + 1
-        sizes = [self.cell.face_count * (curved.FACE_POINT_SIZE * n**2 + 1), 9 * n**3, n**3, 1]
+        sizes = [self.cell.face_count * (curved.FACE_POINT_SIZE * n**2 + 2), 9 * n**3, n**3, 1]
         faces, metric, scales, damping, couplings = np.split(rows, np.cumsum(sizes), axis=1)
         _, weights, self._modes = curved.curved_grid(kind.shape, order)
         self._slopes, self._damping = _cube_slopes(kind.shape, order), damping[:, :, None]
@@ -85,13 +85,13 @@ class CurvedOperator:
         self._faces = []
         by_face = np.split(faces, self.cell.face_count, axis=1)
         for number, (own, numbers) in enumerate(zip(_reference_faces(kind.shape, order), by_face)):
-            at_points = numbers[:, :-1].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
+            at_points = numbers[:, :-2].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
             slots, orientations = np.divmod(links[:, number], ORIENTATIONS)
             same_face = _Faces(
                 reference=own,
                 normal=at_points[:, :3],
                 stretch=np.ones_like(at_points[:, 3]) if own.face.is_quad else at_points[:, 3],
-                area=at_points[:, 3] if own.face.is_quad else numbers[:, -1:],
+                area=at_points[:, 3] if own.face.is_quad else numbers[:, [-2]],
                 arriving=slots[:, None] + face_permutations(order, own.face.is_quad)[orientations],
                 coupling=couplings[:, [number]],
             )

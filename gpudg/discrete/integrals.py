@@ -11,6 +11,7 @@ import numpy as np
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.bernstein.pyramid import pyramid_nodes
 from gpudg.bernstein.shapes import HEX, PYRAMID, reference
+from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.support.arrays import Array
@@ -55,6 +56,9 @@ class Integrals:
         self.shape, self.order, self.geometry = kind.shape, order, geometry
         self.warped = kind.mapping is not Mapping.AFFINE
         self.cell = reference(kind.shape, order)
+        is_curved = kind.mapping is Mapping.CURVED
+        self._grid = curved_grid if is_curved else gauss_grid
+        self._is_diagonal = not self.warped or (self.shape == PYRAMID and not is_curved)
 
     def _jacobians(self, points: Array) -> Array:
         if self.warped:
@@ -62,11 +66,11 @@ class Integrals:
         return determinants(self.geometry.edges())[:, None]
 
     def _mass_power(self, power: int) -> Operator:
-        """The mass matrix (1) or its inverse (-1). On a warped prism the two are not quite inverses."""
-        if not self.warped or self.shape == PYRAMID:
+        """The mass matrix (1) or its inverse (-1). Where it is weight-adjusted, they are not quite inverses."""
+        if self._is_diagonal:
             diagonal = self._jacobians(pyramid_nodes(self.order))[:, None] ** power
             return lambda values: values * diagonal
-        points, weights, modes = gauss_grid(self.shape, self.order)
+        points, weights, modes = self._grid(self.shape, self.order)
         return _weighted(modes, weights * self._jacobians(points) ** power)
 
     def mass_inverse(self) -> Operator:
@@ -77,7 +81,7 @@ class Integrals:
         """(cells, fields), in the norm that the scheme cannot increase."""
         modal = times(coefficients, self.cell.to_modes.T)
         mass = self._mass_power(1)
-        exact = not self.warped or self.shape in (HEX, PYRAMID)
+        exact = self._is_diagonal or self.shape == HEX
         weighted = mass(modal) if exact else _solve(self.mass_inverse(), mass, modal)
         return (modal * weighted).sum(axis=2)
 

@@ -13,6 +13,7 @@ class Mapping(Enum):
 
     AFFINE = "affine"
     WARPED = "warped"  # from the corners, trilinearly
+    CURVED = "curved"
 
 
 _MAP_SIZES = {Mapping.AFFINE: 9, Mapping.WARPED: 21}  # three gradients; seven monomials' coefficients
@@ -44,6 +45,8 @@ class CellKind:
 
     def map_size(self, order: int) -> int:
         """The numbers that describe one cell's map to its kernel."""
+        if self.mapping is Mapping.CURVED:  # ten at each point of the cell, and four at each point of a face
+            return 10 * (order + 1) ** 3 + reference(self.shape).face_count * (4 * (order + 1) ** 2 + 2)
         return _MAP_SIZES[self.mapping]
 
     def geometry_size(self, order: int) -> int:

@@ -16,6 +16,7 @@ from gpudg.discrete.batches import CellBatch, WallBatch, interleave
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.mesh.faces import FACE_CORNERS, SIDES, cell_of, face_of, side_of, sides_of_shape
+from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.ordering import morton_keys
 from gpudg.support.arrays import Array, blocks_for, groups_by, offsets, ranges
 
@@ -97,7 +98,7 @@ class Layout:
             return []
         on_cut = np.zeros(len(problem), bool)
         on_cut[cell_of(problem.cut.faces)] = True
-        nearness = morton_keys(problem.geometry().centres())
+        nearness = morton_keys(Geometry(problem.corners).centres())
         batches: list[CellBatch] = []
         for cells in groups_by([problem.levels, on_cut, problem.kind_numbers], within=nearness):
             kind = problem.KINDS[problem.kind_numbers[cells[0]]]

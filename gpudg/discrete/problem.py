@@ -8,6 +8,7 @@ from typing import ClassVar, Protocol, TypeVar
 import numpy as np
 
 from gpudg.discrete.kinds import CellKind
+from gpudg.mesh.curves import Curves
 from gpudg.mesh.faces import OUTER, cell_of, face_of, side_of
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Array, distinct, find_sorted
@@ -77,6 +78,7 @@ class Problem(ABC):
     shapes: Array
     kind_numbers: Array  # in KINDS
     corners: Array  # (cells, 8, 3)
+    curves: Curves = field(default_factory=Curves)
     volumes: Array
     speed: Array  # of the fastest wave
     damping: Array
@@ -111,8 +113,8 @@ class Problem(ABC):
         """The first field's rate of change for a unit signal, as (entries of `sources`, coefficients)."""
 
     @abstractmethod
-    def wall_operands(self, number: int, cells: Array, time_unit: float) -> dict[str, Array | int]:
-        """The wall kernel's own arguments, for face values on these cells."""
+    def wall_operands(self, number: int, faces: Array, lanes: int, time_unit: float) -> dict[str, Array | int]:
+        """The wall kernel's own arguments, for the values on these faces, padded to a multiple of `lanes`."""
 
     @abstractmethod
     def wall_gain(self, rates: Array) -> float:
@@ -126,7 +128,7 @@ class Problem(ABC):
         return len(self.shapes)
 
     def geometry(self, cells: Array | slice = slice(None)) -> Geometry:
-        return Geometry(self.corners[cells])
+        return Geometry(self.corners[cells], self.curves[cells])
 
     def cell_unknowns(self) -> Array:
         return np.array([kind.unknowns(self.order) for kind in self.KINDS])[self.kind_numbers]
@@ -163,6 +165,7 @@ class Problem(ABC):
         return replace(
             self,
             **rows,  # type: ignore[arg-type]
+            curves=self.curves[cells],
             sources=_points_within(self.sources, cells),
             receivers=_points_within(self.receivers, cells),
             cut=cut,

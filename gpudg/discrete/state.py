@@ -1,12 +1,15 @@
 """The solution as the host sees it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPES, reference
+from gpudg.discrete.batches import CellBatch
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.layout import Layout
+from gpudg.discrete.problem import Problem
 from gpudg.mesh.locate import Hits
 from gpudg.support.arrays import Array, chunks, distinct
 
@@ -38,13 +41,9 @@ class State:
         return self.get(cells, shape) / self.problem.field_scales(cells)[:, :, None]
 
     def energy(self) -> float:
-        total = 0.0
-        with np.errstate(all="ignore"):  # what has blown up has infinite energy
-            for cells, integrals in self.pieces():
-                coefficients = self.get(cells, integrals.shape).astype(float, copy=False)
-                squares = integrals.square_norms(coefficients).sum(axis=1)
-                total += float(squares @ self.problem.energy_densities(cells))
-        return total
+        return sum(
+            (batch_energy(self.problem, batch, self.values[batch.state_start :]) for batch in self.layout.cells), 0.0
+        )
 
     def at(self, hits: Hits) -> Array:
         """The physical fields, as (hits, FIELDS)."""
@@ -59,11 +58,9 @@ class State:
 
     def pieces(self) -> Iterator[tuple[Array, Integrals]]:
         """All the cells, in pieces of one kind that are small enough to integrate over at once."""
-        order = self.problem.order
         for batch in self.layout.cells:
-            for part in chunks(len(batch.cells), _POINTS_IN_A_CHUNK // (order + 3) ** 3):
-                cells = batch.cells[part]
-                yield cells, Integrals(batch.kind, order, self.problem.geometry(cells))
+            for rows, integrals in _pieces(self.problem, batch):
+                yield batch.cells[rows], integrals
 
     def _places(self, cells: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
         """For each batch: which of the cells are in it, its view of the state, and their blocks and lanes."""
@@ -73,3 +70,20 @@ class State:
             chosen = np.flatnonzero(numbers == number)
             blocks, lanes = np.divmod(self.layout.row_of[cells[chosen]], batch.lanes)
             yield chosen, batch.view(self.values)[:, :, : self.problem.FIELDS], blocks, lanes
+
+
+def batch_energy(problem: Problem, batch: CellBatch, values: Array) -> float:
+    """`values` is the state from the batch's start."""
+    view, total = replace(batch, state_start=0).view(values), 0.0
+    with np.errstate(all="ignore"):  # what has blown up has infinite energy
+        for rows, integrals in _pieces(problem, batch):
+            coefficients = view[np.divmod(rows, batch.lanes)][:, : problem.FIELDS].astype(float, copy=False)
+            squares = integrals.square_norms(coefficients).sum(axis=1)
+            total += float(squares @ problem.energy_densities(batch.cells[rows]))
+    return total
+
+
+def _pieces(problem: Problem, batch: CellBatch) -> Iterator[tuple[Array, Integrals]]:
+    for part in chunks(len(batch.cells), _POINTS_IN_A_CHUNK // (problem.order + 3) ** 3):
+        rows = np.arange(part.start, part.stop)
+        yield rows, Integrals(batch.kind, problem.order, problem.geometry(batch.cells[rows]))

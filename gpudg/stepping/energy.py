@@ -1,4 +1,7 @@
-"""The energy of a state that lies on a device, measured there. It is the same as `State.energy` on the host."""
+"""The energy of a state that lies on a device, measured there. It is the same as `State.energy` on the host.
+
+Curved cells are the exception: their norm needs a solve over the whole cell, so their share goes to the host.
+"""
 
 from dataclasses import dataclass
 from functools import cache, reduce
@@ -15,6 +18,7 @@ from gpudg.discrete.batches import CellBatch, interleave
 from gpudg.discrete.integrals import gauss_grid
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.layout import Layout
+from gpudg.discrete.state import batch_energy
 from gpudg.support.arrays import Array, blocks_for, chunks, offsets, padded
 
 _POINTS_AT_ONCE = 8  # as in kernels/helpers/energy.cuh
@@ -37,13 +41,15 @@ class DeviceEnergy:
         self._layout, self._backend, self._state = layout, backend, state
         self._lanes = backend.lanes(ENERGY)
         self._scale = backend.upload(np.ones(1))
-        sizes = self._lanes * np.array([blocks_for(len(batch.cells), self._lanes) for batch in layout.cells], int)
+        batches = [batch for batch in layout.cells if batch.kind.mapping is not Mapping.CURVED]
+        self._curved_batches = [batch for batch in layout.cells if batch not in batches]
+        sizes = self._lanes * np.array([blocks_for(len(batch.cells), self._lanes) for batch in batches], int)
         self._squares = backend.zeros(int(sizes.sum()))
         self._weights = np.zeros(self._squares.size)  # what makes each square an energy; zero in spare lanes
         backend.load([ENERGY])
-        tables = {kind: self._upload_tables(kind) for kind in {batch.kind for batch in layout.cells}}
+        tables = {kind: self._upload_tables(kind) for kind in {batch.kind for batch in batches}}
         starts = offsets(sizes).tolist()
-        launches = [self._launch(batch, tables[batch.kind], start) for batch, start in zip(layout.cells, starts)]
+        launches = [self._launch(batch, tables[batch.kind], start) for batch, start in zip(batches, starts)]
         self._program = backend.record([launches])
 
     def measure(self, magnitude: float) -> float:
@@ -57,7 +63,11 @@ class DeviceEnergy:
         self._program(1)
         squares = self._backend.fetch(self._squares)()
         with np.errstate(all="ignore"):
-            return float(squares @ self._weights / scale / scale)
+            total = float(squares @ self._weights / scale / scale)
+        for batch in self._curved_batches:
+            values = self._backend.fetch(self._state[batch.state_start :][: batch.state_size])()
+            total += batch_energy(self._layout.problem, batch, values)
+        return total
 
     def _upload_tables(self, kind: CellKind) -> Arguments:
         tables = _tables(kind, self._layout.problem.order)
@@ -97,7 +107,7 @@ class DeviceEnergy:
 def energy_bytes(layout: Layout, value_bytes: int) -> int:
     """That a DeviceEnergy takes on its back end."""
     total = 0
-    for batch in layout.cells:
+    for batch in (batch for batch in layout.cells if batch.kind.mapping is not Mapping.CURVED):
         samples = int(np.prod(np.add(_jacobian_degrees(batch.kind), 1)))
         total += len(batch.cells) * (_INDEX_BYTES + value_bytes * (samples + 1))
     return total

@@ -12,7 +12,7 @@ from gpudg.stepping.drive import Drive
 from gpudg.stepping.polynomial import Scheme
 from gpudg.support.arrays import Array, chunks, padded
 
-_CELLS_IN_A_CHUNK = 1 << 14  # a multiple of every lane count
+_VALUES_IN_A_CHUNK = 1 << 19
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +53,7 @@ class Passes:
         traces = {
             "traces_in": self._buffers.traces_of(term),
             "traces_out": self._buffers.traces_of(term + 1)[batch.trace_start :],
+            "traces_sent": self._buffers.traces_of(term)[batch.trace_start :],
         }
         arguments = self._cell_arguments[batch] | self._series_arguments(batch, term) | traces
         if alone:
@@ -66,6 +67,7 @@ class Passes:
             "mode": LAST,
             "traces_in": self._buffers.traces_of(1),
             "traces_out": self._buffers.traces_of(0)[batch.trace_start :],
+            "traces_sent": self._buffers.traces_of(1)[batch.trace_start :],
         }
         return Launch(launch.kernel, launch.blocks, launch.arguments | changes)
 
@@ -97,12 +99,14 @@ class Passes:
 
     def _upload_cells(self, batch: CellBatch, arrivals: Array) -> Arguments:
         time_unit = self._scheme.time_unit
-        geometry = [
-            interleave(self._problem.geometry_rows(batch.cells[part], batch.kind, time_unit), batch.lanes)
-            for part in chunks(len(batch.cells), _CELLS_IN_A_CHUNK)
-        ]
+        row_size = batch.kind.geometry_size(self._problem.order)
+        size = batch.blocks * batch.lanes * row_size
+        geometry = self._backend.zeros(size) if self._backend.on_host else np.zeros(size, self._backend.dtype)
+        for part in chunks(len(batch.cells), batch.lanes * max(_VALUES_IN_A_CHUNK // (batch.lanes * row_size), 1)):
+            rows = interleave(self._problem.geometry_rows(batch.cells[part], batch.kind, time_unit), batch.lanes)
+            geometry[part.start * row_size :][: rows.size] = rows
         return {
-            "geometry": self._backend.upload(np.concatenate(geometry)),
+            "geometry": geometry if self._backend.on_host else self._backend.upload(geometry),
             "links": self._backend.upload(self._layout.links(batch, arrivals)),
             **self._upload_sources(batch),
         }
@@ -127,8 +131,7 @@ class Passes:
 
     def _upload_walls(self, batch: WallBatch) -> Arguments:
         layout, signal = self._layout, self._problem.walls[batch.number].signal
-        cells = padded(layout.cells_of_values(batch.faces), batch.lanes)
-        operands = self._problem.wall_operands(batch.number, cells, self._scheme.time_unit)
+        operands = self._problem.wall_operands(batch.number, batch.faces, batch.lanes, self._scheme.time_unit)
         arguments: Arguments = {
             name: self._backend.upload(value) if isinstance(value, np.ndarray) else value
             for name, value in operands.items()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
+from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.integrals import gauss_points
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.problem import NO_WALL, Problem
@@ -35,11 +36,14 @@ class Rates:
 def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -> Array:
     """Each face's normal times its trace constant, as (cells, points, faces, 3).
 
-    The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points.
+    The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points. A curved
+    one may be thinnest anywhere.
     """
     faces, n = reference(shape).faces, order + 1
     if mapping is Mapping.AFFINE:
         tangents = geometry.edges()[:, None]
+    elif mapping is Mapping.CURVED:
+        tangents = geometry.tangents(shape, curved_grid(shape, order)[0])
     else:
         grid = gauss_points(shape, order)[0].reshape(n, n, n, 3)
         tangents = geometry.tangents(shape, grid[::order, ::order, ::order].reshape(-1, 3))
@@ -74,7 +78,7 @@ def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:
     rates, shares = np.zeros(len(problem)), np.zeros((len(problem), SIDES))
     for kind, members in problem.by_kind():
         weights = fitted()["rate_weights"][SHAPE_NAMES[kind.shape]][problem.order - 1]
-        for part in chunks(len(members), 4096):
+        for part in chunks(len(members), 128 if kind.mapping is Mapping.CURVED else 4096):
             cells = members[part]
             vectors = face_vectors(kind.shape, problem.order, kind.mapping, problem.geometry(cells))
             rates[cells] = (face_measures(vectors) @ weights).max(axis=1) * problem.speed[cells]

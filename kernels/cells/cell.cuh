@@ -8,7 +8,7 @@
   const real *old, real *work, real *state, const real *geometry, const Index *links, const real *traces_in, \
   real *traces_out, const int *source_starts, const int *source_signals, const real *source_patterns,        \
   const real *drive, const int *clock, int drive_stride, const real *pace, real old_weight, real new_weight, \
-  int mode
+  int mode, const real *traces_sent
 
 constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;  // values on a face
 constexpr int STATE = FIELDS * NP * LANES;               // numbers in one block's state

@@ -1,9 +1,10 @@
 // One pass over curved cells of any shape, on an n x n x n grid of the collapsed cube. grad p is in strong form
 // and div v in weak form, so the operator is skew whatever the metric, and energy cannot grow.
 //
-//   1. Read the arriving waves. Evaluate the fields on the faces, and each Bernstein layer on a plane of the grid.
-//   2. Finish the grid along c. Find what each face adds, which on triangles takes two phases.
-//   3. Along each axis in turn, on each line of the grid: add the derivatives and the faces' terms to the residual.
+//   1. Read the arriving waves and the cell's own. Find p on the faces, and each Bernstein layer on a plane of the grid.
+//   2. Find what each face adds.
+//   3. Along c, b and then a, on each line of the grid: add the derivatives and the faces' terms to the residual.
+//      The lines along c first finish evaluating the fields.
 //   4. Apply the weight-adjusted inverse of the mass matrix: project the residual on the cell's modes, divide by J
 //      on the grid, and project again. On a hex the first projection would change nothing.
 //   5. Take the modes to Bernstein coefficients, along c and then layer by layer, and finish them.
@@ -11,14 +12,15 @@
 //
 //   scratch    size                      holds
 //   waves      NT                        the arriving waves; then the outgoing ones
-//   projected  2 * FACES * TRIANGLE      each triangle's p and flow
+//   sent       NT                        the waves that this cell sent last
+//   pressures  NT                        p's share of those; then of the outgoing ones
 //   lifts      FACES * LIFTS * QUAD      see curved_faces.cuh
 //   grid       FIELDS * POINTS           the fields, as [field][c][b][a]; from step 5, div v and grad p
-//   residual   FIELDS * POINTS, or more  their sums over the grid; before and after that, the fields on the faces
+//   residual   FIELDS * POINTS, or more  their sums over the grid; in step 6, v on the faces
 
 constexpr int POINTS = n * QUAD;
-static_assert(SCRATCH_SIZE == NT + FACES * (2 * TRIANGLE + LIFTS * QUAD) + FIELDS * POINTS +
-                                  larger(FIELDS * POINTS, FACES * FACE_PLANES),
+constexpr bool IS_HEX = !SHRINKS_B && !SHRINKS_C;
+static_assert(SCRATCH_SIZE == 3 * NT + FACES * LIFTS * QUAD + FIELDS * POINTS + larger(FIELDS * POINTS, FACES * FACE_PLANES),
               "scratch size");
 
 // A cell's map is its faces; then weight times J grad(axis), as [axis][line][point]; then what step 4 multiplies by.
@@ -54,57 +56,62 @@ template <class Body> INLINE void for_mode_lines(Body body) {
   }
 }
 
-// Adds the face at one end of a line, if that side of the cube has not collapsed.
-template <int SIDE>
-INLINE void lift_end(const Cells& cells, Values lifts, int line, Value (&divergence)[n], Vec (&gradient)[n]) {
-  constexpr int face = SideInfo<SIDE>::FACE;
-  if constexpr (face >= 0) {
-    const Value flux = lifts[(face * LIFTS + FLUX) * QUAD + line];
-    const Vec push = lifts[(face * LIFTS + JUMP) * QUAD + line] * load_vec(face_point(cells, face, line) + NORMAL);
-    UNROLL for (int i = 0; i < n; ++i) {
-      divergence[i] += AT_ENDS[SIDE * n + i] * flux;
-      gradient[i] = gradient[i] + AT_ENDS[SIDE * n + i] * push;
-    }
-  }
-}
-
-template <int AXIS> INLINE void differentiate(Cells& cells, Values grid, Values lifts, Values residual) {
+// Outside a hex, the last axis leaves each of its lines as Legendre modes, which starts step 4.
+template <int AXIS> INLINE void differentiate(Cells& cells, Values grid, Values lifts, Values residual, Stream& next_map) {
   constexpr int stride = AXIS == 0 ? 1 : AXIS == 1 ? n : QUAD;
   const real* derivative = DERIVATIVES + AXIS * QUAD;
   FOR_TASKS(line, QUAD) {
     const int start = line / stride * stride * n + line % stride;
-    const ConstValues metrics = cells.geometry + METRIC + 3 * n * (AXIS * QUAD + line);
-    Value slope[n], against[n], divergence[n];
-    Vec gradient[n];
-    sweep<n, n>(derivative, grid + start, stride, slope, 1);
-    UNROLL for (int i = 0; i < n; ++i) {
-      const Vec metric = load_vec(metrics + 3 * i);
-      against[i] = -dot(metric, velocity_of(grid + start + i * stride, POINTS));
-      gradient[i] = slope[i] * metric;
-      if constexpr (AXIS > 0) gradient[i] = gradient[i] + velocity_of(residual + start + i * stride, POINTS);
+    if constexpr (AXIS == 2) UNROLL for (int field = 0; field < FIELDS; ++field) {
+      const Values along = grid + field * POINTS + start;
+      if constexpr (SHRINKS_C) sweep<n, n>(TO_HEIGHTS, along, stride, along, stride);
+      else sweep<n, n, MIRRORED>(of_degree(TO_GAUSS, N), along, stride, along, stride);
     }
-    sweep_back<n, n>(derivative, against, 1, divergence, 1);
-    lift_end<2 * AXIS>(cells, lifts, line, divergence, gradient);
-    lift_end<2 * AXIS + 1>(cells, lifts, line, divergence, gradient);
-    UNROLL for (int i = 0; i < n; ++i) {
-      const Values point = residual + start + i * stride;
-      point[PRESSURE] = AXIS ? point[PRESSURE] + divergence[i] : divergence[i];
-      store_vec(point + VELOCITY * POINTS, POINTS, gradient[i]);
+
+    // Adds what came before and the faces at both ends. `on_face` gives a face's term.
+    const auto accumulate = [&](int field, Value(&sums)[n], auto on_face) {
+      const Values own = residual + field * POINTS + start;
+      for_constant<2>([&](auto end) {
+        constexpr int side = 2 * AXIS + AT(end), face = SideInfo<side>::FACE;
+        if constexpr (face >= 0) {
+          const Value term = on_face(face);
+          UNROLL for (int i = 0; i < n; ++i) sums[i] += AT_ENDS[side * n + i] * term;
+        }
+      });
+      if constexpr (AXIS < 2) UNROLL for (int i = 0; i < n; ++i) sums[i] += own[i * stride];
+      if constexpr (AXIS == 0 && !IS_HEX) sweep<n, n, TO_MODES>(LEGENDRE_ROWS, sums, 1, own, stride);
+      else UNROLL for (int i = 0; i < n; ++i) own[i * stride] = sums[i];
+    };
+
+    const ConstValues metrics = cells.geometry + METRIC + 3 * n * (AXIS * QUAD + line);
+    Value along[n], sums[n];
+    UNROLL for (int i = 0; i < n; ++i)
+      along[i] = dot(load_vec(metrics + 3 * i), velocity_of(grid + start + i * stride, POINTS));
+    sweep_back<n, n>(WEAK_DERIVATIVES + AXIS * QUAD, along, 1, sums, 1);
+    accumulate(PRESSURE, sums, [&](int face) { return lifts[(face * LIFTS + FLUX) * QUAD + line]; });
+
+    sweep<n, n>(derivative, grid + start, stride, along, 1);
+    UNROLL for (int component = 0; component < 3; ++component) {
+      UNROLL for (int i = 0; i < n; ++i) sums[i] = along[i] * metrics[3 * i + component];
+      accumulate(VELOCITY + component, sums, [&](int face) {
+        return lifts[(face * LIFTS + JUMP) * QUAD + line] * face_point(cells, face, line)[NORMAL + component];
+      });
     }
     cells.lookahead.advance(FIELDS * NP / (3 * QUAD) + 1);
+    next_map.advance(MAP_SIZE / (3 * 3 * QUAD));
   }
   BARRIER();
 }
 
 // Leaves each plane of the residual as its modes.
-INLINE void apply_inverse_mass(const Cells& cells, Values residual) {
-  constexpr bool is_hex = !SHRINKS_B && !SHRINKS_C;
-  if constexpr (!is_hex) {
+INLINE void apply_inverse_mass(const Cells& cells, Values residual, Stream& next_map) {
+  if constexpr (!IS_HEX) {
     FOR_TASKS(plane, FIELDS * n) {
       const Values own = residual + plane * QUAD;
       Value half[QUAD];
-      rows_to_legendre(LEGENDRE_ROWS, [&](int point) { return own[point]; }, half);
+      for_lines<QUAD>([&](int k) { half[k] = own[k]; });
       columns_to_modes(half, own);
+      next_map.advance(MAP_SIZE / (10 * FIELDS * n));
     }
     BARRIER();
   }
@@ -121,56 +128,59 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual) {
     const Values own = residual + field * POINTS + height * QUAD;
     const ConstValues scales = cells.geometry + MASS_SCALE + height * QUAD;
     Value half[QUAD];
-    if constexpr (!is_hex) modes_to_columns(own, half);
+    if constexpr (!IS_HEX) modes_to_columns(own, half);
     for_lines<n>([&](int j) {
       Value row[n];
-      if constexpr (!is_hex) sweep<n, n, FROM_MODES>(LEGENDRE_COLUMNS, half + j * n, 1, row, 1);
-      UNROLL for (int i = 0; i < n; ++i) row[i] = scales[j * n + i] * (is_hex ? own[j * n + i] : row[i]);
+      if constexpr (!IS_HEX) sweep<n, n, FROM_MODES>(LEGENDRE_COLUMNS, half + j * n, 1, row, 1);
+      UNROLL for (int i = 0; i < n; ++i) row[i] = scales[j * n + i] * (IS_HEX ? own[j * n + i] : row[i]);
       sweep<n, n, TO_MODES>(LEGENDRE_ROWS, row, 1, half + j * n, 1);
     });
     columns_to_modes(half, own);
+    next_map.advance(MAP_SIZE / (4 * FIELDS * n));
   }
   BARRIER();
 }
 
 KERNEL(curved, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, projected = waves + NT, lifts = projected + 2 * FACES * TRIANGLE;
-  const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS, face_planes = residual;
+  const Values waves = scratch, sent = waves + NT, pressures = sent + NT, lifts = pressures + NT;
+  const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS;
   Cells cells = THIS_BLOCK;
+  Stream next_map(geometry + NEXT_BLOCK * GEOMETRY_SIZE * LANES);  // each step fetches its share
 
   for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(waves + FaceInfo<AT(face)>::START); });
-  to_face_planes(cells.old, face_planes);
+  read_rows<NT>(sent, traces_sent + BLOCK * NT * LANES);
+  find_pressures(cells, cells.old, lifts, pressures);
   for_layers([&](auto degree, int layer, int plane) {
     bernstein_to_points<AT(degree), SHRINKS_B != 0>([&](int k) { return cells.old[layer + k]; },
                                                     [&](int point, Value x) { grid[plane + point] = x; });
+    next_map.advance(MAP_SIZE / (6 * FIELDS * n));
   });
   BARRIER();
-  start_lifts(cells, face_planes, waves, projected, lifts);
-  BARRIER();
-  finish_lifts(cells, waves, projected, lifts);
-  FOR_MORE_TASKS(line, QUAD, FACES * LIFTS) UNROLL for (int field = 0; field < FIELDS; ++field) {
-    const Values along_c = grid + field * POINTS + line;
-    if constexpr (SHRINKS_C) sweep<n, n>(TO_HEIGHTS, along_c, QUAD, along_c, QUAD);
-    else sweep<n, n, MIRRORED>(of_degree(TO_GAUSS, N), along_c, QUAD, along_c, QUAD);
-  }
+  find_lifts(cells, waves, sent, pressures, lifts);
   BARRIER();
 
-  for_constant<3>([&](auto axis) { differentiate<AT(axis)>(cells, grid, lifts, residual); });
-  apply_inverse_mass(cells, residual);
+  for_constant<3>([&](auto turn) { differentiate<2 - AT(turn)>(cells, grid, lifts, residual, next_map); });
+  apply_inverse_mass(cells, residual, next_map);
 
   for_mode_lines([&](auto level, int start) {
     sweep<n - AT(level), n>(shortened<N, AT(level)>(C_TO_BERNSTEIN), residual + start, QUAD, residual + start, QUAD);
   });
   BARRIER();
-  for_layers([&](auto degree, int layer, int plane) { modes_to_bernstein<AT(degree)>(residual + plane, grid + layer); });
+  for_layers([&](auto degree, int layer, int plane) {
+    modes_to_bernstein<AT(degree)>(residual + plane, grid + layer);
+    next_map.advance(MAP_SIZE / (12 * FIELDS * n));
+  });
   BARRIER();
   FOR_TASKS(i, NP) cells.finish(i, grid[i], velocity_of(grid + i, NP));
   BARRIER();
 
-  to_face_planes(cells.update.result(), face_planes);
+  find_pressures(cells, cells.update.result(), lifts, pressures);
+  find_velocities(cells.update.result(), residual, next_map);
   BARRIER();
-  find_waves(cells, face_planes, waves);
+  find_flows(cells, residual, waves);
+  BARRIER();
+  FOR_TASKS(k, NT) waves[k] += pressures[k];
   BARRIER();
   write_rows<NT>(cells.traces_out, waves);
 }

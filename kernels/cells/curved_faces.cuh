@@ -4,10 +4,10 @@
 // projections of `stretch` times p, and of the flow, which is v times the face's scaled normal.
 
 // For each point of a face, `geometry` has its normal, and then a triangle's stretch or a quadrilateral's area element.
-// After the points comes a triangle's one area element.
+// After the points come a triangle's one area element, and whether it has any stretch other than 1.
 constexpr int NORMAL = 0, STRETCH = 3, POINT_AREA = 3, FACE_POINT_SIZE = 4;
-constexpr int TRIANGLE_AREA = FACE_POINT_SIZE * QUAD, FACE_SIZE = TRIANGLE_AREA + 1;
-constexpr int FACE_PLANES = FIELDS * QUAD;  // the fields on one face
+constexpr int TRIANGLE_AREA = FACE_POINT_SIZE * QUAD, IS_STRETCHED = TRIANGLE_AREA + 1, FACE_SIZE = IS_STRETCHED + 1;
+constexpr int FACE_PLANES = 3 * QUAD;  // v on one face
 
 // What a face gives the cell's points, as two planes: the flux of v through it, and the jump in p.
 constexpr int FLUX = 0, JUMP = 1, LIFTS = 2;
@@ -16,100 +16,98 @@ INLINE ConstValues face_point(const Cells& cells, int face, int point) {
   return cells.geometry + face * FACE_SIZE + point * FACE_POINT_SIZE;
 }
 
-INLINE Value flow_at(const Cells& cells, int face, int point, Values planes) {
-  return dot(load_vec(face_point(cells, face, point) + NORMAL), velocity_of(planes + face * FACE_PLANES + point, QUAD));
-}
-
-INLINE Value stretched_pressure(const Cells& cells, int face, int point, Values planes) {
-  return face_point(cells, face, point)[STRETCH] * planes[face * FACE_PLANES + point];
-}
-
 // The faces come in two groups, in each of which they are alike: those around the cell, and those across c.
 template <class Group> INLINE int trace_start(int face) { return Group::START + (face - Group::FIRST) * Group::SIZE; }
-template <class Group> INLINE const real* triangle_table() { return Group::ON_HEIGHTS ? SIDE_PROJECTION : END_PROJECTION; }
 
-// The fields at each face's points, as planes[face][field].
-template <class From> INLINE void to_face_planes(From fields, Values planes) {
+template <class Group> INLINE const real* triangle_table() {
+  return Group::ON_HEIGHTS ? SIDE_PROJECTION : END_PROJECTION;
+}
+
+template <class Group, class From> INLINE void to_face_points(From field, int face, Values plane) {
+  const Place* places = FACE_COEFFICIENTS + trace_start<Group>(face);
+  bernstein_to_points<N, !Group::IS_QUAD, Group::ON_HEIGHTS != 0>([&](int k) { return (field + places[k])[0]; },
+                                                                  [&](int point, Value x) { plane[point] = x; });
+}
+
+// p's share of each face's trace. `spare` has a plane for each face.
+template <class From> INLINE void find_pressures(const Cells& cells, From fields, Values spare, Values pressures) {
   for_constant<2>([&](auto group) {
     typedef FaceGroup<AT(group)> Group;
-    FOR_MORE_TASKS(task, Group::COUNT * FIELDS, Group::FIRST * FIELDS) {
-      const int face = Group::FIRST + task / FIELDS, field = task % FIELDS;
-      const Place* places = FACE_COEFFICIENTS + trace_start<Group>(face);
-      const Values plane = planes + face * FACE_PLANES + field * QUAD;
-      bernstein_to_points<N, !Group::IS_QUAD, Group::ON_HEIGHTS != 0>(
-          [&](int k) { return (fields + field * NP + places[k])[0]; }, [&](int point, Value x) { plane[point] = x; });
+    FOR_MORE_TASKS(member, Group::COUNT, Group::FIRST) {
+      const int face = Group::FIRST + member, start = trace_start<Group>(face);
+      if constexpr (Group::IS_QUAD) {
+        to_face_points<Group>(fields, face, pressures + start);
+      } else if (any_lane(face_point(cells, face, 0)[IS_STRETCHED])) {
+        const Values plane = spare + face * QUAD;
+        to_face_points<Group>(fields, face, plane);
+        const auto stretched = [&](int point) { return face_point(cells, face, point)[STRETCH] * plane[point]; };
+        project_on_triangle(triangle_table<Group>(), stretched, pressures + start);
+      } else {
+        for_lines<TRIANGLE>([&](int k) { pressures[start + k] = (fields + FACE_COEFFICIENTS[start + k])[0]; });
+      }
     }
   });
 }
 
-// Fills `lifts` for the quadrilaterals. For the triangles it leaves the coefficients of p and the flow in `projected`.
-INLINE void start_lifts(const Cells& cells, Values planes, Values waves, Values projected, Values lifts) {
+// The flow need not be projected again: it is what the cell's own last wave holds besides p.
+INLINE void find_lifts(const Cells& cells, Values arriving, Values sent, Values pressures, Values lifts) {
+  const auto jump_at = [&](int face, int k) { return cells.jump(face, arriving[k], pressures[k], sent[k] - pressures[k]); };
   for_constant<2>([&](auto group) {
     typedef FaceGroup<AT(group)> Group;
+    const real* weights = FACE_WEIGHTS + AT(group) * QUAD;
     if constexpr (Group::IS_QUAD) {
       FOR_TASK_PAIRS(member, Group::COUNT, point, QUAD) {
-        const int face = Group::FIRST + member;
-        const Value flow = flow_at(cells, face, point, planes), pressure = planes[face * FACE_PLANES + point];
-        const Value jump = cells.jump(face, waves[trace_start<Group>(face) + point], pressure, flow);
-        const Value weight = FACE_WEIGHTS[AT(group) * QUAD + point] * face_point(cells, face, point)[POINT_AREA];
-        lifts[(face * LIFTS + FLUX) * QUAD + point] = weight * (flow - jump);
+        const int face = Group::FIRST + member, k = trace_start<Group>(face) + point;
+        const Value jump = jump_at(face, k), weight = weights[point] * face_point(cells, face, point)[POINT_AREA];
+        lifts[(face * LIFTS + FLUX) * QUAD + point] = weight * (sent[k] - pressures[k] - jump);
         lifts[(face * LIFTS + JUMP) * QUAD + point] = weight * jump;
       }
     } else {
-      FOR_MORE_TASKS(member, Group::COUNT, 2 * Group::FIRST) {
-        const int face = Group::FIRST + member;
-        const auto pressure = [&](int point) { return stretched_pressure(cells, face, point, planes); };
-        project_on_triangle(triangle_table<Group>(), pressure, projected + 2 * face * TRIANGLE);
-      }
-      FOR_MORE_TASKS(member, Group::COUNT, 2 * Group::FIRST + Group::COUNT) {
-        const int face = Group::FIRST + member;
-        const auto flow = [&](int point) { return flow_at(cells, face, point, planes); };
-        project_on_triangle(triangle_table<Group>(), flow, projected + (2 * face + 1) * TRIANGLE);
+      FOR_MORE_TASKS(task, Group::COUNT * LIFTS, Group::FIRST * LIFTS) {
+        const int face = Group::FIRST + task / LIFTS, start = trace_start<Group>(face);
+        const Values lift = lifts + (face * LIFTS + task % LIFTS) * QUAD;
+        const Value area = face_point(cells, face, 0)[TRIANGLE_AREA];
+        const bool is_flux = task % LIFTS == FLUX;
+        const real of_flow = is_flux ? 1 : 0, of_jump = is_flux ? -1 : 1;
+        const auto coefficient = [&](int k) {
+          return area * (of_flow * (sent[start + k] - pressures[start + k]) + of_jump * jump_at(face, start + k));
+        };
+        bernstein_to_points<N, true, Group::ON_HEIGHTS != 0>(
+            coefficient, [&](int point, Value x) { lift[point] = weights[point] * x; });
+        if (is_flux && any_lane(face_point(cells, face, 0)[IS_STRETCHED]))
+          KEEP_ROLLED for (int point = 0; point < QUAD; ++point) lift[point] *= face_point(cells, face, point)[STRETCH];
       }
     }
   });
 }
 
-// Fills `lifts` for the triangles.
-INLINE void finish_lifts(const Cells& cells, Values waves, Values projected, Values lifts) {
+// v at each face's points, as planes[face][component].
+INLINE void find_velocities(Values fields, Values planes, Stream& next_map) {
   for_constant<2>([&](auto group) {
     typedef FaceGroup<AT(group)> Group;
-    if constexpr (!Group::IS_QUAD) {
-      FOR_MORE_TASKS(task, Group::COUNT * LIFTS, Group::FIRST * LIFTS) {
-        const int face = Group::FIRST + task / LIFTS;
-        const bool is_flux = task % LIFTS == FLUX;
-        const Values pressure = projected + 2 * face * TRIANGLE, flow = pressure + TRIANGLE;
-        const Values arriving = waves + trace_start<Group>(face), lift = lifts + (face * LIFTS + task % LIFTS) * QUAD;
-        const Value area = face_point(cells, face, 0)[TRIANGLE_AREA];
-        const auto coefficient = [&](int k) {
-          const Value jump = cells.jump(face, arriving[k], pressure[k], flow[k]);
-          return area * (is_flux ? flow[k] - jump : jump);
-        };
-        bernstein_to_points<N, true, Group::ON_HEIGHTS != 0>(coefficient, [&](int point, Value x) {
-          const Value weighted = FACE_WEIGHTS[AT(group) * QUAD + point] * x;
-          lift[point] = is_flux ? weighted * face_point(cells, face, point)[STRETCH] : weighted;
-        });
-      }
+    FOR_MORE_TASKS(task, 3 * Group::COUNT, FACES + 3 * Group::FIRST) {
+      const int face = Group::FIRST + task / 3, component = task % 3;
+      to_face_points<Group>(fields + (VELOCITY + component) * NP, face, planes + face * FACE_PLANES + component * QUAD);
+      next_map.advance(MAP_SIZE / (10 * 3 * FACES));
     }
   });
 }
 
-// From the fields on the faces to the outgoing waves.
-INLINE void find_waves(const Cells& cells, Values planes, Values waves) {
+// Each face's flow, as its trace holds it.
+INLINE void find_flows(const Cells& cells, Values planes, Values flows) {
+  const auto flow_at = [&](int face, int point) {
+    return dot(load_vec(face_point(cells, face, point) + NORMAL), load_vec(planes + face * FACE_PLANES + point, QUAD));
+  };
   for_constant<2>([&](auto group) {
     typedef FaceGroup<AT(group)> Group;
     if constexpr (Group::IS_QUAD) {
-      FOR_TASK_PAIRS(member, Group::COUNT, point, QUAD) {
-        const int face = Group::FIRST + member;
-        waves[trace_start<Group>(face) + point] = planes[face * FACE_PLANES + point] + flow_at(cells, face, point, planes);
-      }
+      FOR_TASK_PAIRS(member, Group::COUNT, point, QUAD)
+        flows[trace_start<Group>(Group::FIRST + member) + point] = flow_at(Group::FIRST + member, point);
     } else {
       FOR_MORE_TASKS(member, Group::COUNT, Group::FIRST) {
         const int face = Group::FIRST + member;
-        const auto wave = [&](int point) {
-          return stretched_pressure(cells, face, point, planes) + flow_at(cells, face, point, planes);
-        };
-        project_on_triangle(triangle_table<Group>(), wave, waves + trace_start<Group>(face));
+        const auto flow = [&](int point) { return flow_at(face, point); };
+        project_on_triangle(triangle_table<Group>(), flow, flows + trace_start<Group>(face));
       }
     }
   });

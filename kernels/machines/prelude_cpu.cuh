@@ -43,6 +43,12 @@ template <class T> static INLINE T* operator+(T* values, Place place) { return (
 static INLINE Value splat(real x) { return x - Value{}; }
 static INLINE Value magnitude(Value x) { return x < 0 ? -x : x; }
 
+static INLINE bool any_lane(Value x) {
+  bool found = false;
+  UNROLL FOR_LANES(lane) found |= x[lane] != 0;
+  return found;
+}
+
 static INLINE Value inverse_root(Value x) {
   Value y;
 #if defined(__AVX512F__) && LANES * REAL_BYTES == 64
@@ -141,6 +147,32 @@ template <int SIZE> static INLINE void write_rows(real* rows, Values values) {
     }
   }
 }
+
+// The reverse.
+template <int SIZE> static INLINE void read_rows(Values values, const real* rows) {
+  if constexpr (SIZE < LANES) {
+    FOR_LANES(lane) UNROLL for (int k = 0; k < SIZE; ++k) values[k][lane] = rows[lane * SIZE + k];
+  } else {
+    KEEP_ROLLED for (int start = 0; start < SIZE; start += LANES) {
+      const int first = start + LANES < SIZE ? start : SIZE - LANES;
+      Value tile[LANES];
+      UNROLL FOR_LANES(lane) tile[lane] = *(const Unaligned*)(rows + lane * SIZE + first);
+      transpose(tile);
+      UNROLL FOR_LANES(k) values[first + k] = tile[k];
+    }
+  }
+}
+
+// Fetches one array a little at a time, `count` values at each call.
+struct Stream {
+  const char* next;
+  INLINE Stream(const real* values) : next((const char*)values) {}
+  INLINE void advance(int count) {
+    const int bytes = count * (int)sizeof(Value);
+    UNROLL for (int at = 0; at < bytes; at += 64) __builtin_prefetch(next + at, 0, 2);
+    next += bytes;
+  }
+};
 
 // Fetches the next block's data a little at a time, so that memory is busy during the arithmetic.
 struct Lookahead {

@@ -45,6 +45,7 @@ INLINE Value splat(real x) { return x; }
 INLINE Value inverse_root(Value x) { return rsqrt(x); }
 INLINE Value reciprocal(Value x) { return 1 / x; }
 INLINE Value magnitude(Value x) { return fabs(x); }
+INLINE bool any_lane(Value x) { return x != 0; }  // each thread may take its own branch
 
 // `indices` holds one index for each lane.
 INLINE Value load_at(const real* values, const Index* indices) { return values[indices[threadIdx.x]]; }
@@ -67,9 +68,18 @@ template <int SIZE> INLINE void write_rows(real* rows, Values values) {
     rows[i] = tile[i % SIZE * LANES + i / SIZE];
 }
 
+// The reverse.
+template <int SIZE> INLINE void read_rows(Values values, const real* rows) {
+  FOR_TASKS(k, SIZE) values[k] = rows[threadIdx.x * SIZE + k];
+}
+
 // A GPU hides memory latency behind other blocks, so it has nothing to fetch early.
 struct Lookahead {
   template <class... Ignored> INLINE Lookahead(Ignored...) {}
   template <int FACE, int SIZE> INLINE void faces(const real*) {}
+  INLINE void advance(int) {}
+};
+struct Stream {
+  INLINE Stream(const real*) {}
   INLINE void advance(int) {}
 };

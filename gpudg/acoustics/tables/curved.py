@@ -16,8 +16,8 @@ _SIDES_AROUND = 4  # the cube's sides that lie along c
 
 def scratch(cell: ReferenceCell) -> int:
     n = cell.order + 1
-    projected, lifts = cell.face_count * n * (n + 1), cell.face_count * 2 * n**2
-    return cell.trace_size + projected + lifts + _FIELDS * n**2 * (n + max(n, cell.face_count))
+    lifts, grid = cell.face_count * 2 * n**2, _FIELDS * n**3
+    return 3 * cell.trace_size + lifts + grid + max(grid, cell.face_count * 3 * n**2)
 
 
 def tables(cell: ReferenceCell) -> list[str]:
@@ -31,6 +31,7 @@ def tables(cell: ReferenceCell) -> list[str]:
         *_face_tables(cell),
         c_matrices("TO_HEIGHTS", n, [interval.basis(order, along_c.points)]),
         c_matrices("DERIVATIVES", n, [each.derivative() for each in lines]),
+        c_matrices("WEAK_DERIVATIVES", n, [-each.derivative() for each in lines]),
         _stacked("AT_ENDS", n, [each.lagrange(np.array([0.0, 1.0])) for each in lines]),
         c_matrices("LEGENDRE_COLUMNS", n, [legendre]),
         c_matrices("LEGENDRE_ROWS", n, [legendre.T]),
