@@ -120,8 +120,9 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         order=case.order,
         ids=ids,
         shapes=mesh.shapes,
-        kind_numbers=kind_numbers(mesh.shapes, mesh.warped, case.order),
+        kind_numbers=kind_numbers(mesh.shapes, mesh.warped, mesh.curves.flags(len(mesh)), case.order),
         corners=geometry.corners,
+        curves=mesh.curves,
         volumes=mesh.volumes,
         density=materials.density,
         material_numbers=materials.entry,
@@ -164,7 +165,7 @@ def _group_numbers(mesh: Mesh) -> Array:
 
 def _load_mesh(source: MeshSource) -> Mesh:
     if source.box is None:
-        return read_mesh(Path(str(source.file)), source.scale)
+        return read_mesh(Path(str(source.file)), source.scale, source.curved)
     box = source.box
     needed = np.prod(box.cells, dtype=float) * _BYTES_TO_MESH_A_CUBE * (2 if box.shape in ("hex", "prism") else 6)
     if needed > available_memory():
@@ -173,9 +174,10 @@ def _load_mesh(source: MeshSource) -> Mesh:
 
 
 def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> None:
-    """A first look, at one point inside each of some cells; projection meets every point."""
+    """A first look, at one point inside each of some straight cells; projection meets every point."""
     uneven_weights = np.sqrt(np.arange(1, 9))
-    points = uneven_weights / uneven_weights.sum() @ geometry.corners[:: len(geometry) // 2000 + 1]
+    straight = np.flatnonzero(~geometry.curves.flags(len(geometry)))
+    points = uneven_weights / uneven_weights.sum() @ geometry.corners[straight[:: len(straight) // 2000 + 1]]
     for formula in formulas("initial", case.initial):
         formula.checked_values(points, 0.0, problems)
     for formula in formulas("exact", case.exact):

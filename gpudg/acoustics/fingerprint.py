@@ -11,6 +11,7 @@ from gpudg.acoustics.signals import Recording, Signal
 from gpudg.case.schema import Case
 from gpudg.mesh.mesh import Mesh
 
+CURVED_KEY = "mesh.curved"  # a checkpoint without it was made on straight cells
 _SECTIONS = ("materials", "boundaries", "sponge", "initial", "sources")
 
 
@@ -27,6 +28,7 @@ def fingerprint(case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: l
             samples += [signal.times, signal.values]
     return {
         "mesh": _digest(*mesh_parts),
+        CURVED_KEY: str(bool(mesh.curves)).lower(),
         "order": str(case.order),
         **{section: _digest(plain.get(section)) for section in _SECTIONS},
         "signal files": _digest(*samples),

@@ -4,6 +4,7 @@ from gpudg.acoustics.build import Setup
 from gpudg.advice.initial import initial_field_warnings, survey_initial_field
 from gpudg.advice.near_field import near_source_warnings
 from gpudg.advice.points import soft_wall_warnings, sponge_warnings, unreached_warnings
+from gpudg.advice.round_walls import round_wall_warnings
 from gpudg.advice.signals import signal_warnings
 from gpudg.advice.units import unit_warnings
 
@@ -12,6 +13,7 @@ def setup_warnings(setup: Setup) -> list[str]:
     initial_sizes = survey_initial_field(setup)
     return [
         *unit_warnings(setup),
+        *round_wall_warnings(setup),
         *signal_warnings(setup),
         *initial_field_warnings(setup, initial_sizes),
         *sponge_warnings(setup),

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from gpudg.acoustics.fingerprint import CURVED_KEY
 from gpudg.analysis.results import Results
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
@@ -57,13 +58,12 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
             stack.callback(directory.release)
             if team.leads:
                 directory.claim(resume or overwrite, create=False)
-        solver = Solver(case, check=partial(_check_disk, case, team))
+            earlier = _record_to_resume(directory, resume, overwrite) if team.leads else None
+        solver = _solver_for(case, team, team.broadcast(earlier))
         with team.together():
             if team.leads:
                 directory.claim(resume or overwrite, create=True)
-                # Each start of a job has the same flags, but only the first to get this far may overwrite.
-                resume = resume or (overwrite and directory.was_cleared_for(batch_job.submission()))
-            record = checkpoint.read_record(directory.path) if resume and team.leads else None
+            record = _record_to_resume(directory, resume, overwrite) if team.leads else None
         require_one_directory(team, directory.path)
         if team.leads:
             say_how_to_stop()
@@ -72,6 +72,24 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
         _begin(outputs, team.broadcast(record))
         _Job(outputs, stop).finish()
     return directory.path
+
+
+def _record_to_resume(directory: Directory, resume: bool, overwrite: bool) -> Record | None:
+    # Each start of a batch job has the same flags, but only the first to clear the directory may overwrite.
+    if resume or (overwrite and directory.was_cleared_for(batch_job.submission())):
+        return checkpoint.read_record(directory.path)
+    return None
+
+
+def _solver_for(case: Case, team: Team, record: Record | None) -> Solver:
+    """A checkpoint from a release that had no curved cells carries on with the straight ones that it was made on."""
+    is_from_straight_cells = record is not None and CURVED_KEY not in record.fingerprint
+    if is_from_straight_cells:
+        case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"curved": False})})
+    solver = Solver(case, check=partial(_check_disk, case, team))
+    if is_from_straight_cells:
+        del solver.facts.fingerprint[CURVED_KEY]  # so that the checkpoints that follow say the same
+    return solver
 
 
 def _check_disk(case: Case, team: Team, prepared: Prepared) -> None:

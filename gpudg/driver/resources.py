@@ -12,6 +12,7 @@ from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.protocol import Backend
 from gpudg.case.schema import Case
 from gpudg.cluster.team import Team
+from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.errors import InputError
@@ -52,9 +53,10 @@ def _bytes_on_a_gpu(layout: Layout, value_bytes: int) -> int:
 
 
 def _bytes_beside_a_gpu(team: Team, layout: Layout, value_bytes: int) -> int:
-    """The pinned copy of the state, and on some rank counts a share of a snapshot, in double precision."""
+    """Pinned copies of the state and of its curved cells; on some rank counts, a share of a snapshot too."""
     share = 8 * layout.cell_state_size if holds_a_slab(team) else 0
-    return value_bytes * layout.state_size + share
+    curved = sum(batch.state_size for batch in layout.cells if batch.kind.mapping is Mapping.CURVED)
+    return value_bytes * (layout.state_size + curved) + share
 
 
 def _require(case: Case, layout: Layout, team: Team, where: str, need: _Need, free: float) -> None:

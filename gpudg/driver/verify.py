@@ -22,6 +22,7 @@ from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
+from gpudg.mesh.raise_order import with_order
 from gpudg.stepping.polynomial import LOCAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
@@ -50,13 +51,20 @@ _INITIAL = ("cos(3*x + y - 2*z)", "sin(2*y)", "x*z", "cos(3*x)")
 
 
 def tiny_model(order: int) -> Model:
-    """Every shape, affine and warped, on two levels."""
+    """Every shape, affine, warped and curved, on two levels."""
     elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
     case = Case.model_validate(_CASE | {"order": order})
-    model = set_up_on(assemble(elements), case, case.new_problems()).model
+    model = set_up_on(assemble(with_order(elements, 2, _bulge)), case, case.new_problems()).model
     return replace(model, levels=(model.geometry().centres()[:, 1] > 0.5).astype(np.int8))
+
+
+def _bulge(points: Array) -> Array:
+    """Moves the nodes that lie between the corners on the side y = 1, in its upper half."""
+    x, y, z = points.T
+    is_moved = (y == 1) & (z > 0) & (z % 0.5 == 0.25)
+    return points + np.where(is_moved[:, None], np.outer(1 + x, [0.004, 0.02, 0.006]), 0)
 
 
 def disagreement(backend: Backend, model: Model) -> float:

@@ -16,7 +16,6 @@ from gpudg.discrete.integrals import times
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.discrete.state import State
-from gpudg.mesh.geometry import Geometry
 from gpudg.results.directory import piece_name
 from gpudg.results.field_index import CELL_DATA, GEOMETRY, POINT_DATA, FieldIndex, Step, step_stem
 from gpudg.results.files import new_hdf5
@@ -71,7 +70,7 @@ class Snapshots:
     def start(self, when: float, layout: Layout, fetched: Callable[[], Array]) -> None:
         """`fetched` waits for the state, and gives it."""
         if not self._index.geometry_writers:
-            with self._slabs.collecting(lambda cells, shape: self._problem.corners[cells]) as chunks:
+            with self._slabs.collecting(self._node_positions) as chunks:
                 self._write_geometry(chunks)
             self._write_cell_data()
             self._index.geometry_writers = self._slabs.slab_count
@@ -117,6 +116,9 @@ class Snapshots:
         number = self._slabs.own_number
         return nullcontext() if number is None else new_hdf5(self._directory / piece_name(stem, number))
 
+    def _node_positions(self, cells: Array, shape: int) -> Array:
+        return self._problem.geometry(cells).map(shape, lagrange_nodes(shape, self._problem.order))
+
     def _node_rows(self, chunk: Chunk) -> slice:
         nodes = self._index.nodes[chunk.shape]
         return slice(nodes * chunk.rows.start, nodes * chunk.rows.stop)
@@ -137,8 +139,7 @@ class Snapshots:
                 group["Types"] = np.full(len(own), VTK_TYPES[shape], np.uint8)
             for chunk in chunks:
                 group, rows = file[SHAPE_NAMES[chunk.shape]], self._node_rows(chunk)
-                points = Geometry(chunk.values).map(chunk.shape, lagrange_nodes(chunk.shape, self._problem.order))
-                group["Points"][rows] = points.reshape(-1, 3)
+                group["Points"][rows] = chunk.values.reshape(-1, 3)
                 group["Connectivity"][rows] = first_nodes[chunk.shape] + np.arange(rows.start, rows.stop)
 
     def _write_cell_data(self) -> None:
