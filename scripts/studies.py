@@ -18,11 +18,12 @@ from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
 from gpudg.discrete.layout import side_sizes
 from gpudg.mesh.faces import cell_of
+from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
 from scripts import validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown
-from scripts.cubes import cube, write_msh
+from scripts.cubes import cube, wavy, write_msh
 from scripts.near_source import safe_distance
 from scripts.operation_count import operations_per_cell
 
@@ -31,7 +32,7 @@ GPUS = {"A100": (2.039e12, 9.7e12), "H100": (3.35e12, 34e12)}
 
 
 def single_precision_error(shape: str, order: int, steps: int = 2000) -> float:
-    """How far single precision strays from double, for a smooth field and a point source, affine and warped."""
+    """How far single precision strays from double, for a smooth field and a point source, on every mapping."""
     from gpudg.acoustics import precision
 
     limits, errors = dict(precision.HIGHEST_SINGLE_ORDER), []
@@ -42,11 +43,11 @@ def single_precision_error(shape: str, order: int, steps: int = 2000) -> float:
     )
     try:
         precision.HIGHEST_SINGLE_ORDER.update(dict.fromkeys(limits, order))
-        for warp, start in product((0, 0.2), starts):
+        cells = 2 if shape in ("hex", "prism") else (2, 1, 1)
+        meshes = cube(shape, cells), cube(shape, cells, 0.2), with_order(cube(shape, cells), 2, wavy(0.05))
+        for elements, start in product(meshes, starts):
             with tempfile.TemporaryDirectory() as scratch:
-                mesh = write_msh(
-                    Path(scratch, "a.msh"), cube(shape, 2 if shape in ("hex", "prism") else (2, 1, 1), warp)
-                )
+                mesh = write_msh(Path(scratch, "a.msh"), elements)
                 case = {
                     "mesh": mesh,
                     "order": order,

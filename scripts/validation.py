@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 
 import gpudg
 from gpudg.analysis.decay import Decay, octave_decays
 from gpudg.analysis.traces import traces_of
+from gpudg.results.reader import Receiver
 from gpudg.support.arrays import Array
 from scripts.cubes import cube, write_msh
 
@@ -148,3 +150,17 @@ def damped_cavity(reverberation: float) -> list[Decay]:
         receivers={"mic": [1.3, 1.35, 1.25]},
     )
     return next(octave_decays(results, traces_of(results)))
+
+
+BALL_WAVENUMBER = 4.493409457909064  # of the rigid unit ball's first radial mode
+BALL_MODE = f"sin({BALL_WAVENUMBER} * sqrt(x^2 + y^2 + z^2 + 1e-30)) / sqrt(x^2 + y^2 + z^2 + 1e-30)"
+
+
+def mode_frequency(receiver: Receiver, guess: float) -> float:
+    """The angular frequency of the one damped cosine that fits a trace best."""
+
+    def misfit(unknowns: Array) -> Array:
+        size, frequency, phase, decay = unknowns
+        return size * np.cos(frequency * receiver.time + phase) * np.exp(-decay * receiver.time) - receiver.pressure
+
+    return float(least_squares(misfit, [receiver.pressure[0], guess, 0, 0]).x[1])

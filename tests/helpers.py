@@ -11,6 +11,8 @@ import yaml
 
 import gpudg
 from gpudg.acoustics.build import set_up
+from gpudg.discrete.kinds import Mapping
+from gpudg.mesh.raise_order import with_order
 from scripts.cubes import cube, graded, write_msh
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +25,12 @@ ENVIRONMENT = {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}"}
 
 def cube_file(shape, cells, name="cube.msh", **options):
     return str(write_msh(Path(name).absolute(), cube(shape, cells, **options)))
+
+
+def curved_file(shape, cells, order, move, name="curved.msh", complete=True, **options):
+    """The cube under a map, with scrambled numbering."""
+    elements = with_order(cube(shape, cells, scramble=True, **options), order, move, complete)
+    return str(write_msh(Path(name).absolute(), elements))
 
 
 def box(shape="hybrid", cells=2, size=(1, 1, 1)):
@@ -55,7 +63,8 @@ def model_of(data):
 def everything(end=0.12, local=True, order=2, **more):
     """A small graded hybrid case that uses every feature."""
     stretch = graded(9)
-    mesh = cube_file("hybrid", (6, 2, 2), scramble=True, warp=0.1, move=lambda p: _periodic_in_y(p, stretch))
+    elements = cube("hybrid", (6, 2, 2), scramble=True, warp=0.1, move=lambda p: _periodic_in_y(p, stretch))
+    mesh = str(write_msh(Path("cube.msh").absolute(), with_order(elements, 2, _with_a_wavy_top)))
     pulse = {"type": "ricker", "frequency": 4, "delay": 0.05}
     features = {
         "materials": {
@@ -102,6 +111,18 @@ def _periodic_in_y(points, stretch):
     on_side = (points[:, 1] == 0) | (points[:, 1] == 1)
     points[on_side] = np.round(points[on_side] * [6, 2, 2]) / [6, 2, 2]
     return np.column_stack([stretch(points[:, 0]), points[:, 1:]])
+
+
+def _with_a_wavy_top(points):
+    return points + np.outer((np.abs(points[:, 2] - 1) < 1e-12) * np.cos(2 * np.pi * points[:, 1]), [0, 0, 0.015])
+
+
+def takes_its_turn(kind, order, precision):
+    """Curved kernels are slow to compile, and all four share one text. So at the highest orders, and in single
+    precision, the shapes take turns, unless GPUDG_ALL_KERNELS is set."""
+    if kind is None or kind.mapping is not Mapping.CURVED or os.environ.get("GPUDG_ALL_KERNELS"):
+        return True
+    return (precision == "double" and order <= 4) or kind.shape == (order + (precision == "single")) % 4
 
 
 def relative_error(found, wanted):

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, box, call, case, everything, refusal, save, solve
+from helpers import assert_same_results, box, call, case, everything, refusal, save, solve, takes_its_turn
 
 import gpudg
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
@@ -21,7 +21,8 @@ from scripts.studies import single_precision_error
 @pytest.mark.slow
 def test_every_kernel(compiled, order, precision):
     model = tiny_model(order)
-    assert len(set(model.kind_numbers)) == (7 if order < 3 else 6)
+    assert len(set(model.kind_numbers)) == (11 if order < 3 else 10)
+    model = model.part(np.flatnonzero([takes_its_turn(model.KINDS[n], order, precision) for n in model.kind_numbers]))
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
     assert disagreement(backend, model) < (1e-12 if precision == "double" else 2e-5)
 

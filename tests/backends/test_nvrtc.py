@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from helpers import takes_its_turn
 
 from gpudg.acoustics.kinds import CELL_KINDS, all_kernels
 from gpudg.backends.kernels import cell_kernel
@@ -22,6 +23,8 @@ def test_every_kernel_compiles_within_the_limits(order, dtype):
         pytest.importorskip("cupy")
     for turn, kernel in enumerate(kernel for kernel in all_kernels(range(1, 9)) if kernel.order == order):
         tuned = order <= 5
+        if not tuned and not takes_its_turn(kernel.kind, order, "double" if dtype is np.float64 else "single"):
+            continue
         choices = ("sm_80", "sm_90") if tuned else EVERY
         chosen = choices[(turn + order) % len(choices)]
         for architecture in EVERY if os.environ.get("GPUDG_ALL_ARCHITECTURES") else [chosen]:

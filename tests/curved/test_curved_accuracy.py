@@ -77,7 +77,7 @@ def test_a_pulsating_sphere_within_a_spherical_wall(shape, wall, reflection):
 
     direction = np.array([0.8, 0.36, -0.48])
     data = case(
-        curved_file(shape, (2, 4, 4) if shape == "hex" else (2, 3, 3), 4, shell),
+        curved_file(shape, 3 if shape == "hex" else (2, 3, 3), 4, shell),
         6,
         4,
         boundaries={"default": "rigid", "xmin": {"type": "velocity", "signal": PULSE}, "xmax": wall},
@@ -136,7 +136,11 @@ def test_the_operator_has_no_growing_mode_and_the_bound_holds(order, geometry, w
 @pytest.mark.parametrize("local", [False, True])
 def test_noise_gains_no_energy_in_100000_steps(local):
     stretch = graded(12)
-    mesh = curved_file("hybrid", (3, 2, 2), 3, lambda points: shell(np.c_[stretch(points[:, 0]), points[:, 1:]]))
+
+    def move(points):
+        return wavy(0.14)(np.column_stack([stretch(points[:, 0]), points[:, 1:]]))
+
+    mesh = curved_file("hybrid", (3, 2, 2), 3, move)
     solver = gpudg.Simulation(case(mesh, 1e5, 1, time={"local": local, "cfl": 1}))._solver
     assert (solver.plan.level_count > 1) == local
     solver.stepper.state[:] = np.random.default_rng(0).normal(size=solver.stepper.state.size)
