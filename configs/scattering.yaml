@@ -1,4 +1,4 @@
-# A pulse scatters off a rigid sphere. A sponge and absorbing walls stand for open space.
+# A pulse scatters off a rigid sphere of curved cells. A sponge and absorbing walls stand for open space.
 mesh: ../meshes/sphere.msh
 order: 4
 

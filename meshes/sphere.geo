@@ -1,4 +1,4 @@
-// A sphere of radius 0.5 m in a box of air, in tets that are finer on the sphere.
+// A sphere of radius 0.5 m in a box of air, in quadratic tets, which follow its curve.
 // Mesh it with: gmsh -3 sphere.geo
 SetFactory("OpenCASCADE");
 Box(1) = {-2.8, -2.2, -2.2, 5.6, 4.4, 4.4};
@@ -13,5 +13,7 @@ Physical Surface("sphere") = sphere();
 Physical Surface("outside") = outside();
 
 MeshSize{Point{:}} = 0.45;
-MeshSize{PointsOf{Surface{sphere()};}} = 0.18;
+MeshSize{PointsOf{Surface{sphere()};}} = 0.25;
 Mesh.OptimizeThreshold = 0.5;
+Mesh.ElementOrder = 2;
+Mesh.Binary = 1;
