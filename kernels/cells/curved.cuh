@@ -1,7 +1,7 @@
 // One pass over curved cells of any shape, on an n x n x n grid of the collapsed cube. grad p is in strong form
 // and div v in weak form, so the operator is skew whatever the metric, and energy cannot grow.
 //
-//   1. Read the arriving waves and the cell's own. Find p on the faces, and each Bernstein layer on a plane of the grid.
+//   1. Read the arriving waves and the cell's own. Find p on the faces, and each layer on a plane of the grid.
 //   2. Find what each face adds.
 //   3. Along c, b and then a, on each line of the grid: add the derivatives and the faces' terms to the residual.
 //      The lines along c first finish evaluating the fields.
@@ -12,15 +12,15 @@
 //
 //   scratch    size                      holds
 //   waves      NT                        the arriving waves; then the outgoing ones
-//   sent       NT                        the waves that this cell sent last
-//   pressures  NT                        p's share of those; then of the outgoing ones
+//   pressures  NT                        p's share of the cell's own waves
 //   lifts      FACES * LIFTS * QUAD      see curved_faces.cuh
-//   grid       FIELDS * POINTS           the fields, as [field][c][b][a]; from step 5, div v and grad p
-//   residual   FIELDS * POINTS, or more  their sums over the grid; in step 6, v on the faces
+//   grid       FIELDS * POINTS           the fields, as [field][c][b][a]; spare in step 4; then div v and grad p
+//   residual   FIELDS * POINTS, or more  the cell's last waves; then the sums over the grid; then v on the faces
 
 constexpr int POINTS = n * QUAD;
 constexpr bool IS_HEX = !SHRINKS_B && !SHRINKS_C;
-static_assert(SCRATCH_SIZE == 3 * NT + FACES * LIFTS * QUAD + FIELDS * POINTS + larger(FIELDS * POINTS, FACES * FACE_PLANES),
+static_assert(SCRATCH_SIZE == 2 * NT + FACES * LIFTS * QUAD + FIELDS * POINTS +
+                                  larger(FIELDS * POINTS, FACES * FACE_PLANES),
               "scratch size");
 
 // A cell's map is its faces; then weight times J grad(axis), as [axis][line][point]; then what step 4 multiplies by.
@@ -52,12 +52,14 @@ template <class Body> INLINE void for_mode_lines(Body body) {
         UNROLL for (int field = 0; field < FIELDS; ++field) body(level, field * POINTS + first + mode);
     });
   } else {
-    FOR_TASKS(mode, MODES) UNROLL for (int field = 0; field < FIELDS; ++field) body(Constant<0>{}, field * POINTS + mode);
+    FOR_TASKS(mode, MODES)
+      UNROLL for (int field = 0; field < FIELDS; ++field) body(Constant<0>{}, field * POINTS + mode);
   }
 }
 
 // Outside a hex, the last axis leaves each of its lines as Legendre modes, which starts step 4.
-template <int AXIS> INLINE void differentiate(Cells& cells, Values grid, Values lifts, Values residual, Stream& next_map) {
+template <int AXIS>
+INLINE void differentiate(Cells& cells, Values grid, Values lifts, Values residual, Stream& next_map) {
   constexpr int stride = AXIS == 0 ? 1 : AXIS == 1 ? n : QUAD;
   const real* derivative = DERIVATIVES + AXIS * QUAD;
   FOR_TASKS(line, QUAD) {
@@ -103,8 +105,8 @@ template <int AXIS> INLINE void differentiate(Cells& cells, Values grid, Values 
   BARRIER();
 }
 
-// Leaves each plane of the residual as its modes.
-INLINE void apply_inverse_mass(const Cells& cells, Values residual, Stream& next_map) {
+// Leaves each plane of the residual as its modes. `spare` is as large.
+INLINE void apply_inverse_mass(const Cells& cells, Values residual, Values spare, Stream& next_map) {
   if constexpr (!IS_HEX) {
     FOR_TASKS(plane, FIELDS * n) {
       const Values own = residual + plane * QUAD;
@@ -127,15 +129,23 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Stream& next
   FOR_TASK_PAIRS(height, n, field, FIELDS) {
     const Values own = residual + field * POINTS + height * QUAD;
     const ConstValues scales = cells.geometry + MASS_SCALE + height * QUAD;
-    Value half[QUAD];
-    if constexpr (!IS_HEX) modes_to_columns(own, half);
-    for_lines<n>([&](int j) {
+    const auto scale_row = [&](auto half, int j) {
       Value row[n];
       if constexpr (!IS_HEX) sweep<n, n, FROM_MODES>(LEGENDRE_COLUMNS, half + j * n, 1, row, 1);
       UNROLL for (int i = 0; i < n; ++i) row[i] = scales[j * n + i] * (IS_HEX ? own[j * n + i] : row[i]);
       sweep<n, n, TO_MODES>(LEGENDRE_ROWS, row, 1, half + j * n, 1);
-    });
-    columns_to_modes(half, own);
+    };
+    if constexpr (n <= (SHRINKS_B ? 5 : 6)) {
+      Value half[QUAD];
+      if constexpr (!IS_HEX) modes_to_columns(own, half);
+      UNROLL for (int j = 0; j < n; ++j) scale_row(half, j);
+      columns_to_modes(half, own);
+    } else {  // a plane and its matrices no longer fit in registers
+      const Values half = spare + field * POINTS + height * QUAD;
+      if constexpr (!IS_HEX) modes_to_columns(own, half);
+      KEEP_ROLLED for (int j = 0; j < n; ++j) scale_row(half, j);
+      columns_to_modes(half, own);
+    }
     next_map.advance(MAP_SIZE / (4 * FIELDS * n));
   }
   BARRIER();
@@ -143,8 +153,8 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Stream& next
 
 KERNEL(curved, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, sent = waves + NT, pressures = sent + NT, lifts = pressures + NT;
-  const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS;
+  const Values waves = scratch, pressures = waves + NT, lifts = pressures + NT;
+  const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS, sent = residual;
   Cells cells = THIS_BLOCK;
   Stream next_map(geometry + NEXT_BLOCK * GEOMETRY_SIZE * LANES);  // each step fetches its share
 
@@ -161,7 +171,7 @@ KERNEL(curved, CELL_ARGUMENTS) {
   BARRIER();
 
   for_constant<3>([&](auto turn) { differentiate<2 - AT(turn)>(cells, grid, lifts, residual, next_map); });
-  apply_inverse_mass(cells, residual, next_map);
+  apply_inverse_mass(cells, residual, grid, next_map);
 
   for_mode_lines([&](auto level, int start) {
     sweep<n - AT(level), n>(shortened<N, AT(level)>(C_TO_BERNSTEIN), residual + start, QUAD, residual + start, QUAD);

@@ -51,7 +51,9 @@ template <class From> INLINE void find_pressures(const Cells& cells, From fields
 
 // The flow need not be projected again: it is what the cell's own last wave holds besides p.
 INLINE void find_lifts(const Cells& cells, Values arriving, Values sent, Values pressures, Values lifts) {
-  const auto jump_at = [&](int face, int k) { return cells.jump(face, arriving[k], pressures[k], sent[k] - pressures[k]); };
+  const auto jump_at = [&](int face, int k) {
+    return cells.jump(face, arriving[k], pressures[k], sent[k] - pressures[k]);
+  };
   for_constant<2>([&](auto group) {
     typedef FaceGroup<AT(group)> Group;
     const real* weights = FACE_WEIGHTS + AT(group) * QUAD;

@@ -78,7 +78,7 @@ template <class Read> INLINE void project_on_triangle(const real* table, Read in
 }
 
 // Finishes the sums over a plane's points of a value times each mode, once its rows have been summed.
-INLINE void columns_to_modes(const Value* half, Values out) {
+template <class From> INLINE void columns_to_modes(From half, Values out) {
   for_constant<n>([&](auto i) {
     constexpr int count = ROW_DEGREE<N, SHRINKS_B, AT(i)> + 1;
     Value column[count];
@@ -94,7 +94,7 @@ template <int I, int COUNT> INLINE void load_column(Values modes, Value* column)
 }
 
 // Evaluates a plane's modes along b, which leaves rows of Legendre modes.
-INLINE void modes_to_columns(Values modes, Value* half) {
+template <class To> INLINE void modes_to_columns(Values modes, To half) {
   for_constant<n>([&](auto i) {
     constexpr int count = ROW_DEGREE<N, SHRINKS_B, AT(i)> + 1;
     Value column[count];

@@ -17,7 +17,7 @@ _SIDES_AROUND = 4  # the cube's sides that lie along c
 def scratch(cell: ReferenceCell) -> int:
     n = cell.order + 1
     lifts, grid = cell.face_count * 2 * n**2, _FIELDS * n**3
-    return 3 * cell.trace_size + lifts + grid + max(grid, cell.face_count * 3 * n**2)
+    return 2 * cell.trace_size + lifts + grid + max(grid, cell.face_count * 3 * n**2)
 
 
 def tables(cell: ReferenceCell) -> list[str]:
