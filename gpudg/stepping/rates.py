@@ -17,6 +17,9 @@ from gpudg.support.arrays import Array, chunks
 # A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
 _TRACE_DIMENSION = {TET: (3, 3), HEX: (1, 1), PRISM: (1, 2), PYRAMID: (2, 3)}
 _WALL_COUPLING = 1.25
+# A curved tet is stiffer than any one of its points says, the more so the more its faces' areas vary. This power of
+# that spread is set by trial, on random curved meshes; the other shapes' bounds have enough to spare.
+_SPREAD_POWER = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,13 @@ def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -
         grid = gauss_points(shape, order)[0].reshape(n, n, n, 3)
         tangents = geometry.tangents(shape, grid[::order, ::order, ::order].reshape(-1, 3))
     normals = np.array([n * (order + _TRACE_DIMENSION[shape][face.is_quad]) * face.normal for face in faces])
-    return normals @ cofactors(tangents) / np.abs(determinants(tangents))[..., None, None]
+    areas = normals @ cofactors(tangents)
+    vectors = areas / np.abs(determinants(tangents))[..., None, None]
+    if mapping is Mapping.CURVED and shape == TET:
+        sizes = np.linalg.norm(areas, axis=-1)
+        spreads = (sizes.max(axis=1) / sizes.min(axis=1)).max(axis=1)
+        vectors *= spreads[:, None, None, None] ** _SPREAD_POWER
+    return vectors
 
 
 def face_measures(vectors: Array) -> Array:

@@ -1,5 +1,7 @@
 """Waves on curved cells, against closed forms and invariants."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from helpers import STANDING_WAVE, case, curved_file, model_of, relative_error, solve
@@ -10,6 +12,7 @@ from gpudg.discrete.kinds import Mapping
 from gpudg.stepping.operator import Operator
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, polynomial
 from gpudg.stepping.rates import cell_rates
+from gpudg.stepping.spectrum import ritz_values
 from scripts.cubes import graded, shell, wavy
 from scripts.validation import BALL_MODE, BALL_WAVENUMBER, mode_frequency
 
@@ -160,3 +163,20 @@ def test_a_point_source_is_reciprocal():
         for source, receiver in (ends, ends[::-1])
     )
     assert relative_error(*(solve(data).receivers["a"].pressure for data in cases)) < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [2, 4])
+def test_the_bound_holds_on_random_curved_tets(order):
+    generator, stability, margins = np.random.default_rng(1), polynomial(GLOBAL_DEGREE), []
+    for trial in range(30):
+        waves, phases = generator.normal(size=(3, 3)) * generator.uniform(1, 4), generator.uniform(0, 6, 3)
+        size, geometry = generator.uniform(0.15, 0.9) / np.linalg.norm(waves, 2), int(generator.integers(2, 5))
+        mesh = curved_file("tet", (2, 1, 1), geometry, lambda p: p + size * np.sin(p @ waves + phases))  # noqa: B023
+        with suppress(gpudg.InputError):  # some are turned inside out
+            model = model_of(case(mesh, 1, order, boundaries={"default": "soft" if trial % 2 else "rigid"}))
+            operator = Operator(model, 1 / cell_rates(model).total.max())
+            modes = ritz_values(operator, operator.size, 40)
+            margins.append(stability.stable_steps(modes[np.abs(modes) > 0.3 * np.abs(modes).max()]).min())
+    assert len(margins) > 15
+    assert min(margins) > stability.reach
