@@ -31,8 +31,9 @@ from scripts.operation_count import operations_per_cell
 GPUS = {"A100": (2.039e12, 9.7e12), "H100": (3.35e12, 34e12)}
 
 
-def single_precision_error(shape: str, order: int, steps: int = 2000) -> float:
-    """How far single precision strays from double, for a smooth field and a point source, on every mapping."""
+def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
+    """How far single precision strays from double, for a smooth field and a point source, on affine and warped
+    cells, or else on curved ones."""
     from gpudg.acoustics import precision
 
     limits, errors = dict(precision.HIGHEST_SINGLE_ORDER), []
@@ -44,7 +45,8 @@ def single_precision_error(shape: str, order: int, steps: int = 2000) -> float:
     try:
         precision.HIGHEST_SINGLE_ORDER.update(dict.fromkeys(limits, order))
         cells = 2 if shape in ("hex", "prism") else (2, 1, 1)
-        meshes = cube(shape, cells), cube(shape, cells, 0.2), with_order(cube(shape, cells), 2, wavy(0.05))
+        straight = [cube(shape, cells), cube(shape, cells, 0.2)]
+        meshes = [with_order(straight[0], 2, wavy(0.05))] if curved else straight
         for elements, start in product(meshes, starts):
             with tempfile.TemporaryDirectory() as scratch:
                 mesh = write_msh(Path(scratch, "a.msh"), elements)

@@ -118,11 +118,13 @@ def _with_a_wavy_top(points):
 
 
 def takes_its_turn(kind, order, precision):
-    """Curved kernels are slow to compile, and all four share one text. So at the highest orders, and in single
+    """Curved kernels are slow to compile, and all four share one text. So above order 3, and in single
     precision, the shapes take turns, unless GPUDG_ALL_KERNELS is set."""
     if kind is None or kind.mapping is not Mapping.CURVED or os.environ.get("GPUDG_ALL_KERNELS"):
         return True
-    return (precision == "double" and order <= 4) or kind.shape == (order + (precision == "single")) % 4
+    if precision == "single":
+        return kind.shape == (order + 1) % 4 and order <= 5
+    return order <= 3 or kind.shape == order % 4
 
 
 def relative_error(found, wanted):

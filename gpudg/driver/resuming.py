@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from gpudg.acoustics.fingerprint import CURVED_KEY
 from gpudg.driver.outputs import Outputs
 from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
@@ -65,6 +66,8 @@ def _refuse_changes(solver: Solver, record: Record, now: float, path: Path) -> N
         before = record.fingerprint.get(name, value)
         if before != value:
             changed.append(name if len(before) > _LONGEST_PLAIN_VALUE else f"{name} (from {before} to {value})")
+    if "mesh" in changed:  # whether it is curved follows from that
+        changed = [name for name in changed if not name.startswith(CURVED_KEY)]
     if changed:
         raise InputError(
             f"{path}: cannot resume, because these have changed since the checkpoint: {', '.join(changed)}. "

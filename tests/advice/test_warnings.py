@@ -121,7 +121,8 @@ def test_the_examples_draw_no_warning(path):
 @pytest.mark.parametrize("mesh", [*sorted((ROOT / "meshes").glob("*.msh")), DATA / "control_v22.msh"], ids=str)
 def test_what_init_writes_draws_no_warning(mesh):
     assert main(["init", str(mesh)]) == 0
-    assert warnings_of("case.yaml") == []
+    # The pond's round side is rigid in what `init` writes, so there its facets do matter.
+    assert ["facets" in warning for warning in warnings_of("case.yaml")] == [True] * (mesh.stem == "pond")
 
 
 @pytest.mark.parametrize(("shape", "order"), [("tet", 3), ("hex", 4), ("prism", 5), ("pyramid", 3)])

@@ -112,6 +112,8 @@ def test_unlike_processors_do_not_share_kernels(monkeypatch):
 def test_single_precision_is_sound_up_to_its_limit_and_refused_beyond(shape):
     limit = HIGHEST_SINGLE_ORDER[shape]
     assert single_precision_error(shape, limit, steps=500) < 3e-4
+    if shape == "hex" or os.environ.get("GPUDG_ALL_KERNELS"):  # the worst conditioned
+        assert single_precision_error(shape, limit, steps=500, curved=True) < 3e-4
     if limit < 8:
         message = refusal(gpudg.Simulation, case(box(shape), 1, limit + 1, precision="single"))
         assert f"sound up to order {limit} on {shape} cells" in message

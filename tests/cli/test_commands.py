@@ -32,8 +32,8 @@ def test_init_writes_a_case_that_runs(mesh):
 def test_mesh(capsys):
     assert main(["mesh", str(DATA / "control_v22.msh"), "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
-    assert set(facts) == {"cells", "volume", "groups", "warnings"}
-    assert {"dim": 2, "tag": 11, "name": "floor", "cells": 3} in facts["groups"]
+    assert set(facts) == {"cells", "volume", "straight_volume", "groups", "warnings"}
+    assert {"dim": 2, "tag": 11, "name": "floor", "cells": 3, "area": pytest.approx(2)} in facts["groups"]
     assert main(["mesh", str(DATA / "control_v22.msh")]) == 0
     assert "surface 'floor' (11): 3 faces" in capsys.readouterr().out
 

@@ -154,8 +154,8 @@ def test_an_error_ends_all_ranks_with_one_message(change, status, wanted):
 
 def test_an_unexpected_exception_on_one_rank_ends_them_all():
     Path("faulty.py").write_text(
-        "import os, sys, gpudg.cli, gpudg.stepping.stepper as s\n"
-        "if os.environ['PMI_RANK'] == '1':\n    s.Stepper.advance = None\nsys.exit(gpudg.cli.main())\n"
+        "import sys, gpudg.cli, gpudg.cluster.launcher, gpudg.stepping.stepper as s\n"
+        "if gpudg.cluster.launcher.launcher_rank() == 1:\n    s.Stepper.advance = None\nsys.exit(gpudg.cli.main())\n"
     )
     done = subprocess.run(
         command("run", save(everything(order=1)), ranks=2, module="faulty"),

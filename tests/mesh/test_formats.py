@@ -12,6 +12,7 @@ from scipy.io import netcdf_file
 
 import gpudg
 from gpudg.bernstein import Hexahedron, Prism, Pyramid
+from gpudg.bernstein.shapes import PRISM, PYRAMID
 from gpudg.mesh.formats import read_elements, read_mesh
 
 CELLS = {"tet": 46, "hex": 1, "prism": 2, "pyramid": 1}
@@ -35,7 +36,7 @@ def test_outside_meshes(shared):
         mesh = read_mesh(shared / name)
         facts = mesh.describe()
         assert facts["cells"] == wanted["cells"], name
-        assert facts["volume"] == pytest.approx(wanted["volume"], rel=1e-10), name
+        assert facts["straight_volume"] == pytest.approx(wanted["volume"], rel=1e-10), name
         keys = ("dim", "name", "cells") + (() if name.endswith((".med", ".inp")) else ("tag",))  # these have no numbers
         found, right = (sorted([g[key] for key in keys] for g in f["groups"]) for f in (facts, wanted))
         assert found == right, name
@@ -182,7 +183,13 @@ def test_quadratic_cells_that_meshio_lacks(vtk_type, xdmf_type, edges):
         "</Topology></Grid></Domain></Xdmf>"
     )
     for name in ("a.vtk", "a.xdmf"):
-        facts = read_mesh(Path(name)).describe()
+        middle = (
+            read_mesh(Path(name))
+            .geometry(slice(None))
+            .map(PYRAMID if vtk_type == 27 else PRISM, points[-1:] + [0.05, 0, 0])
+        )
+        np.testing.assert_allclose(middle[0], points[-1:], atol=1e-14)
+        facts = read_mesh(Path(name), curved=False).describe()
         assert facts["volume"] == pytest.approx(cell.mass_matrix().sum())
         assert "no volume or surface groups" in facts["warnings"][0]
         assert "up to 0.05 " in facts["warnings"][1]
