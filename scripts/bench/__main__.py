@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import formats, rates, release, runs
+from scripts.bench import curved, formats, rates, release, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -20,6 +20,8 @@ SECTIONS = {
         rates.rates,
         rates.peer,
         runs.accuracy,
+        curved.curved,
+        curved.ball,
         runs.local,
         runs.features,
         runs.memory,
@@ -50,7 +52,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         bench = Bench(options.backend, options.threads, options.orders, Path(scratch), options.plot)
         for name in options.sections or SECTIONS:
-            if name in ("peer", "accuracy") and not importlib.util.find_spec("ngsolve"):
+            if name in ("peer", "accuracy", "ball") and not importlib.util.find_spec("ngsolve"):
                 print(f"{name}: skipped, since NGSolve is missing. {install_hint('benchmark')}", file=sys.stderr)
                 continue
             try:

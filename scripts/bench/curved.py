@@ -1,12 +1,16 @@
 """What curved cells cost, and what they gain."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import gpudg
+from gpudg.mesh.box import box_elements
+from gpudg.mesh.elements import Elements
 from gpudg.mesh.raise_order import with_order
+from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.passes import UNIT_FLUID, cells_a_side, cube_case, step_seconds
 from scripts.cubes import cube, wavy, write_msh
@@ -15,8 +19,7 @@ from scripts.validation import BALL_MODE, BALL_WAVENUMBER, mode_frequency
 _ORDER, _UNKNOWNS = 4, 3e6
 _WANTED_ERROR = 1e-3
 _PERIODS = 3
-# Each is a cell size, whether the cells are quadratic, and the solution's orders to try.
-_BALLS = ((0.8, True, (3, 4)), (0.5, True, (2, 3)), (0.1, False, (1, 2)), (0.075, False, (1,)), (0.06, False, (1,)))
+_CORE = 0.5  # of the cube that is mapped to a ball of hexes
 
 
 def curved(bench: Bench) -> None:
@@ -33,18 +36,27 @@ def curved(bench: Bench) -> None:
 
 
 def ball(bench: Bench) -> None:
-    rows, best = [], {True: np.inf, False: np.inf}
-    for size, is_curved, orders in _BALLS:
-        mesh = _ball_file(bench.scratch, size, is_curved)
+    """Each side gets the meshes and orders that suit it best, in tets and in hexes."""
+    candidates = [
+        ("curved", partial(_tet_ball, 0.4, quadratic=True), (2, 3)),
+        ("curved", partial(_hex_ball, 1, 1, geometry=6), (4, 5)),
+        ("curved", partial(_hex_ball, 2, 1, geometry=4), (3, 4)),
+        *(("straight", partial(_tet_ball, size, quadratic=False), (1,)) for size in (0.1, 0.075)),
+        ("straight", partial(_hex_ball, 20, 5, geometry=1), (1,)),
+    ]
+    rows, best = [], {"curved": np.inf, "straight": np.inf}
+    for kind, write, orders in candidates:
+        mesh = write(bench.scratch / "ball.msh")
         for order in orders:
-            results = _ring(bench, mesh, order)
-            error = abs(mode_frequency(results.receivers["centre"], BALL_WAVENUMBER) / BALL_WAVENUMBER - 1)
-            seconds, cells = results.summary["seconds"]["stepping"], results.summary["cells"]["tet"]
+            runs = [_ring(bench, mesh, order) for _ in range(3)]
+            error = abs(mode_frequency(runs[-1].receivers["centre"], BALL_WAVENUMBER) / BALL_WAVENUMBER - 1)
+            seconds = min(run.summary["seconds"]["stepping"] for run in runs)
             if error < _WANTED_ERROR:
-                best[is_curved] = min(best[is_curved], seconds)
-            rows.append(["curved" if is_curved else "straight", f"{cells:,}", str(order), f"{error:.1e}", f"{seconds:.3g}"])
-    print(table(["Cells", "Tets", "Order", "Error in frequency", "Seconds"], rows))
-    bench.figure("Time to a ball's frequency within 1e-3, straight over curved", best[False] / best[True])
+                best[kind] = min(best[kind], seconds)
+            cells = ", ".join(f"{count:,} {kind} {name}" for name, count in runs[0].summary["cells"].items() if count)
+            rows.append([cells, str(order), f"{error:.1e}", f"{seconds:.3f}"])
+    print(table(["Cells", "Order", "Error in frequency", "Seconds"], rows))
+    bench.figure("Time to a ball's frequency within 1e-3, straight over curved", best["straight"] / best["curved"])
 
 
 def _ring(bench: Bench, mesh: Path, order: int) -> gpudg.Results:
@@ -61,14 +73,37 @@ def _ring(bench: Bench, mesh: Path, order: int) -> gpudg.Results:
     return gpudg.run(case, overwrite=True)
 
 
-def _ball_file(scratch: Path, size: float, is_curved: bool) -> Path:
-    """By Netgen. A straight mesh is fine only at its surface, where the facets are."""
+def _tet_ball(size: float, path: Path, quadratic: bool) -> Path:
+    """By Netgen. It is fine only at its surface, where any facets are."""
     from netgen import occ
 
     sphere = occ.Sphere(occ.Pnt(0, 0, 0), 1)
     sphere.faces.maxh = size
     mesh = occ.OCCGeometry(sphere).GenerateMesh(maxh=max(size, 0.3), curvaturesafety=0.5, grading=0.5)
-    if is_curved:
+    if quadratic:
         mesh.SecondOrder()
-    mesh.Export(str(scratch / "ball.msh"), "Gmsh2 Format")
-    return scratch / "ball.msh"
+    mesh.Export(str(path), "Gmsh2 Format")
+    return path
+
+
+def _hex_ball(side: int, layers: int, path: Path, geometry: int) -> Path:
+    """A cube of `side` cells each way, with `layers` more on each of its faces."""
+    box = box_elements((1, 1, 1), (side,) * 3, "hex")
+    core = 2 * box.points - 1
+    quads = np.concatenate([block.nodes for block in box.blocks if block.dim == 2])
+    elements = Elements("ball", np.concatenate([size * core for size in np.linspace(_CORE, 1, layers + 1)]))
+    hexes = [block.nodes for block in box.blocks if block.dim == 3]
+    hexes += [np.hstack([quads, quads + len(core)]) + layer * len(core) for layer in range(layers)]
+    elements.join(3, 1, elements.add("hex", 1 + np.concatenate(hexes)).places)
+    elements.node_numbers = 1 + np.arange(len(elements.points))
+    if geometry == 1:
+        return write_msh(path, replace(elements, points=_cube_to_ball(elements.points)))
+    return write_msh(path, with_order(elements, geometry, _cube_to_ball))
+
+
+def _cube_to_ball(points: Array) -> Array:
+    depths = np.maximum(np.abs(points).max(axis=1, keepdims=True), _CORE)
+    on_the_core = points * _CORE / depths
+    on_the_sphere = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), _CORE)
+    outwards = (depths - _CORE) / (1 - _CORE)
+    return 0.7 * (1 - outwards) * on_the_core + outwards * on_the_sphere
