@@ -16,6 +16,7 @@ from gpudg.advice.near_field import MEASURED_SHARES
 from gpudg.backends.nvrtc import compile_for
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
+from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.layout import side_sizes
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.raise_order import with_order
@@ -109,7 +110,7 @@ def near_source() -> None:
 def gpu() -> None:
     """Two tables: what each kernel takes of a GPU, and the model of its rate."""
     resources, limits = [], []
-    for kind in CELL_KINDS:
+    for kind in (kind for kind in CELL_KINDS if kind.mapping is not Mapping.CURVED):
         for kernel in (kernel for kernel in all_kernels((2, 4, 6, 8)) if kernel.kind == kind):
             built = compile_for(kernel, np.float64, "sm_80")
             used = (built.lanes, built.registers, built.spill_bytes, round(built.shared_bytes / 1024))

@@ -101,6 +101,7 @@ def test_a_missing_extra_says_how_to_get_it(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_the_examples_start(path):
     end = gpudg.load_case(path).time.end
     summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1"]).summary

@@ -101,6 +101,7 @@ def test_the_inside_of_a_pulsating_ball(shared):
 
 
 @pytest.mark.parametrize(("order", "geometry", "complete"), [(1, 5, True), (2, 8, True), (3, 3, False), (4, 2, True)])
+@pytest.mark.slow
 def test_a_constant_state_stays_constant(order, geometry, complete):
     """Whatever the order of the geometry. Soft walls let a uniform flow through."""
     mesh = curved_file("hybrid", 2, geometry, lambda points: shell(wavy(0.08)(points)), complete=complete)

@@ -23,6 +23,7 @@ def random_case(seed):
     return mesh, vtk_grid(mesh, generator, tag_type=tag_type), "name" if tag_type == "string" else "tag"
 
 
+@pytest.mark.slow
 def test_every_option_of_the_xml_writer():
     modes = [(ASCII, True), (BINARY, True), (APPENDED, True), (APPENDED, False)]
     for seed, (mode, compressor, order, header, ids) in enumerate(product(modes, range(4), (0, 1), (32, 64), (32, 64))):
