@@ -218,7 +218,7 @@ def test_an_exodus_block_and_side_set_of_one_number():
         ("a.stl", b"\0" * 84, "STL"),
         ("a.geo", b"Box(1) = {0, 0, 0, 1, 1, 1};", "gmsh -3"),
         ("a.su2", b"NDIME= 2\n", "2D"),
-        ("a.msh.gz", gzip.compress(b"$MeshFormat" * 99)[:30], "gzip"),
+        ("a.msh.gz", gzip.compress(b"$MeshFormat" * 99, mtime=0)[:30], "gzip"),
         ("a.msh", b"hello", "no mesh format that gpudg knows"),
     ],
 )
