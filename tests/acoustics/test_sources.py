@@ -15,11 +15,13 @@ from scripts import validation
     ("source", "tolerance"),
     [((0.27, 0.36, 0.22), 0.01), ((1 / 3, 0.5, 1 / 3), 0.04), ((0, 0.36, 0.22), 0.04), ((0.5, 0.5, 0), 0.04)],
 )
+@pytest.mark.slow
 def test_against_image_sources(source, tolerance):
     assert relative_error(*validation.source_in_a_cube(source)[1:]) < tolerance
 
 
 @pytest.mark.parametrize("other", [(0.8, 0.7, 0.2), (0.5, 0.3, 0.8), (0.9, 0.2, 1.0)])
+@pytest.mark.slow
 def test_reciprocity_across_two_materials(other):
     mesh = cube_file("hybrid", 4, warp=0.2, scramble=True)
     materials = {"left": {"density": 1, "speed": 1}, "right": {"density": 5, "speed": 2}}

@@ -102,6 +102,7 @@ def test_a_wall_that_adds_energy_is_refused(model):
     ],
 )
 @pytest.mark.parametrize("cells", [2, 7])  # the step comes from the operator, or from the bound
+@pytest.mark.slow
 def test_the_step_respects_a_stiff_wall(model, cells):
     boundaries = {"default": {"type": "reflection", **model}}
     data = case(

@@ -52,6 +52,7 @@ def test_each_fault_draws_one_warning(change, words):
     assert all(word in warning for word in words), warning
 
 
+@pytest.mark.slow
 def test_check_and_run_both_warn_and_the_summary_keeps_it():
     name = save(duct() | {"receivers": {"a": [0.4, 0.1, 0.1]}})
     assert call("check", name).stderr.count("too near") == call("run", name, ranks=2).stderr.count("too near") == 1
@@ -126,6 +127,7 @@ def test_what_init_writes_draws_no_warning(mesh):
 
 
 @pytest.mark.parametrize(("shape", "order"), [("tet", 3), ("hex", 4), ("prism", 5), ("pyramid", 3)])
+@pytest.mark.slow
 def test_beyond_the_safe_distance_the_field_is_right(shape, order):
     """For a source that is not among those that the table was made from."""
     found = near_field(shape, order, (0.7, 0.2, 0.52), MEASURED_SHARES[0])

@@ -74,6 +74,7 @@ def test_an_empty_time_has_its_true_reason(data, reason, caplog):
     assert reason in warning
 
 
+@pytest.mark.slow
 def test_the_picture_and_the_table_agree(monkeypatch):
     solve(room(1))
     rows = table()

@@ -75,6 +75,7 @@ def test_a_moving_wall_is_a_source():
 
 
 @pytest.mark.parametrize(("backend", "precision"), [("numpy", "double"), ("cpu", "single")])
+@pytest.mark.slow
 def test_other_back_ends_with_local_steps_across_a_resume(backend, precision):
     data = duct(0.02, backend=backend, precision=precision, time={"local": True})
     solve(data)

@@ -30,6 +30,7 @@ def test_every_kernel(compiled, order, precision):
 @pytest.mark.parametrize(
     ("local", "precision", "order"), [(False, "double", 3), (True, "double", 2), (True, "single", 1)]
 )
+@pytest.mark.slow
 def test_a_whole_run_with_every_feature(compiled, local, precision, order):
     wanted = solve(everything(0.1, local, order, backend="numpy", output={"directory": "numpy"}))
     found = solve(everything(0.1, local, order, backend=compiled, precision=precision))
@@ -40,6 +41,7 @@ def test_a_whole_run_with_every_feature(compiled, local, precision, order):
     assert found.summary["energy"]["values"] == pytest.approx(wanted.summary["energy"]["values"], rel=tolerance)
 
 
+@pytest.mark.slow
 def test_one_numpy_back_end_serves_many_models():
     backend = open_backend("numpy", np.float64)
     assert [disagreement(backend, tiny_model(order)) for order in (1, 2, 3, 1, 2)] == [0] * 5
@@ -88,6 +90,7 @@ def test_with_no_compiler_auto_falls_to_numpy(monkeypatch, caplog):
     assert '".[compiler]"' in refusal(gpudg.Simulation, case(box(), 0.01))
 
 
+@pytest.mark.slow
 def test_the_cache_survives_races_and_damage(tmp_path):
     from concurrent.futures import ThreadPoolExecutor
 

@@ -123,6 +123,7 @@ def test_the_verdict_is_cached(standin, monkeypatch, tmp_path, caplog):
     assert caplog.text.count("checking the kernels against NumPy") == 1
 
 
+@pytest.mark.slow
 def test_a_device_with_little_shared_memory(standin):
     standin.machine.properties = standin.A100 | {
         "sharedMemPerBlockOptin": 64 << 10,

@@ -56,6 +56,7 @@ def test_check_writes_nothing(capsys):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_exit_statuses_and_streams():
     name = save(case(box(), 1, **STANDING_WAVE))
     done = call("run", name)

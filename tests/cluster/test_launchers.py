@@ -21,6 +21,7 @@ def two_programs(first, second):
     return subprocess.run([launcher, *parts[0], ":", *parts[1]], capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.slow
 def test_ranks_with_different_cases_are_refused_or_run_alone(monkeypatch):
     programs = (".", save(SMALL, "a.yaml")), (".", save(SMALL | {"initial": {"pressure": "2*x"}}, "b.yaml"))
     done = two_programs(*programs)

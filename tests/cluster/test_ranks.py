@@ -128,6 +128,7 @@ def test_killed_ranks_resume_on_another_count():
     assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
 
 
+@pytest.mark.slow
 def test_a_signal_stops_every_rank():
     name = save(everything(1e4, order=1, output={"snapshots": 0}))
     with subprocess.Popen(command("run", name, ranks=2), stderr=subprocess.PIPE, text=True) as process:
@@ -152,6 +153,7 @@ def test_an_error_ends_all_ranks_with_one_message(change, status, wanted):
     )
 
 
+@pytest.mark.slow
 def test_an_unexpected_exception_on_one_rank_ends_them_all():
     Path("faulty.py").write_text(
         "import sys, gpudg.cli, gpudg.cluster.launcher, gpudg.stepping.stepper as s\n"

@@ -37,6 +37,7 @@ def assert_vtk_sees(path, results, numbers):
             np.testing.assert_array_equal(vtk_to_numpy(grid.GetPointData().GetArray(name)), getattr(wanted, name))
 
 
+@pytest.mark.slow
 def test_a_snapshots_cost_does_not_grow(monkeypatch):
     links, link = [], field_index.link_pieces
     monkeypatch.setattr(field_index, "link_pieces", lambda *given: (links.append(len(given[2])), link(*given)))

@@ -110,6 +110,7 @@ def test_resuming_on_another_back_end_to_a_later_end(compiled):
     assert found.summary["energy"]["initial"] == pytest.approx(wanted.summary["energy"]["initial"], rel=1e-14)
 
 
+@pytest.mark.slow
 def test_what_resume_refuses():
     data = everything(0.02, order=1)
     solve(data)

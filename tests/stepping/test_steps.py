@@ -42,6 +42,7 @@ def test_the_bound_holds_on_random_meshes(shape, order):
 
 
 @pytest.mark.parametrize("local", [False, True])
+@pytest.mark.slow
 def test_fourth_order_in_time_with_every_feature(local):
     """Receivers are sampled within steps, so this holds their order too."""
 
