@@ -140,7 +140,7 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Values spare
       if constexpr (!IS_HEX) modes_to_columns(own, half);
       UNROLL for (int j = 0; j < n; ++j) scale_row(half, j);
       columns_to_modes(half, own);
-    } else {  // a plane and its matrices no longer fit in registers
+    } else {  // a plane and its matrices are too large for the registers
       const Values half = spare + field * POINTS + height * QUAD;
       if constexpr (!IS_HEX) modes_to_columns(own, half);
       KEEP_ROLLED for (int j = 0; j < n; ++j) scale_row(half, j);
