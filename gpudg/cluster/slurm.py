@@ -47,6 +47,10 @@ export GPUDG_SUBMISSION="${{1:-$SLURM_CLUSTER_NAME-$SLURM_JOB_ID}}"
 export GPUDG_STOP_FILE="$PWD/.gpudg-$SLURM_JOB_ID.stopped"
 rm -f "$GPUDG_STOP_FILE"
 
+# MPICH names its shared memory by the job and the step, and would open what a killed run of this job left behind.
+# Empty steps give each restart a step number of its own.
+for _ in $(seq "${{SLURM_RESTART_COUNT:-0}}"); do srun --nodes=1 --ntasks=1 true; done
+
 srun --kill-on-bad-exit=1 ${{mpi:+--mpi="$mpi"}} {srun_options}{command} {start} &
 step=$!
 while kill -0 "$step" 2>/dev/null; do wait "$step"; done  # a signal interrupts `wait`

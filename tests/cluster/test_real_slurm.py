@@ -55,7 +55,7 @@ def submitted(data, *flags):
         slurm("scancel", f"--name=gpudg-{name}")
 
 
-def finish_after_requeue(job):
+def restart_at_once(job, until):
     wait_for(lambda: job_shows(job, "Restarts=1"))
     # Slurm holds a requeued job back for two minutes unless told otherwise. Within the same second,
     # the node would still take the new start for the one that it has just revoked.
@@ -63,9 +63,13 @@ def finish_after_requeue(job):
 
     def hurry():
         slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
-        return job_shows(job, "=COMPLETED")
+        return until()
 
     wait_for(hurry)
+
+
+def finish_after_requeue(job):
+    restart_at_once(job, until=lambda: job_shows(job, "=COMPLETED"))
 
 
 def summary():
@@ -85,6 +89,16 @@ def test_a_job_is_signalled_requeues_and_finishes():
     found = gpudg.Results.open("results")
     assert (found.summary["status"], found.summary["ranks"]) == ("finished", 2)
     assert_same_results(found, wanted, 1e-11)
+
+
+def test_a_job_that_is_killed_and_requeued_starts_again():
+    """As after preemption, when MPI has no chance to tidy up."""
+    with submitted(everything(1e5, order=1, cluster=TWO_RANKS), "--overwrite") as job:
+        wait_for(lambda: "back end" in output())
+        slurm("pkill", "-KILL", "-f", f"^{sys.executable} .*{Path.cwd()}/.*yaml")
+        slurm("scontrol", "requeue", job)
+        restart_at_once(job, until=lambda: output().count("back end") == 2)
+    assert "Fatal" not in output()
 
 
 def test_a_job_that_is_requeued_before_it_has_overwritten():
