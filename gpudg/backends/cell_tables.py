@@ -21,10 +21,11 @@ def table_text(kind: CellKind, order: int) -> str:
         n=order + 1,
         NP=cell.size,
         NT=cell.trace_size,
-        FIELDS=kind.fields,
+        STORED_FIELDS=kind.fields,
         FACES=cell.face_count,
         QUADS=sum(face.is_quad for face in cell.faces),
         MAP_SIZE=kind.map_size(order),
+        GEOMETRY_SIZE=kind.geometry_size(order),
         SCRATCH_SIZE=kind.kernel.scratch_size(cell),
     )
     return "\n".join([sizes, *_face_tables(cell), *kind.kernel.tables(cell), ""])

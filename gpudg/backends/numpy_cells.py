@@ -13,6 +13,8 @@ from gpudg.discrete.layout import ORIENTATIONS
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
 
+_FIELDS = 4  # p and v
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _ReferenceFace:
@@ -49,6 +51,13 @@ def _volume_tables(shape: int, order: int) -> tuple[Array, Array]:
 
 
 @cache
+def _grid_tables(shape: int, order: int) -> tuple[Array, Array]:
+    """Coefficients to values at the points, and back."""
+    cell = reference(shape, order)
+    return cell.evaluate(gauss_grid(shape, order)[0]).T, _volume_tables(shape, order)[1] @ cell.to_bernstein.T
+
+
+@cache
 def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
     cell, found = reference(shape, order), []
     for face in cell.faces:
@@ -82,7 +91,8 @@ class CellOperator:
         """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
         shape, map_size = kind.shape, kind.map_size(order)
         self.kind, self.cell = kind, reference(shape, order)
-        cell_maps, damping, couplings = np.split(rows, [map_size, map_size + 1], axis=1)
+        ends = np.cumsum([map_size, 1, self.cell.face_count])
+        cell_maps, damping, couplings, self._stretch = np.split(rows, ends, axis=1)
         geometry = _geometry_of(kind, cell_maps)
 
         def metric(points: Array) -> Array:
@@ -93,6 +103,7 @@ class CellOperator:
         self._mass_inverse = Integrals(kind, order, geometry).mass_inverse()
         self._to_gradient, self._to_moments = _volume_tables(shape, order)
         self._metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
+        self._unit_axes = geometry.edges() / np.linalg.norm(geometry.edges(), axis=2, keepdims=True)
         self._faces = []
         for number, own in enumerate(_reference_faces(shape, order)):
             normal = (own.face.normal @ metric(own.points)).transpose(0, 2, 1)
@@ -108,17 +119,43 @@ class CellOperator:
 
     def rate(self, fields: Array, traces: Array) -> Array:
         """The fields' rate of change. Both are (cells, fields, coefficients)."""
-        gradients = times(fields, self._to_gradient).reshape(len(fields), self.kind.fields, 3, -1)
-        divergence = (self._metric * gradients[:, 1:].transpose(0, 2, 1, 3)).sum(axis=(1, 2))
-        slope = (self._metric * gradients[:, 0, :, None]).sum(axis=1)
-        residual = -times(np.concatenate([divergence[:, None], slope], axis=1), self._to_moments)
+        visible = fields[:, :_FIELDS]
+        rates = np.empty_like(fields)
+        rates[:, :_FIELDS] = -self._derivatives(visible, traces, slice(0, 3)) - self._damping * visible
+        for number in range(self.kind.stretched_axes):
+            self._add_stretch(number, fields, traces, rates)
+        return rates
+
+    def _derivatives(self, fields: Array, traces: Array, axes: slice) -> Array:
+        """The share of div v and grad p that comes from these reference axes, and from the faces across them."""
+        gradients = times(fields, self._to_gradient).reshape(len(fields), _FIELDS, 3, -1)[:, :, axes]
+        metric = self._metric[:, axes]
+        divergence = (metric * gradients[:, 1:].transpose(0, 2, 1, 3)).sum(axis=(1, 2))
+        slope = (metric * gradients[:, 0, :, None]).sum(axis=1)
+        residual = times(np.concatenate([divergence[:, None], slope], axis=1), self._to_moments)
         for faces in self._faces:
-            pressure, flow = faces.pressure_and_flow(fields)
-            jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
-            direction = np.concatenate([faces.area, -faces.normal], axis=1)
-            residual += times(direction * jump[:, None], faces.reference.to_moments)
-        return times(self._mass_inverse(residual), self.cell.to_bernstein.T) - self._damping * fields
+            if faces.reference.face.normal[axes].any():
+                pressure, flow = faces.pressure_and_flow(fields)
+                jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
+                direction = np.concatenate([faces.area, -faces.normal], axis=1)
+                residual -= times(direction * jump[:, None], faces.reference.to_moments)
+        return times(self._mass_inverse(residual), self.cell.to_bernstein.T)
+
+    def _add_stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> None:
+        """For one of a matched layer's axes, as kernels/cells/layer.cuh describes."""
+        axis, own_fields = 3 - self.kind.stretched_axes + number, slice(_FIELDS + 2 * number, _FIELDS + 2 * number + 2)
+        strength, shift = self._stretch[:, number, None, None], self._stretch[:, -1, None, None]
+        direction = self._unit_axes[:, axis, :, None]
+        along = self._derivatives(fields[:, :_FIELDS], traces, slice(axis, axis + 1))
+        derivatives = np.stack([along[:, 0], (direction * along[:, 1:]).sum(axis=1)], axis=1)
+        memory = coefficients = fields[:, own_fields]
+        if self.kind.mapping is Mapping.WARPED:  # its memory is kept as values on the grid
+            to_grid, from_grid = _grid_tables(self.kind.shape, self.cell.order)
+            derivatives, coefficients = times(derivatives, to_grid), times(memory, from_grid)
+        rates[:, own_fields] = derivatives - (strength + shift) * memory
+        rates[:, :1] += strength * coefficients[:, :1]
+        rates[:, 1:_FIELDS] += strength * coefficients[:, 1:] * direction
 
     def outgoing(self, fields: Array) -> Array:
         """p + v.n, as (cells, the values of every face)."""
-        return np.hstack([np.add(*faces.pressure_and_flow(fields)) for faces in self._faces])
+        return np.hstack([np.add(*faces.pressure_and_flow(fields[:, :_FIELDS])) for faces in self._faces])

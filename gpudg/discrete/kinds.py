@@ -36,9 +36,16 @@ class CellKind:
     fields: int
     kernel: CellKernel
     cost: float  # the time for one unknown in one pass, against a tet's
+    stretched_axes: int = 0  # in a matched layer, the last few of r, s and t
 
     def __str__(self) -> str:
-        return f"{self.mapping.value} {SHAPE_NAMES[self.shape]}"
+        layer = f" with {self.stretched_axes} stretched" if self.is_in_layer else ""
+        return f"{self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}"
+
+    @property
+    def is_in_layer(self) -> bool:
+        """Such cells lie outside the user's mesh, and stay out of all that is seen."""
+        return self.stretched_axes > 0
 
     def unknowns(self, order: int) -> int:
         return self.fields * reference(self.shape, order).size
@@ -50,5 +57,6 @@ class CellKind:
         return _MAP_SIZES[self.mapping]
 
     def geometry_size(self, order: int) -> int:
-        """A cell's row in the kernel's `geometry`: its map, its damping, and a number for each face."""
-        return self.map_size(order) + 1 + reference(self.shape).face_count
+        """A cell's row in the kernel's `geometry`: its map, its damping, a number for each face, and any stretch."""
+        stretch_size = self.stretched_axes + 1 if self.is_in_layer else 0
+        return self.map_size(order) + 1 + reference(self.shape).face_count + stretch_size

@@ -1,4 +1,4 @@
-// One pass over affine hexes, prisms or low-order pyramids, by sparse reference matrices.
+// One pass over affine prisms or low-order pyramids, by sparse reference matrices.
 //
 //   1. Read the arriving waves, and find the jump on each face.
 //   2. Take v along grad r, grad s and grad t, so that its divergence is a sum of three reference derivatives.
@@ -43,14 +43,17 @@ KERNEL(affine, CELL_ARGUMENTS) {
         parts[AT(axis)] += weight * (fields + column)[VELOCITY + AT(axis)];
       });
     });
-    Value divergence = parts[0] + parts[1] + parts[2];
     for_constant<FACES>([&](auto face) {
       Value lifted = {};
       for_row<FIRST_LIFT + AT(face)>(i, [&](real weight, Place column) { lifted += weight * (waves + column)[0]; });
-      add_flux<AT(face)>(lifted, normals, divergence, gradient);
+      add_flux<AT(face)>(lifted, normals, parts[FaceInfo<AT(face)>::NORMAL_T != 0 ? 2 : 0], gradient);
     });
-    cells.finish(i, divergence, to_physical(cells, gradient));
-    cells.lookahead.advance(3);
+    if constexpr (AXIS_IS_STRETCHED<2>) {  // a prism, whose last face lies across t
+      const Value length = normals[NORMAL_SIZE * (FACES - 1) + AREA_OVER_VOLUME];
+      stretch<2>(cells, i, length, reciprocal(length), parts[2], gradient[2]);
+    }
+    cells.finish(i, parts[0] + parts[1] + parts[2], to_physical(cells, gradient));
+    cells.lookahead.advance(STORED_FIELDS - 1);
   }
   BARRIER();
   send_waves(cells, waves, normals);

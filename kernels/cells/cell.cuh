@@ -2,7 +2,8 @@
 // The fields are p and v = Z u, and lengths are travel times, so p' = -div v and v' = -grad p.
 //
 // Python defines these ahead of the text: N is the order and n = N + 1; NP is the number of coefficients in a
-// field, and NT of values on all the faces; FIELDS, FACES and QUADS are counts; and a map has MAP_SIZE numbers.
+// field, and NT of values on all the faces; STORED_FIELDS, FACES and QUADS are counts; and MAP_SIZE and GEOMETRY_SIZE
+// are the numbers in a cell's map, and in its whole row of `geometry`.
 
 #define CELL_ARGUMENTS                                                                                       \
   const real *old, real *work, real *state, const real *geometry, const Index *links, const real *traces_in, \
@@ -11,11 +12,11 @@
   int mode, const real *traces_sent
 
 constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;  // values on a face
-constexpr int STATE = FIELDS * NP * LANES;               // numbers in one block's state
-constexpr int PRESSURE = 0, VELOCITY = 1;                // v is three fields
+constexpr int STATE = STORED_FIELDS * NP * LANES;        // numbers in one block's state
+constexpr int PRESSURE = 0, VELOCITY = 1, FIELDS = 4;    // v is three fields; a matched layer stores more
 
 // A cell's row of `geometry` is its map, then its damping, then (1 - reflection) / 2 for each face.
-constexpr int DAMPING = MAP_SIZE, COUPLINGS = DAMPING + 1, GEOMETRY_SIZE = COUPLINGS + FACES;
+constexpr int DAMPING = MAP_SIZE, COUPLINGS = DAMPING + 1;
 
 #define THIS_BLOCK                                                                                  \
   Cells {                                                                                           \

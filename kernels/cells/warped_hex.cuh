@@ -29,6 +29,27 @@ INLINE void line_end(const Cells& cells, Vec normal, Values at, int stride, Valu
   flux = along - square * shrink * jump;
 }
 
+// A line along t in a matched layer, where the cell is a straight extrusion, so the metric is the same all along it.
+// The layer's memory is kept as values on the grid.
+INLINE void finish_stretched(const Cells& cells, const Common& common, Vec metric, int line,
+                             const Value (&flux)[LINE_AND_ENDS], Value near_jump, Value far_jump, Values pressure,
+                             Values residual) {
+  const Vec tangent = common.monomial(C);
+  const Value scale = reciprocal(dot(tangent, metric)), square = dot(tangent, tangent), length = inverse_root(square);
+  Value slopes[n];
+  sweep<n, n>(DERIVATIVE, pressure, QUAD, slopes, 1);
+  UNROLL for (int i = 0; i < n; ++i) {
+    const real* row = WEAK_DERIVATIVE + i * LINE_AND_ENDS;
+    Value divergence = {}, slope = slopes[i] + row[NEAR_END] * near_jump + row[FAR_END] * far_jump;
+    UNROLL for (int k = 0; k < LINE_AND_ENDS; ++k) divergence += row[k] * flux[k];
+    divergence *= scale;
+    stretch<2>(cells, line + i * QUAD, length, square * length, divergence, slope);
+    const Values point = residual + i * QUAD;
+    point[PRESSURE] = scale * point[PRESSURE] + divergence;
+    store_vec(point + VELOCITY * NP, NP, scale * (velocity_of(point, NP) + slope * metric));
+  }
+}
+
 // Adds one axis's share of J div v, in weak form, and of J grad p. The last axis divides by J.
 template <int AXIS> INLINE void differentiate(Cells& cells, const Common& common, Values grid, Values residual) {
   constexpr int stride = AXIS == 0 ? 1 : AXIS == 1 ? n : QUAD;
@@ -41,6 +62,10 @@ template <int AXIS> INLINE void differentiate(Cells& cells, const Common& common
     line_end<2 * AXIS>(cells, line.constant, at, stride, common.waves + task, flux[NEAR_END], near_jump);
     line_end<2 * AXIS + 1>(cells, line.at(1), at, stride, common.waves + task, flux[FAR_END], far_jump);
     UNROLL for (int i = 0; i < n; ++i) flux[i] = dot(line.at(GAUSS[i]), velocity_of(at + i * stride, NP));
+    if constexpr (AXIS_IS_STRETCHED<AXIS>) {
+      finish_stretched(cells, common, line.constant, task, flux, near_jump, far_jump, at, residual + start);
+      continue;
+    }
     UNROLL for (int i = 0; i < n; ++i) {
       Value divergence = AXIS ? residual[start + i * stride] : splat(0);
       UNROLL for (int k = 0; k < LINE_AND_ENDS; ++k) divergence += WEAK_DERIVATIVE[i * LINE_AND_ENDS + k] * flux[k];

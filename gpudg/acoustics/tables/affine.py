@@ -1,9 +1,9 @@
-"""For tet.cuh and affine.cuh."""
+"""For tet.cuh, affine.cuh and affine_hex.cuh."""
 
 import numpy as np
 
 from gpudg.backends.c_text import c_integers, c_sparse, c_structs, c_table, packed_rows
-from gpudg.bernstein import simplex
+from gpudg.bernstein import interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.support.arrays import Array, offsets
 
@@ -13,6 +13,17 @@ _NORMAL_SIZE = 4  # as in flat_faces.cuh
 
 def sparse_scratch(cell: ReferenceCell) -> int:
     return cell.trace_size + _NORMAL_SIZE * cell.face_count + _FIELDS * cell.size
+
+
+def hex_scratch(cell: ReferenceCell) -> int:
+    lengths = 6
+    return cell.trace_size + lengths + 3 * cell.size
+
+
+def hex_tables(cell: ReferenceCell) -> list[str]:
+    """The lift from the near end of a line, in closed form."""
+    n = cell.order + 1
+    return [c_table("END_LIFT", n * (-1.0) ** np.arange(n) * interval.binomials(n)[1:], space="CONSTANTS")]
 
 
 def tet_scratch(cell: ReferenceCell) -> int:
