@@ -62,6 +62,19 @@ def refuse_mismatched_faces(mesh: Mesh) -> None:
         )
 
 
+def are_bent(mesh: Mesh, faces: Array) -> Array:
+    """Whether each face leaves the map of its corners."""
+    bent = np.zeros(len(faces), bool)
+    if not mesh.curves:
+        return bent
+    is_quad = FACE_CORNERS[mesh.shapes[cell_of(faces)], side_of(faces)] == 4
+    for rows in groups_by([is_quad], within=faces):
+        size = face_permutations(mesh.curves.order, bool(is_quad[rows[0]])).shape[1]
+        bends = np.abs(_face_bends(mesh, faces[rows], size)).max(axis=(1, 2))
+        bent[rows] = bends > _MOST_MISMATCH * mesh.straight(cell_of(faces[rows])).sizes()
+    return bent
+
+
 def are_bent_apart(mesh: Mesh, faces: Array, others: Array, orientations: Array) -> Array:
     """Whether each face bends otherwise than the other, which it meets with that orientation."""
     apart = np.zeros(len(faces), bool)
