@@ -20,6 +20,13 @@ from gpudg.support.arrays import Array
 _PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0}
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OpenEntry:
+    name: str
+    faces: Array
+    thickness: float | None
+
+
 @dataclass
 class Boundaries:
     """The arrays have one entry a face."""
@@ -31,6 +38,8 @@ class Boundaries:
     walls: list[Wall] = field(default_factory=list)
     wall_keys: list[str] = field(default_factory=list)  # where the case gave each wall
     signals: dict[str, Signal] = field(default_factory=dict)  # by the key that gave them
+    open: list[OpenEntry] = field(default_factory=list)  # they absorb, until the layer is added
+    periodic: list[tuple[Array, Array]] = field(default_factory=list)  # the two surfaces of each pair
     fits: dict[str, Fit] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -49,9 +58,7 @@ def assign_boundaries(
     entries = case.boundaries or {"default": schema.PlainWall(type="rigid")}
     assignment = Assignment(mesh, "boundaries", entries, problems)
     _claim_faces(assignment, result)
-    inner = np.flatnonzero(result.neighbours >= 0)
-    here, there = impedance[cell_of(inner)], impedance[cell_of(result.neighbours[inner])]
-    result.reflection[inner] = (there - here) / (there + here)
+    transmit(result.neighbours, impedance, result.reflection)
 
     walled = np.flatnonzero((assignment.entry != UNASSIGNED) & (result.neighbours == OUTER))
     for number, (name, entry) in enumerate(entries.items()):
@@ -65,15 +72,29 @@ def assign_boundaries(
             elif isinstance(entry, schema.ReflectionWall):
                 _place(name, reflection_wall(entry), faces, result)
             elif isinstance(entry, schema.VelocityWall):
-                signal = len(result.signals)
-                result.signals[f"boundaries.{name}"] = make_signal(entry.signal)
-                _place(name, Wall(1.0, signal=signal), faces, result)
+                _place(name, Wall(1.0, signal=_add_signal(name, entry.signal, result)), faces, result)
+            elif isinstance(entry, schema.Port) and entry.signal:
+                _place(name, Wall(0.0, signal=_add_signal(name, entry.signal, result), is_port=True), faces, result)
+            elif isinstance(entry, schema.OpenBoundary) and len(faces):
+                result.open.append(OpenEntry(name=name, faces=faces, thickness=entry.thickness))
             elif isinstance(entry, schema.AbsorptionWall) and len(faces):
                 wall = _fitted(name, entry, float(np.median(resolved[cell_of(faces)])), result)
                 _place(name, wall, faces, result)
         except InputError as error:
             problems.add(("boundaries", name), str(error))
     return result
+
+
+def transmit(neighbours: Array, impedance: Array, reflection: Array) -> None:
+    """Sets the reflection of every face between two cells, from the (cells,) impedances."""
+    inner = np.flatnonzero(neighbours >= 0)
+    here, there = impedance[cell_of(inner)], impedance[cell_of(neighbours[inner])]
+    reflection[inner] = (there - here) / (there + here)
+
+
+def _add_signal(name: str, entry: schema.SignalEntry, result: Boundaries) -> int:
+    result.signals[f"boundaries.{name}"] = make_signal(entry)
+    return len(result.signals) - 1
 
 
 def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
@@ -108,6 +129,7 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
         else:
             result.neighbours[faces], result.neighbours[partners] = partners, faces
             result.orientations[faces], result.orientations[partners] = forth, back
+            result.periodic.append((faces, partners))
     assignment.fill(np.flatnonzero(across == OUTER))
 
 

@@ -1,23 +1,26 @@
 """A case and its mesh become a model. Every problem is found here, before any compiling or writing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from gpudg.acoustics.absorption import Fit
-from gpudg.acoustics.boundaries import assign_boundaries
+from gpudg.acoustics.boundaries import Boundaries, assign_boundaries
 from gpudg.acoustics.fields import formulas
 from gpudg.acoustics.fingerprint import fingerprint
+from gpudg.acoustics.frequency_outputs import FrequencyOutputs, frequency_outputs
 from gpudg.acoustics.kinds import kind_numbers
 from gpudg.acoustics.materials import Materials, assign_materials
 from gpudg.acoustics.model import Model
-from gpudg.acoustics.points import GivenPoint, list_receivers, place_points, positions_of
+from gpudg.acoustics.open_space import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
+from gpudg.acoustics.outside import plane_wave
+from gpudg.acoustics.points import GivenPoint, list_points, place_points, positions_of
 from gpudg.acoustics.precision import check_precision
 from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
-from gpudg.case.problems import Problems
-from gpudg.case.schema import Case, MeshSource
+from gpudg.case.problems import Key, Problems
+from gpudg.case.schema import Case, MeshSource, SignalEntry
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
@@ -43,6 +46,8 @@ class Facts:
     receiver_positions: Array
     signal_samples: dict[str, tuple[Array, Array]]  # times and values of each signal from a file, by its key
     fits: dict[str, Fit]
+    layer: LayerFacts | None
+    frequency_outputs: FrequencyOutputs | None
     warnings: list[str]
     fingerprint: dict[str, str]  # what a resumed run must not change
 
@@ -53,7 +58,8 @@ class Setup:
 
     case: Case
     mesh: Mesh
-    model: Model
+    model: Model  # with any matched layer
+    mesh_model: Model  # the mesh's cells alone, whose open faces absorb
     facts: Facts
     materials: Materials
     signals: dict[str, Signal]  # by their keys in the case, in the model's order
@@ -95,14 +101,11 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     sides = assign_boundaries(case, mesh, materials.density * materials.speed, resolved, problems)
     warnings = [*mesh.warnings, *sides.warnings]
 
-    signals, first_source = sides.signals, len(sides.signals)
-    for number, source in enumerate(case.sources):
-        try:
-            signals[f"sources[{number}]"] = make_signal(source.signal)
-        except InputError as error:
-            problems.add(("sources", number, "signal"), str(error))
+    first_source = len(sides.signals)
+    signals = sides.signals | _other_signals(case, problems)
     geometry = mesh.geometry(slice(None))
-    receivers = list_receivers(case, problems, warnings)
+    receivers = list_points("receivers", case.receivers, problems, warnings)
+    directions = list_points("far_field", case.far_field or {}, problems, warnings)
     given_sources = [
         GivenPoint(key=("sources", number, "position"), position=source.position)
         for number, source in enumerate(case.sources)
@@ -116,7 +119,8 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     for shape, count in enumerate(mesh.counts().values()):
         ids[mesh.shapes == shape] = np.arange(count)
     limit = typical_limit(resolved, mesh.volumes)
-    model = Model(
+    emitted = {key: as_emitted(signal, limit) for key, signal in signals.items()}
+    mesh_model = Model(
         order=case.order,
         ids=ids,
         shapes=mesh.shapes,
@@ -129,30 +133,99 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         group_numbers=_group_numbers(mesh),
         speed=materials.speed,
         damping=materials.own_damping + materials.sponge_damping,
+        stretches=np.zeros((len(mesh), 0)),
         levels=np.zeros(len(mesh), np.int8),
         neighbours=sides.neighbours.reshape(-1, SIDES),
         orientations=sides.orientations.reshape(-1, SIDES),
         reflection=sides.reflection.reshape(-1, SIDES),
         wall_numbers=sides.wall_numbers.reshape(-1, SIDES),
+        envelope=np.zeros((len(mesh), SIDES), np.int8),
         walls=tuple(sides.walls),
-        signals=tuple(as_emitted(signal, limit) for signal in signals.values()),
+        signals=tuple(emitted.values()),
         sources=sources,
         receivers=probes,
     )
+    space, model = _opened(case, mesh, mesh_model, sides, emitted, limit, problems)
+    in_frequency = frequency_outputs(
+        case=case,
+        mesh=mesh,
+        model=mesh_model,
+        space=space,
+        signals=emitted,
+        directions=directions,
+        resolved=limit,
+        problems=problems,
+    )
+    problems.raise_any()
+
     facts = Facts(
         cells=mesh.counts(),
-        unknowns=int(model.cell_unknowns().sum()),
+        unknowns=int(mesh_model.cell_unknowns().sum()),
         resolved_frequency=limit,
         receiver_names=[receiver.name for receiver in receivers],
         receiver_positions=positions_of(receivers),
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
-        warnings=warnings,
-        fingerprint=fingerprint(case, mesh, signals, receivers),
+        layer=layer_facts(model, space) if space else None,
+        frequency_outputs=in_frequency,
+        warnings=warnings + (space.warnings if space else []),
+        fingerprint=fingerprint(case, mesh, signals, receivers, directions),
     )
     return Setup(
-        case=case, mesh=mesh, model=model, facts=facts, materials=materials, signals=signals, wall_keys=sides.wall_keys
+        case=case,
+        mesh=mesh,
+        model=model,
+        mesh_model=mesh_model,
+        facts=facts,
+        materials=materials,
+        signals=signals,
+        wall_keys=sides.wall_keys,
     )
+
+
+def _other_signals(case: Case, problems: Problems) -> dict[str, Signal]:
+    """The sources' and the incident wave's, by their keys."""
+    given: dict[str, tuple[Key, SignalEntry]] = {
+        f"sources[{number}]": (("sources", number, "signal"), source.signal)
+        for number, source in enumerate(case.sources)
+    }
+    if case.incident:
+        given["incident"] = ("incident", "signal"), case.incident.signal
+    signals = {}
+    for name, (key, entry) in given.items():
+        try:
+            signals[name] = make_signal(entry)
+        except InputError as error:
+            problems.add(key, str(error))
+    return signals
+
+
+def _opened(
+    case: Case,
+    mesh: Mesh,
+    model: Model,
+    sides: Boundaries,
+    signals: dict[str, Signal],
+    limit: float,
+    problems: Problems,
+) -> tuple[OpenSpace | None, Model]:
+    """What lies beyond the open boundaries, and the model with its layer and any incident wave."""
+    space, whole = None, model
+    try:
+        if sides.open:
+            key: Key = ("boundaries", sides.open[0].name)
+            space = open_space(
+                mesh, model, sides, max((signal.bandwidth() for signal in signals.values()), default=0) or limit
+            )
+            whole = with_layer(model, space, sides)
+        if case.incident:
+            key = ("incident",)
+            direction = np.array(case.incident.direction)
+            whole = replace(whole, relay=plane_wave(mesh, model, space, direction, signals["incident"], limit))
+    except InputError as error:
+        problems.add(key, str(error))
+        raise problems.error() from None
+    return space, whole
 
 
 def _group_numbers(mesh: Mesh) -> Array:

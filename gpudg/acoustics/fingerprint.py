@@ -15,7 +15,9 @@ CURVED_KEY = "mesh.curved"  # a checkpoint without it was made on straight cells
 _SECTIONS = ("materials", "boundaries", "sponge", "initial", "sources")
 
 
-def fingerprint(case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: list[GivenPoint]) -> dict[str, str]:
+def fingerprint(
+    case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: list[GivenPoint], directions: list[GivenPoint]
+) -> dict[str, str]:
     """Files count by their content, so that a study can be moved and resumed."""
     # Leaving defaults out keeps these the same when a later release adds keys.
     plain = _without_paths(case.model_dump(mode="json", exclude_defaults=True))
@@ -26,7 +28,14 @@ def fingerprint(case: Case, mesh: Mesh, signals: dict[str, Signal], receivers: l
     for signal in signals.values():
         if isinstance(signal, Recording):
             samples += [signal.times, signal.values]
+    # These are there only if the case has them, as none did in the first release.
+    optional = {
+        "incident": plain.get("incident"),
+        "far_field": [[point.name, point.position] for point in directions],
+        "output.frequencies": sorted(set(case.output.frequencies or ())),
+    }
     return {
+        **{name: _digest(value) for name, value in optional.items() if value},
         "mesh": _digest(*mesh_parts),
         CURVED_KEY: str(bool(mesh.curves)).lower(),
         "order": str(case.order),

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudg.acoustics.curved_maps import curved_maps
+from gpudg.acoustics.incident import PlaneWave
 from gpudg.acoustics.kinds import CELL_KINDS, FIELDS
 from gpudg.acoustics.walls import Wall
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.curved import CurvedMetrics, triangle_projection
+from gpudg.discrete.face_points import face_points
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.layout import side_sizes
 from gpudg.discrete.problem import NO_WALL, Problem
-from gpudg.mesh.faces import OUTER, SIDES, cell_of, face_of, side_of, sides_of_shape
+from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
 from gpudg.support.arrays import Array, offsets, padded, ranges
 
@@ -30,6 +32,7 @@ class Model(Problem):
     material_numbers: Array  # the place of the cell's entry among the case's materials, from 0
     group_numbers: Array  # of the mesh's smallest volume group that holds the cell, or 0
     walls: tuple[Wall, ...] = ()
+    relay: PlaneWave | None = None
 
     def labels(self) -> dict[str, Array]:
         return {"material": self.material_numbers, "group": self.group_numbers, **super().labels()}
@@ -45,7 +48,7 @@ class Model(Problem):
         return 0.5 / (self.impedance(cells) * self.speed[cells])
 
     def geometry_rows(self, cells: Array, kind: CellKind, time_unit: float) -> Array:
-        """Each cell's map, its damping, and (1 - reflection) / 2 for each face.
+        """Each cell's map, its damping, (1 - reflection) / 2 for each face, and any stretch.
 
         Lengths are in units of the distance that sound travels in `time_unit`, so the numbers are of
         order one whatever the mesh's units.
@@ -60,7 +63,10 @@ class Model(Problem):
             edges = geometry.edges() / length
             cell_map = cofactors(edges) / determinants(edges)[:, None, None]  # grad r, grad s and grad t
         coupling = (1 - self.reflection[cells][:, sides_of_shape(kind.shape)]) / 2
-        return np.column_stack([cell_map.reshape(len(cells), -1), self.damping[cells] * time_unit, coupling])
+        columns = [cell_map.reshape(len(cells), -1), self.damping[cells] * time_unit, coupling]
+        if kind.is_in_layer:
+            columns.append(self.stretches[cells, 3 - kind.stretched_axes :] * time_unit)
+        return np.column_stack(columns)
 
     def source_patterns(self, entries: Array, kind: CellKind) -> Array:
         sources = self.sources[entries]
@@ -73,11 +79,19 @@ class Model(Problem):
         return {
             "model": wall.coefficients(time_unit),
             "real_count": wall.real_count,
-            "impedance": np.zeros(0) if wall.signal is None else padded(self._wall_impedances(faces), lanes),
+            "impedance": np.zeros(0) if wall.signal is None else padded(self._signal_scales(wall, faces), lanes),
         }
 
-    def wall_gain(self, rates: Array) -> float:
-        return 2 * float(np.sqrt((self.volumes * self.density * rates**2).sum()))
+    def relay_weights(self, faces: Array) -> tuple[Array, Array]:
+        assert self.relay
+        are_quads = bool(FACE_CORNERS[self.shapes[cell_of(faces[0])], side_of(faces[0])] == 4)
+        firsts, weights = self.relay.arriving_waves(face_points(self, faces, are_quads))
+        return firsts, self.envelope.ravel()[faces, None, None] * weights
+
+    def wall_gain(self, number: int | None, rates: Array) -> float:
+        is_pressure = number is None or self.walls[number].is_port
+        velocities = 1 / (self.density * self.speed) if is_pressure else 1
+        return 2 * float(np.sqrt((self.volumes * self.density * (velocities * rates) ** 2).sum()))
 
     def _needs_true_area(self, cells: Array) -> Array:
         """Which of their (cells, sides) are walls that are neither rigid nor soft, and so act by their area."""
@@ -85,16 +99,17 @@ class Model(Problem):
         is_outer &= ~np.isin(face_of(cells[:, None], np.arange(SIDES)), self.cut.faces)
         return is_outer & ((self.wall_numbers[cells] != NO_WALL) | (np.abs(self.reflection[cells]) != 1))
 
-    def _wall_impedances(self, faces: Array) -> Array:
-        """For each value on these faces. A curved triangle's waves carry its stretch, so its motion must too."""
+    def _signal_scales(self, wall: Wall, faces: Array) -> Array:
+        """For each value on these faces. A curved triangle's waves carry its stretch, so its signal must too."""
         cells = cell_of(faces)
         sizes = side_sizes(self.order)[self.shapes[cells], side_of(faces)]
-        impedances, starts = np.repeat(self.impedance(cells), sizes), offsets(sizes)
+        scales = np.repeat(np.ones(len(cells)) if wall.is_port else self.impedance(cells), sizes)
+        starts = offsets(sizes)
         for kind, of_kind in self.by_kind(cells):
             for face in reference(kind.shape).faces:
                 rows = of_kind[side_of(faces[of_kind]) == face.side]
                 if kind.mapping is Mapping.CURVED and not face.is_quad and len(rows):
                     stretches = CurvedMetrics(kind.shape, self.order, self.geometry(cells[rows])).stretches(face)
                     coefficients = stretches @ triangle_projection(kind.shape, self.order, face).T
-                    impedances[ranges(starts[rows], sizes[rows])] *= coefficients.ravel()
-        return impedances
+                    scales[ranges(starts[rows], sizes[rows])] *= coefficients.ravel()
+        return scales

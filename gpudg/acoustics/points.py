@@ -1,13 +1,14 @@
 """Sources and receivers: from the positions in the case to the cells that hold them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpudg.acoustics.receiver_tables import read_positions
 from gpudg.case.problems import Key, Problems
-from gpudg.case.schema import Case
 from gpudg.discrete.problem import Points
 from gpudg.errors import InputError
 from gpudg.mesh.geometry import Geometry
@@ -29,17 +30,19 @@ def positions_of(points: list[GivenPoint]) -> Array:
     return np.array([point.position for point in points], float).reshape(-1, 3)
 
 
-def list_receivers(case: Case, problems: Problems, warnings: list[str]) -> list[GivenPoint]:
+def list_points(section: str, entries: Mapping[str, Any], problems: Problems, warnings: list[str]) -> list[GivenPoint]:
+    """The `receivers` or the directions of the `far_field`, with those in their tables."""
+    noun, letter = ("receivers", "r") if section == "receivers" else ("directions", "d")
     found: dict[str, GivenPoint] = {}
-    for entry_name, entry in case.receivers.items():
-        key = ("receivers", entry_name)
+    for entry_name, entry in entries.items():
+        key = (section, entry_name)
         try:
             if isinstance(entry, str) and entry_name != "file":
                 raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
-            listed = read_positions(Path(entry), warnings) if isinstance(entry, str) else [(entry_name, entry)]
+            listed = read_positions(Path(entry), warnings, letter) if isinstance(entry, str) else [(entry_name, entry)]
             for name, at in listed:
                 if name in found:
-                    raise InputError(f"two receivers are called {name!r}. Rename one.")
+                    raise InputError(f"two {noun} are called {name!r}. Rename one.")
                 found[name] = GivenPoint(key=key, position=at, name=name)
         except InputError as error:
             problems.add(key, str(error))

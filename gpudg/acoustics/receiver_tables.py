@@ -10,7 +10,8 @@ from gpudg.support.text import is_number, read_table
 Position = tuple[float, ...]
 
 
-def read_positions(path: Path, warnings: list[str]) -> list[tuple[str, Position]]:
+def read_positions(path: Path, warnings: list[str], letter: str = "r") -> list[tuple[str, Position]]:
+    """A row with no name is called by the letter and its number."""
     rows = read_table(path)
     labels = [[field.lower().replace("[", "(").split("(")[0].strip() for field in row] for _, row in rows[:20]]
     header = next((n for n, row in enumerate(labels) if {"x", "y", "z"} <= set(row)), None)
@@ -37,7 +38,7 @@ def read_positions(path: Path, warnings: list[str]) -> list[tuple[str, Position]
                 f"{path}, line {line}: {', '.join(row)[:60]!r} is not `x, y, z` or `name, x, y, z` like the first "
                 "row. Write plain numbers; for other columns, add a header row that names x, y and z."
             )
-        positions.append(((row[others[0]] if others else "") or f"r{number}", point))
+        positions.append(((row[others[0]] if others else "") or f"{letter}{number}", point))
     return positions
 
 

@@ -15,13 +15,14 @@ _ROUNDING = 1e-6  # a reflection this far above 1 is rounding in the numbers giv
 class Wall:
     """incoming = R(s) outgoing + 2 Z signal, with R(s) = constant + sum of residue / (s - pole).
 
-    A pole off the real axis brings its conjugate term along.
+    A pole off the real axis brings its conjugate term along. A port's signal is a pressure, so it has no Z.
     """
 
     constant: float
     poles: tuple[complex, ...] = ()
     residues: tuple[complex, ...] = ()
     signal: int | None = None
+    is_port: bool = False
 
     def reflection(self, frequencies: Array) -> Array:
         s = 2j * np.pi * np.asarray(frequencies)

@@ -18,7 +18,7 @@ _SAMPLED_POINTS = 200_000  # a large mesh is judged by a sample of its cells
 
 def survey_initial_field(setup: Setup) -> Array:
     """About how large the initial field is in each cell, in pascals, from its corners and its centre."""
-    mesh, model = setup.mesh, setup.model
+    mesh, model = setup.mesh, setup.mesh_model
     sizes = np.zeros(len(mesh))
     for formula in formulas("initial", setup.case.initial):
         at_corners = np.abs(_finite_values(formula.text, mesh.points))[mesh.corners].max(axis=1)
@@ -33,14 +33,14 @@ def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
     given = [formula for formula in formulas("initial", setup.case.initial) if not formula.is_zero]
     if not given:
         return
-    cells, weights = _sample(setup.model, sizes)
+    cells, weights = _sample(setup.mesh_model, sizes)
     for name, texts in (
         ("pressure", [formula.text for formula in given if formula.field == PRESSURE]),
         ("velocity", [formula.text for formula in given if formula.field != PRESSURE]),
     ):
         if not texts:
             continue
-        errors, norms = _square_errors_and_norms(setup.model, cells, texts)
+        errors, norms = _square_errors_and_norms(setup.mesh_model, cells, texts)
         total = norms @ weights
         if total == 0:
             yield (
@@ -48,7 +48,7 @@ def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
                 "it is not far narrower than the cells."
             )
         elif (error := np.sqrt(errors @ weights / total)) > _MOST_ERROR:
-            worst = setup.model.geometry(cells[[errors.argmax()]]).centres()[0]
+            worst = setup.mesh_model.geometry(cells[[errors.argmax()]]).centres()[0]
             yield (
                 f"initial.{name}: varies too quickly for the mesh, which holds it with an error of {error:.0%}, most "
                 f"of all near {position(worst, 4)}. Make it smoother, refine the mesh or raise the order."

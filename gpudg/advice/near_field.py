@@ -37,7 +37,7 @@ def safe_distances(mesh: Mesh, cells: Array, order: int, wavelengths: Array) -> 
 
 
 def near_source_warnings(setup: Setup) -> Iterator[str]:
-    model, sources = setup.model, setup.model.sources
+    model, sources = setup.mesh_model, setup.mesh_model.sources
     receivers = setup.facts.receiver_positions
     if not len(receivers) or not len(sources):
         return

@@ -35,7 +35,7 @@ def sponge_warnings(setup: Setup) -> Iterator[str]:
 
 
 def soft_wall_warnings(setup: Setup) -> Iterator[str]:
-    model, sources = setup.model, setup.model.sources
+    model, sources = setup.mesh_model, setup.mesh_model.sources
     is_soft = (model.neighbours[sources.cells] == OUTER) & (model.wall_numbers[sources.cells] == NO_WALL)
     is_soft &= model.reflection[sources.cells] < _SOFT
     on_soft_wall = np.zeros(len(sources), bool)
@@ -54,10 +54,12 @@ def soft_wall_warnings(setup: Setup) -> Iterator[str]:
 
 def unreached_warnings(setup: Setup, initial_sizes: Array) -> Iterator[str]:
     """`initial_sizes` is the initial field's size in each cell."""
-    model, receivers = setup.model, setup.model.receivers
+    model, receivers = setup.mesh_model, setup.mesh_model.receivers
     moving_walls = [number for number, wall in enumerate(model.walls) if wall.signal is not None]
     sounding = np.isin(model.wall_numbers, moving_walls).any(axis=1) | (initial_sizes > 1e-12 * initial_sizes.max())
     sounding[model.sources.cells] = True
+    if setup.case.incident:
+        sounding |= setup.model.envelope[: len(model)].any(axis=1)
     if not len(receivers) or not sounding.any():
         return
     pieces = connected_pieces(model.neighbours)

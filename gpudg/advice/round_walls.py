@@ -11,6 +11,6 @@ def round_wall_warnings(setup: Setup) -> list[str]:
     """A face that reflects nothing may have any shape."""
     if not setup.case.mesh.curved or setup.case.mesh.box:
         return []
-    model = setup.model
+    model = setup.mesh_model
     is_clear = (model.reflection == 0) & (model.wall_numbers == NO_WALL)
     return facet_warnings(setup.mesh, np.flatnonzero(is_clear))

@@ -17,7 +17,7 @@ _WORTH_SAYING = 3  # times the work
 
 
 def time_step_warnings(setup: Setup, rates: Rates, plan: Plan, levels: Array) -> Iterator[str]:
-    model = setup.model
+    model, is_in_mesh = setup.model, ~setup.model.is_in_layer()
     ordinary = rates.waves <= _OUTLIER * np.median(rates.waves)
     if (~ordinary).mean() > _FEW:
         ordinary[:] = True
@@ -36,16 +36,21 @@ def time_step_warnings(setup: Setup, rates: Rates, plan: Plan, levels: Array) ->
 
     # Only what comes near the stiffest cell has a share in that cost.
     telling = max(natural_rate, rates.total.max() / _OUTLIER)
-    if (stiff := rates.waves > telling).any():
-        worst = int(rates.waves.argmax())
+    if (rates.total[~is_in_mesh] > max(telling, rates.total[is_in_mesh].max())).any():
+        yield (
+            f"boundaries: the layer outside the open sides, {cost(int(rates.total.argmax()))}. Give it a larger "
+            "`thickness`, or leave that out."
+        )
+    if (stiff := is_in_mesh & (rates.waves > telling)).any():
+        worst = int(rates.waves[is_in_mesh].argmax())
         others = f" {stiff.sum() - 1} more are nearly as bad." if stiff.sum() > 1 else ""
         local = ", or allow `time.local`" if setup.case.time.local is False else ""
         yield (
             f"mesh: the thin or small cell {setup.mesh.numbers[worst]}, {cost(worst)}.{others} "
             f"Mesh that region again without it{local}."
         )
-    if rates.damping.max() > telling:
-        worst = int(rates.damping.argmax())
+    if rates.damping[is_in_mesh].max() > telling:
+        worst = int(rates.damping[is_in_mesh].argmax())
         key = setup.damping_key(worst)
         remedy = "Make the sponge thicker" if key == "sponge" else "Check its unit, which is 1/s"
         yield (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.bernstein.shapes import reference
 from gpudg.discrete.kinds import CellKind
 
 # What a pass does with its result; kernels/helpers/update.cuh has the same numbers.
@@ -26,7 +26,7 @@ class Kernel:
         return self.kind.kernel.scratch_size(reference(self.kind.shape, self.order)) if self.kind else 0
 
     def __str__(self) -> str:
-        return f"{self.name} ({SHAPE_NAMES[self.kind.shape]}, order {self.order})" if self.kind else self.name
+        return f"{self.name} ({self.kind}, order {self.order})" if self.kind else self.name
 
 
 def cell_kernel(kind: CellKind, order: int) -> Kernel:
@@ -34,10 +34,12 @@ def cell_kernel(kind: CellKind, order: int) -> Kernel:
 
 
 WALL = Kernel("wall", includes=("update",))
+RELAY = Kernel("relay")
+FOURIER = Kernel("fourier")
 PROBE = Kernel("probe")
 GATHER = Kernel("gather")
 MIX = Kernel("mix")
 WATCH = Kernel("watch")
 TICK = Kernel("tick")
 ENERGY = Kernel("energy")
-SMALL_KERNELS = (WALL, PROBE, GATHER, MIX, WATCH, TICK, ENERGY)
+SMALL_KERNELS = (WALL, RELAY, PROBE, FOURIER, GATHER, MIX, WATCH, TICK, ENERGY)

@@ -100,6 +100,17 @@ def _wall(count: int, a: Arguments) -> None:
     _update(a, old, rate)
 
 
+def _relay(count: int, a: Arguments) -> None:
+    signals = _drive(a, a.columns[:, None] + np.arange(a.width))
+    a.replies[:count] = a.traces[a.slots] + (a.weights.reshape(count, a.width) * signals).sum(axis=1)
+
+
+def _fourier(count: int, a: Arguments) -> None:
+    values = a.values[a.indices]
+    a.sums += np.outer(values, a.factors).ravel()
+    a.magnitudes[:count] = np.abs(values).reshape(count, a.length).sum(axis=1)
+
+
 def _probe(count: int, a: Arguments) -> None:
     places = a.starts[:, None, None] + a.stride * np.arange(a.fields * a.size).reshape(a.fields, a.size)
     values = (a.values[places] * a.weights.reshape(count, 1, a.size)).sum(axis=2)
@@ -122,4 +133,13 @@ def _tick(count: int, a: Arguments) -> None:
     a.clocks[: a.count] += 1
 
 
-_SMALL_KERNELS = {"wall": _wall, "probe": _probe, "gather": _gather, "mix": _mix, "watch": _watch, "tick": _tick}
+_SMALL_KERNELS = {
+    "wall": _wall,
+    "relay": _relay,
+    "fourier": _fourier,
+    "probe": _probe,
+    "gather": _gather,
+    "mix": _mix,
+    "watch": _watch,
+    "tick": _tick,
+}

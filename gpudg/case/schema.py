@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
 
 from gpudg.bernstein.cell import MAX_ORDER
 from gpudg.case.problems import Problems
@@ -39,6 +39,19 @@ def _typed(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | dict) else value
+
+
+def _not_zero(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(vector):
+        raise ValueError("is zero. Give a vector that points the way, like [1, 0, 0].")
+    return vector
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Direction = Annotated[Point, AfterValidator(_not_zero)]
 
 
 class Box(Section):
@@ -148,13 +161,23 @@ class VelocityWall(Section):
     signal: SignalEntry
 
 
+class Port(Section):
+    type: Literal["port"]
+    signal: SignalEntry | None = None
+
+
+class OpenBoundary(Section):
+    type: Literal["open"]
+    thickness: Positive | None = None
+
+
 class PeriodicWall(Section):
     type: Literal["periodic"]
     partner: Text = Field(alias="with")
 
 
 Boundary = Annotated[
-    PlainWall | ImpedanceWall | ReflectionWall | AbsorptionWall | VelocityWall | PeriodicWall,
+    PlainWall | ImpedanceWall | ReflectionWall | AbsorptionWall | VelocityWall | Port | OpenBoundary | PeriodicWall,
     Field(discriminator="type"),
     BeforeValidator(_typed),
 ]
@@ -176,6 +199,11 @@ class Source(Section):
     signal: SignalEntry
 
 
+class Incident(Section):
+    direction: Direction
+    signal: SignalEntry
+
+
 class Time(Section):
     end: Positive
     cfl: Positive | None = None
@@ -193,6 +221,7 @@ class Output(Section):
     directory: FilePath | None = None
     snapshots: Annotated[int, Field(ge=0, le=100_000), Whole] = 10
     sample_rate: Positive | None = None
+    frequencies: Annotated[list[Positive], Field(max_length=256), BeforeValidator(_one_or_more)] | None = None
     checkpoint_seconds: NonNegative = 600.0
 
 
@@ -231,7 +260,9 @@ class Case(Section):
     sponge: Sponge | None = None
     initial: Fields = Field(default_factory=Fields)
     sources: Annotated[list[Source], BeforeValidator(_listed)] = Field(default_factory=list)
+    incident: Incident | None = None
     receivers: dict[Text, Receiver] = Field(default_factory=dict)
+    far_field: dict[Text, Receiver] | None = None
     time: Time
     exact: Fields | None = None
     output: Output = Field(default_factory=Output)

@@ -68,6 +68,21 @@ class WallBatch:
         return values.reshape(self.blocks, self.state_count, self.lanes).transpose(0, 2, 1)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RelayBatch:
+    """The envelope's faces of one shape on one level. A lane is one value on one face."""
+
+    level: int
+    faces: Array
+    value_count: int
+    lanes: int
+    trace_start: int
+
+    @property
+    def blocks(self) -> int:
+        return blocks_for(self.value_count, self.lanes)
+
+
 def interleave(rows: Array, lanes: int, fill: float | None = None) -> Array:
     """(items, width) as flat [block][width][lane]. Spare lanes get `fill`, or else the last row."""
     return padded(rows, lanes, fill).reshape(-1, lanes, rows.shape[1]).transpose(0, 2, 1).ravel()

@@ -1,7 +1,7 @@
 """Where each cell's coefficients and each face's trace lie in the flat arrays that kernels work on.
 
     state:   | cell batch | cell batch | ... | walls' states |
-    traces:  | zeros | cells' faces | walls' replies | other ranks' faces | replayed from a coarser level |
+    traces:  | zeros | cells' faces | walls' and relays' replies | other ranks' faces | replayed from a coarser level |
 
 A face reads the wave that arrives at it from one slot of the traces, so a cell's kernel need not know
 whether that came from a neighbour, a wall, another rank or another time-step level.
@@ -11,14 +11,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpudg.bernstein.faces import face_permutations
 from gpudg.bernstein.shapes import reference
-from gpudg.discrete.batches import CellBatch, WallBatch, interleave
+from gpudg.discrete.batches import CellBatch, RelayBatch, WallBatch, interleave
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.mesh.faces import FACE_CORNERS, SIDES, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.ordering import morton_keys
-from gpudg.support.arrays import Array, blocks_for, groups_by, offsets, ranges
+from gpudg.support.arrays import Array, blocks_for, find_sorted, groups_by, offsets, ranges
 
 ALIGNMENT = 128  # values; a multiple of every vector width
 ORIENTATIONS = 8  # a link is this times a slot, plus the orientation
@@ -45,7 +46,9 @@ class Layout:
         self._trace_rows = np.zeros(len(problem), np.int64)
         self.cells = self._place_cells(cell_lanes)
         self.cell_state_size = self.state_size
+        self.visible_cells = [batch for batch in self.cells if not batch.kind.is_in_layer]
         self.walls = self._place_walls(wall_lanes)
+        self.relays = self._place_relays(wall_lanes)
 
         # Orders of the cut's faces: each rank's finest level first, so that the levels stepping form one message.
         cut = problem.cut
@@ -90,7 +93,18 @@ class Layout:
         faces = face_of(batch.cells[:, None], sides_of_shape(batch.shape))
         on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
         orientations = np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
-        return interleave(ORIENTATIONS * arrival_slots[faces] + orientations, batch.lanes, _ZEROS_SLOT)
+        links = ORIENTATIONS * arrival_slots[faces] + orientations
+        for relay in self.relays:
+            places, is_relayed = find_sorted(relay.faces, faces)
+            slots = relay.trace_start + offsets(self.face_sizes(relay.faces))
+            links[is_relayed] = ORIENTATIONS * slots[places[is_relayed]]
+        return interleave(links, batch.lanes, _ZEROS_SLOT)
+
+    def arriving_indices(self, faces: Array, arrival_slots: Array) -> Array:
+        """Of the waves that arrive at faces of one shape, in those faces' own order, as (faces, values)."""
+        order = self.problem.order
+        permutations = face_permutations(order, bool(self.face_sizes(faces[:1])[0] == (order + 1) ** 2))
+        return arrival_slots[faces, None] + permutations[self.problem.orientations.ravel()[faces]]
 
     def _place_cells(self, cell_lanes: Callable[[CellKind], int]) -> list[CellBatch]:
         problem = self.problem
@@ -140,6 +154,24 @@ class Layout:
                 trace_start=self.trace_size,
             )
             self.state_size += _aligned(batch.value_count) * batch.state_count
+            self.trace_size += _aligned(batch.value_count)
+            batches.append(batch)
+        return batches
+
+    def _place_relays(self, lanes: int) -> list[RelayBatch]:
+        if self.problem.relay is None:
+            return []
+        faces = np.flatnonzero(self.problem.envelope)
+        levels, sizes = self.problem.levels[cell_of(faces)], self.face_sizes(faces)
+        batches = []
+        for members in groups_by([levels, sizes], within=faces):
+            batch = RelayBatch(
+                level=int(levels[members[0]]),
+                faces=faces[members],
+                value_count=int(sizes[members].sum()),
+                lanes=lanes,
+                trace_start=self.trace_size,
+            )
             self.trace_size += _aligned(batch.value_count)
             batches.append(batch)
         return batches

@@ -21,6 +21,16 @@ class Signal(Protocol):
     def __call__(self, time: Array) -> Array: ...
 
 
+class Relay(Protocol):
+    """A signal that is added to the waves that cross the envelope."""
+
+    def __call__(self, time: Array) -> Array: ...
+
+    @property
+    def delays(self) -> Array:
+        """What is added to each value is a weighted sum of the signal at some of these."""
+
+
 class WallModel(Protocol):
     """A wall that does more than scale the outgoing wave."""
 
@@ -82,6 +92,7 @@ class Problem(ABC):
     volumes: Array
     speed: Array  # of the fastest wave
     damping: Array
+    stretches: Array  # (cells, 4): a matched layer's strength along r, s and t, and its shift; (cells, 0) with none
     levels: Array  # a cell takes 2^level steps for each coarse one
 
     # These are (cells, sides).
@@ -89,9 +100,11 @@ class Problem(ABC):
     orientations: Array
     reflection: Array  # incoming = reflection * outgoing + (1 - reflection) * what arrives
     wall_numbers: Array  # in `walls`, or NO_WALL
+    envelope: Array  # 1 on a face that leads into the layer, -1 on one that leads out of it, and otherwise 0
 
     walls: tuple[WallModel, ...] = ()
     signals: tuple[Signal, ...] = ()
+    relay: Relay | None = None
     sources: Points = field(default_factory=Points)
     receivers: Points = field(default_factory=Points)
     cut: Cut = field(default_factory=Cut)
@@ -117,8 +130,13 @@ class Problem(ABC):
         """The wall kernel's own arguments, for the values on these faces, padded to a multiple of `lanes`."""
 
     @abstractmethod
-    def wall_gain(self, rates: Array) -> float:
-        """How fast a unit signal on these cells' walls can raise the root of twice the energy."""
+    def relay_weights(self, faces: Array) -> tuple[Array, Array]:
+        """For faces of one shape: the first of a run of the relay's delays, as (faces,), and (faces, values, run)."""
+
+    @abstractmethod
+    def wall_gain(self, number: int | None, rates: Array) -> float:
+        """How fast a unit signal on this wall of these cells, or else the relay's, can raise the root of twice the
+        energy."""
 
     def labels(self) -> dict[str, Array]:
         """Whole numbers that tell cells apart in a viewer, each as (cells,)."""
@@ -133,6 +151,14 @@ class Problem(ABC):
     def cell_unknowns(self) -> Array:
         return np.array([kind.unknowns(self.order) for kind in self.KINDS])[self.kind_numbers]
 
+    def is_in_layer(self) -> Array:
+        """As (cells,). Such cells come after all the others."""
+        return np.array([kind.is_in_layer for kind in self.KINDS])[self.kind_numbers]
+
+    def cell_arrays(self) -> dict[str, Array]:
+        every_value = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return {name: value for name, value in every_value.items() if isinstance(value, np.ndarray)}
+
     def by_kind(self, cells: Array | slice = slice(None)) -> Iterator[tuple[CellKind, Array]]:
         """Each kind among these cells, with the positions among them of those that are of it."""
         numbers = self.kind_numbers[cells]
@@ -142,8 +168,7 @@ class Problem(ABC):
     def part(self: _Problem, cells: Array, ranks: Array | None = None) -> _Problem:
         """Some cells, in rising order. Faces to the rest join the cut if each cell's rank is given,
         and otherwise become soft walls, which are at least as stiff as any neighbour."""
-        every_value = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        rows = {name: value[cells] for name, value in every_value.items() if isinstance(value, np.ndarray)}
+        rows = {name: values[cells] for name, values in self.cell_arrays().items()}
 
         across = rows["neighbours"]
         new_numbers, is_kept = find_sorted(cells, cell_of(across))
@@ -152,6 +177,7 @@ class Problem(ABC):
         rows["neighbours"][is_severed] = OUTER
         if ranks is None:
             rows["reflection"][is_severed] = -1
+            rows["envelope"][is_severed] = 0
             cut = Cut()
         else:
             faces, others = np.flatnonzero(is_severed), across[is_severed]

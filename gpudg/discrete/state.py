@@ -41,9 +41,8 @@ class State:
         return self.get(cells, shape) / self.problem.field_scales(cells)[:, :, None]
 
     def energy(self) -> float:
-        return sum(
-            (batch_energy(self.problem, batch, self.values[batch.state_start :]) for batch in self.layout.cells), 0.0
-        )
+        batches = self.layout.visible_cells
+        return sum((batch_energy(self.problem, batch, self.values[batch.state_start :]) for batch in batches), 0.0)
 
     def at(self, hits: Hits) -> Array:
         """The physical fields, as (hits, FIELDS)."""
@@ -57,8 +56,8 @@ class State:
         return found
 
     def pieces(self) -> Iterator[tuple[Array, Integrals]]:
-        """All the cells, in pieces of one kind that are small enough to integrate over at once."""
-        for batch in self.layout.cells:
+        """The mesh's cells, in pieces of one kind that are small enough to integrate over at once."""
+        for batch in self.layout.visible_cells:
             for rows, integrals in _pieces(self.problem, batch):
                 yield batch.cells[rows], integrals
 

@@ -51,15 +51,15 @@ class Drive:
         return bounds
 
 
-def signal_series(signal: Signal, starts: Array, step: float, term_step: float, terms: int) -> tuple[Array, float]:
-    """As (starts, terms): term_step^j times the j-th derivative at each start, of the quartic through the step.
-    Then a bound on the integral of its magnitude over all the steps."""
-    values = signal(starts[:, None] + step * _NODES)
-    series = np.zeros((len(starts), terms))
+def signal_series(signal: Signal, starts: Array, step: float, term_step: float, terms: int) -> tuple[Array, Array]:
+    """From (..., steps) starts to (..., steps, terms): term_step^j times the j-th derivative at each start, of the
+    quartic through the step. Then a bound on the integral of its magnitude over all the steps, as (...)."""
+    values = signal(starts[..., None] + step * _NODES)
+    series = np.zeros((*starts.shape, terms))
     # Not a matrix product, whose round-off would depend on how many steps are taken at once.
     for node, column in enumerate(_TO_DERIVATIVES.T):
-        series[:, : len(_NODES)] += values[:, node, None] * column
+        series[..., : len(_NODES)] += values[..., node, None] * column
     # Bounding each term's effect holds even for a signal that is far too quick for the step.
     factorials = np.cumprod(np.arange(1, terms + 1))
-    bound = step * float((np.abs(series) / factorials).sum())
+    bound = step * (np.abs(series) / factorials).sum(axis=(-2, -1))
     return series * (term_step / step) ** np.arange(terms), bound

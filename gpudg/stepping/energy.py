@@ -41,8 +41,8 @@ class DeviceEnergy:
         self._layout, self._backend, self._state = layout, backend, state
         self._lanes = backend.lanes(ENERGY)
         self._scale = backend.upload(np.ones(1))
-        batches = [batch for batch in layout.cells if batch.kind.mapping is not Mapping.CURVED]
-        self._curved_batches = [batch for batch in layout.cells if batch not in batches]
+        batches = [batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED]
+        self._curved_batches = [batch for batch in layout.visible_cells if batch not in batches]
         sizes = self._lanes * np.array([blocks_for(len(batch.cells), self._lanes) for batch in batches], int)
         self._squares = backend.zeros(int(sizes.sum()))
         self._weights = np.zeros(self._squares.size)  # what makes each square an energy; zero in spare lanes
@@ -107,7 +107,7 @@ class DeviceEnergy:
 def energy_bytes(layout: Layout, value_bytes: int) -> int:
     """That a DeviceEnergy takes on its back end."""
     total = 0
-    for batch in (batch for batch in layout.cells if batch.kind.mapping is not Mapping.CURVED):
+    for batch in (batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED):
         samples = int(np.prod(np.add(_jacobian_degrees(batch.kind), 1)))
         total += len(batch.cells) * (_INDEX_BYTES + value_bytes * (samples + 1))
     return total

@@ -13,8 +13,11 @@ _TOLERANCE = 1.25  # on the amplitude; one step may raise it a little for a mome
 
 
 def signal_gains(problem: Problem) -> Array:
-    """How fast each signal, at unit strength, can raise the amplitude, which is the root of twice the energy."""
-    squares = np.zeros(len(problem.signals))
+    """How fast each signal, at unit strength, can raise the amplitude, which is the root of twice the energy.
+
+    The relay's comes last.
+    """
+    squares = np.zeros(len(problem.signals) + 1)
     for kind, entries in problem.by_kind(problem.sources.cells):
         sources = problem.sources[entries]
         basis = reference(kind.shape, problem.order).evaluate(sources.coordinates)
@@ -22,16 +25,23 @@ def signal_gains(problem: Problem) -> Array:
         np.add.at(squares, sources.numbers, at_the_source * sources.shares)
     for number, wall in enumerate(problem.walls):
         if wall.signal is not None:
-            beside_the_wall = problem.part(np.flatnonzero((problem.wall_numbers == number).any(axis=1)))
-            squares[wall.signal] += beside_the_wall.wall_gain(cell_rates(beside_the_wall).total) ** 2
+            squares[wall.signal] += _gain_through(problem, problem.wall_numbers == number, number) ** 2
+    if problem.relay:
+        squares[-1] = _gain_through(problem, problem.envelope != 0, None) ** 2
     return np.sqrt(squares)
+
+
+def _gain_through(problem: Problem, is_driven: Array, wall_number: int | None) -> float:
+    """`is_driven` is (cells, sides)."""
+    beside_them = problem.part(np.flatnonzero(is_driven.any(axis=1)))
+    return beside_them.wall_gain(wall_number, cell_rates(beside_them).total)
 
 
 @dataclass
 class Guard:
     """Energy is costly, so it is measured only when the cheap sum of magnitudes says it may be too high."""
 
-    walls_store_energy: bool
+    walls_store_energy: bool  # or a matched layer does
     bound: float = 0.0  # on the amplitude
     peak: float = 0.0
     magnitude_per_amplitude: float = 0.0

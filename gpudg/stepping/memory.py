@@ -5,6 +5,7 @@ from gpudg.bernstein.shapes import reference
 from gpudg.discrete.layout import Layout
 
 _INDEX_BYTES = 8
+_RELAY_WEIGHTS = 16  # for a value, about
 
 
 def bytes_needed(layout: Layout, value_bytes: int) -> int:
@@ -18,6 +19,9 @@ def bytes_needed(layout: Layout, value_bytes: int) -> int:
         indices += lanes * reference(batch.shape).face_count * link_tables
 
     on_walls = sum(batch.value_count for batch in layout.walls)
+    relayed = sum(batch.value_count for batch in layout.relays)
+    values += _RELAY_WEIGHTS * relayed
+    indices += 3 * relayed
     on_cut = int(layout.face_sizes(problem.cut.faces).sum())
     between_levels = int(layout.face_sizes(layout.faces_to_coarser).sum())
     values += on_walls + on_cut + MIX_ROWS * between_levels

@@ -27,7 +27,7 @@ class Rates:
     """What makes each cell stiff. The spectrum lies inside the fitted envelope times the largest total."""
 
     waves: Array  # (cells,)
-    damping: Array  # (cells,)
+    damping: Array  # (cells,), with a matched layer's
     walls: Array  # (cells,), from their poles
     shares: Array  # (cells, 6): how much of it each side accounts for
 
@@ -79,7 +79,8 @@ def cell_rates(problem: Problem) -> Rates:
     answered = np.minimum(neighbour_rates / mirrored[:, None], 1)
     returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1)
     waves = mirrored * ((1 + returned) / 2)
-    return Rates(waves=waves, damping=problem.damping, walls=_wall_rates(problem), shares=shares)
+    damping = problem.damping + problem.stretches[:, :3].max(axis=1, initial=0) + problem.stretches[:, 3:].sum(axis=1)
+    return Rates(waves=waves, damping=damping, walls=_wall_rates(problem), shares=shares)
 
 
 def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:

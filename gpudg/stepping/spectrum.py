@@ -63,7 +63,7 @@ def estimate_spectrum(problem: Problem, rates: Array, may_use_cpu_kernels: bool)
     other_rate = float(rates[~in_patch].max(initial=0))
     if other_rate > 0.92 * fastest:  # the patch would not set the step
         return Spectrum(projection=None, patch_rate=fastest, other_rate=fastest)
-    patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points())
+    patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points(), relay=None)
     operator = Operator(patch, 1 / fastest, _cached_cpu_backend(patch) if may_use_cpu_kernels else None)
     projection = _arnoldi(operator, operator.size, _ITERATIONS) * fastest
     return Spectrum(projection=projection, patch_rate=fastest, other_rate=other_rate)

@@ -20,6 +20,7 @@ from gpudg.stepping.passes import Buffers, Passes
 from gpudg.stepping.polynomial import Scheme
 from gpudg.stepping.probes import Probes, values_in_a_step
 from gpudg.stepping.program import HostAction, Item, record_program
+from gpudg.stepping.relays import Relays, relayed_in_a_step
 from gpudg.stepping.watch import Watch
 from gpudg.support.arrays import Array
 
@@ -50,6 +51,8 @@ def kernels_for(layout: Layout, level_count: int) -> set[Kernel]:
     needed.update(cell_kernel(batch.kind, problem.order) for batch in layout.cells)
     if layout.walls:
         needed.add(kernels.WALL)
+    if layout.relays:
+        needed.add(kernels.RELAY)
     if len(problem.receivers):
         needed.add(kernels.PROBE)
     if level_count > 1:
@@ -92,6 +95,7 @@ class Stepper:
 
         signals = signals_by_level(layout, scheme.level_count)
         driven = sum(scheme.terms * len(signals[level]) * 2**level for level in self._levels)
+        driven += relayed_in_a_step(layout, scheme)
         recorded = values_in_a_step(layout.problem, scheme, dense)
         # How many coarse steps can be taken before the host must fetch samples and send signals.
         self.capacity = int(np.clip(_VALUES_IN_A_BATCH // (recorded + driven + 1), 1, _MOST_STEPS_IN_A_BATCH))
@@ -103,10 +107,13 @@ class Stepper:
         self.passes = Passes(layout, backend, scheme, self.buffers, self._drives)
 
         arrivals = layout.arrival_slots()
+        self._relays = Relays(layout, backend, scheme, self.capacity)
+        self._relays.link(arrivals, alone=False)
         self._interfaces = [Interface(layout, backend, scheme, arrivals, level) for level in self._levels[:-1]]
         for interface in self._interfaces:
             interface.redirect(arrivals)
         self.passes.link_levels_alone(arrivals)
+        self._relays.link(arrivals, alone=True)
 
         sending = self._with_exchange(self.passes.send_traces, self.buffers.traces_of(0), coarsest=0)
         self._refresh = record_program(backend, [*sending, self._probe_ends(0)])
@@ -147,13 +154,17 @@ class Stepper:
         return self.device_energy.measure(self.watch.magnitude())
 
     def advance(self, starts: Array, step: float) -> Array:
-        """Takes up to `capacity` coarse steps from these times. Returns a bound on each signal's integral."""
+        """Takes up to `capacity` coarse steps from these times.
+
+        Returns a bound on each signal's integral, and then on the relay's.
+        """
         finest = step / 2**self.scheme.finest_level
-        integrals = np.zeros(len(self.layout.problem.signals))
+        integrals = np.zeros(len(self.layout.problem.signals) + 1)
         for level, drive in enumerate(self._drives):
             own_step = step / 2**level
             own_starts = (starts[:, None] + own_step * np.arange(2**level)).ravel()
             integrals[drive.numbers] = drive.fill(own_starts, own_step, finest)
+            integrals[-1] = max(integrals[-1], self._relays.fill(level, own_starts, own_step, finest))
         self.backend.write(self.buffers.pace, np.full(1, finest / self.scheme.time_unit))
         self._reset_clocks()
         self.step(len(starts))
@@ -167,7 +178,9 @@ class Stepper:
         items: list[Item] = []
         for term in range(self.scheme.terms):
             first_stage = self._readers(coarsest, term)
-            if term == 0:
+            if term == 0 and self.layout.relays:  # they may read what is replayed
+                items.append(self._replay(coarsest, 0))
+            elif term == 0:
                 first_stage += self._replay(coarsest, 0)
             # A pass neither writes the traces that it reads nor reads those that it writes, so saving
             # this term's and replaying the next's need no stage of their own.
@@ -178,9 +191,10 @@ class Stepper:
         return [*items, self._probe_ends(coarsest), [tick, *self._save(coarsest, self.scheme.terms)]]
 
     def _readers(self, coarsest: int, term: int) -> list[Launch]:
-        """The walls and receivers, which read a term before the cells replace it."""
+        """The walls, relays and receivers, which read a term before the cells replace it."""
         walls = [self.passes.walls(batch, term) for batch in self.layout.walls if batch.level >= coarsest]
-        return walls + self._probe(coarsest, term, self.buffers.values_of(term))
+        relays = self._relays.launches(coarsest, term, self.buffers.traces_of(term), self.buffers.clocks)
+        return walls + relays + self._probe(coarsest, term, self.buffers.values_of(term))
 
     def _cells(self, coarsest: int, term: int, alongside: Sequence[Launch] = ()) -> list[Item]:
         def launch(batch: CellBatch) -> Launch:

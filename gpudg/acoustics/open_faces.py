@@ -1,0 +1,87 @@
+"""From the traces on either side of the open faces to the grids that the far field is summed on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpudg.acoustics.far_field import FLOW, PRESSURE, SPLINE_ORDER, FarField, Grid
+from gpudg.acoustics.model import Model
+from gpudg.discrete.face_points import FacePoints, face_points
+from gpudg.mesh.faces import FACE_CORNERS, cell_of, side_of
+from gpudg.support.arrays import Array, groups_by
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Group:
+    """Faces of one shape, that all belong to the mesh or all to the layer."""
+
+    faces: Array
+    sign: int  # 1 for the mesh's, whose normals point away from it
+    points: FacePoints
+    spreading: Any  # sparse, (nodes, points of all the faces), with their areas
+
+
+class OpenFaces:
+    """This rank's. The upwind p and v.n are half the sum and half the difference of the waves that the two sides
+    send, so each side can add its own share."""
+
+    def __init__(self, model: Model, field: FarField) -> None:
+        self._incident, self._node_count = model.relay, int(field.grid_starts[-1])
+        faces = np.flatnonzero(model.envelope)
+        signs, are_quads = (
+            model.envelope.ravel()[faces],
+            FACE_CORNERS[model.shapes[cell_of(faces)], side_of(faces)] == 4,
+        )
+        self._groups = []
+        for rows in groups_by([signs, are_quads], within=faces):
+            sign, points = int(signs[rows[0]]), face_points(model, faces[rows], bool(are_quads[rows[0]]))
+            self._groups.append(
+                _Group(faces=faces[rows], sign=sign, points=points, spreading=_spreading(field, points, sign))
+            )
+        self.faces = np.concatenate([faces[:0], *(group.faces for group in self._groups)])
+
+    def on_grids(self, traces: Array, time: float) -> Array:
+        """From the traces of `faces`, one after another, to the scattered field as (2, nodes)."""
+        found, start = np.zeros((2, self._node_count)), 0
+        for group in self._groups:
+            points = group.points
+            stop = start + len(group.faces) * len(points.from_trace)
+            waves = traces[start:stop].reshape(len(group.faces), -1) @ points.from_trace
+            if self._incident and group.sign > 0:
+                outgoing_share = 1 + points.normals @ self._incident.direction
+                waves -= outgoing_share[:, None] * self._incident.pressure(points.positions, time)
+            half = group.spreading @ waves.ravel() / 2
+            found[PRESSURE] += half
+            found[FLOW] += group.sign * half
+            start = stop
+        return found
+
+
+def _spreading(field: FarField, points: FacePoints, sign: int) -> Any:
+    from scipy import sparse
+
+    side_numbers = np.repeat((sign * points.normals @ field.side_normals.T).argmax(axis=1), points.areas.shape[1])
+    positions, areas = points.positions.reshape(-1, 3), points.areas.ravel()
+    nodes = np.zeros((len(areas), SPLINE_ORDER**2), np.int32)
+    weights = np.zeros(nodes.shape)
+    for number, grid in enumerate(field.grids):
+        own = side_numbers == number
+        (u_nodes, u_weights), (v_nodes, v_weights) = (_splines(grid, positions[own], axis) for axis in range(2))
+        own_nodes = field.grid_starts[number] + grid.counts[1] * u_nodes[:, :, None] + v_nodes[:, None]
+        nodes[own] = own_nodes.reshape(-1, SPLINE_ORDER**2)
+        weights[own] = (areas[own, None, None] * u_weights[:, :, None] * v_weights[:, None]).reshape(
+            -1, SPLINE_ORDER**2
+        )
+    starts = SPLINE_ORDER**2 * np.arange(len(areas) + 1)
+    return sparse.csc_array((weights.ravel(), nodes.ravel(), starts), shape=(field.grid_starts[-1], len(areas)))
+
+
+def _splines(grid: Grid, positions: Array, axis: int) -> tuple[Array, Array]:
+    """The nodes near each position along one axis, and their weights, both as (positions, SPLINE_ORDER)."""
+    from scipy.interpolate import BSpline
+
+    places = (positions - grid.first_node) @ grid.axes[axis] / (grid.axes[axis] @ grid.axes[axis])
+    nodes = np.floor(places).astype(int)[:, None] + np.arange(1 - SPLINE_ORDER // 2, 1 + SPLINE_ORDER // 2)
+    spline = BSpline.basis_element(np.arange(SPLINE_ORDER + 1) - SPLINE_ORDER / 2)
+    return nodes, spline(places[:, None] - nodes)

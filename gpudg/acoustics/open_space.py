@@ -1,0 +1,187 @@
+"""`open` boundaries: the matched layer that is added outside them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpudg.acoustics.boundaries import Boundaries, transmit
+from gpudg.acoustics.kinds import layer_kind_numbers
+from gpudg.acoustics.layer_profile import Profile, layer_profile
+from gpudg.acoustics.model import Model
+from gpudg.acoustics.resolution import cell_sizes
+from gpudg.bernstein.shapes import SHAPES
+from gpudg.discrete.problem import NO_WALL
+from gpudg.errors import InputError
+from gpudg.mesh.extrusion import BACK, NO_SHEET, Extrusion, extrude
+from gpudg.mesh.faces import OUTER, SIDES, cell_of
+from gpudg.mesh.flat_sides import SAME_DIRECTION, FlatSide, flat_sides, is_outermost, place_of, unit_normals
+from gpudg.mesh.mesh import Mesh
+from gpudg.mesh.periodic import pair_faces
+from gpudg.support.arrays import Array, distinct
+
+_REMEDY = (
+    "`open` takes whole flat sides of a box-like mesh. Mesh the fluid out to a box and open its sides; or use `port` "
+    "for the end of a duct, or `absorbing` and a sponge for any other shape."
+)
+_UNNOTICED_TILT, _MOST_TILT = 1, 45  # degrees, of a wall from the way that it is carried on
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OpenSpace:
+    sides: list[FlatSide]
+    profiles: list[Profile]  # one a side
+    extrusion: Extrusion
+    warnings: list[str]
+
+    @property
+    def faces(self) -> Array:
+        """The mesh's own, where the layer begins."""
+        return np.concatenate([side.faces for side in self.sides])
+
+    @property
+    def outgoing_walls(self) -> Array:
+        """The mesh's faces whose walls go on through the layer, and so for ever."""
+        return distinct(self.extrusion.continued[self.extrusion.continued != BACK])
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayerFacts:
+    cells: int
+    unknowns: int
+    thickness: float  # on the side where it is greatest
+
+
+def layer_facts(model: Model, space: OpenSpace) -> LayerFacts:
+    return LayerFacts(
+        cells=int(model.is_in_layer().sum()),
+        unknowns=int(model.cell_unknowns()[model.is_in_layer()].sum()),
+        thickness=max(float(profile.thicknesses.sum()) for profile in space.profiles),
+    )
+
+
+def open_space(mesh: Mesh, model: Model, boundaries: Boundaries, frequency: float) -> OpenSpace:
+    """`frequency` is the highest in the sound. Raises InputError about the first of the open entries."""
+    faces = distinct(np.concatenate([entry.faces for entry in boundaries.open]))
+    try:
+        if len(inner := faces[mesh.neighbours.ravel()[faces] != OUTER]):
+            raise InputError(f"has cells on both sides, at {place_of(mesh, inner[0])}")
+        sides = flat_sides(mesh, faces)
+        for side in sides:
+            if not is_outermost(mesh, side):
+                raise InputError(f"does not face away from the rest of the mesh, at {place_of(mesh, side.faces[0])}")
+        profiles = [_profile(mesh, model, boundaries, side, frequency) for side in sides]
+        is_wall = (boundaries.neighbours != mesh.neighbours.ravel()) | (boundaries.neighbours == OUTER)
+        is_wall[faces] = False
+        extrusion = extrude(mesh, sides, [profile.thicknesses for profile in profiles], np.flatnonzero(is_wall))
+        tilts = [_tilt(mesh, side, rim, faces) for side, rim in zip(sides, extrusion.rims)]
+    except InputError as error:
+        raise InputError(f"{error}. {_REMEDY}") from None
+    name = boundaries.open[0].name
+    return OpenSpace(
+        sides=sides,
+        profiles=profiles,
+        extrusion=extrusion,
+        warnings=[f"boundaries.{name}: {tilt}" for tilt in tilts if tilt][:1],
+    )
+
+
+def _profile(mesh: Mesh, model: Model, boundaries: Boundaries, side: FlatSide, frequency: float) -> Profile:
+    cells = cell_of(side.faces)
+    given = [entry.thickness for entry in boundaries.open if entry.thickness and np.isin(entry.faces, side.faces).any()]
+    return layer_profile(
+        order=model.order,
+        cell_size=float(np.median(cell_sizes(mesh, cells))),
+        speeds=model.speed[cells],
+        frequency=frequency,
+        width=float(np.linalg.norm(np.ptp(mesh.points[mesh.face_nodes(side.faces)], axis=(0, 1)))),
+        thickness=max(given, default=None),
+    )
+
+
+def _tilt(mesh: Mesh, side: FlatSide, rim: Array, open_faces: Array) -> str | None:
+    """Refuses what meets the side too far from a right angle, or gives a warning about it."""
+    if not len(rim):
+        return None
+    tilts = np.arcsin(np.minimum(np.abs(unit_normals(mesh, rim) @ side.normal), 1))
+    if len(askew := rim[np.isin(rim, open_faces) & (tilts > SAME_DIRECTION)]):
+        raise InputError(f"has two sides that are not at right angles, at {place_of(mesh, askew[0])}")
+    worst, place = float(np.degrees(tilts.max())), place_of(mesh, rim[tilts.argmax()])
+    if worst > _MOST_TILT:
+        raise InputError(f"is only part of a side: the wall beside it at {place} is not at right angles to it")
+    if worst < _UNNOTICED_TILT:
+        return None
+    return (
+        f"a wall meets it {worst:.0f} degrees from a right angle, at {place}. Beyond the mesh the wall goes on at a "
+        "right angle, so it has a bend there, which scatters sound. Level it before it reaches the open side."
+    )
+
+
+def with_layer(model: Model, space: OpenSpace, boundaries: Boundaries) -> Model:
+    """The layer's cells follow the mesh's. Each has the material of the cell that it carries on."""
+    extrusion, count = space.extrusion, len(model)
+    mesh, sheets = extrusion.mesh, extrusion.sheets
+    rows = {name: values[extrusion.parents] for name, values in model.cell_arrays().items()}
+
+    rows["ids"] = np.zeros(len(mesh), np.int64)
+    for shape in SHAPES:
+        rows["ids"][mesh.shapes == shape] = np.arange((mesh.shapes == shape).sum())
+    stretched_axes = (sheets[count:] != NO_SHEET).sum(axis=1)
+    rows["kind_numbers"][count:] = layer_kind_numbers(mesh.shapes[count:], mesh.warped[count:], stretched_axes)
+    strengths = np.r_[np.concatenate([profile.strengths for profile in space.profiles]), 0]  # the last is NO_SHEET's
+    shift = min(profile.shift for profile in space.profiles)
+    rows["stretches"] = np.column_stack([strengths[sheets], np.where(sheets[:, 2] == NO_SHEET, 0, shift)])
+    rows |= {"shapes": mesh.shapes, "corners": mesh.points[mesh.corners], "volumes": mesh.volumes}
+    rows |= _faces(model, space, boundaries, rows["density"] * rows["speed"])
+    return replace(model, curves=mesh.curves, **rows)  # type: ignore[arg-type]
+
+
+def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Array) -> dict[str, Array]:
+    """The model's arrays that have an entry a face, with the layer's."""
+    extrusion, given = space.extrusion, SIDES * len(model)
+    neighbours, orientations = extrusion.mesh.neighbours.flatten(), extrusion.mesh.orientations.flatten()
+    unchanged = np.setdiff1d(np.arange(given), space.faces, assume_unique=True)
+    neighbours[unchanged], orientations[unchanged] = (
+        boundaries.neighbours[unchanged],
+        boundaries.orientations[unchanged],
+    )
+    for pair in boundaries.periodic:
+        faces, others = (extrusion.walls[np.isin(extrusion.continued, half)] for half in pair)
+        if len(faces) or len(others):
+            partners, orientations[faces], back = pair_faces(extrusion.mesh, faces, others)
+            neighbours[faces], neighbours[partners], orientations[partners] = partners, faces, back
+
+    reflection, wall_numbers = np.zeros(len(neighbours)), np.full(len(neighbours), NO_WALL, np.int16)
+    reflection[:given], wall_numbers[:given] = boundaries.reflection, boundaries.wall_numbers
+    goes_on = extrusion.continued != BACK
+    reflection[extrusion.walls[goes_on]] = reflection[extrusion.continued[goes_on]]
+    wall_numbers[extrusion.walls[goes_on]] = wall_numbers[extrusion.continued[goes_on]]
+    transmit(neighbours, impedance, reflection)
+
+    envelope = np.zeros(len(neighbours), np.int8)
+    envelope[space.faces], envelope[neighbours[space.faces]] = 1, -1
+    arrays = {
+        "neighbours": neighbours,
+        "orientations": orientations,
+        "reflection": reflection,
+        "wall_numbers": wall_numbers,
+        "envelope": envelope,
+    }
+    return {name: values.reshape(-1, SIDES) for name, values in arrays.items()}
+
+
+def outside_fluid(mesh: Mesh, model: Model, space: OpenSpace) -> float:
+    """The speed of sound beyond the open sides. Raises InputError unless that is one fluid with no loss."""
+    faces = space.faces
+    cells = cell_of(faces)
+    if len(damped := faces[model.damping[cells] > 0]):
+        raise InputError(
+            f"needs a fluid with no damping at the open sides, and there is some at {place_of(mesh, damped[0])}. "
+            "Remove the sponge, or keep the damped material away from them."
+        )
+    differs = (model.speed[cells] != model.speed[cells[0]]) | (model.density[cells] != model.density[cells[0]])
+    if differs.any():
+        raise InputError(
+            f"needs one fluid all along the open sides, but those at {place_of(mesh, faces[0])} and "
+            f"{place_of(mesh, faces[differs][0])} differ. Keep other materials away from them."
+        )
+    return float(model.speed[cells[0]])
