@@ -14,14 +14,19 @@ from gpudg.support.text import size_text
 
 _BYTES_IN_A_NODE = 32  # its position and its number
 _BYTES_IN_A_CELL = 33  # its offset, type, material, group and level
+_BYTES_IN_A_MAPS_NODE = 24  # its amplitude, phase and level
 _LARGE = 10e9  # a quota cannot be seen, so this much draws a warning on any disk
 
 
 def disk_needed(case: Case, prepared: Prepared) -> float:
     """At its peak, when a new checkpoint and new receivers lie beside the old."""
-    checkpoint = prepared.facts.unknowns * precision_of(case).itemsize
+    facts, maps = prepared.facts, len(set(case.output.frequencies or ()))
+    values = facts.unknowns + (facts.layer.unknowns if facts.layer else 0)
+    values += 2 * maps * facts.unknowns // prepared.model.FIELDS
+    checkpoint = values * precision_of(case).itemsize
+    spectra = _node_count(case, prepared) * (_BYTES_IN_A_NODE + maps * _BYTES_IN_A_MAPS_NODE) if maps else 0
     receivers = recorded_bytes(case, prepared.facts, prepared.plan)
-    return _snapshot_bytes(case, prepared) + 2 * (checkpoint + receivers)
+    return _snapshot_bytes(case, prepared) + spectra + 2 * (checkpoint + receivers)
 
 
 def check_disk(case: Case, prepared: Prepared, is_for_here: bool = True) -> list[str]:
@@ -46,11 +51,17 @@ def check_disk(case: Case, prepared: Prepared, is_for_here: bool = True) -> list
 def _snapshot_bytes(case: Case, prepared: Prepared) -> int:
     if not case.output.snapshots:
         return 0
-    cells = {SHAPE_NAMES.index(name): count for name, count in prepared.facts.cells.items() if count}
-    nodes = sum(count * len(lagrange_nodes(shape, case.order)) for shape, count in cells.items())
+    nodes = _node_count(case, prepared)
     one_snapshot = nodes * prepared.model.FIELDS * precision_of(case).itemsize
-    geometry = nodes * _BYTES_IN_A_NODE + sum(cells.values()) * _BYTES_IN_A_CELL
+    geometry = nodes * _BYTES_IN_A_NODE + sum(prepared.facts.cells.values()) * _BYTES_IN_A_CELL
     return geometry + (case.output.snapshots + 1) * one_snapshot
+
+
+def _node_count(case: Case, prepared: Prepared) -> int:
+    cells = prepared.facts.cells
+    return sum(
+        count * len(lagrange_nodes(SHAPE_NAMES.index(name), case.order)) for name, count in cells.items() if count
+    )
 
 
 def _free_bytes(directory: Path) -> float:

@@ -23,12 +23,12 @@ from gpudg.driver.outputs import Outputs
 from gpudg.driver.preparation import Prepared, load_case
 from gpudg.driver.progress import Progress
 from gpudg.driver.sampling import batch_samples, present_samples
+from gpudg.driver.schedule import steps_through, stops_after
 from gpudg.driver.solver import Solver
 from gpudg.errors import BlowUpError, InputError, StoppedError
 from gpudg.results import checkpoint
 from gpudg.results.checkpoint import Record
 from gpudg.results.directory import Directory
-from gpudg.stepping.clock import output_times, steps_between
 from gpudg.support.log import log
 
 _LEAST_SECONDS_BETWEEN_REPORTS = 10
@@ -108,6 +108,8 @@ def _begin(outputs: Outputs, record: Record | None) -> None:
         return
     outputs.clear()
     outputs.add_samples(present_samples(solver))
+    if outputs.transforms:
+        outputs.transforms.sample()
     outputs.report("stopped")
     if solver.case.output.snapshots:
         outputs.snapshot()
@@ -146,6 +148,7 @@ class _Job:
                     batch_job.ask_to_continue()
             raise StoppedError(f"stopped at time {solver.time:.6g}, with a checkpoint. Continue with --resume.")
         outputs.measure_errors()
+        outputs.write_transforms()
         outputs.report("finished")
         if solver.team.leads:
             log.info(
@@ -156,18 +159,16 @@ class _Job:
     def _march(self) -> bool:
         """Returns whether it reached the end, rather than a request to stop."""
         solver, outputs, end = self._solver, self._outputs, self._case.time.end
-        snapshots = self._case.output.snapshots
-        targets = [target for target in output_times(end, snapshots) if target > solver.time * (1 + 1e-13)]
-        starts = [solver.time, *targets]
-        steps_left = sum(steps_between(start, target, solver.plan.step) for start, target in zip(starts, targets))
-        with Progress(solver.steps, steps_left, solver.team.leads) as progress:
-            for target in targets:
-                for edges in solver.march(target):
+        interval = outputs.transforms.interval if outputs.transforms else None
+        stops = stops_after(solver.time, end, self._case.output.snapshots, interval)
+        with Progress(solver.steps, steps_through(solver.time, stops, solver.plan.step), solver.team.leads) as progress:
+            for stop in stops:
+                for edges in solver.march(stop.time):
                     outputs.last_step = solver.clock.step
                     outputs.add_samples(batch_samples(solver, edges))
                     progress.update(solver.steps, solver.time)
-                    if snapshots and solver.time == target:
-                        outputs.snapshot()
+                    if solver.time == stop.time:
+                        outputs.arrive_at(stop)
                     if solver.time == end:
                         break
                     due = self._agree_on_what_is_due()

@@ -9,11 +9,14 @@ from gpudg._version import __version__
 from gpudg.acoustics.fields import PRESSURE, square_errors
 from gpudg.driver.batch_job import submission
 from gpudg.driver.sampling import Samples
+from gpudg.driver.schedule import Stop
 from gpudg.driver.solver import Solver
+from gpudg.driver.transforms import Transforms
 from gpudg.results.directory import Directory
 from gpudg.results.fields import Snapshots
 from gpudg.results.receivers import Recording
 from gpudg.results.slabs import Slabs
+from gpudg.support.log import log
 
 # Until a run ends its summary says `stopped`, which is what it is if the process is killed.
 Status = Literal["stopped", "finished", "blew_up"]
@@ -31,6 +34,7 @@ class Outputs:
             directory.path, solver.team, solver.model, counts, backend.dtype, background=not backend.on_host
         )
         self.recording = Recording(facts.receiver_names, facts.receiver_positions, facts.signal_samples)
+        self.transforms = Transforms(solver, facts.frequency_outputs) if facts.frequency_outputs else None
         self.energies = {0.0: solver.initial_energy}  # by time
         self.last_step = solver.plan.step
         self._errors: dict[str, float] = {}
@@ -50,6 +54,12 @@ class Outputs:
         if self.solver.time not in self.energies:
             self.energies[self.solver.time] = self.solver.checked_energy()
 
+    def arrive_at(self, stop: Stop) -> None:
+        if stop.has_sample and self.transforms:
+            self.transforms.sample()
+        if stop.has_snapshot:
+            self.snapshot()
+
     def snapshot(self) -> None:
         solver = self.solver
         self.snapshots.finish()
@@ -68,6 +78,11 @@ class Outputs:
             self._errors["pressure_l2"] = float(np.sqrt(squares[PRESSURE]))
         if exact.velocity:
             self._errors["velocity_l2"] = float(np.sqrt(squares[PRESSURE + 1 :].sum()))
+
+    def write_transforms(self) -> None:
+        for warning in self.transforms.write(self.directory.path) if self.transforms else ():
+            log.warning(warning)
+            self.solver.facts.warnings.append(warning)
 
     def write_receivers(self) -> None:
         with self._team.together():
@@ -104,6 +119,8 @@ class Outputs:
             "warnings": facts.warnings,
             "case": solver.case.model_dump(mode="json", exclude_none=True),
         }
+        if facts.layer:
+            summary["layer"] = asdict(facts.layer)
         if self._errors:
             summary["error"] = self._errors
         return summary

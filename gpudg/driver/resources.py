@@ -18,6 +18,7 @@ from gpudg.discrete.problem import Problem
 from gpudg.errors import InputError
 from gpudg.results.fields import holds_a_slab
 from gpudg.stepping.energy import energy_bytes
+from gpudg.stepping.fourier_sums import fourier_bytes
 from gpudg.stepping.memory import bytes_needed
 from gpudg.support.limits import available_memory
 from gpudg.support.log import log
@@ -41,22 +42,31 @@ def typical_layout(problem: Problem) -> Layout:
 def check_memory(case: Case, layout: Layout, backend: Backend, team: Team) -> None:
     """Refuses a case that cannot fit before anything is allocated, and says what would."""
     if backend.on_host:
-        _require(case, layout, team, "host", bytes_needed, backend.free_bytes() / team.local_size)
+        _require(case, layout, team, "host", partial(run_bytes, case), backend.free_bytes() / team.local_size)
     else:
-        _require(case, layout, team, "GPU", _bytes_on_a_gpu, backend.free_bytes())
+        _require(case, layout, team, "GPU", partial(_bytes_on_a_gpu, case), backend.free_bytes())
         host_bytes = available_memory() / team.local_size
-        _require(case, layout, team, "host", partial(_bytes_beside_a_gpu, team), host_bytes)
+        _require(case, layout, team, "host", partial(_bytes_beside_a_gpu, case, team), host_bytes)
 
 
-def _bytes_on_a_gpu(layout: Layout, value_bytes: int) -> int:
-    return bytes_needed(layout, value_bytes) + energy_bytes(layout, value_bytes)
+def run_bytes(case: Case, layout: Layout, value_bytes: int) -> int:
+    """On any back end."""
+    return bytes_needed(layout, value_bytes) + _map_bytes(case, layout, value_bytes)
 
 
-def _bytes_beside_a_gpu(team: Team, layout: Layout, value_bytes: int) -> int:
-    """Pinned copies of the state and of its curved cells; on some rank counts, a share of a snapshot too."""
+def _map_bytes(case: Case, layout: Layout, value_bytes: int) -> int:
+    return fourier_bytes(layout, len(set(case.output.frequencies or ())), value_bytes)
+
+
+def _bytes_on_a_gpu(case: Case, layout: Layout, value_bytes: int) -> int:
+    return run_bytes(case, layout, value_bytes) + energy_bytes(layout, value_bytes)
+
+
+def _bytes_beside_a_gpu(case: Case, team: Team, layout: Layout, value_bytes: int) -> int:
+    """Pinned copies of the state, its curved cells and the level maps; on some rank counts, part of a snapshot."""
     share = 8 * layout.cell_state_size if holds_a_slab(team) else 0
     curved = sum(batch.state_size for batch in layout.cells if batch.kind.mapping is Mapping.CURVED)
-    return value_bytes * (layout.state_size + curved) + share
+    return value_bytes * (layout.state_size + curved) + _map_bytes(case, layout, value_bytes) + share
 
 
 def _require(case: Case, layout: Layout, team: Team, where: str, need: _Need, free: float) -> None:

@@ -9,6 +9,7 @@ from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
 from gpudg.results import checkpoint
 from gpudg.results.checkpoint import Record
+from gpudg.results.directory import FAR_FIELD, SPECTRA
 from gpudg.stepping.clock import Clock
 from gpudg.stepping.guard import Guard
 
@@ -32,7 +33,15 @@ def save(outputs: Outputs) -> None:
         samples=outputs.recording.count,
         snapshots=outputs.snapshots.record(),
     )
-    checkpoint.write(outputs.directory.path, outputs.checkpoint_slabs, state, solver.time, record)
+    transforms = outputs.transforms
+    contents = checkpoint.Contents(
+        state=state,
+        time=solver.time,
+        record=record,
+        more_rows=transforms.keyed_rows() if transforms else [],
+        transforms=transforms.record() if transforms else {},
+    )
+    checkpoint.write(outputs.directory.path, outputs.checkpoint_slabs, contents)
 
 
 def restore(outputs: Outputs, record: Record) -> None:
@@ -40,10 +49,16 @@ def restore(outputs: Outputs, record: Record) -> None:
     clock = Clock(**record.clock)
     _refuse_changes(solver, record, clock.now, path)
     state = solver.state()
-    checkpoint.read_state(path, outputs.checkpoint_slabs, state)
+    transforms, saved_transforms = outputs.transforms, {}
+    checkpoint.read_state(path, outputs.checkpoint_slabs, state, transforms.keyed_rows() if transforms else [])
     with team.together():
         if team.leads:
             outputs.recording.restore(path, record.samples)
+            if transforms:
+                saved_transforms = checkpoint.read_transforms(path)
+                outputs.directory.remove(SPECTRA, FAR_FIELD)  # they are of a run that ended sooner
+    if transforms:
+        transforms.restore(saved_transforms)
     if not solver.backend.on_host:
         solver.backend.write(solver.stepper.state, state.values)
     solver.stepper.refresh()
@@ -62,10 +77,11 @@ def restore(outputs: Outputs, record: Record) -> None:
 
 def _refuse_changes(solver: Solver, record: Record, now: float, path: Path) -> None:
     changed = []
-    for name, value in solver.facts.fingerprint.items():
-        before = record.fingerprint.get(name, value)
+    for name in solver.facts.fingerprint | record.fingerprint:
+        before, value = record.fingerprint.get(name, "none"), solver.facts.fingerprint.get(name, "none")
         if before != value:
-            changed.append(name if len(before) > _LONGEST_PLAIN_VALUE else f"{name} (from {before} to {value})")
+            is_a_digest = max(len(before), len(value)) > _LONGEST_PLAIN_VALUE
+            changed.append(name if is_a_digest else f"{name} (from {before} to {value})")
     if "mesh" in changed:  # whether it is curved follows from that
         changed = [name for name in changed if not name.startswith(CURVED_KEY)]
     if changed:

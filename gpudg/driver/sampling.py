@@ -49,7 +49,8 @@ def fields_at(solver: Solver, points: ArrayLike) -> Array:
     if given.shape[-1:] != (3,):
         raise InputError(f"points must have shape (..., 3), not {given.shape}.")
     targets, fields = given.reshape(-1, 3), solver.model.FIELDS
-    hits = locate(solver.model.geometry(), solver.model.shapes, targets)
+    in_mesh = slice(int((~solver.model.is_in_layer()).sum()))
+    hits = locate(solver.model.geometry(in_mesh), solver.model.shapes[in_mesh], targets)
     of_every_rank = solver.team.everyone((hits.points, hits.misses, solver.state().at(hits)))
     numbers, misses, values = map(np.concatenate, zip(*of_every_rank))
     kept = are_nearest(numbers, misses)

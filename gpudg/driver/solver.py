@@ -51,7 +51,8 @@ class Solver:
         self.initial_energy = 0.0 if at_rest else self.energy()
         self._gains = signal_gains(self.model)
         self.guard = Guard(
-            walls_store_energy=any(wall.poles for wall in self.model.walls), bound=np.sqrt(2 * self.initial_energy)
+            walls_store_energy=self.facts.layer is not None or any(wall.poles for wall in self.model.walls),
+            bound=np.sqrt(2 * self.initial_energy),
         )
         self.guard.accepts(self.initial_energy, self._magnitude())
         self.seconds.setup = time.perf_counter() - started - self.seconds.compile

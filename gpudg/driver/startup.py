@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudg.acoustics.fields import project
 from gpudg.backends.cuda import CudaBackend
-from gpudg.backends.kernels import ENERGY
+from gpudg.backends.kernels import ENERGY, FOURIER
 from gpudg.backends.protocol import Backend, DeviceArray
 from gpudg.case.schema import Case
 from gpudg.cluster.halo import Halo, check_cuda_aware
@@ -55,7 +55,7 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
         kernels = kernels_for(layout, prepared.plan.level_count)
         backend.load(kernels)
         if isinstance(backend, CudaBackend):
-            verify_once(backend, kernels | {ENERGY}, case.order)
+            verify_once(backend, kernels | {ENERGY, FOURIER}, case.order)
             if case.cluster.cuda_aware_mpi and team.size > 1:
                 check_cuda_aware()
 

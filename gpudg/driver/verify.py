@@ -1,4 +1,4 @@
-"""Checking a back end against NumPy on a tiny hybrid mesh that uses every kernel."""
+"""Checking a back end against NumPy on tiny hybrid meshes that use every kernel."""
 
 import contextlib
 from dataclasses import replace
@@ -23,6 +23,7 @@ from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.raise_order import with_order
+from gpudg.stepping.fourier_sums import FourierSums
 from gpudg.stepping.polynomial import LOCAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
@@ -47,6 +48,11 @@ _CASE: dict[str, Any] = {
     "receivers": {"corner": [2 / 3, 0.5, 0.5], "edge": [1, 0.5, 0.5], "inside": [0.1, 0.8, 0.3]},
     "time": {"end": 1},
 }
+_OPEN_CASE = {
+    "materials": {"default": {"density": 1.3, "speed": 0.9}},
+    "boundaries": {"default": "open"},
+    "incident": {"direction": [1, 2, -1], "signal": _TONE},
+}
 _INITIAL = ("cos(3*x + y - 2*z)", "sin(2*y)", "x*z", "cos(3*x)")
 
 
@@ -56,7 +62,25 @@ def tiny_model(order: int) -> Model:
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
     case = Case.model_validate(_CASE | {"order": order})
-    model = set_up_on(assemble(with_order(elements, 2, _bulge)), case, case.new_problems()).model
+    return _on_two_levels(set_up_on(assemble(with_order(elements, 2, _bulge)), case, case.new_problems()).model)
+
+
+def tiny_open_model(order: int) -> Model:
+    """Every kind of cell in a matched layer, and an incident wave, on two levels."""
+    elements = box_elements((1, 1, 1), (2, 2, 2), "hybrid")
+    elements.points[(elements.points == (0, 0.5, 0.5)).all(axis=1)] += (0, 0.07, -0.04)
+    case = Case.model_validate(_CASE | _OPEN_CASE | {"order": order, "sources": [], "receivers": {}})
+    model = set_up_on(assemble(elements), case, case.new_problems()).model
+    touches_the_mesh = (np.abs(model.corners - 0.5).max(axis=2) < 0.5 + 1e-9).any(axis=1)
+    return _on_two_levels(model.part(np.flatnonzero(touches_the_mesh)))
+
+
+def tiny_models(order: int) -> list[Model]:
+    """Between them they use every kernel."""
+    return [tiny_model(order), tiny_open_model(order)]
+
+
+def _on_two_levels(model: Model) -> Model:
     return replace(model, levels=(model.geometry().centres()[:, 1] > 0.5).astype(np.int8))
 
 
@@ -68,7 +92,7 @@ def _bulge(points: Array) -> Array:
 
 
 def disagreement(backend: Backend, model: Model) -> float:
-    """The largest relative difference from NumPy after one step: in the fields, receivers, watch and energy."""
+    """The largest relative difference from NumPy after one step: in the fields, and all that is measured."""
     if backend.dtype.itemsize == 4:
         highest_orders = np.array([HIGHEST_SINGLE_ORDER[name] for name in SHAPE_NAMES])
         model = model.part(np.flatnonzero(highest_orders[model.shapes] >= model.order))
@@ -95,7 +119,19 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     ]
     samples = stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))
     watched = stepper.watch.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
-    return [np.concatenate(modes), samples.values, np.array(watched), np.array(stepper.energy())]
+    return [np.concatenate(modes), samples.values, np.array(watched), np.array(stepper.energy()), _transformed(stepper)]
+
+
+def _transformed(stepper: Stepper) -> Array:
+    """One sample of a Fourier transform, in the orthonormal basis."""
+    layout, found = stepper.layout, [np.zeros(0)]
+    transform = FourierSums(layout, stepper.backend, stepper.state, np.array([1.0, 2.5]))
+    transform.add(0.3)
+    sums = transform.fetch()
+    for batch in layout.visible_cells:
+        to_modes = reference(batch.shape, layout.problem.order).to_modes
+        found.append((transform.get(sums, batch.cells, batch.shape) @ to_modes.T).ravel())
+    return np.concatenate(found)
 
 
 def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
@@ -105,9 +141,12 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
     if verdict.exists() or not any(kernel.order for kernel in kernels):
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
-    model = tiny_model(order)
-    used = [model.KINDS.index(kernel.kind) for kernel in kernels if kernel.kind]
-    error = disagreement(backend, model.part(np.flatnonzero(np.isin(model.kind_numbers, used))))
+    used = [Model.KINDS.index(kernel.kind) for kernel in kernels if kernel.kind]
+    has_layer = any(Model.KINDS[number].is_in_layer for number in used)
+    models = tiny_models(order) if has_layer else [tiny_model(order)]
+    error = max(
+        disagreement(backend, model.part(np.flatnonzero(np.isin(model.kind_numbers, used)))) for model in models
+    )
     if not error <= TOLERANCE[backend.dtype.itemsize]:
         raise InputError(
             f"the kernels disagree with NumPy by {error:.2g} on {backend.identity}, so nothing was run. Use "

@@ -7,20 +7,16 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gpudg.bernstein.shapes import SHAPE_NAMES, SHAPES, reference
-from gpudg.discrete.batches import WallBatch
-from gpudg.discrete.layout import Layout
+from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
-from gpudg.mesh.faces import cell_of, face_of, side_of
 from gpudg.results.directory import CHECKPOINT, PIECES, piece_name, remove_pieces
 from gpudg.results.files import Piece, Pieces, link_pieces, new_hdf5, open_hdf5
+from gpudg.results.keyed_rows import KeyedRows, hidden_rows, read_rows, write_rows
 from gpudg.results.slabs import Chunk, Slabs
-from gpudg.support.arrays import Array, ranges
+from gpudg.support.arrays import Array
 
-_KEYS_ON_A_FACE = 128
+_TRANSFORMS = "transforms"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,16 +35,25 @@ class Record:
     snapshots: dict[str, Any]  # from Snapshots.record
 
 
-def write(directory: Path, slabs: Slabs, state: State, time: float, record: Record) -> None:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contents:
+    state: State
+    time: float
+    record: Record
+    more_rows: list[KeyedRows]  # this rank's
+    transforms: dict[str, Array]  # the leader's
+
+
+def write(directory: Path, slabs: Slabs, contents: Contents) -> None:
     team = slabs.team
     stem = team.broadcast(_unused_stem(directory) if team.leads else "")
     own_piece = directory / piece_name(stem, team.rank)
     try:
-        with slabs.collecting(state.get) as chunks:
-            _write_piece(own_piece, slabs, state, chunks)
+        with slabs.collecting(contents.state.get) as chunks:
+            _write_piece(own_piece, slabs, contents, chunks)
         with team.together():
             if team.leads:
-                _write_index(directory, stem, slabs, state, time, record)
+                _write_index(directory, stem, slabs, contents)
                 remove_pieces(directory, "state-", {stem})
     except InputError:
         own_piece.unlink(missing_ok=True)
@@ -59,25 +64,26 @@ def _row_shape(state: State, shape: int) -> tuple[int, int]:
     return state.problem.FIELDS, reference(shape, state.problem.order).size
 
 
-def _write_piece(path: Path, slabs: Slabs, state: State, chunks: Iterable[Chunk]) -> None:
+def _write_piece(path: Path, slabs: Slabs, contents: Contents, chunks: Iterable[Chunk]) -> None:
+    state = contents.state
     with new_hdf5(path) as file:
         for shape in slabs.shapes:
             size = (len(slabs.own(shape)), *_row_shape(state, shape))
             file.create_dataset(SHAPE_NAMES[shape], size, state.values.dtype)
         for chunk in chunks:
             file[SHAPE_NAMES[chunk.shape]][chunk.rows] = chunk.values
-        walls = file.create_group("walls")
-        for number, batch in enumerate(_walls_with_memory(state.layout)):
-            walls[f"{number}/keys"] = _wall_keys(state.layout, batch)
-            walls[f"{number}/states"] = batch.view(state.values).reshape(-1, batch.state_count)[: batch.value_count]
+        write_rows(file, hidden_rows(state) + contents.more_rows, state.values.dtype)
 
 
-def _write_index(directory: Path, stem: str, slabs: Slabs, state: State, time: float, record: Record) -> None:
+def _write_index(directory: Path, stem: str, slabs: Slabs, contents: Contents) -> None:
+    state = contents.state
     names = [piece_name(stem, rank) for rank in range(slabs.team.size)]
     with new_hdf5(directory / CHECKPOINT) as file:
-        file.attrs.update({"time": time, "order": state.problem.order})
-        file["record"] = json.dumps(asdict(record))
+        file.attrs.update({"time": contents.time, "order": state.problem.order})
+        file["record"] = json.dumps(asdict(contents.record))
         file["pieces"] = names
+        for name, values in contents.transforms.items():
+            file[f"{_TRANSFORMS}/{name}"] = values
         coefficients = file.create_group("coefficients")
         for shape in slabs.shapes:
             pieces = [Piece(name, SHAPE_NAMES[shape], rows) for name, rows in zip(names, slabs.sizes(shape))]
@@ -91,45 +97,20 @@ def read_record(directory: Path) -> Record | None:
         return Record(**json.loads(file["record"][()]))
 
 
-def read_state(directory: Path, slabs: Slabs, state: State) -> None:
+def read_transforms(directory: Path) -> dict[str, Array]:
+    with open_hdf5(directory / CHECKPOINT) as file:
+        return {name: dataset[()] for name, dataset in file[_TRANSFORMS].items()}
+
+
+def read_state(directory: Path, slabs: Slabs, state: State, more_rows: list[KeyedRows]) -> None:
     with slabs.team.together():
         with open_hdf5(directory / CHECKPOINT) as file:
             pieces = {name: Pieces(dataset) for name, dataset in file["coefficients"].items()}
             files = [directory / name for name in file["pieces"].asstr()]
-        _read_walls(files, state)
+        read_rows(files, hidden_rows(state) + more_rows)
     slabs.distribute(lambda shape, start, stop: pieces[SHAPE_NAMES[shape]].read(start, stop), state.put)
 
 
 def _unused_stem(directory: Path) -> str:
     used = (re.match(r"state-(\d+)\.", path.name) for path in (directory / PIECES).glob("state-*"))
     return f"state-{max((int(found[1]) for found in used if found), default=0) + 1}"
-
-
-def _walls_with_memory(layout: Layout) -> list[WallBatch]:
-    return [batch for batch in layout.walls if batch.state_count]
-
-
-def _wall_keys(layout: Layout, batch: WallBatch) -> Array:
-    """A number for each face value that is the same on any rank and back end."""
-    cells = cell_of(batch.faces)
-    cell_keys = layout.problem.ids[cells] * len(SHAPES) + layout.problem.shapes[cells]
-    face_keys = face_of(cell_keys, side_of(batch.faces))
-    return ranges(face_keys * _KEYS_ON_A_FACE, layout.face_sizes(batch.faces))
-
-
-def _read_walls(files: list[Path], state: State) -> None:
-    batches = {batch: _wall_keys(state.layout, batch) for batch in _walls_with_memory(state.layout)}
-    missing = sum(map(len, batches.values()))
-    for path in files if batches else ():
-        with open_hdf5(path) as file:
-            for group in file["walls"].values():
-                keys = group["keys"][()]
-                for batch, wanted in batches.items():
-                    _, own, saved = np.intersect1d(wanted, keys, assume_unique=True, return_indices=True)
-                    if len(own) and group["states"].shape[1] == batch.state_count:
-                        batch.view(state.values)[np.divmod(own, batch.lanes)] = group["states"][()][saved]
-                        missing -= len(own)
-    if missing:
-        raise InputError(
-            f"{files[0]}: holds the state of other wall models than this case's. Start again with --overwrite."
-        )

@@ -14,7 +14,8 @@ from gpudg.results.files import FORMAT_VERSION, replacing
 from gpudg.support.log import log
 
 SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "receivers.h5", "checkpoint.h5"
-OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT)
+SPECTRA, FAR_FIELD = "spectra.vtkhdf", "far_field.h5"
+OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT, SPECTRA, FAR_FIELD)
 PIECES = "pieces"  # the files that the two indices point to
 _SUBMISSION = ".submission"  # names the batch job that these results come from
 _PIECE = re.compile(r"(geometry|cells|step-\d+|bundle-\d+-\d+|state-\d+)\.\d+\.h5(\.partial)?")
@@ -61,17 +62,20 @@ class Directory:
         first, so that it never vouches for what is left."""
         if (self.path / SUMMARY).exists():
             self.write_summary(summary)
+        self.remove(CHECKPOINT, FIELDS, SPECTRA, FAR_FIELD, _SUBMISSION)
+        remove_pieces(self.path, "", set())
+        if submission:
+            with replacing(self.path / _SUBMISSION) as file:
+                file.write(os.fsencode(submission))
+
+    def remove(self, *names: str) -> None:
         try:
-            for name in (CHECKPOINT, FIELDS, _SUBMISSION):
+            for name in names:
                 (self.path / name).unlink(missing_ok=True)
         except OSError as error:
             raise InputError(
                 f"{error.filename}: cannot be removed ({error.strerror}). Choose another output.directory."
             ) from None
-        remove_pieces(self.path, "", set())
-        if submission:
-            with replacing(self.path / _SUBMISSION) as file:
-                file.write(os.fsencode(submission))
 
     def was_cleared_for(self, submission: str) -> bool:
         with contextlib.suppress(OSError):

@@ -4,7 +4,7 @@ It is written again after each snapshot, so it must stay short. Every 8 snapshot
 file of virtual datasets, a bundle, which never changes; and every 8 bundles behind another, and so on.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -108,7 +108,14 @@ class FieldIndex:
         return pieces
 
 
-def start_grid(file: h5py.File, points: int, cells: int, times: Array, cell_data: Sequence[str]) -> h5py.Group:
+def start_grid(
+    file: h5py.File,
+    points: int,
+    cells: int,
+    times: Array,
+    cell_data: Sequence[str],
+    point_data: Iterable[str] = POINT_DATA,
+) -> h5py.Group:
     """All of a transient VTKHDF grid but its large datasets. Every step has the same cells and cell data."""
     root = file.create_group("VTKHDF")
     root.attrs.update({"Version": [2, 0], "Type": np.bytes_("UnstructuredGrid")})
@@ -127,7 +134,7 @@ def start_grid(file: h5py.File, points: int, cells: int, times: Array, cell_data
         steps[name] = zeros
     for name in cell_data:
         steps[f"CellDataOffsets/{name}"] = zeros
-    for name in POINT_DATA:
+    for name in point_data:
         steps[f"PointDataOffsets/{name}"] = points * np.arange(len(times))
     return root
 

@@ -144,8 +144,9 @@ class Snapshots:
 
     def _write_cell_data(self) -> None:
         """It is small, so the leader writes it all, in one file that a resumed run can replace."""
-        labels = self._problem.labels()
-        places = np.cumsum([0, *self._slabs.counts])[self._problem.shapes] + self._problem.ids
+        problem, is_seen = self._problem, ~self._problem.is_in_layer()
+        labels = {name: values[is_seen] for name, values in problem.labels().items()}
+        places = (np.cumsum([0, *self._slabs.counts])[problem.shapes] + problem.ids)[is_seen]
         parts = self._team.to_leader((places, labels))
         self._index.cell_data = list(labels)
         with self._team.together():
