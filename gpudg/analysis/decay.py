@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.excitation import emitted_signal, signal_entries
+from gpudg.analysis.excitation import drivers, emitted_signal
 from gpudg.analysis.impulse import Deconvolution, butterworth, fade_out
 from gpudg.analysis.traces import Traces, resampled, unit_peak
 from gpudg.errors import InputError
@@ -78,7 +78,7 @@ def _free_decays(results: StoredResults, traces: Traces) -> Iterator[FreeDecay]:
     try:
         division = Deconvolution(results, traces)
     except InputError:
-        ends = [emitted_signal(results, key).span(0.01)[1] for key in signal_entries(results)]
+        ends = [emitted_signal(results, key).span(0.01)[1] for key in drivers(results)]
         for pressure in traces.pressure:
             yield recorded_decay(pressure, traces.rate, traces.band[1], max(ends, default=0))
         return

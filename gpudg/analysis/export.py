@@ -1,4 +1,4 @@
-"""Receiver traces and decay times as files for other tools. Each is made whole in memory before any is written."""
+"""Traces, decay times and transfer functions as files for other tools. All are made before any is written."""
 
 import csv
 import io
@@ -13,8 +13,11 @@ from scipy.io import wavfile
 from gpudg.analysis.decay import MEASURES, octave_decays
 from gpudg.analysis.impulse import fade_out
 from gpudg.analysis.traces import PASSED_SHARE, Traces, resampled, unit_peak
+from gpudg.analysis.transfer import Response
 from gpudg.errors import InputError
+from gpudg.results.far_field import read_far_field
 from gpudg.results.reader import StoredResults
+from gpudg.results.spectra import level_of
 from gpudg.support.log import log
 from gpudg.support.text import is_number
 
@@ -49,6 +52,26 @@ def decay_csv(path: Path, results: StoredResults, traces: Traces) -> bytes:
     for reason, count in reasons.items():
         log.warning(f"{path}: {count} decay time(s) are left empty: {reason}.")
     return _csv(["receiver", "band_hz", *MEASURES], rows)
+
+
+def transfer_csv(results: StoredResults, names: list[str] | None) -> bytes:
+    """`names` chooses among the receivers and the far field's directions."""
+    response = Response(results)
+    field = read_far_field(results.directory) if results.summary["case"].get("far_field") else None
+    known_directions = set(field.names if field else ())
+    directions = [name for name in names or (field.names if field else ()) if name in known_directions]
+    receivers = [name for name in names or results.receivers if name in results.receivers or name not in directions]
+    frequencies = response.frequencies(has_receivers=bool(receivers))
+    header, tables = ["frequency"], []
+    if receivers or not directions:
+        tables.append(response.at_receivers(receivers, frequencies).values)
+    if field and directions:
+        tables.append(response.in_directions(directions, frequencies, field).values)
+    for label in [*receivers, *(f"{name}_far" if name in results.receivers else name for name in directions)]:
+        header += [_as_text(f"{label}_level_db"), _as_text(f"{label}_phase_deg")]
+    values = np.concatenate(tables).T
+    pairs = np.stack([level_of(values), np.angle(values, deg=True)], axis=2).reshape(len(frequencies), -1)
+    return _csv(header, ([f"{frequency:.12g}", *row.round(4).tolist()] for frequency, row in zip(frequencies, pairs)))
 
 
 def audio_rate(results: StoredResults) -> int:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from gpudg.acoustics.driving import PRESSURE_UNIT
 from gpudg.acoustics.signals import Signal
-from gpudg.analysis.excitation import only_signal
+from gpudg.analysis.excitation import only_signal, signal_unit
 from gpudg.analysis.traces import Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
@@ -36,7 +37,7 @@ class Deconvolution:
     """Divides a run's one signal out of evenly sampled traces."""
 
     def __init__(self, results: StoredResults, traces: Traces) -> None:
-        signal = only_signal(results)
+        signal = only_signal(results, "impulse response")
         self.rate, self.run_time = traces.rate, traces.duration
         # The response is this much shorter than the run, since its end needs the whole signal.
         self.signal_time = _sounding_time(results, signal, traces)
@@ -55,7 +56,8 @@ class Deconvolution:
         shape = emitted / peak
         self._inverse = shape.conj() / (np.abs(shape) ** 2 + _FLOOR**2) / peak
         self._inverse[0] = 0
-        self._inverse[1:] /= 2j * np.pi * self.frequencies[1:]  # from velocity to acceleration
+        if signal_unit(results) != PRESSURE_UNIT:
+            self._inverse[1:] /= 2j * np.pi * self.frequencies[1:]  # from velocity to acceleration
 
     def high_pass(self) -> Array:
         """The causal filter at the band's lower end, at each frequency."""
@@ -101,7 +103,7 @@ class Deconvolution:
 
 
 def impulse_responses(results: StoredResults, traces: Traces) -> Traces:
-    """Pressure for a unit impulse of acceleration: of volume for a source, and of the wall for a moving wall."""
+    """Pressure for a unit impulse: of a source's or a moving wall's acceleration, or of a plane wave's pressure."""
     traces = resampled(traces)
     division = Deconvolution(results, traces)
     low, high = division.band
@@ -140,9 +142,9 @@ def butterworth(order: int, ratio: Array) -> Array:
     return response
 
 
-def fade_out(count: int, length: float) -> Array:
+def fade_out(count: int, length: float | Array) -> Array:
     """Ones, whose last `length` fall smoothly to zero."""
-    left = np.arange(count)[::-1] / max(length, 1)
+    left = np.arange(count)[::-1] / np.maximum(length, 1)
     return np.sin(np.pi / 2 * np.minimum(left, 1)) ** 2
 
 

@@ -1,4 +1,4 @@
-"""PNGs of a run: traces, spectra, energy, a slice, decay curves and wall fits."""
+"""PNGs of a run: traces, spectra, energy, a slice, decay curves, wall fits, level maps and the far field."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,20 +10,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpudg.acoustics.absorption import wall_absorption
+from gpudg.acoustics.driving import PRESSURE_UNIT
 from gpudg.acoustics.walls import reflection_wall
 from gpudg.analysis.decay import Decay, octave_decays
-from gpudg.analysis.excitation import signal_entries
-from gpudg.analysis.slice_plot import choose_snapshot, draw_slice
+from gpudg.analysis.excitation import signal_unit
+from gpudg.analysis.polar_plot import draw_polar
+from gpudg.analysis.slice_plot import Plane, draw_level_map, draw_slice
 from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled
+from gpudg.analysis.transfer import Response
 from gpudg.case.schema import ReflectionWall
 from gpudg.errors import import_extra
+from gpudg.results.directory import FAR_FIELD
+from gpudg.results.far_field import read_far_field
 from gpudg.results.files import replacing
 from gpudg.results.reader import StoredResults
+from gpudg.results.spectra import read_spectrum, stored_frequencies
+from gpudg.results.standalone import chosen_snapshots
+from gpudg.support.log import log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_TRACES = 8
+_MOST_MAPS = 4  # unless they are asked for
 _REFERENCE_PRESSURE = 20e-6
 _SPECTRUM_RANGE_DB = 80
 _ENERGY_RANGE = 1e-12
@@ -33,9 +42,9 @@ _ENERGY_RANGE = 1e-12
 class PlotChoices:
     recorded: Traces | None
     responses: Traces | None  # the impulse responses, if they are to be drawn instead
-    slice_axis: int  # the plane's normal
-    slice_level: float | None
+    plane: Plane
     snapshot: int | None
+    frequencies: list[float]  # of the level maps and the far field; by default, a few that the results have
 
 
 def write_plots(results: StoredResults, choices: PlotChoices, directory: Path) -> Iterator[Path]:
@@ -61,7 +70,7 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
     drawings: dict[str, Callable[[Axes], None]] = {"energy": partial(_energy, energy=results.summary["energy"])}
     if choices.recorded is not None:
         traces = choices.responses or choices.recorded
-        unit = _response_unit(results) if choices.responses else None
+        unit = signal_unit(results) if choices.responses else None
         drawings["receivers"] = partial(_traces, traces=traces, response_unit=unit)
         if len(choices.recorded.time) >= FEWEST_SAMPLES:
             drawings["spectra"] = partial(_spectra, traces=traces, response_unit=unit)
@@ -70,17 +79,38 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
     if results.summary["wall_fits"]:
         drawings["wall_fits"] = partial(_fits, fits=results.summary["wall_fits"])
     if len(results.snapshot_times):
-        number = choose_snapshot(results, choices.snapshot)
-        drawings["slice"] = partial(
-            draw_slice, results=results, number=number, normal=choices.slice_axis, level=choices.slice_level
+        numbers = chosen_snapshots(results, choices.snapshot)
+        drawings["slice"] = partial(draw_slice, results=results, number=numbers[len(numbers) // 2], plane=choices.plane)
+    return drawings | _frequency_drawings(results, choices)
+
+
+def _frequency_drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callable[["Axes"], None]]:
+    drawings: dict[str, Callable[[Axes], None]] = {}
+    stored, has_far_field = stored_frequencies(results.directory), (results.directory / FAR_FIELD).exists()
+    frequencies = np.array(choices.frequencies or stored[:: len(stored) // (_MOST_MAPS + 1) + 1])
+    for frequency in frequencies:
+        if not has_far_field or np.isclose(stored, frequency, rtol=1e-5, atol=0).any():
+            spectrum = read_spectrum(results.directory, frequency)
+            drawings[f"level_{frequency:g}"] = partial(
+                draw_level_map, results=results, spectrum=spectrum, plane=choices.plane
+            )
+        elif len(stored):
+            log.warning(
+                f"{results.directory}: has no level map at {frequency:g} Hz, which is not in output.frequencies."
+            )
+    if has_far_field:
+        field, response = read_far_field(results.directory), Response(results)
+        if not len(frequencies):
+            covered = response.frequencies(has_receivers=False)
+            frequencies = covered[len(covered) * np.array([1, 2, 4]) // 6]
+        drawings["far_field"] = partial(
+            draw_polar,
+            far_field=response.in_directions(None, frequencies, field),
+            directions=field.directions,
+            normal=choices.plane.normal,
+            signal_unit=signal_unit(results),
         )
     return drawings
-
-
-def _response_unit(results: StoredResults) -> str:
-    """What the pressure of an impulse response is per."""
-    from_source = next(iter(signal_entries(results))).startswith("sources")
-    return "m³/s" if from_source else "m/s"
 
 
 def _legend(axes: "Axes", labels: list[str]) -> None:
@@ -91,7 +121,8 @@ def _legend(axes: "Axes", labels: list[str]) -> None:
 
 def _traces(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
     axes.plot(traces.time, traces.pressure.T, linewidth=0.8)
-    label = f"impulse response (Pa per {response_unit})" if response_unit else "pressure (Pa)"
+    impulse_unit = "Pa·s" if response_unit == PRESSURE_UNIT else response_unit
+    label = f"impulse response (Pa per {impulse_unit})" if response_unit else "pressure (Pa)"
     axes.set(xlabel="time (s)", ylabel=label)
     _legend(axes, traces.names)
 
@@ -103,7 +134,8 @@ def _spectra(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
     shown = frequencies <= max(1.5 * traces.band[1], frequencies[4])
     spectra = np.abs(np.fft.rfft(even.pressure, count))[:, shown] / even.rate
     if response_unit:
-        label = f"level (dB re 1 Pa per {response_unit}²)"
+        per = response_unit if response_unit == PRESSURE_UNIT else f"{response_unit}²"
+        label = f"level (dB re 1 Pa per {per})"
     else:
         spectra, label = spectra / _REFERENCE_PRESSURE, "spectrum level (dB re 20 µPa/Hz)"
     floor = max(spectra.max(), 1e-200) * 10 ** (-_SPECTRUM_RANGE_DB / 20)

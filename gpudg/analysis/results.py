@@ -1,8 +1,13 @@
 """The public face of a results directory: what is stored, and what can be worked out from it."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
+from gpudg.results.far_field import StoredFarField, read_far_field
 from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
     from gpudg.analysis.impulse import ImpulseResponse
@@ -18,3 +23,22 @@ class Results(StoredResults):
 
         found = impulse_responses(self, traces_of(self, [name]))
         return ImpulseResponse(time=found.time, pressure=found.pressure[0], band=found.band)
+
+    def transfer(self, name: str, frequencies: ArrayLike) -> Array:
+        """A receiver's complex pressure over the run's one signal, in the shape of `frequencies`."""
+        from gpudg.analysis.transfer import Response, as_frequencies
+
+        given = as_frequencies(frequencies)
+        return Response(self).at_receivers([name], given.ravel()).values.reshape(given.shape)[()]
+
+    def far_field(self, name: str, frequencies: ArrayLike) -> Array:
+        """The same for f in a named direction, where the pressure tends to f exp(-ikr) / r."""
+        from gpudg.analysis.transfer import Response, as_frequencies
+
+        given = as_frequencies(frequencies)
+        return Response(self).in_directions([name], given.ravel(), self._far_field).values.reshape(given.shape)[()]
+
+    @cached_property
+    def _far_field(self) -> StoredFarField:
+        """Kept, since it may be asked for thousands of times."""
+        return read_far_field(self.directory)

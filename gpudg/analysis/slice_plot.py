@@ -1,12 +1,16 @@
-"""The pressure on a plane, with the sources and receivers marked."""
+"""The pressure or its level on a plane, with the sources and receivers marked."""
 
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.analysis.slicing import sample_pressure
-from gpudg.errors import InputError
+from gpudg.acoustics.driving import QUIET
+from gpudg.analysis.slicing import sample_field
+from gpudg.results.directory import FIELDS, SPECTRA
 from gpudg.results.reader import StoredResults
+from gpudg.results.spectra import Spectrum, level_of
 from gpudg.support.arrays import Array
 from gpudg.support.log import log
 
@@ -14,42 +18,74 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PIXELS = 300  # along the longer side
+_LEAST_RANGE_DB, _MOST_RANGE_DB = 3, 50
 _MOST_NAMES = 12
 _NEAR_THE_PLANE = 0.05  # of the mesh's depth; a marker further off is drawn hollow
 
 
-def choose_snapshot(results: StoredResults, number: int | None) -> int:
-    count = len(results.snapshot_times)
-    if number is not None and not -count <= number < count:
-        raise InputError(f"{results.directory}: has snapshots 0 to {count - 1}, not {number}.")
-    return count // 2 if number is None else number
+@dataclass(frozen=True)
+class Plane:
+    normal: int  # the axis that it lies across
+    level: float | None  # by default, the middle
 
 
-def draw_slice(axes: "Axes", results: StoredResults, number: int, normal: int, level: float | None) -> None:
-    """The plane lies across axis `normal`, at `level` or else in the middle."""
+def draw_slice(axes: "Axes", results: StoredResults, number: int, plane: Plane) -> None:
     log.info("drawing the slice")
     snapshot = results.snapshot(number)
-    low, high = snapshot.points.min(axis=0), snapshot.points.max(axis=0)
-    if level is None:
-        level = (low[normal] + high[normal]) / 2
-    across = [axis for axis in range(3) if axis != normal]
-    centres = _pixel_centres(low[across], high[across])
-    targets = np.insert(centres, normal, level, axis=2)
-    values = sample_pressure(results, snapshot, targets.reshape(-1, 3)).reshape(targets.shape[:2])
-    if np.isnan(values).all():
-        log.warning(f"the plane {'xyz'[normal]} = {level:g} misses the mesh. Choose another with --slice.")
-
+    view = _View(snapshot.points, plane)
+    values = view.sample(results.directory / FIELDS, snapshot.pressure)
     limit = float(np.quantile(np.abs(np.nan_to_num(values)), 0.999)) or 1.0
-    extent = (low[across[0]], high[across[0]], low[across[1]], high[across[1]])
-    axes.set_facecolor("0.55")
-    image = axes.imshow(values, origin="lower", extent=extent, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    axes.figure.colorbar(image, label="pressure (Pa)")
-    axes.set(
-        xlabel="xyz"[across[0]],
-        ylabel="xyz"[across[1]],
-        title=f"{'xyz'[normal]} = {level:.4g}, time {snapshot.time:.4g} s",
-    )
-    _mark_points(axes, results, normal, level, _NEAR_THE_PLANE * (high - low)[normal])
+    view.draw(axes, results, values, (-limit, limit), "RdBu_r", "pressure (Pa)", f"time {snapshot.time:.4g} s")
+
+
+def draw_level_map(axes: "Axes", results: StoredResults, spectrum: Spectrum, plane: Plane) -> None:
+    view = _View(spectrum.points, plane)
+    levels = level_of(view.sample(results.directory / SPECTRA, spectrum.transfer))
+    inside = levels[np.isfinite(levels)]
+    low, high = np.quantile(inside, [0.005, 0.998]) if len(inside) else (0, 0)
+    limits = (float(np.clip(low, high - _MOST_RANGE_DB, high - _LEAST_RANGE_DB)), float(high))
+    label = f"level (dB re 1 Pa per {spectrum.signal_unit})"
+    title = f"{spectrum.frequency:g} Hz" + (" (the sound had not died away)" if spectrum.remaining > QUIET else "")
+    view.draw(axes, results, levels, limits, "viridis", label, title)
+
+
+class _View:
+    """The pixels of a plane through some (nodes, 3) points."""
+
+    def __init__(self, points: Array, plane: Plane) -> None:
+        self._points, self._normal = points, plane.normal
+        self._low, self._high = points.min(axis=0), points.max(axis=0)
+        self._level = (self._low + self._high)[plane.normal] / 2 if plane.level is None else plane.level
+        self._across = [axis for axis in range(3) if axis != plane.normal]
+
+    def sample(self, path: Path, nodal_values: Array) -> Array:
+        centres = _pixel_centres(self._low[self._across], self._high[self._across])
+        targets = np.insert(centres, self._normal, self._level, axis=2)
+        values = sample_field(path, self._points, nodal_values, targets.reshape(-1, 3)).reshape(targets.shape[:2])
+        if np.isnan(values).all():
+            log.warning(f"the plane {self._name()} misses the mesh. Choose another with --slice.")
+        return values
+
+    def draw(
+        self,
+        axes: "Axes",
+        results: StoredResults,
+        values: Array,
+        limits: tuple[float, float],
+        colours: str,
+        label: str,
+        title: str,
+    ) -> None:
+        (left, bottom), (right, top) = self._low[self._across], self._high[self._across]
+        axes.set_facecolor("0.55")
+        image = axes.imshow(values, colours, origin="lower", extent=(left, right, bottom, top), clim=limits)
+        axes.figure.colorbar(image, label=label)
+        axes.set(xlabel="xyz"[self._across[0]], ylabel="xyz"[self._across[1]], title=f"{self._name()}, {title}")
+        depth = (self._high - self._low)[self._normal]
+        _mark_points(axes, results, self._normal, self._level, _NEAR_THE_PLANE * depth)
+
+    def _name(self) -> str:
+        return f"{'xyz'[self._normal]} = {self._level:.4g}"
 
 
 def _pixel_centres(low: Array, high: Array) -> Array:

@@ -1,4 +1,6 @@
-"""Pressure at any points, from a snapshot alone."""
+"""A field at any points, from its values at the nodes alone."""
+
+from pathlib import Path
 
 import numpy as np
 
@@ -6,27 +8,25 @@ from gpudg.bernstein.shapes import HEX, TET, reference
 from gpudg.mesh.curves import Curves, rows_for
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.locate import locate
-from gpudg.results.directory import FIELDS
 from gpudg.results.files import open_hdf5
 from gpudg.results.lagrange import lagrange_nodes
-from gpudg.results.reader import Snapshot, StoredResults
 from gpudg.support.arrays import Array, chunks
 
 _NOTICEABLE = 1e-6  # of a cell's size
 
 
-def sample_pressure(results: StoredResults, snapshot: Snapshot, targets: Array) -> Array:
-    """At (n, 3) targets; NaN outside the mesh."""
-    with open_hdf5(results.directory / FIELDS) as file:
+def sample_field(path: Path, points: Array, nodal_values: Array, targets: Array) -> Array:
+    """From the nodes of the grid in a .vtkhdf file to (n, 3) targets; NaN outside the mesh."""
+    with open_hdf5(path) as file:
         order, counts = int(file.attrs["order"]), file.attrs["cells"]
-    found, first = np.full(len(targets), np.nan), 0
+    found, first = np.full(len(targets), np.nan, np.result_type(nodal_values, float)), 0
     for shape in np.flatnonzero(counts).tolist():
         cell, nodes = reference(shape, order), lagrange_nodes(shape, order)
         rows = slice(first, first + counts[shape] * len(nodes))
         first = rows.stop
-        geometry = _geometry_through(snapshot.points[rows].reshape(-1, len(nodes), 3), shape, order)
+        geometry = _geometry_through(points[rows].reshape(-1, len(nodes), 3), shape, order)
         hits = locate(geometry, np.full(len(geometry), shape), targets)
-        values, to_modes = snapshot.pressure[rows].reshape(-1, len(nodes)), np.linalg.pinv(cell.modes(nodes))
+        values, to_modes = nodal_values[rows].reshape(-1, len(nodes)), np.linalg.pinv(cell.modes(nodes))
         for part in chunks(len(hits.cells), 4096):
             modes = values[hits.cells[part]] @ to_modes.T
             found[hits.points[part]] = (modes * cell.modes(hits.coordinates[part])).sum(axis=1)

@@ -4,6 +4,7 @@ import argparse
 import gc
 import importlib
 import io
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -24,6 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _report(InputError("ran out of memory. Use a coarser mesh, a lower order or more ranks."))
     except GpudgError as error:
         return _report(error)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("gpudg: interrupted", file=sys.stderr)
         return 130
@@ -88,10 +92,18 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--output", type=Path, metavar="DIRECTORY", help="default: RESULTS")
     plot.add_argument("--slice", default="z", metavar="PLANE", help="like z=1.5; default: across the middle in z")
     plot.add_argument("--snapshot", type=int, metavar="NUMBER", help="the one to slice; default: the middle one")
+    plot.add_argument(
+        "--frequency",
+        type=float,
+        action="append",
+        metavar="HZ",
+        help="draw the level map and the far field at this one; may be repeated",
+    )
     export = command("export", "outputs", "write receiver traces or fields for other tools")
     export.add_argument("--csv", type=Path, metavar="FILE", help="time, then each receiver's pressure")
     export.add_argument("--wav", type=Path, metavar="FILE", help="a channel for each receiver")
     export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of EDT, T20 and T30 by octave band")
+    export.add_argument("--transfer", type=Path, metavar="FILE", help="a CSV of level and phase against frequency")
     export.add_argument("--fields", type=Path, metavar="FILE", help="a .vtkhdf of the snapshots that stands alone")
     export.add_argument("--snapshot", type=int, metavar="NUMBER", help="only this one, for --fields")
     export.add_argument("--rate", type=int, metavar="HZ", help="resample")

@@ -10,12 +10,11 @@ from gpudg.cluster.team import Team, world
 from gpudg.driver.disk import check_disk, disk_needed
 from gpudg.driver.job import solve
 from gpudg.driver.preparation import Prepared, load_case, prepare
-from gpudg.driver.resources import check_memory, choose_backend, precision_of, typical_layout
+from gpudg.driver.resources import check_memory, choose_backend, precision_of, run_bytes, typical_layout
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
 from gpudg.stepping.clock import steps_between
 from gpudg.stepping.levels import Plan
-from gpudg.stepping.memory import bytes_needed
 from gpudg.support.log import log
 from gpudg.support.text import size_text
 
@@ -29,7 +28,7 @@ def check(options: Namespace) -> None:
     with team.abort_on_error():
         case, prepared = _validated(options, team)
         layout = typical_layout(prepared.model)
-        memory = team.sum(bytes_needed(layout, precision_of(case).itemsize))
+        memory = team.sum(run_bytes(case, layout, precision_of(case).itemsize))
         if team.leads:
             rows = _description(case, prepared, memory)
             print("\n".join(f"{label + ':':28} {text}" for label, text in rows.items()), flush=True)
@@ -57,6 +56,8 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
         "disk": size_text(disk_needed(case, prepared)),
         "highest resolved frequency": f"{facts.resolved_frequency:.4g} Hz",
     }
+    if layer := facts.layer:
+        rows["matched layer"] = f"{layer.cells:,} more cells, {layer.unknowns:,} unknowns, {layer.thickness:.3g} thick"
     for name, fit in facts.fits.items():
         rows[f"wall fit, {name}"] = f"within {fit.errors().max():.3f} in {fit.fitted} band(s)"
     return rows

@@ -17,7 +17,7 @@ from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import TICK
 from gpudg.backends.nvrtc import Resources, compile_for
-from gpudg.driver.verify import TOLERANCE, disagreement, tiny_model
+from gpudg.driver.verify import TOLERANCE, disagreement, tiny_models
 from gpudg.errors import InputError
 from gpudg.support.limits import thread_count
 from gpudg.support.log import log
@@ -65,7 +65,7 @@ def _examine(name: str, orders: list[int]) -> Finding:
     try:
         for precision, dtype in _PRECISIONS.items():
             backend = open_backend(name, dtype)
-            errors[precision] = max(disagreement(backend, tiny_model(order)) for order in orders)
+            errors[precision] = max(disagreement(backend, model) for order in orders for model in tiny_models(order))
     except InputError as error:
         return Finding(available=False, works=False, message=f"not available: {error}")
     works = all(errors[precision] <= TOLERANCE[np.dtype(dtype).itemsize] for precision, dtype in _PRECISIONS.items())

@@ -3,9 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-from gpudg.analysis.export import audio_rate, decay_csv, traces_csv, traces_wav
+from gpudg.analysis.export import audio_rate, decay_csv, traces_csv, traces_wav, transfer_csv
 from gpudg.analysis.impulse import impulse_responses
 from gpudg.analysis.plots import MOST_TRACES, PlotChoices, write_plots
+from gpudg.analysis.slice_plot import Plane
 from gpudg.analysis.traces import Traces, traces_of
 from gpudg.errors import InputError
 from gpudg.results.directory import OWN_FILES
@@ -32,9 +33,9 @@ def plot(options: Namespace) -> None:
     choices = PlotChoices(
         recorded=recorded,
         responses=_responses(results, recorded) if recorded and options.impulse_response else None,
-        slice_axis="xyz".index(axis),
-        slice_level=float(level) if equals else None,
+        plane=Plane(normal="xyz".index(axis), level=float(level) if equals else None),
         snapshot=options.snapshot,
+        frequencies=options.frequency or [],
     )
     for path in write_plots(results, choices, options.output or options.results):
         print(path, flush=True)
@@ -46,6 +47,8 @@ def export(options: Namespace) -> None:
     # Whatever can be refused is refused before any file is written.
     snapshots = chosen_snapshots(results, options.snapshot) if options.fields else None
     contents = _receiver_files(options, results) if options.csv or options.wav or options.decay else {}
+    if options.transfer:
+        contents[options.transfer] = transfer_csv(results, options.receiver)
     if snapshots:
         write_standalone(options.fields, results, snapshots)
     for path, data in contents.items():
@@ -54,9 +57,9 @@ def export(options: Namespace) -> None:
 
 
 def _check_export(options: Namespace) -> None:
-    paths = [path for path in (options.csv, options.wav, options.decay, options.fields) if path]
+    paths = [path for path in (options.csv, options.wav, options.decay, options.transfer, options.fields) if path]
     if not paths or len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("export needs --csv FILE, --wav FILE, --decay FILE or --fields FILE, each with its own file.")
+        raise InputError("export needs --csv FILE, --wav, --decay, --transfer or --fields, each with its own file.")
     if options.snapshot is not None and not options.fields:
         raise InputError("--snapshot chooses among the fields. Add --fields FILE, or leave it out.")
     if options.rate is not None and not 0 < options.rate <= _HIGHEST_RATE:
