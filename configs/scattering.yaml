@@ -1,25 +1,28 @@
-# A pulse scatters off a rigid sphere of curved cells. A sponge and absorbing walls stand for open space.
+# A plane wave scatters off a rigid sphere in open space. For a soft one, write `sphere: soft`. For a fluid one, leave
+# `sphere` out, and give `ball` and `air` their materials.
 mesh: ../meshes/sphere.msh
 order: 4
 
 boundaries:
   sphere: rigid
-  outside: absorbing
+  outside: open
 
-sponge: {sides: [xmin, xmax, ymin, ymax, zmin, zmax], thickness: 0.8, reflection: 0.03}
-
-sources:
-  - position: [-1.4, 0, 0]
-    signal: {type: ricker, frequency: 170, amplitude: 0.001}
+incident:
+  direction: [1, 0, 0]
+  signal: {type: ricker, frequency: 240}
 
 receivers:
   before: [-0.8, 0, 0]
-  shadow: [1.2, 0, 0]
-  beside: [0, 1.2, 0]
+  shadow: [0.8, 0, 0]
+  beside: [0, 0.8, 0]
+
+far_field:
+  back: [-1, 0, 0]
+  file: scattering-directions.csv
 
 time:
-  end: 0.03
+  end: 0.025
 
 output:
   snapshots: 10
-  sample_rate: 48000
+  frequencies: [125, 250, 500]

@@ -21,7 +21,7 @@ from gpudg.discrete.layout import side_sizes
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
-from scripts import validation
+from scripts import open_space, validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown
 from scripts.cubes import cube, wavy, write_msh
@@ -158,9 +158,27 @@ def scaling() -> None:
     print(table(["Unknowns a GPU", *(f"{count:,} GPUs" for count in measured)], rows))
 
 
+def outdoors() -> None:
+    rows = [
+        [f"Point source on {shape}, {setting}", f"{open_space.point_source_errors(shape, ground).max():.2%}"]
+        for shape in ("hex", "tet")
+        for ground, setting in ((False, "free"), (True, "over a ground"))
+    ]
+    for shape, more in (("hex", {}), ("hybrid", {"precision": "single", "local": True})):
+        sizes = open_space.late_sizes(shape, 4, 100_000, is_flat=False, **more)
+        rows.append([f"Tenths of 100,000 steps on {shape}, {more}", ", ".join(f"{size:.0e}" for size in sizes)])
+    for body in open_space.BODIES:
+        rows.append(
+            [f"The {body} sphere, far and near", "{:.3f} dB, {:.2%}".format(*open_space.sphere_errors(body, 5))]
+        )
+    rows.append(["The piston, near and far", "{:.3f} dB, {:.3f} dB".format(*open_space.piston_errors())])
+    rows.append(["The chamber", f"{np.abs(open_space.whole_chamber_errors()).max():.2f} dB"])
+    print(table(["Problem", "Largest error"], rows))
+
+
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
-    studies = {study.__name__: study for study in (precision, convergence, sponge, near_source, gpu, scaling)}
+    studies = {study.__name__: study for study in (precision, convergence, sponge, outdoors, near_source, gpu, scaling)}
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
     studies[sys.argv[1]]()

@@ -11,8 +11,11 @@ import yaml
 
 import gpudg
 from gpudg.acoustics.build import set_up
+from gpudg.acoustics.kinds import CELL_KINDS
 from gpudg.discrete.kinds import Mapping
 from gpudg.mesh.raise_order import with_order
+from gpudg.results.far_field import read_far_field
+from gpudg.results.spectra import read_spectrum, stored_frequencies
 from scripts.cubes import cube, graded, write_msh
 
 ROOT = Path(__file__).parents[1]
@@ -60,8 +63,10 @@ def model_of(data):
     return set_up(loaded, loaded.new_problems()).model
 
 
-def everything(end=0.12, local=True, order=2, **more):
-    """A small graded hybrid case that uses every feature."""
+def everything(end=0.12, local=True, order=2, outdoors=False, **more):
+    """A small graded hybrid case that uses every feature. Those that need one signal or free space are `outdoors`."""
+    if outdoors:
+        return _everything_outdoors(end, local, order, **more)
     stretch = graded(9)
     elements = cube("hybrid", (6, 2, 2), scramble=True, warp=0.1, move=lambda p: _periodic_in_y(p, stretch))
     mesh = str(write_msh(Path("cube.msh").absolute(), with_order(elements, 2, _with_a_wavy_top)))
@@ -96,6 +101,36 @@ def everything(end=0.12, local=True, order=2, **more):
     return case(mesh, end, order, **(features | more))
 
 
+def _everything_outdoors(end, local, order, **more):
+    """A wave runs along the corner of two walls, and meets a small body with a port. It lasts until time 0.26."""
+    elements = cube("hybrid", (4, 2, 2), scramble=True, warp=0.1, move=lambda p: 0.25 * graded(5)(p))
+    elements.names[2, 7] = "port"
+    on_floor = np.concatenate(elements.members[2, 5])
+    positions = elements.points[np.argsort(elements.node_numbers)]
+    for block in (block for block in elements.blocks if block.dim == 2):
+        corners = positions[block.nodes - 1]
+        is_inside = ((corners[..., 0] > 0) & (corners[..., :2] < 0.25).all(axis=2)).all(axis=1)
+        elements.join(2, 7, block.places[is_inside & np.isin(block.places, on_floor)])
+    del elements.members[2, 5], elements.names[2, 5]
+    pulse = {"type": "gaussian", "frequency": 5.5, "delay": 0.13}
+    features = {
+        "boundaries": {
+            "xmin": "open",
+            "xmax": {"type": "open", "thickness": 0.3},
+            "ymax": "open",
+            "zmax": "open",
+            "port": {"type": "port", "signal": pulse},
+            "default": "rigid",
+        },
+        "incident": {"direction": [1, 0, 0], "signal": pulse},
+        "receivers": {"near": [0.01, 0.1, 0.1], "corner": [0.25, 0.25, 0.25]},
+        "far_field": {"back": [-1, 0, 0], "up": [1, 1, 2]},
+        "time": {"local": local},
+        "output": {"snapshots": 2, "sample_rate": 100, "frequencies": [0.5, 1.5]} | more.pop("output", {}),
+    }
+    return case(str(write_msh(Path("cube.msh").absolute(), elements)), end, order, **(features | more))
+
+
 def duct(end=0.05, length=2, **more):
     """Air in an anechoic duct 0.25 m square, with a Ricker source of 150 Hz and one receiver."""
     features = {
@@ -119,8 +154,12 @@ def _with_a_wavy_top(points):
 
 def takes_its_turn(kind, order, precision):
     """Curved kernels are slow to compile, and all four share one text. So above order 3, and in single
-    precision, the shapes take turns, unless GPUDG_ALL_KERNELS is set."""
-    if kind is None or kind.mapping is not Mapping.CURVED or os.environ.get("GPUDG_ALL_KERNELS"):
+    precision, the shapes take turns, unless GPUDG_ALL_KERNELS is set. So do a matched layer's, but at order 3."""
+    if kind is None or os.environ.get("GPUDG_ALL_KERNELS"):
+        return True
+    if kind.is_in_layer:
+        return order == 3 or (precision == "double" and CELL_KINDS.index(kind) % 5 == order % 5)
+    if kind.mapping is not Mapping.CURVED:
         return True
     if precision == "single":
         return kind.shape == (order + 1) % 4 and order <= 5
@@ -132,7 +171,7 @@ def relative_error(found, wanted):
 
 
 def assert_same_results(found, wanted, tolerance):
-    """Receivers and every snapshot, against the largest value. A tolerance of 0 means bit for bit."""
+    """Receivers, snapshots, level maps and the far field, against the largest value. 0 means bit for bit."""
     pairs = [(found.snapshot_times, wanted.snapshot_times)]
     assert list(found.receivers) == list(wanted.receivers)
     for field in ("time", "pressure", "velocity") if wanted.receivers else ():
@@ -144,6 +183,10 @@ def assert_same_results(found, wanted, tolerance):
                 for run in (found, wanted)
             ]
         )
+    if (wanted.directory / "far_field.h5").exists():
+        pairs.append([read_far_field(run.directory).pressure for run in (found, wanted)])
+    for frequency in stored_frequencies(wanted.directory):
+        pairs.append([read_spectrum(run.directory, frequency).transfer for run in (found, wanted)])
     for got, right in pairs:
         np.testing.assert_allclose(got, right, rtol=0, atol=tolerance * np.abs(right).max(initial=0), equal_nan=False)
 

@@ -1,9 +1,9 @@
 import vtk
 
 
-def read_steps(directory):
+def read_steps(directory, name="fields.vtkhdf"):
     """Each time and grid of fields.vtkhdf, as VTK's own reader sees them."""
-    reader = vtk.vtkHDFReader(file_name=str(directory / "fields.vtkhdf"))
+    reader = vtk.vtkHDFReader(file_name=str(directory / name))
     reader.UpdateInformation()
     for step in range(reader.GetNumberOfSteps()):
         reader.SetStep(step)

@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import curved, formats, rates, release, runs
+from scripts.bench import curved, formats, outdoors, rates, release, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -24,6 +24,8 @@ SECTIONS = {
         curved.ball,
         runs.local,
         runs.features,
+        outdoors.layer,
+        outdoors.frequencies,
         runs.memory,
         runs.startup,
         runs.meshes,

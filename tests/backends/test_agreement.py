@@ -12,7 +12,7 @@ from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
-from gpudg.driver.verify import disagreement, tiny_model
+from gpudg.driver.verify import disagreement, tiny_model, tiny_models
 from scripts.studies import single_precision_error
 
 
@@ -20,11 +20,15 @@ from scripts.studies import single_precision_error
 @pytest.mark.parametrize("order", range(1, 9))
 @pytest.mark.slow
 def test_every_kernel(compiled, order, precision):
-    model = tiny_model(order)
-    assert len(set(model.kind_numbers)) == (11 if order < 3 else 10)
-    model = model.part(np.flatnonzero([takes_its_turn(model.KINDS[n], order, precision) for n in model.kind_numbers]))
+    closed, opened = tiny_models(order)
+    assert len({*closed.kind_numbers, *opened.kind_numbers}) == (16 if order < 3 else 15)
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
-    assert disagreement(backend, model) < (1e-12 if precision == "double" else 2e-5)
+    for model in (closed, opened):
+        is_its_turn = [takes_its_turn(model.KINDS[number], order, precision) for number in model.kind_numbers]
+        if model is closed or model.is_in_layer()[is_its_turn].any():
+            assert disagreement(backend, model.part(np.flatnonzero(is_its_turn))) < (
+                1e-12 if precision == "double" else 2e-5
+            )
 
 
 @pytest.mark.parametrize(

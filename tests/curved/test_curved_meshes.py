@@ -12,7 +12,7 @@ from helpers import DATA, assert_same_results, case, cube_file, curved_file, mod
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 import gpudg
-from gpudg.analysis.slicing import sample_pressure
+from gpudg.analysis.slicing import sample_field
 from gpudg.bernstein.shapes import SHAPE_NAMES, SHAPES
 from gpudg.cli import main
 from gpudg.discrete.kinds import Mapping
@@ -198,7 +198,7 @@ def test_snapshots_and_slices_follow_the_curve():
     snapshot = results.snapshot(0)
     np.testing.assert_allclose(snapshot.pressure, snapshot.points @ [1, -1, 0], atol=1e-10)
     targets = np.array([[1.97], [1.02], [0.97], [2.05]]) * [0.8, 0.36, -0.48]
-    found = sample_pressure(results, snapshot, targets)
+    found = sample_field(results.directory / "fields.vtkhdf", snapshot.points, snapshot.pressure, targets)
     np.testing.assert_allclose(found, [*(targets[:2] @ [1, -1, 0]), np.nan, np.nan], atol=1e-9)
 
 

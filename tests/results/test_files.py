@@ -12,7 +12,7 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtk_reading import read_steps
 
 import gpudg
-from gpudg.analysis.slicing import sample_pressure
+from gpudg.analysis.slicing import sample_field
 from gpudg.bernstein.shapes import HEX, TET
 from gpudg.cli import main
 from gpudg.results.lagrange import lagrange_nodes
@@ -68,7 +68,8 @@ def test_vtk_reads_every_step(order, warp):
             ("velocity", simulation.velocity_at(targets)),
         ):
             assert np.quantile(np.abs(found[name] - wanted), 0.98) < (2e-3 if warp else 1e-6)
-        ours = sample_pressure(results, results.snapshot(number), targets)
+        stored = results.snapshot(number)
+        ours = sample_field(results.directory / "fields.vtkhdf", stored.points, stored.pressure, targets)
         np.testing.assert_allclose(ours, simulation.pressure_at(targets), atol=1e-11)
 
 
