@@ -41,7 +41,7 @@ def draw_slice(axes: "Axes", results: StoredResults, number: int, plane: Plane) 
 def draw_level_map(axes: "Axes", results: StoredResults, spectrum: Spectrum, plane: Plane) -> None:
     view = _View(spectrum.points, plane)
     levels = level_of(view.sample(results.directory / SPECTRA, spectrum.transfer))
-    inside = levels[np.isfinite(levels)]
+    inside = levels[levels > level_of(np.zeros(1))]  # neither outside the mesh nor shut off from the sound
     low, high = np.quantile(inside, [0.005, 0.998]) if len(inside) else (0, 0)
     limits = (float(np.clip(low, high - _MOST_RANGE_DB, high - _LEAST_RANGE_DB)), float(high))
     label = f"level (dB re 1 Pa per {spectrum.signal_unit})"

@@ -15,7 +15,7 @@ from gpudg.driver.schedule import sample_interval
 from gpudg.driver.solver import Solver
 from gpudg.results.far_field import StoredFarField, write_far_field
 from gpudg.results.keyed_rows import KeyedRows, cell_keys
-from gpudg.results.spectra import write_spectra
+from gpudg.results.spectra_writer import write_spectra
 from gpudg.stepping.fourier_sums import FourierSums
 from gpudg.support.arrays import Array, padded
 

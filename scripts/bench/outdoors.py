@@ -26,7 +26,8 @@ def layer(bench: Bench) -> None:
         stretched = whole.part(np.flatnonzero(whole.is_in_layer()))
         plain_numbers = [Model.KINDS.index(kind_for(kind.shape, kind.mapping, 4)) for kind in Model.KINDS]
         plain = replace(stretched, kind_numbers=np.array(plain_numbers, np.uint8)[stretched.kind_numbers])
-        ratio = median_ratio(*(partial(_step_seconds, _stepper(bench, model)) for model in (stretched, plain)), 15)
+        with_stretch, without = (partial(_step_seconds, _stepper(bench, model)) for model in (stretched, plain))
+        ratio = median_ratio(with_stretch, without, 15)
         rows.append([name, f"{ratio:.2f}"])
     print(table(["Around a cube of", "A layer's time over that of as many plain cells"], rows))
 
