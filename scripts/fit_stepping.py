@@ -1,6 +1,7 @@
 """Writes gpudg/stepping/fitted.json: the stability polynomials, and the weights of the per-cell bound."""
 
 import json
+from collections.abc import Sequence
 from math import factorial
 
 import numpy as np
@@ -31,27 +32,30 @@ ENVELOPE = [
 MARGIN = 1.03
 
 
-def fit_polynomial(degree: int) -> Polynomial:
+def fit_polynomial(degree: int, order: int = 4, envelope: Sequence[complex] = ENVELOPE) -> Polynomial:
     """Bisects on the envelope's size; for each, a linear program looks for coefficients with |P| <= 1 on it."""
-    edge = np.concatenate([np.linspace(a, b, 40)[1:] for a, b in zip(ENVELOPE, ENVELOPE[1:])])
+    edge = np.concatenate([np.linspace(a, b, 40)[1:] for a, b in zip(envelope, envelope[1:])])
     taylor = np.array([1 / factorial(j) for j in range(degree + 1)])
+    fixed, free = order + 1, degree - order
 
     def solve(reach: float) -> Array | None:
         z = reach * edge[reach * np.abs(edge) > 0.15]
         terms = taylor * z[:, None] ** np.arange(degree + 1)
         scale = np.minimum(np.abs(z), 1) ** 6  # near 0, |P| is within z^6 of 1
+        units = np.abs(terms[:, fixed:]).max(axis=0)  # the terms differ by too much for the solver
         rows, limits, values = [], [], np.exp(z)
         for _ in range(60):  # each round adds the disc's tangents at the last answer
             turned = (terms * (np.abs(values) / values)[:, None]).real / scale[:, None]
-            rows.append(np.column_stack([turned[:, 5:], np.ones(len(z))]))
-            limits.append(1 / scale - turned[:, :5].sum(axis=1))
-            bounds = [(0, 2)] * (degree - 4) + [(None, 1e-4)]
-            found = linprog(-np.eye(degree - 3)[-1], np.vstack(rows), np.concatenate(limits), bounds=bounds).x
-            if found[-1] < 2e-5:
+            rows.append(np.column_stack([turned[:, fixed:] / units, np.ones(len(z))]))
+            limits.append(1 / scale - turned[:, :fixed].sum(axis=1))
+            bounds = [*((0, 2 * unit) for unit in units), (None, 1e-4)]
+            found = linprog(-np.eye(free + 1)[-1], np.vstack(rows), np.concatenate(limits), bounds=bounds).x
+            if found is None or found[-1] < 2e-5:
                 return None
-            values = terms @ np.r_[np.ones(5), found[:-1]]
+            shares = np.r_[np.ones(fixed), found[:-1] / units]
+            values = terms @ shares
             if (np.abs(values) <= 1).all():
-                return taylor * np.r_[np.ones(5), found[:-1]]
+                return taylor * shares
         return None
 
     low, high, best = 0.8 * degree, 1.6 * degree, taylor

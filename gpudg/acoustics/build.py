@@ -10,6 +10,7 @@ from gpudg.acoustics.boundaries import Boundaries, assign_boundaries
 from gpudg.acoustics.fields import formulas
 from gpudg.acoustics.fingerprint import fingerprint
 from gpudg.acoustics.frequency_outputs import FrequencyOutputs, frequency_outputs
+from gpudg.acoustics.hex_faces import with_hex_faces
 from gpudg.acoustics.kinds import kind_numbers
 from gpudg.acoustics.materials import Materials, assign_materials
 from gpudg.acoustics.model import Model
@@ -59,7 +60,7 @@ class Setup:
     case: Case
     mesh: Mesh
     model: Model  # with any matched layer
-    mesh_model: Model  # the mesh's cells alone, whose open faces absorb
+    mesh_model: Model  # the mesh's cells alone, with the upwind flux; its open faces absorb
     facts: Facts
     materials: Materials
     signals: dict[str, Signal]  # by their keys in the case, in the model's order
@@ -124,7 +125,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         order=case.order,
         ids=ids,
         shapes=mesh.shapes,
-        kind_numbers=kind_numbers(mesh.shapes, mesh.warped, mesh.curves.flags(len(mesh)), case.order),
+        kind_numbers=kind_numbers(mesh, case.order),
         corners=geometry.corners,
         curves=mesh.curves,
         volumes=mesh.volumes,
@@ -139,6 +140,8 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         orientations=sides.orientations.reshape(-1, SIDES),
         reflection=sides.reflection.reshape(-1, SIDES),
         wall_numbers=sides.wall_numbers.reshape(-1, SIDES),
+        flux_weights=np.ones((len(mesh), SIDES), np.float32),
+        sends_coefficients=np.zeros((len(mesh), SIDES), bool),
         envelope=np.zeros((len(mesh), SIDES), np.int8),
         walls=tuple(sides.walls),
         signals=tuple(emitted.values()),
@@ -174,7 +177,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     return Setup(
         case=case,
         mesh=mesh,
-        model=model,
+        model=with_hex_faces(model),
         mesh_model=mesh_model,
         facts=facts,
         materials=materials,

@@ -36,8 +36,8 @@ class PlaneWave:
         """At (..., 3) positions."""
         return self(time - self._delays_at(positions))
 
-    def arriving_waves(self, points: FacePoints) -> tuple[Array, Array]:
-        """Its p - v.n on these faces, as weights on a run of `delays`: (faces,) firsts, and (faces, values, run)."""
+    def arriving_waves(self, points: FacePoints, flux_weights: Array) -> tuple[Array, Array]:
+        """What it sends into these faces, as weights on a run of `delays`: (faces,) firsts and (faces, values, run)."""
         places = (self._delays_at(points.positions) - self.delays[0]) / self._spacing
         stencil_starts = np.floor(places).astype(int) - (_STENCIL // 2 - 1)
         width = int(np.ptp(stencil_starts, axis=1).max()) + _STENCIL
@@ -45,7 +45,8 @@ class PlaneWave:
         weights = np.zeros((*places.shape, width))
         columns = (stencil_starts - firsts[:, None])[:, :, None] + np.arange(_STENCIL)
         np.put_along_axis(weights, columns, _lagrange(places - stencil_starts), axis=2)
-        return firsts, (1 - points.normals @ self.direction)[:, None, None] * (points.to_trace.T @ weights)
+        shares = 1 - flux_weights * (points.normals @ self.direction)
+        return firsts, shares[:, None, None] * (points.to_trace.T @ weights)
 
     @property
     def _spacing(self) -> float:

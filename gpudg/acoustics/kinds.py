@@ -8,7 +8,8 @@ from gpudg.acoustics.tables import affine, curved, warped
 from gpudg.backends.kernels import SMALL_KERNELS, Kernel, cell_kernel
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, TET
 from gpudg.discrete.kinds import CellKernel, CellKind, Mapping
-from gpudg.support.arrays import Array
+from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array, chunks
 
 FIELDS = 4  # p and the three components of Z u
 
@@ -27,12 +28,29 @@ _CURVED = CellKernel("curved", (*_ANY_CELL, "curved_sweeps", "curved_faces"), cu
 
 def _in_layer(shape: int, mapping: Mapping, kernel: CellKernel, axes: int, cost: float) -> CellKind:
     fields = FIELDS + 2 * axes  # see kernels/cells/layer.cuh
-    return CellKind(shape=shape, mapping=mapping, fields=fields, kernel=kernel, cost=cost, stretched_axes=axes)
+    return CellKind(
+        shape=shape,
+        mapping=mapping,
+        fields=fields,
+        kernel=kernel,
+        cost=cost,
+        stretched_axes=axes,
+        has_face_settings=kernel is _AFFINE_HEX,
+    )
 
 
+_ALIGNED_HEX = CellKind(
+    shape=HEX,
+    mapping=Mapping.AFFINE,
+    fields=FIELDS,
+    kernel=_AFFINE_HEX,
+    cost=0.65,
+    is_aligned=True,
+    has_face_settings=True,
+)
 CELL_KINDS = (
     CellKind(shape=TET, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_TET, cost=1.0),
-    CellKind(shape=HEX, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE_HEX, cost=1.0),
+    CellKind(shape=HEX, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE_HEX, cost=0.75, has_face_settings=True),
     CellKind(shape=HEX, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_HEX, cost=1.8),
     CellKind(shape=PRISM, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.1),
     CellKind(shape=PRISM, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_PRISM, cost=2.3),
@@ -42,11 +60,12 @@ CELL_KINDS = (
     CellKind(shape=HEX, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=2.4),
     CellKind(shape=PRISM, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=3.5),
     CellKind(shape=PYRAMID, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=4.3),
+    _ALIGNED_HEX,
     _in_layer(PRISM, Mapping.AFFINE, _AFFINE, axes=1, cost=0.9),
     _in_layer(HEX, Mapping.WARPED, _WARPED_HEX, axes=1, cost=1.4),
-    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=1, cost=0.8),
-    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=2, cost=0.8),
-    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=3, cost=0.8),
+    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=1, cost=0.65),
+    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=2, cost=0.65),
+    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=3, cost=0.65),
 )
 
 
@@ -59,12 +78,16 @@ def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) 
     return next(kind for kind in CELL_KINDS if (kind.shape, kind.mapping, kind.stretched_axes) == wanted)
 
 
-def kind_numbers(shapes: Array, is_warped: Array, is_curved: Array, order: int) -> Array:
+def kind_numbers(mesh: Mesh, order: int) -> Array:
     """Each cell's place in CELL_KINDS. A cell that is both warped and curved is curved."""
+    shapes, is_warped, is_curved = mesh.shapes, mesh.warped, mesh.curves.flags(len(mesh))
     numbers = np.zeros(len(shapes), np.uint8)
     for shape in np.unique(shapes).tolist():
         for mapping, has_it in ((Mapping.AFFINE, ~is_warped), (Mapping.WARPED, is_warped), (Mapping.CURVED, is_curved)):
             numbers[(shapes == shape) & has_it] = CELL_KINDS.index(kind_for(shape, mapping, order))
+    hexes = np.flatnonzero((shapes == HEX) & ~is_warped & ~is_curved)
+    for part in chunks(len(hexes), 1 << 15):
+        numbers[hexes[part][mesh.straight(hexes[part]).is_aligned()]] = CELL_KINDS.index(_ALIGNED_HEX)
     return numbers
 
 
@@ -80,7 +103,7 @@ def layer_kind_numbers(shapes: Array, is_warped: Array, stretched_axes: Array) -
 def all_kernels(orders: Iterable[int]) -> list[Kernel]:
     """Every kernel that a run at one of these orders could need."""
     used = [
-        (kind_for(kind.shape, kind.mapping, order, kind.stretched_axes), order)
+        (kind if kind.is_aligned else kind_for(kind.shape, kind.mapping, order, kind.stretched_axes), order)
         for order in orders
         for kind in CELL_KINDS
     ]

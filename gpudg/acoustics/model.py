@@ -48,7 +48,7 @@ class Model(Problem):
         return 0.5 / (self.impedance(cells) * self.speed[cells])
 
     def geometry_rows(self, cells: Array, kind: CellKind, time_unit: float) -> Array:
-        """Each cell's map, its damping, (1 - reflection) / 2 for each face, and any stretch.
+        """Each cell's map, its damping, (1 - reflection) / 2 for each face, and any settings and stretch.
 
         Lengths are in units of the distance that sound travels in `time_unit`, so the numbers are of
         order one whatever the mesh's units.
@@ -64,6 +64,8 @@ class Model(Problem):
             cell_map = cofactors(edges) / determinants(edges)[:, None, None]  # grad r, grad s and grad t
         coupling = (1 - self.reflection[cells][:, sides_of_shape(kind.shape)]) / 2
         columns = [cell_map.reshape(len(cells), -1), self.damping[cells] * time_unit, coupling]
+        if kind.has_face_settings:
+            columns += [self.flux_weights[cells], ~self.sends_coefficients[cells]]
         if kind.is_in_layer:
             columns.append(self.stretches[cells, 3 - kind.stretched_axes :] * time_unit)
         return np.column_stack(columns)
@@ -85,7 +87,9 @@ class Model(Problem):
     def relay_weights(self, faces: Array) -> tuple[Array, Array]:
         assert self.relay
         are_quads = bool(FACE_CORNERS[self.shapes[cell_of(faces[0])], side_of(faces[0])] == 4)
-        firsts, weights = self.relay.arriving_waves(face_points(self, faces, are_quads))
+        firsts, weights = self.relay.arriving_waves(
+            face_points(self, faces, are_quads), self.flux_weights.ravel()[faces]
+        )
         return firsts, self.envelope.ravel()[faces, None, None] * weights
 
     def wall_gain(self, number: int | None, rates: Array) -> float:

@@ -19,6 +19,7 @@ class _Group:
     faces: Array
     sign: int  # 1 for the mesh's, whose normals point away from it
     points: FacePoints
+    flux_weights: Array
     spreading: Any  # sparse, (nodes, points of all the faces), with their areas
 
 
@@ -37,7 +38,13 @@ class OpenFaces:
         for rows in groups_by([signs, are_quads], within=faces):
             sign, points = int(signs[rows[0]]), face_points(model, faces[rows], bool(are_quads[rows[0]]))
             self._groups.append(
-                _Group(faces=faces[rows], sign=sign, points=points, spreading=_spreading(field, points, sign))
+                _Group(
+                    faces=faces[rows],
+                    sign=sign,
+                    points=points,
+                    flux_weights=model.flux_weights.ravel()[faces[rows]].astype(float),
+                    spreading=_spreading(field, points, sign),
+                )
             )
         self.faces = np.concatenate([faces[:0], *(group.faces for group in self._groups)])
 
@@ -49,11 +56,10 @@ class OpenFaces:
             stop = start + len(group.faces) * len(points.from_trace)
             waves = traces[start:stop].reshape(len(group.faces), -1) @ points.from_trace
             if self._incident and group.sign > 0:
-                outgoing_share = 1 + points.normals @ self._incident.direction
+                outgoing_share = 1 + group.flux_weights * (points.normals @ self._incident.direction)
                 waves -= outgoing_share[:, None] * self._incident.pressure(points.positions, time)
-            half = group.spreading @ waves.ravel() / 2
-            found[PRESSURE] += half
-            found[FLOW] += group.sign * half
+            found[PRESSURE] += group.spreading @ waves.ravel() / 2
+            found[FLOW] += group.spreading @ (waves / group.flux_weights[:, None]).ravel() * (group.sign / 2)
             start = stop
         return found
 

@@ -26,6 +26,7 @@ def table_text(kind: CellKind, order: int) -> str:
         QUADS=sum(face.is_quad for face in cell.faces),
         MAP_SIZE=kind.map_size(order),
         GEOMETRY_SIZE=kind.geometry_size(order),
+        IS_ALIGNED=kind.is_aligned,
         SCRATCH_SIZE=kind.kernel.scratch_size(cell),
     )
     return "\n".join([sizes, *_face_tables(cell), *kind.kernel.tables(cell), ""])

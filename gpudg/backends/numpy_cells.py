@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_basis, face_permutations, face_quadrature
+from gpudg.bernstein.interval import from_gauss
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.discrete.kinds import CellKind, Mapping
@@ -23,6 +24,7 @@ class _ReferenceFace:
     face: Face
     points: Array  # where the normal is needed: one point on a triangle, which is flat
     to_stored: Array  # (face's coefficients, stored values)
+    from_stored: Array
     to_moments: Array  # (stored values, the cell's orthonormal functions)
 
 
@@ -35,11 +37,23 @@ class _Faces:
     normal: Array  # (cells, 3, points), of that length
     arriving: Array  # (cells, stored values): where the other side's wave is in the traces
     coupling: Array  # (cells, 1)
+    weight: Array  # (cells, 1)
+    sends_coefficients: Array  # (cells, 1), on a quadrilateral
 
     def pressure_and_flow(self, fields: Array) -> tuple[Array, Array]:
         """p and v.n, as stored."""
         values = times(fields[:, :, self.reference.face.coefficients], self.reference.to_stored)
         return values[:, 0], (values[:, 1:] * (self.normal / self.area)).sum(axis=1)
+
+    def arrived(self, traces: Array) -> Array:
+        return self._converted(traces[self.arriving], self.reference.to_stored)
+
+    def sent(self, fields: Array) -> Array:
+        pressure, flow = self.pressure_and_flow(fields)
+        return self._converted(pressure + self.weight * flow, self.reference.from_stored)
+
+    def _converted(self, waves: Array, matrix: Array) -> Array:
+        return np.where(self.sends_coefficients, waves @ matrix, waves) if self.sends_coefficients.any() else waves
 
 
 @cache
@@ -66,11 +80,22 @@ def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
         to_points = face_basis(order, face.is_quad, parameters).T
         to_moments = weights[:, None] * cell.modes(points)
         if face.is_quad:
-            found.append(_ReferenceFace(face=face, points=points, to_stored=to_points, to_moments=to_moments))
+            from_points = np.kron(from_gauss(order), from_gauss(order)).T
+            found.append(
+                _ReferenceFace(
+                    face=face, points=points, to_stored=to_points, from_stored=from_points, to_moments=to_moments
+                )
+            )
         else:
             identity = np.eye(len(to_points))
             found.append(
-                _ReferenceFace(face=face, points=points[:1], to_stored=identity, to_moments=to_points @ to_moments)
+                _ReferenceFace(
+                    face=face,
+                    points=points[:1],
+                    to_stored=identity,
+                    from_stored=identity,
+                    to_moments=to_points @ to_moments,
+                )
             )
     return found
 
@@ -91,8 +116,11 @@ class CellOperator:
         """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
         shape, map_size = kind.shape, kind.map_size(order)
         self.kind, self.cell = kind, reference(shape, order)
-        ends = np.cumsum([map_size, 1, self.cell.face_count])
-        cell_maps, damping, couplings, self._stretch = np.split(rows, ends, axis=1)
+        cell_maps, damping, couplings, rest = np.split(rows, np.cumsum([map_size, 1, self.cell.face_count]), axis=1)
+        weights = needs_gauss = np.ones_like(couplings)
+        if kind.has_face_settings:
+            weights, needs_gauss, rest = np.split(rest, self.cell.face_count * np.array([1, 2]), axis=1)
+        self._stretch = rest
         geometry = _geometry_of(kind, cell_maps)
 
         def metric(points: Array) -> Array:
@@ -114,6 +142,8 @@ class CellOperator:
                 normal=normal,
                 arriving=slots[:, None] + face_permutations(order, own.face.is_quad)[orientations],
                 coupling=couplings[:, [number]],
+                weight=weights[:, [number]],
+                sends_coefficients=needs_gauss[:, [number]] == 0,
             )
             self._faces.append(faces)
 
@@ -136,8 +166,8 @@ class CellOperator:
         for faces in self._faces:
             if faces.reference.face.normal[axes].any():
                 pressure, flow = faces.pressure_and_flow(fields)
-                jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
-                direction = np.concatenate([faces.area, -faces.normal], axis=1)
+                jump = faces.coupling * (faces.arrived(traces) - pressure - faces.weight * flow) + faces.weight * flow
+                direction = np.concatenate([faces.area / faces.weight[:, None], -faces.normal], axis=1)
                 residual -= times(direction * jump[:, None], faces.reference.to_moments)
         return times(self._mass_inverse(residual), self.cell.to_bernstein.T)
 
@@ -157,5 +187,5 @@ class CellOperator:
         rates[:, 1:_FIELDS] += strength * coefficients[:, 1:] * direction
 
     def outgoing(self, fields: Array) -> Array:
-        """p + v.n, as (cells, the values of every face)."""
-        return np.hstack([np.add(*faces.pressure_and_flow(fields[:, :_FIELDS])) for faces in self._faces])
+        """p + weight * v.n, as (cells, the values of every face)."""
+        return np.hstack([faces.sent(fields[:, :_FIELDS]) for faces in self._faces])

@@ -20,7 +20,7 @@ _ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 class Resources:
     name: str
     shape: str | None
-    stretched_axes: int  # in a matched layer
+    kind: str | None
     order: int | None
     precision: str
     registers: int
@@ -60,7 +60,7 @@ def compile_for(kernel: Kernel, dtype: Any, architecture: str) -> Resources:
     return Resources(
         name=kernel.name,
         shape=SHAPE_NAMES[kernel.kind.shape] if kernel.kind else None,
-        stretched_axes=kernel.kind.stretched_axes if kernel.kind else 0,
+        kind=str(kernel.kind) if kernel.kind else None,
         order=kernel.order or None,
         precision="double" if np.dtype(dtype).itemsize == 8 else "single",
         registers=reported("registers"),

@@ -37,10 +37,12 @@ class CellKind:
     kernel: CellKernel
     cost: float  # the time for one unknown in one pass, against a tet's
     stretched_axes: int = 0  # in a matched layer, the last few of r, s and t
+    is_aligned: bool = False  # whether r, s and t run along x, y and z
+    has_face_settings: bool = False  # whether its kernel follows `flux_weights` and `sends_coefficients`
 
     def __str__(self) -> str:
         layer = f" with {self.stretched_axes} stretched" if self.is_in_layer else ""
-        return f"{self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}"
+        return f"{'aligned' if self.is_aligned else self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}"
 
     @property
     def is_in_layer(self) -> bool:
@@ -57,6 +59,7 @@ class CellKind:
         return _MAP_SIZES[self.mapping]
 
     def geometry_size(self, order: int) -> int:
-        """A cell's row in the kernel's `geometry`: its map, its damping, a number for each face, and any stretch."""
+        """A cell's row in the kernel's `geometry`: its map, its damping, its faces' numbers, and any stretch."""
+        for_a_face = 3 if self.has_face_settings else 1
         stretch_size = self.stretched_axes + 1 if self.is_in_layer else 0
-        return self.map_size(order) + 1 + reference(self.shape).face_count + stretch_size
+        return self.map_size(order) + 1 + for_a_face * reference(self.shape).face_count + stretch_size

@@ -39,6 +39,10 @@ class WallModel(Protocol):
         """For each value on its faces."""
 
     @property
+    def constant(self) -> float:
+        """Its reflection of the quickest waves."""
+
+    @property
     def poles(self) -> tuple[complex, ...]: ...
 
     @property
@@ -100,6 +104,8 @@ class Problem(ABC):
     orientations: Array
     reflection: Array  # incoming = reflection * outgoing + (1 - reflection) * what arrives
     wall_numbers: Array  # in `walls`, or NO_WALL
+    flux_weights: Array  # a face sends p + weight * v.n; 1 is the upwind flux
+    sends_coefficients: Array  # whether a quadrilateral's trace is its coefficients, rather than values at Gauss points
     envelope: Array  # 1 on a face that leads into the layer, -1 on one that leads out of it, and otherwise 0
 
     walls: tuple[WallModel, ...] = ()

@@ -72,6 +72,7 @@ def _prepare_whole(case: Case) -> Prepared:
         step=case.time.step,
         local=case.time.local,
         longest=case.time.end / max(case.output.snapshots, 1),
+        is_double_precision=case.precision == "double",
         may_use_cpu_kernels=case.backend in ("auto", "cpu"),
     )
     rates = cell_rates(setup.model)

@@ -61,6 +61,8 @@ def tiny_model(order: int) -> Model:
     elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
+    hexes = next(block for block in elements.blocks if block.kind == "hex").nodes
+    hexes[1::2] = hexes[1::2][:, [1, 5, 6, 2, 0, 4, 7, 3]]  # turned, so that not all of them are aligned
     case = Case.model_validate(_CASE | {"order": order})
     return _on_two_levels(set_up_on(assemble(with_order(elements, 2, _bulge)), case, case.new_problems()).model)
 

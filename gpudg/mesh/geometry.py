@@ -65,6 +65,11 @@ class Geometry:
         defect = np.abs(self.local() - affine).reshape(-1, 24).max(axis=1)
         return defect > 1e-11 * self.sizes() + self.round_off()
 
+    def is_aligned(self) -> Array:
+        """Whether the edges at the first corner run along x, y and z, in that order."""
+        askew = np.abs(self.edges() * (1 - np.eye(3))).max(axis=(1, 2))
+        return askew <= 1e-11 * self.sizes() + self.round_off()
+
     def map(self, shape: int, points: Array) -> Array:
         """The same reference points in every cell, as (cells, points, 3)."""
         return self.corners[:, :1] + self._basis(shape).evaluate(points) @ self._controls(shape)

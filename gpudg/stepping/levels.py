@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 
 from gpudg.discrete.problem import Problem
+from gpudg.stepping.bricks import are_bricks, brick_polynomial, brick_rates
 from gpudg.stepping.local_limits import local_limits
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, Scheme, polynomial
-from gpudg.stepping.rates import Rates, around
-from gpudg.stepping.spectrum import estimate_spectrum
-from gpudg.support.arrays import Array
+from gpudg.stepping.rates import Rates, around, wall_rates
+from gpudg.stepping.spectrum import Spectrum, estimate_spectrum
+from gpudg.support.arrays import Array, chunks
 
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
@@ -26,6 +27,7 @@ class StepWishes:
     step: float | None
     local: Literal["auto", True, False]
     longest: float  # no step may pass over a snapshot
+    is_double_precision: bool
     may_use_cpu_kernels: bool  # to find the limit sooner
 
 
@@ -65,8 +67,7 @@ def plan_steps(problem: Problem, rates: Rates, wishes: StepWishes) -> tuple[Plan
     """The plan and each cell's level."""
     spectrum = estimate_spectrum(problem, rates.total, wishes.may_use_cpu_kernels)
     cfl = wishes.cfl or DEFAULT_CFL
-    whole = polynomial(GLOBAL_DEGREE)
-    stable = _rounded(spectrum.largest_step(whole))
+    whole, stable = _best_polynomial(problem, rates, spectrum, wishes)
     one_level = np.zeros(len(problem), np.int8)
     global_plan = Plan(
         polynomial=whole, step=wishes.step or cfl * stable, stable_step=stable, level_cells=(len(problem),), gain=1.0
@@ -92,6 +93,20 @@ def plan_steps(problem: Problem, rates: Rates, wishes: StepWishes) -> tuple[Plan
         gain=gain,
     )
     return local_plan, levels
+
+
+def _best_polynomial(
+    problem: Problem, rates: Rates, spectrum: Spectrum, wishes: StepWishes
+) -> tuple[Polynomial, float]:
+    """For global stepping, with its largest stable step."""
+    general = polynomial(GLOBAL_DEGREE)
+    choices = [(general, _rounded(spectrum.largest_step(general)))]
+    # A long series loses too many digits for single precision, and gains nothing on a step that is given.
+    if wishes.is_double_precision and not wishes.step and are_bricks(problem).all():
+        own = brick_polynomial(problem.order)
+        waves = np.concatenate([brick_rates(problem, np.r_[part], "own") for part in chunks(len(problem), 1 << 15)])
+        choices.append((own, _rounded(own.reach / (waves + rates.damping + wall_rates(problem, own)).max())))
+    return min(choices, key=lambda choice: choice[0].degree / min(choice[1], wishes.longest))
 
 
 def _best_arrangement(problem: Problem, limits: Array, finest_limit: float, wishes: StepWishes) -> _Arrangement:

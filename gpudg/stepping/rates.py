@@ -11,7 +11,8 @@ from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.mesh.faces import SIDES, cell_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, fitted, polynomial
+from gpudg.stepping.bricks import are_bricks, brick_rates
+from gpudg.stepping.polynomial import GLOBAL_DEGREE, Polynomial, fitted, polynomial
 from gpudg.support.arrays import Array, chunks
 
 # A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
@@ -78,9 +79,9 @@ def cell_rates(problem: Problem) -> Rates:
     neighbour_rates = np.where(problem.neighbours >= 0, mirrored[cell_of(problem.neighbours)], 0)
     answered = np.minimum(neighbour_rates / mirrored[:, None], 1)
     returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1)
-    waves = mirrored * ((1 + returned) / 2)
+    waves = np.where(are_bricks(problem), mirrored, mirrored * ((1 + returned) / 2))
     damping = problem.damping + problem.stretches[:, :3].max(axis=1, initial=0) + problem.stretches[:, 3:].sum(axis=1)
-    return Rates(waves=waves, damping=damping, walls=_wall_rates(problem), shares=shares)
+    return Rates(waves=waves, damping=damping, walls=wall_rates(problem, polynomial(GLOBAL_DEGREE)), shares=shares)
 
 
 def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:
@@ -93,11 +94,13 @@ def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:
             vectors = face_vectors(kind.shape, problem.order, kind.mapping, problem.geometry(cells))
             rates[cells] = (face_measures(vectors) @ weights).max(axis=1) * problem.speed[cells]
             shares[cells[:, None], sides_of_shape(kind.shape)] = np.linalg.norm(vectors[:, 0], axis=-1)
+    bricks = np.flatnonzero(are_bricks(problem))
+    for part in chunks(len(bricks), 1 << 15):
+        rates[bricks[part]] = brick_rates(problem, bricks[part], "general")
     return rates, shares / shares.sum(axis=1, keepdims=True)
 
 
-def _wall_rates(problem: Problem) -> Array:
-    stability = polynomial(GLOBAL_DEGREE)
+def wall_rates(problem: Problem, stability: Polynomial) -> Array:
     by_wall = np.zeros(len(problem.walls) + 1)  # the last is for NO_WALL
     for number, wall in enumerate(problem.walls):
         if wall.poles:

@@ -17,7 +17,9 @@ from gpudg.stepping.rates import around
 from gpudg.stepping.stepper import kernels_for, make_layout
 from gpudg.support.arrays import Array, scramble
 
-_PATCH_SHARE, _PATCH_UNKNOWNS = 0.03, (30_000, 400_000)
+_PATCH_SHARE, _PATCH_UNKNOWNS = 0.2, (30_000, 1_000_000)
+_LEAST_TRUE_SHARE = 0.55  # of the largest bound: a cell whose own is lower is not worth measuring
+_WORTH_COMPILING = 200_000  # unknowns
 _FEWEST_PATCH_CELLS = 64
 _ITERATIONS = 44
 _RITZ_MARGIN = 0.93  # Ritz values reach the edge of the spectrum from inside
@@ -59,36 +61,35 @@ def _gains(stability: Polynomial, matrix: Array) -> bool:
 def estimate_spectrum(problem: Problem, rates: Array, may_use_cpu_kernels: bool) -> Spectrum:
     """Always on the host and in double precision, so the step is the same on every back end."""
     fastest = float(rates.max())
-    in_patch = _stiffest_patch(problem, rates)
-    other_rate = float(rates[~in_patch].max(initial=0))
+    in_patch, other_rate = _stiffest_patch(problem, rates)
     if other_rate > 0.92 * fastest:  # the patch would not set the step
         return Spectrum(projection=None, patch_rate=fastest, other_rate=fastest)
     patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points(), relay=None)
-    operator = Operator(patch, 1 / fastest, _cached_cpu_backend(patch) if may_use_cpu_kernels else None)
+    operator = Operator(patch, 1 / fastest, _cpu_backend(patch) if may_use_cpu_kernels else None)
     projection = _arnoldi(operator, operator.size, _ITERATIONS) * fastest
     return Spectrum(projection=projection, patch_rate=fastest, other_rate=other_rate)
 
 
-def _stiffest_patch(problem: Problem, rates: Array) -> Array:
-    """Whether each cell is in it. A stiff cell brings two layers of neighbours along."""
-    urgency = rates
-    for _ in range(2):
-        urgency = np.maximum(rates, 0.85 * around(problem, urgency))
+def _stiffest_patch(problem: Problem, rates: Array) -> tuple[Array, float]:
+    """Whether each cell is in it, and the largest rate that it does not answer for. It answers for a cell whose
+    neighbours are in it too."""
+    urgency = around(problem, rates)
     most_urgent_first = np.argsort(-urgency, kind="stable")
     unknowns = np.cumsum(problem.cell_unknowns()[most_urgent_first])
-    allowed = np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS)
-    count = max(int(np.searchsorted(unknowns, allowed, "right")), _FEWEST_PATCH_CELLS)
+    affordable = np.searchsorted(unknowns, np.clip(_PATCH_SHARE * unknowns[-1], *_PATCH_UNKNOWNS), "right")
+    useful = (urgency > _LEAST_TRUE_SHARE * rates.max()).sum()
+    count = max(min(affordable, useful), np.searchsorted(unknowns, _PATCH_UNKNOWNS[0], "right"), _FEWEST_PATCH_CELLS)
     in_patch = np.zeros(len(problem), bool)
     in_patch[most_urgent_first[:count]] = True
-    return in_patch
+    return in_patch, float(rates[~around(problem, in_patch, np.minimum)].max(initial=0))
 
 
-def _cached_cpu_backend(problem: Problem) -> Backend | None:
-    """The CPU's kernels if they are in the cache. They are not worth compiling for this."""
+def _cpu_backend(problem: Problem) -> Backend | None:
+    """The CPU's kernels if they are in the cache, or the patch is so large that NumPy would take longer."""
     with suppress(InputError):
         backend = CpuBackend(threads=1)
         kernels = kernels_for(make_layout(problem, backend), 1) - {WATCH, TICK}
-        if backend.is_cached(kernels):
+        if backend.is_cached(kernels) or problem.cell_unknowns().sum() > _WORTH_COMPILING:
             backend.load(kernels)
             return backend
     return None

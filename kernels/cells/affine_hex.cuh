@@ -6,23 +6,57 @@
 //   3. On each line along r: do the same, and finish its coefficients.
 //   4. Send the new outgoing waves.
 //
-//   scratch      size        holds
-//   waves        NT          the arriving waves; then the outgoing waves
-//   lengths      3 * 2       for each axis, the length of its gradient, and the inverse of that
-//   divergence   NP          the shares of div v from t and s
-//   slopes       2 * NP      dp/ds and dp/dt
+// A face sends p + weight * v.n. To another affine hex it sends coefficients, and otherwise values at Gauss points.
+// After the couplings, a cell's row of `geometry` has each face's weight, and then 1 for each that needs those values.
+//
+//   scratch      size            holds
+//   waves        NT              the arriving waves; then the outgoing waves
+//   factors      FACES * 2       for each face, what turns v.grad(axis) into its weight * v.n, and the inverse of that
+//   divergence   NP              the shares of div v from t and s
+//   slopes       2 * NP          dp/ds and dp/dt
 
-constexpr int LENGTH = 0, INVERSE_LENGTH = 1, LENGTHS_SIZE = 2;
-static_assert(SCRATCH_SIZE == NT + 3 * LENGTHS_SIZE + 3 * NP, "scratch size");
+constexpr int FLUX_WEIGHTS = COUPLINGS + FACES, NEEDS_GAUSS = FLUX_WEIGHTS + FACES;
+constexpr int TO_WAVE = 0, FROM_WAVE = 1, FACTORS_SIZE = 2;
+static_assert(SCRATCH_SIZE == NT + FACES * FACTORS_SIZE + 3 * NP, "scratch size");
 
 struct Scratch {
-  Values waves, lengths = waves + NT, divergence = lengths + 3 * LENGTHS_SIZE, slopes = divergence + NP;
+  Values waves, factors = waves + NT, divergence = factors + FACES * FACTORS_SIZE, slopes = divergence + NP;
+
+  INLINE Value factor(int face, int which) const { return factors[FACTORS_SIZE * face + which]; }
 };
+
+// Applies a matrix along both axes of the faces that need it.
+INLINE void convert_faces(const Cells& cells, const real* matrix, Values waves) {
+  for_constant<2>([&](auto axis) {
+    constexpr int along = AT(axis) ? n : 1, across = AT(axis) ? 1 : n;
+    FOR_TASK_PAIRS(face, FACES, k, n) {
+      const Value is_needed = cells.geometry[NEEDS_GAUSS + face];
+      if (!any_lane(is_needed)) continue;
+      const Values line = waves + face * QUAD + k * across;
+      Value converted[n];
+      sweep<n, n, MIRRORED>(matrix, line, along, converted, 1);
+      UNROLL for (int i = 0; i < n; ++i) line[i * along] = is_needed != 0 ? converted[i] : line[i * along];
+    }
+    BARRIER();
+  });
+}
 
 // The lines along an axis are numbered as the values on its two faces are.
 template <int AXIS> constexpr int STRIDE = AXIS == 0 ? 1 : AXIS == 1 ? n : QUAD;
 template <int AXIS> INLINE int line_start(int line) {
   return AXIS == 0 ? n * line : AXIS == 1 ? line + line / n * (QUAD - n) : line;
+}
+
+// v.grad(axis) at one coefficient. In an aligned hex, each gradient has only one component.
+template <int AXIS, class From> INLINE Value flow_at(Vec gradient, From fields) {
+  if constexpr (!IS_ALIGNED) return dot(gradient, velocity_of(fields, NP));
+  return (AXIS == 0 ? gradient.x : AXIS == 1 ? gradient.y : gradient.z) * fields[(VELOCITY + AXIS) * NP];
+}
+
+INLINE Vec physical_gradient(const Cells& cells, const Value (&slopes)[3]) {
+  if constexpr (!IS_ALIGNED) return to_physical(cells, slopes);
+  return {slopes[0] * reference_gradient(cells, 0).x, slopes[1] * reference_gradient(cells, 1).y,
+          slopes[2] * reference_gradient(cells, 2).z};
 }
 
 // The derivative of a line of coefficients, with what its near and far ends add.
@@ -39,21 +73,23 @@ template <int AXIS>
 INLINE void along_line(const Cells& cells, const Scratch& scratch, int line, Value (&divergence)[n], Value (&slope)[n]) {
   const int start = line_start<AXIS>(line);
   const Vec gradient = reference_gradient(cells, AXIS);
-  const Value length = scratch.lengths[LENGTHS_SIZE * AXIS + LENGTH];
-  const Value shrink = scratch.lengths[LENGTHS_SIZE * AXIS + INVERSE_LENGTH];
   const Values arriving = scratch.waves + 2 * AXIS * QUAD + line;
   Value pressure[n], flow[n];
   UNROLL for (int i = 0; i < n; ++i) {
     pressure[i] = cells.old[start + i * STRIDE<AXIS>];
-    flow[i] = dot(gradient, velocity_of(cells.old + start + i * STRIDE<AXIS>, NP));
+    flow[i] = flow_at<AXIS>(gradient, cells.old + start + i * STRIDE<AXIS>);
   }
-  const Value near = cells.jump(2 * AXIS, arriving[0], pressure[0], -shrink * flow[0]);
-  const Value far = cells.jump(2 * AXIS + 1, arriving[QUAD], pressure[N], shrink * flow[N]);
-  differentiate(flow, -length * near, -length * far, divergence);
+  constexpr int NEAR = 2 * AXIS, FAR = NEAR + 1;
+  const Value near = cells.jump(NEAR, arriving[0], pressure[0], -scratch.factor(NEAR, TO_WAVE) * flow[0]);
+  const Value far = cells.jump(FAR, arriving[QUAD], pressure[N], scratch.factor(FAR, TO_WAVE) * flow[N]);
+  differentiate(flow, -scratch.factor(NEAR, FROM_WAVE) * near, -scratch.factor(FAR, FROM_WAVE) * far, divergence);
   differentiate(pressure, -near, far, slope);
-  if constexpr (AXIS_IS_STRETCHED<AXIS>)
+  if constexpr (AXIS_IS_STRETCHED<AXIS>) {
+    const Value length = scratch.factor(NEAR, FROM_WAVE) * cells.geometry[FLUX_WEIGHTS + NEAR];
+    const Value shrink = reciprocal(length);
     UNROLL for (int i = 0; i < n; ++i)
       stretch<AXIS>(cells, start + i * STRIDE<AXIS>, length, shrink, divergence[i], slope[i]);
+  }
 }
 
 template <int AXIS> INLINE void across_rows(Cells& cells, const Scratch& scratch) {
@@ -77,7 +113,7 @@ INLINE void finish_rows(Cells& cells, const Scratch& scratch) {
     UNROLL for (int i = 0; i < n; ++i) {
       const int at = n * line + i;
       const Value slopes[3] = {slope[i], scratch.slopes[at], scratch.slopes[NP + at]};
-      cells.finish(at, divergence[i] + scratch.divergence[at], to_physical(cells, slopes));
+      cells.finish(at, divergence[i] + scratch.divergence[at], physical_gradient(cells, slopes));
     }
     cells.lookahead.advance(2 * n);
   }
@@ -85,12 +121,12 @@ INLINE void finish_rows(Cells& cells, const Scratch& scratch) {
 }
 
 template <int AXIS> INLINE void find_outgoing(const Cells& cells, const Scratch& scratch) {
-  const Vec normal = scratch.lengths[LENGTHS_SIZE * AXIS + INVERSE_LENGTH] * reference_gradient(cells, AXIS);
+  const Vec gradient = reference_gradient(cells, AXIS);
   FOR_MORE_TASKS(line, QUAD, AXIS * QUAD) {
     const Values near = cells.update.result() + line_start<AXIS>(line), far = near + N * STRIDE<AXIS>;
     const Values outgoing = scratch.waves + 2 * AXIS * QUAD + line;
-    outgoing[0] = near[PRESSURE] - dot(normal, velocity_of(near, NP));
-    outgoing[QUAD] = far[PRESSURE] + dot(normal, velocity_of(far, NP));
+    outgoing[0] = near[PRESSURE] - scratch.factor(2 * AXIS, TO_WAVE) * flow_at<AXIS>(gradient, near);
+    outgoing[QUAD] = far[PRESSURE] + scratch.factor(2 * AXIS + 1, TO_WAVE) * flow_at<AXIS>(gradient, far);
   }
 }
 
@@ -99,15 +135,15 @@ KERNEL(affine_hex, CELL_ARGUMENTS) {
   const Scratch scratch = {values};
   Cells cells = THIS_BLOCK;
 
-  FOR_TASKS(axis, 3) {
-    const Vec gradient = reference_gradient(cells, axis);
-    const Value square = dot(gradient, gradient), shrink = inverse_root(square);
-    scratch.lengths[LENGTHS_SIZE * axis + LENGTH] = square * shrink;
-    scratch.lengths[LENGTHS_SIZE * axis + INVERSE_LENGTH] = shrink;
+  FOR_TASKS(face, FACES) {
+    const Vec gradient = reference_gradient(cells, face / 2);
+    const Value to_wave = cells.geometry[FLUX_WEIGHTS + face] * inverse_root(dot(gradient, gradient));
+    scratch.factors[FACTORS_SIZE * face + TO_WAVE] = to_wave;
+    scratch.factors[FACTORS_SIZE * face + FROM_WAVE] = reciprocal(to_wave);
   }
   for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(scratch.waves + AT(face) * QUAD); });
   BARRIER();
-  convert_quads(of_degree(FROM_GAUSS, N), scratch.waves);
+  convert_faces(cells, of_degree(FROM_GAUSS, N), scratch.waves);
 
   across_rows<2>(cells, scratch);
   across_rows<1>(cells, scratch);
@@ -115,6 +151,6 @@ KERNEL(affine_hex, CELL_ARGUMENTS) {
 
   for_constant<3>([&](auto axis) { find_outgoing<AT(axis)>(cells, scratch); });
   BARRIER();
-  convert_quads(of_degree(TO_GAUSS, N), scratch.waves);
+  convert_faces(cells, of_degree(TO_GAUSS, N), scratch.waves);
   write_rows<NT>(cells.traces_out, scratch.waves);
 }

@@ -88,23 +88,24 @@ template <int... I> struct Sequence {};
 template <int COUNT, int... I> struct Counting : Counting<COUNT - 1, COUNT - 1, I...> {};
 template <int... I> struct Counting<0, I...> : Sequence<I...> {};
 
-// Interleaves the low (HALF = 0) or high halves of two vectors.
-template <int HALF, int... I> static INLINE Value zip(Value a, Value b, Sequence<I...>) {
+// Of each pair of runs of SPAN lanes, the first (HALF = 0) or the second, from `a` and then from `b`. Unlike
+// interleaving whole vectors, this is one instruction on AVX2.
+template <int SPAN, int HALF, int... I> static INLINE Value pair_runs(Value a, Value b, Sequence<I...>) {
 #ifdef __clang__
-  return __builtin_shufflevector(a, b, (I % 2 * LANES + HALF * LANES / 2 + I / 2)...);
+  return __builtin_shufflevector(a, b, ((I & SPAN ? LANES + I - SPAN : I) + HALF * SPAN)...);
 #else
-  return __builtin_shuffle(a, b, Bits{(I % 2 * LANES + HALF * LANES / 2 + I / 2)...});
+  return __builtin_shuffle(a, b, Bits{((I & SPAN ? LANES + I - SPAN : I) + HALF * SPAN)...});
 #endif
 }
 
-static INLINE void transpose(Value (&tile)[LANES]) {
-  UNROLL for (int round = 1; round < LANES; round *= 2) {
-    Value next[LANES];
-    UNROLL for (int i = 0; i < LANES / 2; ++i) {
-      next[2 * i] = zip<0>(tile[i], tile[i + LANES / 2], Counting<LANES>{});
-      next[2 * i + 1] = zip<1>(tile[i], tile[i + LANES / 2], Counting<LANES>{});
+template <int SPAN = 1> static INLINE void transpose(Value (&tile)[LANES]) {
+  if constexpr (SPAN < LANES) {
+    UNROLL FOR_LANES(i) if (!(i & SPAN)) {
+      const Value a = tile[i], b = tile[i | SPAN];
+      tile[i] = pair_runs<SPAN, 0>(a, b, Counting<LANES>{});
+      tile[i | SPAN] = pair_runs<SPAN, 1>(a, b, Counting<LANES>{});
     }
-    UNROLL FOR_LANES(i) tile[i] = next[i];
+    transpose<2 * SPAN>(tile);
   }
 }
 

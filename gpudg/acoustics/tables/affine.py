@@ -16,8 +16,8 @@ def sparse_scratch(cell: ReferenceCell) -> int:
 
 
 def hex_scratch(cell: ReferenceCell) -> int:
-    lengths = 6
-    return cell.trace_size + lengths + 3 * cell.size
+    factors = 2 * cell.face_count
+    return cell.trace_size + factors + 3 * cell.size
 
 
 def hex_tables(cell: ReferenceCell) -> list[str]:
