@@ -11,7 +11,7 @@ from gpudg.bernstein.faces import CUBE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.discrete.kinds import Mapping
 from gpudg.mesh.geometry import Geometry
-from gpudg.stepping.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial
+from gpudg.stepping.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial
 from gpudg.stepping.rates import face_measures, face_vectors
 from gpudg.stepping.spectrum import ritz_values
 from gpudg.support.arrays import Array
@@ -126,12 +126,12 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
 
 
 def main() -> None:
-    polynomials = [fit_polynomial(degree) for degree in (LOCAL_DEGREE, GLOBAL_DEGREE)]
+    polynomials = [fit_polynomial(degree) for degree in (LOCAL_DEGREE, GLOBAL_DEGREE, LONG_DEGREE)]
     print(polynomials, flush=True)
     fitted = {
         "polynomials": {p.degree: {"reach": p.reach, "coefficients": p.coefficients} for p in polynomials},
         "rate_weights": {
-            name: [fit_rate_weights(shape, order, polynomials) for order in range(1, 9)]
+            name: [fit_rate_weights(shape, order, polynomials[:2]) for order in range(1, 9)]
             for shape, name in enumerate(SHAPE_NAMES)
         },
     }

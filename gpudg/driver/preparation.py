@@ -71,6 +71,7 @@ def _prepare_whole(case: Case) -> Prepared:
         cfl=case.time.cfl,
         step=case.time.step,
         local=case.time.local,
+        end=case.time.end,
         longest=case.time.end / max(case.output.snapshots, 1),
         is_double_precision=case.precision == "double",
         may_use_cpu_kernels=case.backend in ("auto", "cpu"),

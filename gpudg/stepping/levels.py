@@ -8,14 +8,20 @@ import numpy as np
 from gpudg.discrete.problem import Problem
 from gpudg.stepping.bricks import are_bricks, brick_polynomial, brick_rates
 from gpudg.stepping.local_limits import local_limits
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, Scheme, polynomial
+from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial, Scheme, polynomial
 from gpudg.stepping.rates import Rates, around, wall_rates
 from gpudg.stepping.spectrum import Spectrum, estimate_spectrum
+from gpudg.stepping.trial import TRIAL_STEPS, safe_stretch
 from gpudg.support.arrays import Array, chunks
 
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 8
-_WORTHWHILE_GAIN = 1.3
+_WORTHWHILE_GAIN = 1.1
+_USUAL_STRETCH = 1.2
+_FEWEST_UNKNOWNS = 20_000  # a smaller case is too quick for the finer points to matter
+_SPARE_ACCURACY = 1.5
+_MOST_TRIED_UNKNOWNS = 5_000_000  # a trial takes the whole mesh, on the leader's host
+_QUICK_TRIAL_UPDATES = 300_000
 _BLOCK = 8  # cells of one kind and level take as long as this many, however few they are
 
 
@@ -26,6 +32,7 @@ class StepWishes:
     cfl: float | None
     step: float | None
     local: Literal["auto", True, False]
+    end: float
     longest: float  # no step may pass over a snapshot
     is_double_precision: bool
     may_use_cpu_kernels: bool  # to find the limit sooner
@@ -78,21 +85,32 @@ def plan_steps(problem: Problem, rates: Rates, wishes: StepWishes) -> tuple[Plan
     local = polynomial(LOCAL_DEGREE)
     finest_limit = _rounded(spectrum.largest_step(local))
     best = _best_arrangement(problem, local_limits(problem, rates, local), finest_limit, wishes)
-    global_work = _work_in_a_finest_step(problem, one_level) * whole.degree / stable
-    gain = global_work / best.work
     top = int(best.doublings.max())
-    if top == 0 or (wishes.local == "auto" and gain < _WORTHWHILE_GAIN):
-        return replace(global_plan, gain=gain), one_level
-
     levels = (top - best.doublings).astype(np.int8)
     local_plan = Plan(
         polynomial=local,
         step=cfl * best.finest_step * 2**top,
         stable_step=min(best.finest_step, finest_limit) * 2**top,
-        level_cells=tuple(np.bincount(levels, minlength=top + 1).tolist()),
-        gain=gain,
+        level_cells=tuple(np.bincount(levels).tolist()),  # the finest may have turned out to be empty
+        gain=_work_in_a_finest_step(problem, one_level) * whole.degree / stable / best.work,
     )
-    return local_plan, levels
+    is_needed = wishes.local is True
+    if levels.any() and (is_needed or local_plan.gain * _USUAL_STRETCH > _WORTHWHILE_GAIN):
+        local_plan = _stretched(local_plan, replace(problem, levels=levels), wishes)
+    if levels.any() and (is_needed or local_plan.gain >= _WORTHWHILE_GAIN):
+        return local_plan, levels
+    return replace(global_plan, gain=local_plan.gain), one_level
+
+
+def _stretched(plan: Plan, problem: Problem, wishes: StepWishes) -> Plan:
+    """With a longer step, if a trial is worth its time and finds one."""
+    unknowns = problem.cell_unknowns()
+    is_quick = unknowns @ 2.0**problem.levels < _QUICK_TRIAL_UPDATES
+    pays_for_itself = wishes.end / plan.step > TRIAL_STEPS / (_USUAL_STRETCH - 1)
+    if wishes.step or not _FEWEST_UNKNOWNS < unknowns.sum() < _MOST_TRIED_UNKNOWNS or not (is_quick or pays_for_itself):
+        return plan
+    stretch = safe_stretch(problem, plan.scheme, plan.stable_step)
+    return replace(plan, step=stretch * plan.step, stable_step=stretch * plan.stable_step, gain=stretch * plan.gain)
 
 
 def _best_polynomial(
@@ -102,10 +120,17 @@ def _best_polynomial(
     general = polynomial(GLOBAL_DEGREE)
     choices = [(general, _rounded(spectrum.largest_step(general)))]
     # A long series loses too many digits for single precision, and gains nothing on a step that is given.
-    if wishes.is_double_precision and not wishes.step and are_bricks(problem).all():
-        own = brick_polynomial(problem.order)
-        waves = np.concatenate([brick_rates(problem, np.r_[part], "own") for part in chunks(len(problem), 1 << 15)])
-        choices.append((own, _rounded(own.reach / (waves + rates.damping + wall_rates(problem, own)).max())))
+    if wishes.is_double_precision and not wishes.step:
+        if are_bricks(problem).all():
+            own = brick_polynomial(problem.order)
+            waves = np.concatenate([brick_rates(problem, np.r_[part], "own") for part in chunks(len(problem), 1 << 15)])
+            choices.append((own, _rounded(own.reach / (waves + rates.damping + wall_rates(problem, own)).max())))
+        if spectrum.projection is not None and problem.cell_unknowns().sum() > _FEWEST_UNKNOWNS:
+            # Where a few stiff cells shorten the step, there is accuracy to spare.
+            long = polynomial(LONG_DEGREE)
+            step, natural_step = spectrum.largest_step(long), general.reach / np.median(rates.waves)
+            if long.error_in_time(step) < _SPARE_ACCURACY * general.error_in_time(natural_step):
+                choices.append((long, _rounded(step)))
     return min(choices, key=lambda choice: choice[0].degree / min(choice[1], wishes.longest))
 
 

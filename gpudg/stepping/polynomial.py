@@ -12,6 +12,7 @@ from gpudg.support.arrays import Array
 
 FITTED_FILE = Path(__file__).with_name("fitted.json")
 GLOBAL_DEGREE = 8
+LONG_DEGREE = 12  # takes fewer passes, but longer steps, and so is less accurate
 # Levels exchange the terms of their series, and those of a longer series are too large to be stable there.
 LOCAL_DEGREE = 6
 
@@ -26,6 +27,10 @@ class Polynomial:
     @property
     def degree(self) -> int:
         return len(self.coefficients) - 1
+
+    def error_in_time(self, step: float) -> float:
+        """For one of order four: in a unit of time, over the fifth power of the angular frequency."""
+        return abs(1 / 120 - self.coefficients[5]) * step**4
 
     def of_matrix(self, matrix: Array) -> Array:
         total = np.zeros_like(matrix)
