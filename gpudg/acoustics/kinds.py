@@ -17,12 +17,12 @@ _ANY_CELL = ("algebra", "update", "cell", "layer")
 _FLAT_FACES = (*_ANY_CELL, "flat_faces")
 _WARPED_FACES = (*_ANY_CELL, "warped_faces")
 
-_TET = CellKernel("tet", _FLAT_FACES, affine.tet_tables, affine.tet_scratch)
+_TET = CellKernel("tet", _FLAT_FACES, affine.tet_tables, affine.tet_scratch, registers=64)
 _AFFINE = CellKernel("affine", _FLAT_FACES, affine.sparse_tables, affine.sparse_scratch)
 _AFFINE_HEX = CellKernel("affine_hex", _FLAT_FACES, affine.hex_tables, affine.hex_scratch)
 _WARPED_HEX = CellKernel("warped_hex", _WARPED_FACES, warped.hex_tables, warped.hex_scratch)
-_WARPED_PRISM = CellKernel("warped_prism", _WARPED_FACES, warped.prism_tables, warped.prism_scratch)
-_PYRAMID = CellKernel("pyramid", _WARPED_FACES, warped.pyramid_tables, warped.pyramid_scratch)
+_WARPED_PRISM = CellKernel("warped_prism", _WARPED_FACES, warped.prism_tables, warped.prism_scratch, registers=96)
+_PYRAMID = CellKernel("pyramid", _WARPED_FACES, warped.pyramid_tables, warped.pyramid_scratch, lanes_in_full_warps=8)
 _CURVED = CellKernel("curved", (*_ANY_CELL, "curved_sweeps", "curved_faces"), curved.tables, curved.scratch)
 
 

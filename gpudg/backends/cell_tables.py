@@ -53,8 +53,8 @@ def _face_tables(cell: ReferenceCell) -> list[str]:
         c_table("NORMALS", np.array([face.normal for face in faces])),
         c_table("FACE_COEFFICIENTS", np.concatenate([face.coefficients for face in faces]), "Place"),
         c_table("QUAD_STARTS", starts[is_quad], "short"),
-        c_table("QUAD_ORDERS", face_permutations(cell.order, True), "unsigned char"),
-        c_table("TRIANGLE_ORDERS", face_permutations(cell.order, False), "unsigned char"),
+        c_table("QUAD_ORDERS", np.argsort(face_permutations(cell.order, True)), "unsigned char"),
+        c_table("TRIANGLE_ORDERS", np.argsort(face_permutations(cell.order, False)), "unsigned char"),
         c_matrices("TO_GAUSS", n, [folded(interval.to_gauss(degree, n)) for degree in range(n)]),
         c_matrices("FROM_GAUSS", n, [folded(interval.from_gauss(degree)) for degree in range(n)]),
     ]

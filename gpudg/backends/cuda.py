@@ -1,16 +1,19 @@
 """The kernels as CuPy raw kernels. A program is a CUDA graph, and work goes in order through one main stream."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpudg.backends.cache import cache_directory, digest
 from gpudg.backends.cuda_setup import check_architecture, compile_failure, device_count, import_cupy
 from gpudg.backends.kernels import Kernel
-from gpudg.backends.launch_shape import NVRTC_OPTIONS, DeviceLimits, LaunchShape, launch_shape
+from gpudg.backends.launch_shape import NVRTC_OPTIONS, DeviceLimits, LaunchShape, candidate_shapes, launch_shape
 from gpudg.backends.protocol import DeviceArray, Launch, Program, Stage
-from gpudg.backends.source import bind
+from gpudg.backends.source import bind, kernel_source
 from gpudg.errors import InputError
 from gpudg.support.arrays import Array
 
@@ -44,10 +47,37 @@ class CudaBackend:
         check_architecture(cupy, self.device_name, (facts["major"], facts["minor"]))
         self.identity = f"{self.device_name}, driver {cupy.cuda.runtime.driverGetVersion()}, CuPy {cupy.__version__}"
         self._kernels: dict[Kernel, Any] = {}
+        self._shapes: dict[Kernel, LaunchShape] = {}
         self._staging: dict[tuple[int, int, str], tuple[Array, Any]] = {}
 
     def shape(self, kernel: Kernel) -> LaunchShape:
-        return launch_shape(kernel, self.dtype, self.limits)
+        if kernel not in self._shapes:
+            self._shapes[kernel] = self._remembered_shape(kernel) or launch_shape(kernel, self.dtype, self.limits)
+        return self._shapes[kernel]
+
+    def use_shape(self, kernel: Kernel, shape: LaunchShape) -> None:
+        """The kernel must be loaded again, and its cells laid out again."""
+        if shape != self.shape(kernel):
+            self._shapes[kernel] = shape
+            self._kernels.pop(kernel, None)
+
+    def remember_shape(self, kernel: Kernel) -> None:
+        with contextlib.suppress(OSError):
+            self._shape_file(kernel).write_text(repr(self.shape(kernel)))
+
+    def is_tuned(self, kernel: Kernel) -> bool:
+        return self._remembered_shape(kernel) is not None
+
+    def _remembered_shape(self, kernel: Kernel) -> LaunchShape | None:
+        """A file that names none of the candidates counts as none."""
+        if kernel.kind:
+            with contextlib.suppress(OSError, UnicodeError):
+                text = self._shape_file(kernel).read_text()
+                return {repr(shape): shape for shape in candidate_shapes(kernel, self.dtype, self.limits)}.get(text)
+        return None
+
+    def _shape_file(self, kernel: Kernel) -> Path:
+        return cache_directory() / f"shape-{digest(self.identity, kernel_source(kernel, self.dtype, 'cuda'))}"
 
     def lanes(self, kernel: Kernel) -> int:
         return self.shape(kernel).lanes

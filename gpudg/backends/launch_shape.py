@@ -14,7 +14,11 @@ NVRTC_OPTIONS = ("--std=c++17",)
 WARP = 32
 _REGISTERS_PER_SM = 65536
 _RESERVED_SHARED = 1024  # the driver's own, in each block
-_THREADS_WANTED = 512  # on each SM: a quarter of an A100's, and it leaves each thread 128 registers
+_SECTOR = 32  # bytes
+_LANES = (32, 16, 8, 4, 2, 1)
+_BLOCK_THREADS = (128, 192, 256)
+_HIGHEST_LEAN_ORDER = 5  # above it every kernel needs all the registers that it can get
+_MOST_REGISTERS = 128  # for a thread; it leaves room for a quarter of an A100's threads
 
 
 @dataclass(frozen=True)
@@ -62,29 +66,47 @@ class LaunchShape:
 
 
 def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShape:
-    """The most lanes that leave four blocks on an SM, so that one's barrier or loads overlap the
-    others' work; but where two blocks allow it, enough lanes to fill a 32-byte sector."""
-    size = np.dtype(dtype).itemsize
-    per_lane = kernel.scratch_size * size
-    if not per_lane:
+    """The usual one. It has the most lanes that leave four blocks on an SM, so that one's barrier or loads overlap
+    the others' work; but where two blocks allow it, enough lanes to fill a 32-byte sector, or the kernel's warps."""
+    if kernel.kind is None:
         return LaunchShape(lanes=128, rows=1, blocks_per_sm=1, shared_bytes=0)
-
-    def resident(lanes: int) -> int:
-        if lanes * per_lane > limits.shared_per_block:
-            return 0
-        return max(limits.shared_per_sm // (lanes * per_lane + _RESERVED_SHARED), 1)
-
-    choices = [lanes for lanes in (32, 16, 8, 4, 2, 1) if resident(lanes) >= (4 if lanes * size > 32 else 2)]
-    if not resident(1):
+    size, own = np.dtype(dtype).itemsize, kernel.kind.kernel
+    per_lane = kernel.scratch_size * size
+    if not _resident(per_lane, limits):
         raise InputError(
             f"the kernel {kernel} needs {per_lane} bytes of shared memory and this GPU allows "
             f"{limits.shared_per_block}. Use a lower order."
         )
-    lanes = choices[0] if choices else 1
-    threads = 128 if resident(lanes) >= 4 else 256
-    return LaunchShape(
-        lanes=lanes,
-        rows=threads // lanes,
-        blocks_per_sm=min(resident(lanes), _THREADS_WANTED // threads),
-        shared_bytes=lanes * per_lane,
-    )
+    enough = max(_SECTOR // size, own.lanes_in_full_warps)
+    choices = (lanes for lanes in _LANES if _resident(lanes * per_lane, limits) >= (4 if lanes > enough else 2))
+    registers = own.registers if kernel.order <= _HIGHEST_LEAN_ORDER else _MOST_REGISTERS
+    return _fullest(next(choices, 1), per_lane, registers, limits)
+
+
+def candidate_shapes(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> list[LaunchShape]:
+    """The usual one, and then others with other counts of lanes and registers."""
+    usual, per_lane = launch_shape(kernel, dtype, limits), kernel.scratch_size * np.dtype(dtype).itemsize
+    shapes = [usual]
+    for registers in (_MOST_REGISTERS, 64, 168):
+        for lanes in (usual.lanes // 2, usual.lanes, 2 * usual.lanes):
+            if lanes in _LANES and _resident(lanes * per_lane, limits):
+                shapes.append(_fullest(lanes, per_lane, registers, limits))
+    return list(dict.fromkeys(shapes))
+
+
+def _resident(shared_bytes: int, limits: DeviceLimits) -> int:
+    """How many blocks an SM's shared memory holds."""
+    if shared_bytes > limits.shared_per_block:
+        return 0
+    return max(limits.shared_per_sm // (shared_bytes + _RESERVED_SHARED), 1)
+
+
+def _fullest(lanes: int, per_lane: int, registers: int, limits: DeviceLimits) -> LaunchShape:
+    """With the most threads on an SM that leave each this many registers, in the smallest blocks."""
+    most_threads = min(_REGISTERS_PER_SM // registers, limits.threads_per_sm)
+
+    def blocks(threads: int) -> int:
+        return min(_resident(lanes * per_lane, limits), most_threads // threads)
+
+    threads = max(_BLOCK_THREADS, key=lambda threads: threads * blocks(threads))
+    return LaunchShape(lanes=lanes, rows=threads // lanes, blocks_per_sm=blocks(threads), shared_bytes=lanes * per_lane)

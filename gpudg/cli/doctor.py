@@ -12,11 +12,14 @@ import numpy as np
 
 from gpudg._version import __version__
 from gpudg.acoustics.kinds import all_kernels
+from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import BACKEND_NAMES, open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import TICK
 from gpudg.backends.nvrtc import Resources, compile_for
+from gpudg.backends.timing import bandwidth, cell_rate, least_bytes
+from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.driver.verify import TOLERANCE, disagreement, tiny_models
 from gpudg.errors import InputError
 from gpudg.support.limits import thread_count
@@ -34,19 +37,77 @@ class Finding:
     message: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class Rate:
+    """Measured, for one pass of one kernel."""
+
+    cells: str
+    order: int
+    precision: str
+    block: str  # lanes by rows
+    tuned: bool
+    unknowns_per_second: float
+    share_of_bandwidth: float  # that its least traffic takes
+
+
+@dataclass(frozen=True, kw_only=True)
+class GpuRates:
+    device: str
+    bytes_per_second: float
+    kernels: list[Rate]
+
+
 def doctor(options: Namespace) -> int:
     kernels = _compile_all(options.compile, options.order or range(1, 9)) if options.compile else []
     findings = {name: _examine(name, options.order or [3]) for name in BACKEND_NAMES}
+    rates = _measure_rates(options.order or [3]) if findings["cuda"].works else None
     if options.json:
         backends = {name: asdict(finding) for name, finding in findings.items()}
         report = {"version": __version__, "backends": backends, "kernels": [asdict(kernel) for kernel in kernels]}
-        print(json.dumps(report, indent=1))
+        print(json.dumps(report | {"gpu_rates": rates and asdict(rates)}, indent=1))
     else:
         for name, finding in findings.items():
             print(f"{name}: {finding.message}")
+        if rates:
+            _print_rates(rates)
         if kernels:
             _print_resources(kernels)
     return 2 if any(finding.available and not finding.works for finding in findings.values()) else 0
+
+
+def _measure_rates(orders: list[int]) -> GpuRates:
+    rates, stream = [], bandwidth(CudaBackend())
+    for precision, dtype in _PRECISIONS.items():
+        backend = CudaBackend(dtype)
+        for kernel in all_kernels(orders):
+            if kernel.kind and (
+                dtype is np.float64 or kernel.order <= HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kernel.kind.shape]]
+            ):
+                rate, shape = cell_rate(backend, kernel), backend.shape(kernel)
+                found = Rate(
+                    cells=str(kernel.kind),
+                    order=kernel.order,
+                    precision=precision,
+                    block=f"{shape.lanes}x{shape.rows}",
+                    tuned=backend.is_tuned(kernel),
+                    unknowns_per_second=rate,
+                    share_of_bandwidth=rate * least_bytes(kernel.kind, kernel.order, backend.dtype.itemsize) / stream,
+                )
+                rates.append(found)
+    return GpuRates(device=backend.identity, bytes_per_second=stream, kernels=rates)
+
+
+def _print_rates(rates: GpuRates) -> None:
+    """As Markdown, to be pasted into a report."""
+    print(f"\ngpudg {__version__} on {rates.device}, which streams {rates.bytes_per_second / 1e9:.4g} GB/s:\n")
+    print("| Cells | Order | Precision | Block | 10^9 unknowns a second | Share of the bandwidth |")
+    print("| --- " * 6 + "|")
+    for rate in rates.kernels:
+        block = f"{rate.block}, tuned" if rate.tuned else rate.block
+        print(
+            f"| {rate.cells} | {rate.order} | {rate.precision} | {block} | {rate.unknowns_per_second / 1e9:.3g} "
+            f"| {rate.share_of_bandwidth:.0%} |"
+        )
 
 
 def _print_resources(kernels: list[Resources]) -> None:

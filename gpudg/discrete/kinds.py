@@ -27,6 +27,8 @@ class CellKernel:
     includes: tuple[str, ...]  # the files that go ahead of it
     tables: Callable[[ReferenceCell], list[str]]  # its own constants, as lines of C++
     scratch_size: Callable[[ReferenceCell], int]  # values for each cell; the kernel asserts this
+    registers: int = 128  # that a GPU thread needs
+    lanes_in_full_warps: int = 1  # with fewer, the threads of a warp take different branches
 
 
 @dataclass(frozen=True)

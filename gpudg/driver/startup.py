@@ -1,6 +1,7 @@
 """From a prepared case to a stepper that holds its initial state."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ import numpy as np
 
 from gpudg.acoustics.fields import project
 from gpudg.backends.cuda import CudaBackend
-from gpudg.backends.kernels import ENERGY, FOURIER
+from gpudg.backends.kernels import ENERGY, FOURIER, Kernel, cell_kernel
 from gpudg.backends.protocol import Backend, DeviceArray
+from gpudg.backends.tuning import kernels_to_tune, tune
 from gpudg.case.schema import Case
 from gpudg.cluster.halo import Halo, check_cuda_aware
 from gpudg.cluster.team import Team
@@ -50,6 +52,10 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
     with team.together():
         layout = make_layout(prepared.model, backend)
         check_memory(case, layout, backend, team)
+        if isinstance(backend, CudaBackend) and (untuned := kernels_to_tune(backend, _unknowns_by_kernel(layout))):
+            with seconds.compiling():
+                tune(backend, untuned)
+            layout = make_layout(prepared.model, backend)
         state = _initial_state(case, layout, backend)
     with seconds.compiling(), team.together():
         kernels = kernels_for(layout, prepared.plan.level_count)
@@ -74,6 +80,13 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
     if not backend.on_host:
         stepper.energy()
     return stepper
+
+
+def _unknowns_by_kernel(layout: Layout) -> dict[Kernel, int]:
+    unknowns: Counter[Kernel] = Counter()
+    for batch in layout.cells:
+        unknowns[cell_kernel(batch.kind, layout.problem.order)] += batch.state_size
+    return unknowns
 
 
 def _initial_state(case: Case, layout: Layout, backend: Backend) -> DeviceArray:

@@ -141,7 +141,7 @@ KERNEL(affine_hex, CELL_ARGUMENTS) {
     scratch.factors[FACTORS_SIZE * face + TO_WAVE] = to_wave;
     scratch.factors[FACTORS_SIZE * face + FROM_WAVE] = reciprocal(to_wave);
   }
-  for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(scratch.waves + AT(face) * QUAD); });
+  cells.read_arriving(scratch.waves);
   BARRIER();
   convert_faces(cells, of_degree(FROM_GAUSS, N), scratch.waves);
 

@@ -34,6 +34,10 @@ template <class From> INLINE Vec velocity_of(From fields, int stride) {
   return load_vec(fields + VELOCITY * stride, stride);
 }
 
+template <int FACE> struct Arrival : FaceInfo<FACE> {
+  static constexpr const unsigned char* orders() { return FaceInfo<FACE>::IS_QUAD ? QUAD_ORDERS : TRIANGLE_ORDERS; }
+};
+
 struct Cells {
   ConstValues old, geometry;
   Update update;
@@ -47,11 +51,16 @@ struct Cells {
   Lookahead lookahead;
   Value decay = -update.pace * geometry[DAMPING];
 
-  // The wave p + v.n that the other side of a face sent out.
-  template <int FACE> INLINE void read_arriving(Values face) {
-    if constexpr (FaceInfo<FACE>::IS_QUAD) read_face<QUAD, QUAD_ORDERS>(face, traces_in, links + FACE * LANES);
-    else read_face<TRIANGLE, TRIANGLE_ORDERS>(face, traces_in, links + FACE * LANES);
-    lookahead.faces<FACE, FaceInfo<FACE>::SIZE>(traces_in);
+  // The waves p + v.n that the other sides of the faces sent out, as NT values.
+  INLINE void read_arriving(Values waves) {
+    fetch_soon<GEOMETRY_SIZE - DAMPING>(geometry + DAMPING);
+    read_faces<Arrival>(waves, traces_in, links, Counting<FACES>{});
+    for_constant<FACES>([&](auto face) { lookahead.faces<AT(face), FaceInfo<AT(face)>::SIZE>(traces_in); });
+  }
+
+  // For a kernel that is long enough for its sums to arrive by the time that it adds to them.
+  INLINE void fetch_state() const {
+    if (update.mode & ACCUMULATE) fetch_soon<STORED_FIELDS * NP>(update.state);
   }
 
   // Upwind p* - p, which is also v.n - v*.n, from the arriving wave and this side's p and v.n.

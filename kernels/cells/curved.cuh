@@ -158,7 +158,7 @@ KERNEL(curved, CELL_ARGUMENTS) {
   Cells cells = THIS_BLOCK;
   Stream next_map(geometry + NEXT_BLOCK * GEOMETRY_SIZE * LANES);  // each step fetches its share
 
-  for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(waves + FaceInfo<AT(face)>::START); });
+  cells.read_arriving(waves);
   read_rows<NT>(sent, traces_sent + BLOCK * NT * LANES);
   find_pressures(cells, cells.old, lifts, pressures);
   for_layers([&](auto degree, int layer, int plane) {

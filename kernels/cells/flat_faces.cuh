@@ -53,7 +53,7 @@ template <class From, class Body> INLINE void for_face_values(From fields, Value
 // Leaves the jumps in `waves`, and does not end its last phase.
 INLINE void find_jumps(Cells& cells, Values waves, Values normals) {
   find_normals(cells, normals);
-  for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(waves + FaceInfo<AT(face)>::START); });
+  cells.read_arriving(waves);
   BARRIER();
   convert_quads(of_degree(FROM_GAUSS, N), waves);
   for_face_values(cells.old, normals, [&](int face, int k, Value pressure, Value flow) {

@@ -6,9 +6,10 @@ constexpr int A = 1, B = 2, C = 4;
 template <class From> INLINE Vec monomial_of(From map, int bits) { return load_vec(map + 3 * (bits - 1)); }
 
 // What `normals` holds for each face. The normal's length is the area element. On a quadrilateral it is linear
-// in the face's u and v. A triangle is flat, and holds instead what a unit jump adds to J div v and J grad p.
+// in the face's u and v. A triangle is flat, and holds instead its unit normal, and what a unit jump adds to
+// J div v and J grad p.
 constexpr int NORMAL_AT_ORIGIN = 0, NORMAL_ALONG_U = 3, NORMAL_ALONG_V = 6, NORMAL_SIZE = 9;
-constexpr int UNIT_FLUX = 3;
+constexpr int UNIT_NORMAL = 0, UNIT_FLUX = 3;
 
 // The start of every warped kernel's scratch.
 //   map       MAP_SIZE              the monomials' coefficients
@@ -39,11 +40,15 @@ template <int AXIS> INLINE Line cube_line(const Common& common, real u, real v) 
   else return {cross(u0, v0), cross(u0, v1) + cross(u1, v0), cross(u1, v1)};
 }
 
+constexpr int NORMALS_FIRST_TASK = 24;  // past the threads that the kernels give their first sweeps to
+
 // Reads the map, each face's normal and the arriving waves. Left in global
 // memory, the map would be hoisted into more registers than a GPU thread has.
 INLINE void load_common(Cells& cells, const Common& common) {
+  fetch_soon<MAP_SIZE>(cells.geometry);
+  fetch_soon<STORED_FIELDS * NP>(cells.old);
   FOR_TASKS(k, MAP_SIZE) common.map[k] = cells.geometry[k];
-  FOR_TASKS(face, FACES) {
+  FOR_MORE_TASKS(face, FACES, NORMALS_FIRST_TASK) {
     const int axis = FACE_SIDES[face] / 2, own = 1 << axis, first = axis == 0 ? B : A, second = axis == 2 ? B : C;
     const real far = FACE_SIDES[face] % 2, sign = axis == 1 ? 1 - 2 * far : 2 * far - 1;
     const auto term = [&](int bits) {
@@ -52,16 +57,18 @@ INLINE void load_common(Cells& cells, const Common& common) {
     const Vec along_u = term(first), along_v = sign * term(second), twist = term(first + second);
     const Values normals = common.normals_of(face);
     const Vec origin = cross(along_u, along_v);
-    store_vec(normals + NORMAL_AT_ORIGIN, 1, origin);
     if (FACE_IS_QUAD[face]) {
+      store_vec(normals + NORMAL_AT_ORIGIN, 1, origin);
       store_vec(normals + NORMAL_ALONG_U, 1, sign * cross(along_u, twist));
       store_vec(normals + NORMAL_ALONG_V, 1, cross(twist, along_v));
     } else {
-      normals[UNIT_FLUX] = -dot(origin, unit(origin));
+      const Vec normal = unit(origin);
+      store_vec(normals + UNIT_NORMAL, 1, normal);
+      normals[UNIT_FLUX] = -dot(origin, normal);
       store_vec(normals + UNIT_FLUX + VELOCITY, 1, origin);
     }
   }
-  for_constant<FACES>([&](auto face) { cells.read_arriving<AT(face)>(common.waves + FaceInfo<AT(face)>::START); });
+  cells.read_arriving(common.waves);
 }
 
 // The fields on each quadrilateral, at its Gauss points, as planes[quad][field].
@@ -81,8 +88,8 @@ INLINE void for_face_values(From fields, const Common& common, Values planes, On
   for_constant<FACES>([&](auto face) {
     typedef FaceInfo<AT(face)> Face;
     const Values normals = common.normals_of(AT(face));
-    const Vec origin = load_vec(normals + NORMAL_AT_ORIGIN);
     if constexpr (Face::IS_QUAD) {
+      const Vec origin = load_vec(normals + NORMAL_AT_ORIGIN);
       const Vec along_u = load_vec(normals + NORMAL_ALONG_U), along_v = load_vec(normals + NORMAL_ALONG_V);
       FOR_MORE_TASKS(k, QUAD, Face::START) {
         const Vec normal = origin + QUAD_POINTS[2 * k] * along_u + QUAD_POINTS[2 * k + 1] * along_v;
@@ -92,7 +99,7 @@ INLINE void for_face_values(From fields, const Common& common, Values planes, On
                 square * shrink);
       }
     } else {
-      const Vec normal = unit(origin);
+      const Vec normal = load_vec(normals + UNIT_NORMAL);
       FOR_MORE_TASKS(k, TRIANGLE, Face::START) {
         const From at = fields + FACE_COEFFICIENTS[Face::START + k];
         on_triangle(AT(face), Face::START + k, at[PRESSURE], dot(normal, velocity_of(at, NP)));

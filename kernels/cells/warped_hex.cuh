@@ -9,10 +9,12 @@
 //   scratch    size              holds
 //   (common)   COMMON_SCRATCH    see warped_faces.cuh
 //   residual   GRID              div v and grad p, as [field][c][b][a]
-//   grid       GRID, or more     the fields, likewise; in step 4, their planes on the six faces
+//   grid       GRID, or more     the fields, likewise
+//
+// In step 4, those two hold the fields' planes on the six faces.
 
 constexpr int GRID = FIELDS * NP;
-static_assert(SCRATCH_SIZE == COMMON_SCRATCH + GRID + larger(GRID, FACES * FACE_PLANES), "scratch size");
+static_assert(SCRATCH_SIZE == COMMON_SCRATCH + larger(2 * GRID, FACES * FACE_PLANES), "scratch size");
 
 // A row of WEAK_DERIVATIVE acts on a line's n points, and then on its two ends.
 constexpr int NEAR_END = n, FAR_END = n + 1, LINE_AND_ENDS = n + 2;
@@ -111,7 +113,8 @@ KERNEL(warped_hex, CELL_ARGUMENTS) {
 
   load_common(cells, common);
   sweep_cube(of_degree(TO_GAUSS, N), cells.old, grid);
+  cells.fetch_state();
   for_constant<3>([&](auto axis) { differentiate<AT(axis)>(cells, common, grid, residual); });
   sweep_cube(of_degree(FROM_GAUSS, N), residual, residual);
-  finish_and_send(cells, common, residual, grid);
+  finish_and_send(cells, common, residual, residual);
 }

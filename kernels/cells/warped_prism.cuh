@@ -119,7 +119,7 @@ INLINE void gather_residual(const Common& common, int field, int k, Values own, 
       sums[ROW<j> + i] = sum;
     }
   });
-  KEEP_ROLLED for (int edge = 0; edge < QUADS; ++edge)
+  UNROLL_ON_GPU for (int edge = 0; edge < QUADS; ++edge)
     for_lines<n>([&](int point) {
       const Value jump = (edges + edge * FACE_PLANES)[point];
       UNROLL for (int i = 0; i < TRIANGLE; ++i)
@@ -159,6 +159,7 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   BARRIER();
   find_levels(common, levels);
   BARRIER();
+  cells.fetch_state();
   along_columns(cells, levels, values, residual);
   BARRIER();
   within_levels(cells, levels, values, residual, slopes);

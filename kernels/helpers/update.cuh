@@ -10,10 +10,12 @@ struct Update {
 
   template <int COUNT>
   INLINE void store(int first, int stride, const Value (&old)[COUNT], const Value (&next)[COUNT]) const {
+    if (mode & ACCUMULATE) {
+      Value sums[COUNT];  // all are read before any is written, so that the loads can wait together
+      UNROLL for (int k = 0; k < COUNT; ++k) sums[k] = state[first + k * stride] + old_weight * old[k];
+      UNROLL for (int k = 0; k < COUNT; ++k) state[first + k * stride] = sums[k] + new_weight * next[k];
+    }
     UNROLL for (int k = 0; k < COUNT; ++k) work[first + k * stride] = next[k];
-    if (mode & ACCUMULATE)
-      UNROLL for (int k = 0; k < COUNT; ++k)
-        state[first + k * stride] = state[first + k * stride] + old_weight * old[k] + new_weight * next[k];
   }
 
   // What the next pass reads.

@@ -13,6 +13,7 @@ typedef decltype(Value{} < Value{}) Bits;
 #define UNROLL _Pragma("GCC unroll 128")
 #define UNROLL_BY_7 _Pragma("GCC unroll 7")
 #define KEEP_ROLLED _Pragma("GCC unroll 1")
+#define UNROLL_ON_GPU KEEP_ROLLED
 
 // Unrolling these, so that tables fold into the code, is slower: it outgrows the instruction caches.
 #define FOR_TASKS(task, count) KEEP_ROLLED for (int task = 0; task < (count); ++task)
@@ -134,6 +135,12 @@ static __attribute__((noinline, flatten)) void read_face(Values face, const real
   UNROLL for (int k = 0; k < SIZE; ++k) face[k] = values[k];
 }
 
+// Every face, into its own place. Face<F> has the SIZE, START and orders() of each.
+template <template <int> class Face, int... F>
+static INLINE void read_faces(Values waves, const real* traces, const Index* links, Sequence<F...>) {
+  (read_face<Face<F>::SIZE, Face<F>::orders()>(waves + Face<F>::START, traces, links + F * LANES), ...);
+}
+
 // Writes each lane's SIZE values side by side. The last tile overlaps the one before it.
 template <int SIZE> static INLINE void write_rows(real* rows, Values values) {
   if constexpr (SIZE < LANES) {
@@ -163,6 +170,8 @@ template <int SIZE> static INLINE void read_rows(Values values, const real* rows
     }
   }
 }
+
+template <int COUNT, class From> static INLINE void fetch_soon(From) {}  // a Lookahead has fetched it
 
 // Fetches one array a little at a time, `count` values at each call.
 struct Stream {

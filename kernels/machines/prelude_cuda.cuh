@@ -12,6 +12,7 @@ typedef real Value;
 #define NEXT_BLOCK BLOCK
 #define UNROLL _Pragma("unroll")
 #define UNROLL_BY_7 _Pragma("unroll 7")
+#define UNROLL_ON_GPU UNROLL
 #define KEEP_ROLLED _Pragma("unroll 1")
 
 // Tasks are independent within a phase, and BARRIER ends the phase.
@@ -53,19 +54,52 @@ INLINE Value load_at(const real* values, const Index* indices) { return values[i
 // For a kernel with no barrier, whose blocks have `count` lanes in use between them.
 #define SKIP_SPARE_LANES(count) if (BLOCK * LANES + threadIdx.x >= (count)) return
 
-// Copies the face that each lane's link names, in this cell's order. Neighbouring threads read
-// neighbouring values of one face.
-template <int SIZE, const unsigned char* ORDERS>
-INLINE void read_face(Values face, const real* traces, const Index* links) {
-  const Index link = links[threadIdx.x];
-  FOR_TASKS(k, SIZE) face[k] = traces[(link >> ORIENTATION_BITS) + ORDERS[(link & (ORIENTATIONS - 1)) * SIZE + k]];
+template <int... I> struct Sequence {};
+template <int COUNT, int... I> struct Counting : Counting<COUNT - 1, COUNT - 1, I...> {};
+template <int... I> struct Counting<0, I...> : Sequence<I...> {};
+template <class... Rest> __device__ constexpr int largest(int first, Rest... rest) {
+  return ((first = rest > first ? rest : first), ...);
 }
 
-// Writes each lane's SIZE values side by side. The whole block stores one contiguous stretch.
+// Rows of values that lie side by side in global memory, one row a lane, are moved by groups of RUN neighbouring
+// threads. That fills a sector in double precision, and no more than RUN threads meet in a bank of shared memory.
+constexpr int RUN = 4, THREADS = LANES * ROWS, ROW_STEP = THREADS / (RUN * LANES) * RUN;
+struct Mover {
+  int thread = threadIdx.y * LANES + threadIdx.x, lane = thread / RUN % LANES;
+  int first = thread < ROW_STEP * LANES ? thread / (RUN * LANES) * RUN + thread % RUN : 1 << 20;
+};
+
+// Copies the faces that each lane's links name, in this cell's order. Face<F> has the SIZE and START of each, and
+// its orders(), which say for each orientation where the neighbour's values go. All the loads are issued before any is
+// used, so that they wait for memory together.
+template <template <int> class Face, int... F>
+INLINE void read_faces(Values waves, const real* traces, const Index* links, Sequence<F...>) {
+  const Mover mover;
+  constexpr int LARGEST = largest(Face<F>::SIZE...), ROUNDS = (LARGEST + ROW_STEP - 1) / ROW_STEP;
+  const Index own_links[] = {links[F * LANES + mover.lane]...};
+  real values[sizeof...(F)][ROUNDS];
+  int places[sizeof...(F)][ROUNDS];
+  const auto load = [&](int face, int size, const unsigned char* orders) {
+    UNROLL for (int round = 0; round < ROUNDS; ++round)
+      if (const int k = mover.first + round * ROW_STEP; k < size) {
+        values[face][round] = traces[(own_links[face] >> ORIENTATION_BITS) + k];
+        places[face][round] = orders[(own_links[face] & (ORIENTATIONS - 1)) * size + k];
+      }
+  };
+  const auto store = [&](int face, int size, int start) {
+    UNROLL for (int round = 0; round < ROUNDS; ++round)
+      if (mover.first + round * ROW_STEP < size)
+        (waves.own - threadIdx.x)[(start + places[face][round]) * LANES + mover.lane] = values[face][round];
+  };
+  (load(F, Face<F>::SIZE, Face<F>::orders()), ...);
+  (store(F, Face<F>::SIZE, Face<F>::START), ...);
+}
+
+// Writes each lane's SIZE values side by side.
 template <int SIZE> INLINE void write_rows(real* rows, Values values) {
-  const real* tile = values.own - threadIdx.x;
-  for (int i = threadIdx.y * LANES + threadIdx.x; i < SIZE * LANES; i += LANES * ROWS)
-    rows[i] = tile[i % SIZE * LANES + i / SIZE];
+  const Mover mover;
+  const real* own = values.own - threadIdx.x + mover.lane;
+  UNROLL_BY_7 for (int k = mover.first; k < SIZE; k += ROW_STEP) rows[mover.lane * SIZE + k] = own[k * LANES];
 }
 
 // The reverse.
@@ -73,7 +107,16 @@ template <int SIZE> INLINE void read_rows(Values values, const real* rows) {
   FOR_TASKS(k, SIZE) values[k] = rows[threadIdx.x * SIZE + k];
 }
 
-// A GPU hides memory latency behind other blocks, so it has nothing to fetch early.
+// Starts this block's values on their way to the L2 cache, so that a later phase does not wait for DRAM.
+template <int COUNT, class From> INLINE void fetch_soon(From values) {
+#ifdef __CUDA_ARCH__
+  constexpr int IN_A_SECTOR = 32 / sizeof(real);
+  for (int i = IN_A_SECTOR * (threadIdx.y * LANES + threadIdx.x); i < COUNT * LANES; i += IN_A_SECTOR * THREADS)
+    asm volatile("prefetch.global.L2 [%0];" ::"l"(values.own - threadIdx.x + i));
+#endif
+}
+
+// The next block is another SM's, so there is nothing to fetch for it.
 struct Lookahead {
   template <class... Ignored> INLINE Lookahead(Ignored...) {}
   template <int FACE, int SIZE> INLINE void faces(const real*) {}

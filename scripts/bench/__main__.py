@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import curved, formats, outdoors, rates, release, runs
+from scripts.bench import curved, formats, outdoors, rates, release, room, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -32,6 +32,8 @@ SECTIONS = {
         formats.formats,
         runs.ranks,
         release.release,
+        room.room,
+        room.corridor,
     )
 }
 

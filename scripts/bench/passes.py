@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gpudg.backends.timing import least_bytes
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.kinds import CellKind
-from gpudg.discrete.layout import side_sizes
 from gpudg.driver.solver import Solver
 from scripts.cubes import cube, write_msh
 
@@ -56,10 +56,5 @@ def step_seconds(solver: Solver, steps: int = 1) -> float:
 
 
 def bytes_per_unknown(kind: CellKind, order: int, value_bytes: int, write_allocate: bool) -> float:
-    """The least traffic of a pass, averaged over a step. The work array is read and written in each
-    pass and the state in every other; each trace is written and read; geometry and links are read.
-    A CPU also reads the lines that it is about to write."""
-    sizes, unknowns = side_sizes(order)[kind.shape], kind.unknowns(order)
-    trace_visits = 3 if write_allocate else 2
-    values = 3 * unknowns + trace_visits * int(sizes.sum()) + kind.geometry_size(order)
-    return (value_bytes * values + 8 * int((sizes > 0).sum())) / unknowns
+    """A CPU also reads the lines of the traces that it is about to write."""
+    return least_bytes(kind, order, value_bytes, trace_visits=3 if write_allocate else 2)

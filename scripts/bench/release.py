@@ -56,6 +56,7 @@ def release(bench: Bench) -> None:
     rows = []
     for shape, warp in (("tet", 0), ("hex", 0), ("prism", 0), ("hex", 0.15), ("prism", 0.15), ("pyramid", 0.15)):
         case = cube_case(bench.scratch, shape, 4, 3e6, warp, backend=bench.backend)
+        case["time"]["step"] = 1e-4  # so that both take the same passes
         with _step_timer(ROOT, case) as ours, _step_timer(released_tree(bench), case) as theirs:
             rows.append([f"{'warped' if warp else 'affine'} {shape}", f"{median_ratio(ours, theirs, 60):.2f}"])
     print(table(["Cells, at order 4", f"Time for a step, over that of {RELEASE}"], rows))

@@ -19,7 +19,7 @@ from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quie
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
 from scripts.cubes import cube, write_msh
 
-_CORRIDOR = Path(__file__).parents[3] / "shared" / "meshes" / "public" / "edg_corridor.msh"
+CORRIDOR = Path(__file__).parents[3] / "shared" / "meshes" / "public" / "edg_corridor.msh"
 # Cells a side, order and share of the stable step: each solver's quickest few that come near the error.
 _OUR_CHOICES = [(3, 8, 0.9), (4, 7, 0.9), (4, 8, 0.9), (5, 6, 0.9), (6, 5, 0.9), (7, 5, 0.9)]
 _THEIR_CHOICES = [(4, 7, 0.35), (4, 8, 0.45), (5, 6, 0.3), (6, 6, 0.45), (7, 5, 0.36)]
@@ -62,11 +62,18 @@ def _refined_layer(points: Any) -> Any:
     return np.column_stack([np.interp(points[:, 0], np.linspace(0, 1, len(edges)), edges), points[:, 1:] / 2])
 
 
+def _thin_layer(points: Any) -> Any:
+    """The lowest layer of cells is a twentieth as thick as the others, which are cubes."""
+    edges = np.r_[0, 0.05 + np.arange(24)] / 8
+    return np.column_stack([points[:, :2], np.interp(points[:, 2], np.linspace(0, 1, 25), edges)])
+
+
 def local(bench: Bench) -> None:
     meshes = {
-        "graded hybrid": write_msh(bench.scratch / "graded.msh", cube("hybrid", (32, 12, 12), move=_refined_layer))
+        "graded hybrid": write_msh(bench.scratch / "graded.msh", cube("hybrid", (32, 12, 12), move=_refined_layer)),
+        "one thin layer": write_msh(bench.scratch / "thin.msh", cube("hybrid", (8, 8, 24), move=_thin_layer)),
     }
-    meshes |= {"corridor": _CORRIDOR} if _CORRIDOR.exists() else {}
+    meshes |= {"corridor": CORRIDOR} if CORRIDOR.exists() else {}
     rows = []
     for name, mesh in meshes.items():
         case = {"mesh": str(mesh), "order": 4, "materials": UNIT_FLUID, "initial": {"pressure": "x"}}
@@ -89,7 +96,7 @@ def local(bench: Bench) -> None:
         if name == "corridor":
             bench.figure("Gain from local stepping on the corridor", gain)
         else:
-            bench.figure("Local stepping on a graded hybrid mesh: share of the ideal gain", 100 * gain / ideal, "%")
+            bench.figure(f"Local stepping, {name}: share of the ideal gain", 100 * gain / ideal, "%")
     print(table(["Mesh", "Cells on each level", "Ideal gain", "Gain that `check` expects", "Measured gain"], rows))
 
 

@@ -21,7 +21,7 @@ from scripts.studies import single_precision_error
 @pytest.mark.slow
 def test_every_kernel(compiled, order, precision):
     closed, opened = tiny_models(order)
-    assert len({*closed.kind_numbers, *opened.kind_numbers}) == (16 if order < 3 else 15)
+    assert len({*closed.kind_numbers, *opened.kind_numbers}) == (17 if order < 3 else 16)
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
     for model in (closed, opened):
         is_its_turn = [takes_its_turn(model.KINDS[number], order, precision) for number in model.kind_numbers]

@@ -237,7 +237,7 @@ def test_launch_shapes_fit_every_architecture():
             for dtype in (np.float32, np.float64):
                 shape = launch_shape(kernel, dtype, limits)
                 assert shape.shared_bytes <= limits.shared_per_block
-                assert shape.lanes * shape.rows in (128, 256)
+                assert shape.lanes * shape.rows in (128, 192, 256)
 
 
 def parameters_of(real):

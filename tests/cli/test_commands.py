@@ -88,7 +88,7 @@ def test_doctor():
     pytest.importorskip("cupy")
     report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
     assert report["backends"]["cpu"]["works"]
-    assert len(report["kernels"]) == 2 * (9 + 16)
+    assert len(report["kernels"]) == 2 * (9 + 17)
     assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(
         report["kernels"][0]
     )

@@ -3,10 +3,9 @@ from math import factorial
 import numpy as np
 import pytest
 from helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, relative_error, solve
+from stepping_noise import energies_from_noise
 
 import gpudg
-from gpudg.bernstein.shapes import reference
-from gpudg.driver.solver import Solver
 from gpudg.stepping.operator import Operator
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
 from gpudg.stepping.rates import cell_rates
@@ -181,22 +180,6 @@ def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
         simulation.advance(steps * simulation.time_step)
         energies.append(simulation.energy())
     assert (np.diff(energies) < 0).all()
-
-
-def energies_from_noise(data, chosen, steps):
-    """Every mode of the chosen cells starts with about the same energy."""
-    solver, generator = Solver(data), np.random.default_rng(0)
-    model, state = solver.model, solver.state()
-    sizes = chosen(model) * np.sqrt(model.density * model.speed**2 / model.volumes)
-    for batch in state.layout.cells:
-        modes = sizes[batch.cells, None, None] * generator.normal(size=(len(batch.cells), 4, batch.size))
-        state.put(batch.cells, modes @ reference(batch.shape, model.order).to_bernstein.T)
-    solver.stepper.refresh()
-    energies = [solver.energy()]
-    for count in steps:
-        solver.stepper.advance(np.zeros(count), solver.plan.step)
-        energies.append(solver.energy())
-    return np.array(energies)
 
 
 @pytest.mark.parametrize("local", [False, True])

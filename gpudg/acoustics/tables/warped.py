@@ -20,7 +20,7 @@ def _common_scratch(cell: ReferenceCell) -> int:
 def hex_scratch(cell: ReferenceCell) -> int:
     grid = _FIELDS * cell.size
     planes = _FIELDS * cell.trace_size
-    return _common_scratch(cell) + grid + max(grid, planes)
+    return _common_scratch(cell) + max(2 * grid, planes)
 
 
 def prism_scratch(cell: ReferenceCell) -> int:
@@ -36,7 +36,8 @@ def pyramid_scratch(cell: ReferenceCell) -> int:
     metrics = 25
     sides = 4 * len(simplex.exponents(2, cell.order))
     base = _FIELDS * n**2
-    return _common_scratch(cell) + metrics + sides + 2 * _FIELDS * cell.size + base + 4 * base
+    other_terms = 3 * _FIELDS * (6 * n**2 // 5)
+    return _common_scratch(cell) + metrics + sides + 2 * _FIELDS * cell.size + base + other_terms
 
 
 def hex_tables(cell: ReferenceCell) -> list[str]:

@@ -1,0 +1,20 @@
+import numpy as np
+
+from gpudg.bernstein.shapes import reference
+from gpudg.driver.solver import Solver
+
+
+def energies_from_noise(data, chosen, steps):
+    """Every mode of the chosen cells starts with about the same energy."""
+    solver, generator = Solver(data), np.random.default_rng(0)
+    model, state = solver.model, solver.state()
+    sizes = chosen(model) * np.sqrt(model.density * model.speed**2 / model.volumes)
+    for batch in state.layout.cells:
+        modes = sizes[batch.cells, None, None] * generator.normal(size=(len(batch.cells), 4, batch.size))
+        state.put(batch.cells, modes @ reference(batch.shape, model.order).to_bernstein.T)
+    solver.stepper.refresh()
+    energies = [solver.energy()]
+    for count in steps:
+        solver.stepper.advance(np.zeros(count), solver.plan.step)
+        energies.append(solver.energy())
+    return np.array(energies)
