@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from gpudg.backends.cache import cache_directory, digest
 from gpudg.errors import InputError, install_hint
+from gpudg.support.cache import cache_directory, digest
 
 _FLAGS = (
     "-std=c++17 -O2 -shared -fPIC -fno-exceptions -fno-rtti -fno-math-errno -ffp-contract=fast "

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.backends.cache import cache_directory, digest
 from gpudg.backends.cuda_setup import check_architecture, compile_failure, device_count, import_cupy
 from gpudg.backends.kernels import Kernel
 from gpudg.backends.launch_shape import NVRTC_OPTIONS, DeviceLimits, LaunchShape, candidate_shapes, launch_shape
@@ -16,6 +15,7 @@ from gpudg.backends.protocol import DeviceArray, Launch, Program, Stage
 from gpudg.backends.source import bind, kernel_source
 from gpudg.errors import InputError
 from gpudg.support.arrays import Array
+from gpudg.support.cache import cache_directory, digest
 
 _SHARED_WITHOUT_OPT_IN = 48 << 10
 _MOST_BRANCHES = 8  # of a graph, that run at the same time
