@@ -1,17 +1,13 @@
-"""Unit cubes for tests, studies and benchmarks: warped, graded, renumbered, and saved as Gmsh files."""
+"""Unit cubes for tests, studies and benchmarks: warped, graded, and renumbered."""
 
-import struct
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from gpudg.mesh.box import box_elements
-from gpudg.mesh.elements import Block, Elements
-from gpudg.mesh.formats.msh import ELEMENT_TYPES
+from gpudg.mesh.elements import Elements
 from gpudg.support.arrays import Array
 
-_GMSH_TYPES = {kind_and_count: number for number, kind_and_count in ELEMENT_TYPES.items()}
 # Renumberings that generate every way of listing a cell, mirror images included.
 _SYMMETRIES: dict[str, list[tuple[int, ...]]] = {
     "tet": [(1, 2, 3, 0), (1, 0, 2, 3)],
@@ -70,35 +66,3 @@ def shell(points: Array) -> Array:
     """A `move` to a sixth of the shell between the radii 1 (at xmin) and 2 (at xmax). Its other sides are radial."""
     directions = np.column_stack([np.ones(len(points)), np.tan(np.pi / 2 * (points[:, 1:] - 0.5))])
     return directions * ((1 + points[:, 0]) / np.linalg.norm(directions, axis=1))[:, None]
-
-
-def write_msh(path: Path, elements: Elements) -> Path:
-    """Binary MSH 4.1, with an entity for each block and set of groups."""
-    assert elements.node_numbers is not None
-    keys = list(elements.members)
-    membership = np.zeros(elements.count, np.int64)
-    for bit, key in enumerate(keys):
-        membership[np.concatenate(elements.members[key])] |= 1 << bit
-    entities: list[tuple[Block, Array, list[int]]] = []
-    for block in sorted(elements.blocks, key=lambda block: block.dim):
-        for mask in np.unique(membership[block.places]).tolist():
-            tags = [tag for bit, (_, tag) in enumerate(keys) if mask >> bit & 1]
-            entities.append((block, membership[block.places] == mask, tags))
-    names = "".join(f'{dim} {tag} "{name}"\n' for (dim, tag), name in elements.names.items())
-    nodes, surfaces = len(elements.points), sum(block.dim == 2 for block, _, _ in entities)
-    with open(path, "wb") as file:
-        file.write(b"$MeshFormat\n4.1 1 8\n\1\0\0\0\n$EndMeshFormat\n")
-        file.write(f"$PhysicalNames\n{len(elements.names)}\n{names}$EndPhysicalNames\n".encode())
-        file.write(b"$Entities\n" + struct.pack("<4q", 0, 0, surfaces, len(entities) - surfaces))
-        for number, (_, _, tags) in enumerate(entities, 1):
-            file.write(struct.pack(f"<i6dq{len(tags)}iq", number, *[0] * 6, len(tags), *tags, 0))
-        file.write(b"\n$EndEntities\n$Nodes\n" + struct.pack("<4q3iq", 1, nodes, 1, nodes, 3, len(entities), 0, nodes))
-        file.write(elements.node_numbers.astype("<i8").tobytes() + elements.points.astype("<f8").tobytes())
-        file.write(b"\n$EndNodes\n$Elements\n" + struct.pack("<4q", len(entities), elements.count, 1, elements.count))
-        for number, (block, rows, _) in enumerate(entities, 1):
-            file.write(
-                struct.pack("<3iq", block.dim, number, _GMSH_TYPES[block.kind, block.nodes.shape[1]], rows.sum())
-            )
-            file.write(np.column_stack([block.numbers[rows], block.nodes[rows]]).astype("<i8").tobytes())
-        file.write(b"\n$EndElements\n")
-    return path

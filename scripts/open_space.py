@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 import gpudg
+from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
 from scripts import closed_forms
-from scripts.cubes import cube, graded, write_msh
+from scripts.cubes import cube, graded
 from scripts.validation import UNIT, ricker_slope
 
 ROOT = Path(__file__).parents[1]

@@ -19,12 +19,13 @@ from gpudg.cluster.partition import partition
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.layout import side_sizes
 from gpudg.mesh.faces import cell_of
+from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
 from scripts import open_space, validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown
-from scripts.cubes import cube, wavy, write_msh
+from scripts.cubes import cube, wavy
 from scripts.near_source import safe_distance
 from scripts.operation_count import operations_per_cell
 

@@ -11,9 +11,10 @@ from scipy.optimize import least_squares
 import gpudg
 from gpudg.analysis.decay import Decay, octave_decays
 from gpudg.analysis.traces import traces_of
+from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.results.reader import Receiver
 from gpudg.support.arrays import Array
-from scripts.cubes import cube, write_msh
+from scripts.cubes import cube
 
 UNIT = {"default": {"density": 1, "speed": 1}}
 

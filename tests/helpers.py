@@ -13,10 +13,11 @@ import gpudg
 from gpudg.acoustics.build import set_up
 from gpudg.acoustics.kinds import CELL_KINDS
 from gpudg.discrete.kinds import Mapping
+from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.results.far_field import read_far_field
 from gpudg.results.spectra import read_spectrum, stored_frequencies
-from scripts.cubes import cube, graded, write_msh
+from scripts.cubes import cube, graded
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -10,6 +10,8 @@ from gpudg.case.schema import Case, Material, Sponge
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array
 
+AIR = Material(density=1.2, speed=343)
+
 
 @dataclass(frozen=True, eq=False)
 class Materials:
@@ -24,7 +26,7 @@ class Materials:
 
 
 def assign_materials(case: Case, mesh: Mesh, problems: Problems) -> Materials:
-    entries = case.materials or {"default": Material(density=1.2, speed=343)}
+    entries = case.materials or {"default": AIR}
     assignment = Assignment(mesh, "materials", entries, problems)
     for name in entries:
         cells = None if name == "default" else find_members(mesh, 3, name, ("materials", name), problems)

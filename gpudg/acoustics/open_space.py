@@ -8,7 +8,6 @@ from gpudg.acoustics.boundaries import Boundaries, transmit
 from gpudg.acoustics.kinds import layer_kind_numbers
 from gpudg.acoustics.layer_profile import Profile, layer_profile
 from gpudg.acoustics.model import Model
-from gpudg.acoustics.resolution import cell_sizes
 from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.problem import NO_WALL
 from gpudg.errors import InputError
@@ -17,6 +16,7 @@ from gpudg.mesh.faces import OUTER, SIDES, cell_of
 from gpudg.mesh.flat_sides import SAME_DIRECTION, FlatSide, flat_sides, is_outermost, place_of, unit_normals
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.periodic import pair_faces
+from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Array, distinct
 
 _REMEDY = (

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudg.acoustics.build import Setup
-from gpudg.acoustics.resolution import cell_sizes, cells_per_wavelength
+from gpudg.acoustics.resolution import cells_per_wavelength
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.mesh.mesh import Mesh
+from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Array
 from gpudg.support.text import listing
 

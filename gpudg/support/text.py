@@ -44,6 +44,14 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
+def as_utf8(data: bytes) -> bytes:
+    """Without any byte-order mark. Bytes in a legacy code page stay as they are."""
+    encoding = encoding_of(data)
+    if encoding.startswith("utf-8"):
+        return data.removeprefix(codecs.BOM_UTF8)
+    return data.decode(encoding, "replace").encode()
+
+
 def read_text(path: Path, limit: int | None = None) -> str:
     """The file's text with Unix line ends. A legacy code page is refused, since it cannot be told."""
     data = read_bytes(path, limit)

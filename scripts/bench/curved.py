@@ -9,11 +9,12 @@ import numpy as np
 import gpudg
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.elements import Elements
+from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.passes import UNIT_FLUID, cells_a_side, cube_case, step_seconds
-from scripts.cubes import cube, wavy, write_msh
+from scripts.cubes import cube, wavy
 from scripts.validation import BALL_MODE, BALL_WAVENUMBER, mode_frequency
 
 _ORDER, _UNKNOWNS = 4, 3e6

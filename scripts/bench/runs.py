@@ -13,11 +13,12 @@ import numpy as np
 import gpudg
 from gpudg.driver.sampling import batch_samples
 from gpudg.driver.solver import Solver
+from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.stepping.levels import pass_costs
 from gpudg.stepping.rates import cell_rates
 from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quietly, table
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
-from scripts.cubes import cube, write_msh
+from scripts.cubes import cube
 
 CORRIDOR = Path(__file__).parents[3] / "shared" / "meshes" / "public" / "edg_corridor.msh"
 # Cells a side, order and share of the stable step: each solver's quickest few that come near the error.

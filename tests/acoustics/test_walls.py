@@ -7,8 +7,9 @@ from scipy.integrate import quad
 
 import gpudg
 from gpudg.acoustics.absorption import fit_absorption
+from gpudg.mesh.formats.msh_writer import write_msh
 from scripts import validation
-from scripts.cubes import cube, write_msh
+from scripts.cubes import cube
 
 BANDS = (125, 250, 500, 1000, 2000, 4000)
 TABLES = {

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg.backends.cache import cache_directory, digest
+from gpudg.support.cache import cache_directory, digest
 
 HERE = Path(__file__).parent
 

@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 from vtk_reading import read_steps
 
 import gpudg
+from gpudg.mesh.formats.msh_writer import write_msh
 from scripts import open_space
-from scripts.cubes import cube, wavy, write_msh
+from scripts.cubes import cube, wavy
 from scripts.validation import ricker_slope
 
 PULSE = {"type": "ricker", "frequency": 0.6}
