@@ -1,7 +1,6 @@
 """A case and its mesh become a model. Every problem is found here, before any compiling or writing."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -13,27 +12,23 @@ from gpudg.acoustics.frequency_outputs import FrequencyOutputs, frequency_output
 from gpudg.acoustics.hex_faces import with_hex_faces
 from gpudg.acoustics.kinds import kind_numbers
 from gpudg.acoustics.materials import Materials, assign_materials
+from gpudg.acoustics.mesh_source import load_mesh
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
 from gpudg.acoustics.outside import plane_wave
 from gpudg.acoustics.points import GivenPoint, list_points, place_points, positions_of
 from gpudg.acoustics.precision import check_precision
-from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
+from gpudg.acoustics.resolution import resolved_frequencies
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
 from gpudg.case.problems import Key, Problems
-from gpudg.case.schema import Case, MeshSource, SignalEntry
+from gpudg.case.schema import Case, SignalEntry
 from gpudg.errors import InputError
-from gpudg.mesh.assemble import assemble
-from gpudg.mesh.box import box_elements
 from gpudg.mesh.faces import SIDES
-from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
+from gpudg.mesh.sizes import typical_limit
+from gpudg.meshing.store import StoredMesh
 from gpudg.support.arrays import Array
-from gpudg.support.limits import available_memory
-from gpudg.support.text import size_text
-
-_BYTES_TO_MESH_A_CUBE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +46,7 @@ class Facts:
     frequency_outputs: FrequencyOutputs | None
     warnings: list[str]
     fingerprint: dict[str, str]  # what a resumed run must not change
+    generated: StoredMesh | None = None  # if the mesh was made from geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +84,12 @@ class Setup:
 
 def set_up(case: Case, problems: Problems) -> Setup:
     try:
-        mesh = _load_mesh(case.mesh)
+        mesh, stored = load_mesh(case)
     except InputError as error:
         problems.add(("mesh",), str(error))
         raise problems.error() from None
-    return set_up_on(mesh, case, problems)
+    setup = set_up_on(mesh, case, problems)
+    return replace(setup, facts=replace(setup.facts, generated=stored))
 
 
 def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
@@ -237,16 +234,6 @@ def _group_numbers(mesh: Mesh) -> Array:
     for group in sorted(volumes, key=lambda group: -len(group.members)):
         numbers[group.members] = group.tag
     return numbers
-
-
-def _load_mesh(source: MeshSource) -> Mesh:
-    if source.box is None:
-        return read_mesh(Path(str(source.file)), source.scale, source.curved)
-    box = source.box
-    needed = np.prod(box.cells, dtype=float) * _BYTES_TO_MESH_A_CUBE * (2 if box.shape in ("hex", "prism") else 6)
-    if needed > available_memory():
-        raise InputError(f"making this box needs {size_text(needed)}, more than is free. Use fewer cells.")
-    return assemble(box_elements(box.size, box.cells, box.shape), source.scale)
 
 
 def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> None:

@@ -28,6 +28,7 @@ from gpudg.case.values import (
     lower,
 )
 
+GEOMETRY_SUFFIXES = (".obj", ".stl", ".step", ".stp")
 Side = Annotated[Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"], Word]
 
 
@@ -63,17 +64,29 @@ class Box(Section):
 class MeshSource(Section):
     file: FilePath | None = None
     box: Box | None = None
+    geometry: FilePath | None = None
+    frequency: Positive | None = None
+    inside: Point | None = None
+    around: Positive | None = None
+    cells: Annotated[Literal["hybrid", "tet"], Word] | None = None
     scale: Positive = 1.0
     curved: Annotated[bool, Switch] = True
 
     @classmethod
     def _expand(cls, data: Any) -> Any:
-        return {"file": data} if isinstance(data, str | os.PathLike) else data
+        if not isinstance(data, str | os.PathLike):
+            return data
+        return {"geometry" if Path(data).suffix.lower() in GEOMETRY_SUFFIXES else "file": data}
 
     @model_validator(mode="after")
     def _one_source(self) -> "MeshSource":
-        if (self.file is None) == (self.box is None):
-            raise ValueError("give either `file` or `box`.")
+        if [self.file, self.box, self.geometry].count(None) != 2:
+            raise ValueError("give either `file` or `box`, or else `geometry`.")
+        for name in ("frequency", "inside", "around", "cells"):
+            if self.geometry is None and getattr(self, name) is not None:
+                raise ValueError(f"`{name}` is for meshing `geometry`. Leave it out.")
+        if self.inside is not None and self.around is not None:
+            raise ValueError("give `inside` or `around`, not both.")
         return self
 
 

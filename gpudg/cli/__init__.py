@@ -18,7 +18,7 @@ from gpudg.errors import GpudgError, InputError, StoppedError
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
-    options = _parser().parse_args(arguments)
+    options = _parser().parse_args(_with_points_joined(sys.argv[1:] if arguments is None else arguments))
     try:
         return getattr(_imported(options.module), options.command)(options) or 0
     except MemoryError:
@@ -31,6 +31,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gpudg: interrupted", file=sys.stderr)
         return 130
+
+
+def _with_points_joined(arguments: Sequence[str]) -> list[str]:
+    """argparse would take a value like -1,2,3 for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in ("--inside", "--air"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def _imported(module: str) -> ModuleType:
@@ -82,8 +93,19 @@ def _parser() -> argparse.ArgumentParser:
         start.add_argument("--resume", action="store_true", help="continue from the checkpoint, if there is one")
         start.add_argument("--overwrite", action="store_true", help="replace existing results")
 
-    mesh = command("mesh", "meshes", "describe a mesh")
+    mesh = command("mesh", "meshes", "describe a mesh, or mesh an OBJ, STL or STEP file")
     mesh.add_argument("file", type=Path, metavar="FILE")
+    mesh.add_argument("--frequency", type=float, metavar="HZ", help="the highest to resolve, in air")
+    mesh.add_argument(
+        "--order", type=int, choices=range(1, 9), metavar="N", help="that it is to be solved at; default: 3"
+    )
+    mesh.add_argument("--scale", type=float, default=1.0, metavar="S", help="0.001 if it is in millimetres")
+    space = mesh.add_mutually_exclusive_group()
+    space.add_argument("--inside", metavar="X,Y,Z", help="a point in the fluid; default: the largest enclosed space")
+    space.add_argument("--around", type=float, metavar="D", help="mesh the outside instead, to a box this far off")
+    mesh.add_argument("--cells", choices=("hybrid", "tet"), help="default: hybrid")
+    mesh.add_argument("--output", type=Path, metavar="FILE.msh", help="save the mesh")
+    mesh.add_argument("--overwrite", action="store_true", help="replace that file")
     command("init", "meshes", "write a case.yaml that runs as it is").add_argument(
         "mesh", type=Path, nargs="?", metavar="MESH"
     )

@@ -2,29 +2,38 @@
 
 import json
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
-from gpudg.acoustics.resolution import resolved_frequencies, typical_limit
+from gpudg.acoustics.resolution import resolved_frequencies
 from gpudg.advice.near_field import safe_distances
 from gpudg.advice.units import SUSPECT_EXTENT
+from gpudg.cli import geometry
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.connect import connected_pieces
+from gpudg.mesh.faces import OUTER
 from gpudg.mesh.facets import facet_warnings
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.mesh import Mesh
+from gpudg.mesh.sizes import typical_limit
 from gpudg.support.arrays import Array
 from gpudg.support.log import log
 from gpudg.support.text import position
 
 _SPEED = 343
+_SABINE = 0.161  # seconds a metre
+_CASE_EXISTS = "case.yaml: already exists. Move it, or run this in another directory."
+_GEOMETRY = """
+  geometry: {path}
+  scale: {scale:g}                    # 0.001 if an OBJ or STL is in millimetres
+  frequency: {frequency:g}              # the highest to resolve; twice this takes 16 times as long"""
 _CASE = """\
 # A gpudg case. Check it with `gpudg check case.yaml`, and solve it with `gpudg run case.yaml`.
-mesh: {mesh}
+mesh:{mesh}
 order: 3                      # 1 to 8
 
 materials:                    # by volume group; damping (1/s) may be added
@@ -50,10 +59,17 @@ output:
 
 
 def mesh(options: Namespace) -> None:
-    found = _read(options.file)
+    if not 0 < options.scale < 1e30:
+        raise InputError(f"--scale {options.scale:g}: must be a number above 0.")
+    if geometry.is_geometry(options.file):
+        found, measures = geometry.meshed(options)
+    else:
+        geometry.refuse_meshing_flags(options)
+        found, measures = read_mesh(options.file, options.scale), None
+    found = _with_warnings(found)
     facts = found.describe()
     if options.json:
-        print(json.dumps(facts, indent=1))
+        print(json.dumps(facts | ({"geometry": asdict(measures)} if measures else {}), indent=1))
         return
     low, high = found.bounds()
     print(f"cells:   {', '.join(f'{count:,} {name}' for name, count in facts['cells'].items())}")
@@ -70,14 +86,23 @@ def mesh(options: Namespace) -> None:
             print(f"  volume  {group.label}: {len(group.members):,} cells")
         else:
             print(f"  surface {group.label}: {len(group.members):,} faces, area {described['area']:.8g}")
+    if measures:
+        print("\n".join(["against the model:", *geometry.comparison(measures, facts)]))
 
 
 def init(options: Namespace) -> None:
+    if Path("case.yaml").exists():
+        raise InputError(_CASE_EXISTS)
+    meshed_for = np.inf
     if options.mesh is None:
         found = assemble(box_elements((2, 1.5, 1), (8, 6, 4), "hybrid"))
         named = "{box: {size: [2, 1.5, 1], cells: [8, 6, 4], shape: hybrid}}    # or a file, like room.msh"
+    elif geometry.is_geometry(options.mesh):
+        found, meshed_for, scale = geometry.first_mesh(options.mesh, SUSPECT_EXTENT)
+        found = _with_warnings(found)
+        named = _GEOMETRY.format(path=_quoted(options.mesh.as_posix()), frequency=meshed_for, scale=scale)
     else:
-        found = _read(options.mesh)
+        found = _with_warnings(read_mesh(options.mesh))
         named = f"{{file: {_quoted(options.mesh.as_posix())}, scale: 1}}    # 0.001 if it is in millimetres"
     if found.extent() > SUSPECT_EXTENT:
         log.warning(
@@ -85,10 +110,15 @@ def init(options: Namespace) -> None:
             "0.001 in case.yaml, divide its positions and time.end by 1000, and multiply its frequency by 1000."
         )
     limit = typical_limit(resolved_frequencies(found, 3, np.full(len(found), _SPEED)), found.volumes)
+    limit = min(limit, meshed_for)
     frequency = limit / 2.3
     source, receiver = _source_and_receiver(found)
 
-    if options.mesh is None:
+    if meshed_for < np.inf:  # it is coarse enough to run until the sound has died away, as a response needs
+        wall, end_remark = "{type: absorption, coefficients: 0.3}", "about as long as the sound takes to die away"
+        surface = found.area(np.flatnonzero(found.neighbours.ravel() == OUTER))
+        end = 3 / frequency + _SABINE * found.volumes.sum() / (0.3 * surface)
+    elif options.mesh is None:
         wall, end, end_remark = "{type: absorption, coefficients: 0.7}", 0.1, "long enough for the sound to die away"
     else:  # nothing is known of the user's walls, and a large mesh should give its first picture soon
         wall, end_remark = "rigid", "the first arrival; for an impulse response, let the sound die away"
@@ -99,7 +129,7 @@ def init(options: Namespace) -> None:
         return "".join(f"  # {_quoted(group.name) if group.name else group.tag}: {value}\n" for group in groups)
 
     text = _CASE.format(
-        mesh=named,
+        mesh=named if named.startswith("\n") else f" {named}",
         speed=_SPEED,
         volumes=entries(3, f"{{density: 1.2, speed: {_SPEED}}}"),
         wall=wall,
@@ -115,7 +145,7 @@ def init(options: Namespace) -> None:
         with open("case.yaml", "x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        raise InputError("case.yaml: already exists. Move it, or run this in another directory.") from None
+        raise InputError(_CASE_EXISTS) from None
     except OSError as error:
         raise InputError(f"case.yaml: cannot be written ({error.strerror}). Run this in another directory.") from None
     log.info("wrote case.yaml; solve it with: gpudg run case.yaml")
@@ -142,8 +172,7 @@ def _source_and_receiver(found: Mesh) -> tuple[Array, Array]:
     return places[np.linalg.norm(places - receiver, axis=1).argmax()], receiver
 
 
-def _read(path: Path) -> Mesh:
-    found = read_mesh(path)
+def _with_warnings(found: Mesh) -> Mesh:
     found = replace(found, warnings=(*found.warnings, *facet_warnings(found)))
     for warning in found.warnings:
         log.warning(warning)

@@ -45,6 +45,7 @@ class Outputs:
         with self._team.together():
             if self._team.leads:
                 self.directory.clear(self._summary("stopped"), submission())
+                self.directory.keep_mesh(self.solver.facts.generated)
 
     def add_samples(self, samples: Samples) -> None:
         self.recording.add(samples.times, samples.values)
@@ -119,6 +120,8 @@ class Outputs:
             "warnings": facts.warnings,
             "case": solver.case.model_dump(mode="json", exclude_none=True),
         }
+        if facts.generated:
+            summary["geometry"] = asdict(facts.generated.measures)
         if facts.layer:
             summary["layer"] = asdict(facts.layer)
         if self._errors:

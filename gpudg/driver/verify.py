@@ -10,7 +10,6 @@ from gpudg.acoustics.build import set_up_on
 from gpudg.acoustics.fields import project
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
-from gpudg.backends.cache import cache_directory, digest
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import Kernel
 from gpudg.backends.numpy_backend import NumpyBackend
@@ -28,6 +27,7 @@ from gpudg.stepping.polynomial import LOCAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.rates import cell_rates
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 from gpudg.support.arrays import Array
+from gpudg.support.cache import cache_directory, digest
 from gpudg.support.log import log
 
 TOLERANCE = {8: 1e-9, 4: 2e-3}  # by bytes in a value; a wrong kernel is off by far more
@@ -61,16 +61,16 @@ def tiny_model(order: int) -> Model:
     elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
-    hexes = next(block for block in elements.blocks if block.kind == "hex").nodes
-    hexes[1::2] = hexes[1::2][:, [1, 5, 6, 2, 0, 4, 7, 3]]  # turned, so that not all of them are aligned
     case = Case.model_validate(_CASE | {"order": order})
     return _on_two_levels(set_up_on(assemble(with_order(elements, 2, _bulge)), case, case.new_problems()).model)
 
 
 def tiny_open_model(order: int) -> Model:
-    """Every kind of cell in a matched layer, and an incident wave, on two levels."""
-    elements = box_elements((1, 1, 1), (2, 2, 2), "hybrid")
+    """Every kind of cell in a matched layer, an incident wave, and hexes that are not aligned, on two levels."""
+    elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
     elements.points[(elements.points == (0, 0.5, 0.5)).all(axis=1)] += (0, 0.07, -0.04)
+    hexes = next(block for block in elements.blocks if block.kind == "hex").nodes
+    hexes[:] = hexes[:, [1, 5, 6, 2, 0, 4, 7, 3]]  # turned, so that they are not aligned
     case = Case.model_validate(_CASE | _OPEN_CASE | {"order": order, "sources": [], "receivers": {}})
     model = set_up_on(assemble(elements), case, case.new_problems()).model
     touches_the_mesh = (np.abs(model.corners - 0.5).max(axis=2) < 0.5 + 1e-9).any(axis=1)

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from gpudg.errors import InputError
+from gpudg.meshing.store import MESH, RECORD, StoredMesh
 from gpudg.results.files import FORMAT_VERSION, replacing
 from gpudg.support.log import log
 
 SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "receivers.h5", "checkpoint.h5"
 SPECTRA, FAR_FIELD = "spectra.vtkhdf", "far_field.h5"
-OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT, SPECTRA, FAR_FIELD)
+OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT, SPECTRA, FAR_FIELD, RECORD)
 PIECES = "pieces"  # the files that the two indices point to
 _SUBMISSION = ".submission"  # names the batch job that these results come from
 _PIECE = re.compile(r"(geometry|cells|step-\d+|bundle-\d+-\d+|state-\d+)\.\d+\.h5(\.partial)?")
@@ -67,6 +68,16 @@ class Directory:
         if submission:
             with replacing(self.path / _SUBMISSION) as file:
                 file.write(os.fsencode(submission))
+
+    def keep_mesh(self, stored: StoredMesh | None) -> None:
+        """The one that was made for these results, in place of any other."""
+        if stored is None:
+            if (self.path / RECORD).exists():
+                self.remove(RECORD, MESH)
+        elif stored.directory != self.path:
+            for name in (MESH, RECORD):
+                with replacing(self.path / name) as file:
+                    file.write((stored.directory / name).read_bytes())
 
     def remove(self, *names: str) -> None:
         try:

@@ -43,7 +43,7 @@ class Format:
 _BY_MESHIO = "Convert it with `meshio convert FILE mesh.vtu`, and check its groups."
 _BY_GMSH = "Open it in Gmsh, and save it as MSH 4.1."
 _BY_PARAVIEW = "Open it in ParaView, apply Merge Blocks, and save it as .vtu."
-_MESH_IT = "Mesh its volume first, for example in Gmsh."
+_MESH_IT = "Mesh its volume first. gpudg does that for OBJ, STL and STEP, as `mesh: {geometry: FILE}`."
 
 GMSH = Format(name="Gmsh", sign=rb"\$MeshFormat", reader=read_msh)
 _FORMATS = (
