@@ -13,9 +13,11 @@ import gpudg
 from gpudg.acoustics.build import set_up
 from gpudg.acoustics.kinds import CELL_KINDS
 from gpudg.discrete.kinds import Mapping
+from gpudg.driver.interrupts import StopRequest
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.results.far_field import read_far_field
+from gpudg.results.receivers import read_moments
 from gpudg.results.spectra import read_spectrum, stored_frequencies
 from scripts.cubes import cube, graded
 
@@ -64,8 +66,13 @@ def model_of(data):
     return set_up(loaded, loaded.new_problems()).model
 
 
-def everything(end=0.12, local=True, order=2, outdoors=False, **more):
-    """A small graded hybrid case that uses every feature. Those that need one signal or free space are `outdoors`."""
+def everything(end=0.12, local=True, order=2, outdoors=False, spacious=False, **more):
+    """A small graded hybrid case that uses every feature.
+
+    Those that need one signal or free space are `outdoors`, and those that need a wavelength of room are `spacious`.
+    """
+    if spacious:
+        return _everything_spacious(end, local, **more)
     if outdoors:
         return _everything_outdoors(end, local, order, **more)
     stretch = graded(9)
@@ -93,9 +100,13 @@ def everything(end=0.12, local=True, order=2, outdoors=False, **more):
         "initial": {"pressure": "exp(-10*((x-0.2)^2 + (z-0.4)^2))", "velocity": ["0.2*z", 0, "0.1*sin(x)"]},
         "sources": [
             {"position": [0.25, 0.5, 0], "signal": pulse},
-            {"position": [0.02, 0.3, 0.6], "signal": pulse},
+            {"position": [0.02, 0.3, 0.6], "signal": pulse, "directivity": {"pattern": 0.3, "axis": [1, -2, 2]}},
         ],
-        "receivers": {"near": [0.03, 0.4, 0.5], "edge": [0.25, 0, 0.3], "far": [0.8, 0.7, 0.2]},
+        "receivers": {
+            "near": [0.03, 0.4, 0.5],
+            "edge": [0.25, 0, 0.3],
+            "far": {"position": [0.8, 0.7, 0.2], "ambisonics": 1},
+        },
         "time": {"local": local},
         "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
     }
@@ -130,6 +141,26 @@ def _everything_outdoors(end, local, order, **more):
         "output": {"snapshots": 2, "sample_rate": 100, "frequencies": [0.5, 1.5]} | more.pop("output", {}),
     }
     return case(str(write_msh(Path("cube.msh").absolute(), elements)), end, order, **(features | more))
+
+
+def _everything_spacious(end, local, **more):
+    """A cardioid, and microphones whose spheres lie across cells of several shapes, levels and ranks."""
+    elements = cube("hybrid", (5, 2, 2), scramble=True, move=lambda p: np.column_stack([graded(5)(p[:, 0]), p[:, 1:]]))
+    pulse = {"type": "ricker", "frequency": 0.4, "delay": 0.05}
+    features = {
+        "initial": {"pressure": "cos(3*x) * cos(2*y + z)"},
+        "sources": [
+            {"position": [0.02, 0.1, 0.1], "signal": pulse, "directivity": {"pattern": "cardioid", "axis": [1, 1, 0]}}
+        ],
+        "receivers": {
+            "second": {"position": [0.3, 0.6, 0.6], "ambisonics": 2},
+            "plain": [0.1, 0.9, 0.2],
+            "third": {"position": [0.5, 0.5, 0.5], "ambisonics": 3},
+        },
+        "time": {"local": local},
+        "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
+    }
+    return case(str(write_msh(Path("cube.msh").absolute(), elements)), end, 4, **(features | more))
 
 
 def duct(end=0.05, length=2, **more):
@@ -184,12 +215,22 @@ def assert_same_results(found, wanted, tolerance):
                 for run in (found, wanted)
             ]
         )
+    if any(microphone["radius"] for microphone in wanted.summary.get("ambisonics", {}).values()):
+        pairs.append([read_moments(run.directory, slice(None)) for run in (found, wanted)])
     if (wanted.directory / "far_field.h5").exists():
         pairs.append([read_far_field(run.directory).pressure for run in (found, wanted)])
     for frequency in stored_frequencies(wanted.directory):
         pairs.append([read_spectrum(run.directory, frequency).transfer for run in (found, wanted)])
     for got, right in pairs:
         np.testing.assert_allclose(got, right, rtol=0, atol=tolerance * np.abs(right).max(initial=0), equal_nan=False)
+
+
+def stop_early(data, monkeypatch):
+    looks = iter(range(10**6))
+    with monkeypatch.context() as patch, pytest.raises(gpudg.StoppedError):
+        patch.setattr(StopRequest, "requested", property(lambda _: next(looks) > 0, lambda *_: None), raising=False)
+        solve(data)
+    assert 0 < gpudg.Results.open("results/case").summary["time"] < data["time"]["end"]
 
 
 def save(data, name="case.yaml"):

@@ -13,10 +13,12 @@ from gpudg.acoustics.hex_faces import with_hex_faces
 from gpudg.acoustics.kinds import kind_numbers
 from gpudg.acoustics.materials import Materials, assign_materials
 from gpudg.acoustics.mesh_source import load_mesh
+from gpudg.acoustics.microphone_spheres import Surroundings, place_microphones
+from gpudg.acoustics.microphones import Microphone
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
 from gpudg.acoustics.outside import plane_wave
-from gpudg.acoustics.points import GivenPoint, list_points, place_points, positions_of
+from gpudg.acoustics.points import GivenPoint, field_weights, list_points, place_points, positions_of
 from gpudg.acoustics.precision import check_precision
 from gpudg.acoustics.resolution import resolved_frequencies
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
@@ -40,6 +42,7 @@ class Facts:
     resolved_frequency: float
     receiver_names: list[str]
     receiver_positions: Array
+    microphones: dict[str, Microphone]  # the ambisonic receivers
     signal_samples: dict[str, tuple[Array, Array]]  # times and values of each signal from a file, by its key
     fits: dict[str, Fit]
     layer: LayerFacts | None
@@ -143,8 +146,21 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         walls=tuple(sides.walls),
         signals=tuple(emitted.values()),
         sources=sources,
+        directivities={
+            number: field_weights(source.directivity)
+            for number, source in enumerate(case.sources, first_source)
+            if source.directivity
+        },
         receivers=probes,
     )
+    surroundings = Surroundings(
+        mesh=mesh,
+        model=mesh_model,
+        source_positions=positions_of(given_sources),
+        resolved_frequency=limit,
+        bandwidth=max((signal.bandwidth() for signal in emitted.values()), default=0),
+    )
+    microphones, every_probe = place_microphones(receivers, surroundings, problems)
     space, model = _opened(case, mesh, mesh_model, sides, emitted, limit, problems)
     in_frequency = frequency_outputs(
         case=case,
@@ -164,6 +180,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         resolved_frequency=limit,
         receiver_names=[receiver.name for receiver in receivers],
         receiver_positions=positions_of(receivers),
+        microphones=microphones,
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
         layer=layer_facts(model, space) if space else None,
@@ -174,7 +191,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     return Setup(
         case=case,
         mesh=mesh,
-        model=with_hex_faces(model),
+        model=replace(with_hex_faces(model), receivers=every_probe),
         mesh_model=mesh_model,
         facts=facts,
         materials=materials,

@@ -31,6 +31,7 @@ def fingerprint(
     # These are there only if the case has them, as none did in the first release.
     optional = {
         "incident": plain.get("incident"),
+        "receivers' ambisonics": [[point.name, point.ambisonics] for point in receivers if point.ambisonics],
         "far_field": [[point.name, point.position] for point in directions],
         "output.frequencies": sorted(set(case.output.frequencies or ())),
     }

@@ -3,7 +3,7 @@
 The state is p and v = Z u, with Z the impedance. With lengths in travel times, p' = -div v and v' = -grad p.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_
 from gpudg.mesh.geometry import cofactors, determinants
 from gpudg.support.arrays import Array, offsets, padded, ranges
 
+_MONOPOLE = (1.0, 0.0, 0.0, 0.0)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Problem):
@@ -33,6 +35,7 @@ class Model(Problem):
     group_numbers: Array  # of the mesh's smallest volume group that holds the cell, or 0
     walls: tuple[Wall, ...] = ()
     relay: PlaneWave | None = None
+    directivities: dict[int, tuple[float, ...]] = field(default_factory=dict)  # weights on p and v, by signal
 
     def labels(self) -> dict[str, Array]:
         return {"material": self.material_numbers, "group": self.group_numbers, **super().labels()}
@@ -75,6 +78,10 @@ class Model(Problem):
         deltas = Integrals(kind, self.order, self.geometry(sources.cells)).point_source(sources.coordinates)
         strengths = sources.shares * self.impedance(sources.cells) * self.speed[sources.cells]
         return deltas * strengths[:, None]
+
+    def source_weights(self, entries: Array) -> Array:
+        numbers = self.sources.numbers[entries].tolist()
+        return np.array([self.directivities.get(number, _MONOPOLE) for number in numbers]).reshape(-1, FIELDS)
 
     def wall_operands(self, number: int, faces: Array, lanes: int, time_unit: float) -> dict[str, Array | int]:
         wall = self.walls[number]

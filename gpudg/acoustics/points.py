@@ -9,6 +9,7 @@ import numpy as np
 
 from gpudg.acoustics.receiver_tables import read_positions
 from gpudg.case.problems import Key, Problems
+from gpudg.case.schema import Directivity, ReceiverEntry
 from gpudg.discrete.problem import Points
 from gpudg.errors import InputError
 from gpudg.mesh.geometry import Geometry
@@ -23,6 +24,7 @@ class GivenPoint:
     key: Key  # what to blame if it is wrong
     position: tuple[float, ...]
     name: str = ""
+    ambisonics: int = 0  # a receiver's order
 
 
 def positions_of(points: list[GivenPoint]) -> Array:
@@ -36,6 +38,9 @@ def list_points(section: str, entries: Mapping[str, Any], problems: Problems, wa
     found: dict[str, GivenPoint] = {}
     for entry_name, entry in entries.items():
         key = (section, entry_name)
+        order = 0
+        if isinstance(entry, ReceiverEntry):
+            order, entry = entry.ambisonics or 0, entry.position
         try:
             if isinstance(entry, str) and entry_name != "file":
                 raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
@@ -43,10 +48,16 @@ def list_points(section: str, entries: Mapping[str, Any], problems: Problems, wa
             for name, at in listed:
                 if name in found:
                     raise InputError(f"two {noun} are called {name!r}. Rename one.")
-                found[name] = GivenPoint(key=key, position=at, name=name)
+                found[name] = GivenPoint(key=key, position=at, name=name, ambisonics=order)
         except InputError as error:
             problems.add(key, str(error))
     return list(found.values())
+
+
+def field_weights(directivity: Directivity) -> tuple[float, ...]:
+    """A force of Z Q along the axis gives the same far field there as the volume velocity Q does."""
+    axis = np.array(directivity.axis) / np.abs(directivity.axis).max()
+    return (directivity.pattern, *((1 - directivity.pattern) * axis / np.linalg.norm(axis)).tolist())
 
 
 def place_points(

@@ -22,6 +22,7 @@ SAFE_DISTANCES = {
     "prism": ((10.0, 14.8), (3.1, 6.8), (1.8, 4.6), (1.3, 2.8), (1.2, 2.1), (1.3, 1.9), (1.3, 1.5), (1.3, 1.3)),
     "pyramid": ((3.9, 5.8), (1.9, 3.3), (1.1, 1.9), (1.2, 1.5), (1.3, 1.3), (1.0, 1.3), (1.3, 1.3), (1.3, 1.3)),
 }
+_MORE_FOR_A_DIPOLE = 0.5  # cells; its error is 2 to 6 times as large, and falls by over 5 in that distance
 
 
 def safe_distances(mesh: Mesh, cells: Array, order: int, wavelengths: Array) -> Array:
@@ -45,6 +46,8 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
     bandwidths = np.array([signal.bandwidth() for signal in setup.signals.values()])[sources.numbers]
     wavelengths = model.speed[sources.cells] / np.maximum(bandwidths, 1e-30)
     reaches = safe_distances(setup.mesh, sources.cells, model.order, wavelengths)
+    is_directional = model.source_weights(np.arange(len(sources)))[:, 0] < 1
+    reaches[is_directional] += _MORE_FOR_A_DIPOLE * cell_sizes(setup.mesh, sources.cells[is_directional])
 
     keys, receiver_keys = list(setup.signals), setup.receiver_keys()
     for key, position in zip(setup.source_keys(), setup.source_positions()):

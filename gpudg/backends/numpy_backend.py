@@ -76,7 +76,9 @@ def _cells(operator: CellOperator | CurvedOperator, count: int, a: Arguments) ->
     rate = np.zeros_like(old) if only_sends_traces else operator.rate(old, a.traces_in)
     if sources := a.source_starts[-1]:
         forcing = a.source_patterns.reshape(sources, size) * _drive(a, a.source_signals)[:, None]
-        np.add.at(rate[:, 0], np.repeat(np.arange(count), np.diff(a.source_starts)), forcing)
+        weights = a.source_weights.reshape(sources, -1, 1)
+        cells = np.repeat(np.arange(count), np.diff(a.source_starts))
+        np.add.at(rate[:, : weights.shape[1]], cells, weights * forcing[:, None])
     outgoing = operator.outgoing(_update(a, old, rate))
     a.traces_out[: outgoing.size] = outgoing.ravel()
 

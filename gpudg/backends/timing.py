@@ -98,6 +98,7 @@ def _two_passes(backend: Backend, kernel: Kernel, blocks: int) -> list[Launch]:
         "source_starts": backend.upload(np.zeros(blocks + 1, np.int32)),
         "source_signals": backend.upload(np.zeros(1, np.int32)),
         "source_patterns": backend.zeros(1),
+        "source_weights": backend.zeros(1),
         "drive": backend.zeros(1),
         "drive_stride": 0,
         "clock": backend.upload(np.zeros(1, np.int32)),

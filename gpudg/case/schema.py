@@ -207,9 +207,32 @@ class Fields(Section):
     velocity: Annotated[tuple[Formula, Formula, Formula], Three] | None = None
 
 
+_PATTERNS = {"cardioid": 0.5, "dipole": 0.0, "monopole": 1.0}
+
+
+def _pattern(value: Any) -> Any:
+    name = lower(value)
+    if isinstance(name, str) and name[:1].isalpha():
+        if name not in _PATTERNS:
+            raise ValueError(f"{value!r} is not a pattern. Write {', '.join(_PATTERNS)}, or a number from 0 to 1.")
+        return _PATTERNS[name]
+    return value
+
+
+class Directivity(Section):
+    pattern: Annotated[NonNegative, Field(le=1), BeforeValidator(_pattern)]  # a, in a + (1 - a) cos(angle)
+    axis: Direction
+
+
 class Source(Section):
     position: Point
     signal: SignalEntry
+    directivity: Directivity | None = None
+
+
+class ReceiverEntry(Section):
+    position: Point
+    ambisonics: Annotated[int, Field(ge=1, le=3), Whole] | None = None
 
 
 class Incident(Section):
@@ -255,9 +278,16 @@ class Cluster(Section):
     setup: Annotated[list[Text], BeforeValidator(_listed)] = Field(default_factory=list)
 
 
+def _point_or_file(value: Any) -> str:
+    return "<file>" if isinstance(value, str | os.PathLike) else "<point>"
+
+
+PointOrFile = Annotated[
+    Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")], Discriminator(_point_or_file)
+]
 Receiver = Annotated[
-    Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, str | os.PathLike) else "<point>"),
+    Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")] | Annotated[ReceiverEntry, Tag("<entry>")],
+    Discriminator(lambda value: "<entry>" if isinstance(value, dict | ReceiverEntry) else _point_or_file(value)),
 ]
 
 
@@ -275,7 +305,7 @@ class Case(Section):
     sources: Annotated[list[Source], BeforeValidator(_listed)] = Field(default_factory=list)
     incident: Incident | None = None
     receivers: dict[Text, Receiver] = Field(default_factory=dict)
-    far_field: dict[Text, Receiver] | None = None
+    far_field: dict[Text, PointOrFile] | None = None
     time: Time
     exact: Fields | None = None
     output: Output = Field(default_factory=Output)

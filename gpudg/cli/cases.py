@@ -58,6 +58,8 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
     }
     if layer := facts.layer:
         rows["matched layer"] = f"{layer.cells:,} more cells, {layer.unknowns:,} unknowns, {layer.thickness:.3g} thick"
+    for name, microphone in facts.microphones.items():
+        rows[f"ambisonics, {name}"] = microphone.describe_bands()
     for name, fit in facts.fits.items():
         rows[f"wall fit, {name}"] = f"within {fit.errors().max():.3f} in {fit.fitted} band(s)"
     return rows

@@ -69,6 +69,9 @@ class Points:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def followed_by(self, others: "Points") -> "Points":
+        return Points(**{name: np.concatenate([values, getattr(others, name)]) for name, values in vars(self).items()})
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Cut:
@@ -129,7 +132,11 @@ class Problem(ABC):
 
     @abstractmethod
     def source_patterns(self, entries: Array, kind: CellKind) -> Array:
-        """The first field's rate of change for a unit signal, as (entries of `sources`, coefficients)."""
+        """A field's rate of change for a unit signal and weight, as (entries of `sources`, coefficients)."""
+
+    @abstractmethod
+    def source_weights(self, entries: Array) -> Array:
+        """How strongly each drives each field, as (entries of `sources`, FIELDS)."""
 
     @abstractmethod
     def wall_operands(self, number: int, faces: Array, lanes: int, time_unit: float) -> dict[str, Array | int]:

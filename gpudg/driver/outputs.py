@@ -48,7 +48,7 @@ class Outputs:
                 self.directory.keep_mesh(self.solver.facts.generated)
 
     def add_samples(self, samples: Samples) -> None:
-        self.recording.add(samples.times, samples.values)
+        self.recording.add(samples.times, samples.values, samples.moments)
 
     def note_energy(self) -> None:
         """Raises BlowUpError rather than let an unsound state be written."""
@@ -122,6 +122,8 @@ class Outputs:
         }
         if facts.generated:
             summary["geometry"] = asdict(facts.generated.measures)
+        if facts.microphones:
+            summary["ambisonics"] = {name: asdict(microphone) for name, microphone in facts.microphones.items()}
         if facts.layer:
             summary["layer"] = asdict(facts.layer)
         if self._errors:

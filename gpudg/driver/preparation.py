@@ -109,7 +109,8 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
 
 def recorded_bytes(case: Case, facts: Facts, plan: Plan) -> float:
     """Of the receivers' samples, over the whole run."""
-    in_a_row = _BYTES_IN_A_SAMPLE * len(facts.receiver_names)
+    moments = sum(microphone.moment_count for microphone in facts.microphones.values())
+    in_a_row = _BYTES_IN_A_SAMPLE * (len(facts.receiver_names) + moments / 2)
     if case.output.sample_rate:
         in_a_row += _BYTES_IN_A_TIME
     return _sample_count(case, plan) * in_a_row

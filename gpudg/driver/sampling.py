@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpudg.acoustics.microphones import all_moments
 from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
 from gpudg.mesh.locate import are_nearest, locate
@@ -18,6 +19,7 @@ from gpudg.support.text import position
 class Samples:
     times: Array
     values: Array  # (receivers, times, fields) on the leader, and with no receivers on the other ranks
+    moments: Array  # (moments, times, 2), of the ambisonic receivers' spheres
 
 
 def present_samples(solver: Solver) -> Samples:
@@ -36,11 +38,14 @@ def batch_samples(solver: Solver, edges: Array) -> Samples:
 
 
 def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
-    count = len(solver.facts.receiver_names) if solver.team.leads else 0
-    values = np.zeros((count, len(times), solver.model.FIELDS))
+    facts = solver.facts
+    count = len(facts.receiver_names)
+    probes = count + sum(microphone.probe_count for microphone in facts.microphones.values())
+    values = np.zeros((probes if solver.team.leads else 0, len(times), solver.model.FIELDS))
     for shares in solver.team.to_leader(own):
         values[shares.receivers] += shares.values
-    return Samples(times, values)
+    moments = all_moments(facts.microphones if solver.team.leads else {}, values[count:])
+    return Samples(times, values[:count].copy(), moments)
 
 
 def fields_at(solver: Solver, points: ArrayLike) -> Array:

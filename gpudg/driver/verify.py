@@ -43,7 +43,7 @@ _CASE: dict[str, Any] = {
     },
     "sources": [
         {"position": [2 / 3, 0.5, 0.5], "signal": _TONE},
-        {"position": [0.1, 0.2, 0.3], "signal": _TONE},
+        {"position": [0.1, 0.2, 0.3], "signal": _TONE, "directivity": {"pattern": 0.4, "axis": [1, 2, -3]}},
     ],
     "receivers": {"corner": [2 / 3, 0.5, 0.5], "edge": [1, 0.5, 0.5], "inside": [0.1, 0.8, 0.3]},
     "time": {"end": 1},

@@ -78,3 +78,15 @@ class StoredResults:
             )
         values = (field.read(number * count, (number + 1) * count) for field in fields)
         return Snapshot(float(self.snapshot_times[number]), points.read(0, count), *values)
+
+
+def chosen_snapshots(results: StoredResults, number: int | None) -> range:
+    """All of them, or the one of that number, which counts from the end if negative."""
+    numbers = range(len(results.snapshot_times))
+    if not numbers:
+        raise InputError(f"{results.directory}: has no snapshots. Run it again with output.snapshots of 1 or more.")
+    if number is None:
+        return numbers
+    if not -len(numbers) <= number < len(numbers):
+        raise InputError(f"--snapshot {number}: this run has the snapshots 0 to {numbers[-1]}. Choose one of those.")
+    return range(numbers[number], numbers[number] + 1)

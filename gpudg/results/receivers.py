@@ -17,11 +17,13 @@ class Recording:
         self._names, self._positions, self._signals = names, positions, signals
         self._times: list[Array] = []
         self._values: list[Array] = []  # each (receivers, samples, 4)
+        self._moments: list[Array] = []  # each (moments, samples, 2)
         self._written = self.count = 0
 
-    def add(self, times: Array, values: Array) -> None:
+    def add(self, times: Array, values: Array, moments: Array) -> None:
         self._times.append(times)
         self._values.append(values)
+        self._moments.append(moments)
         self.count += len(times)
 
     def restore(self, directory: Path, count: int) -> None:
@@ -31,7 +33,9 @@ class Recording:
                 raise InputError(
                     f"{directory / RECEIVERS}: does not belong to the checkpoint. Restore it, or use --overwrite."
                 )
-            self.add(file["time"][:count], np.dstack([file["pressure"][:, :count], file["velocity"][:, :count]]))
+            values = np.dstack([file["pressure"][:, :count], file["velocity"][:, :count]])
+            moments = file["moments"][:, :count] if "moments" in file else np.zeros((0, count, 2))
+            self.add(file["time"][:count], values, moments)
 
     def write(self, directory: Path) -> None:
         if self._written == self.count:
@@ -46,12 +50,19 @@ class Recording:
             for number, (key, samples) in enumerate(self._signals.items()):
                 file[f"signals/{number}"] = np.array(samples)
                 file[f"signals/{number}"].attrs["key"] = key
+            if len(self._moments[0]):
+                file["moments"] = np.concatenate(self._moments, axis=1)
             pressure = file.create_dataset("pressure", (count, self.count), float)
             velocity = file.create_dataset("velocity", (count, self.count, 3), float)
             for rows in chunks(count, (1 << 20) // self.count):
                 values = np.concatenate([part[rows] for part in self._values], axis=1)
                 pressure[rows], velocity[rows] = values[:, :, 0], values[:, :, 1:]
         self._written = self.count
+
+
+def read_moments(directory: Path, rows: slice) -> Array:
+    with open_hdf5(directory / RECEIVERS) as file:
+        return file["moments"][rows]
 
 
 def read_signal(directory: Path, key: str) -> tuple[Array, Array] | None:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import h5py
 
-from gpudg.errors import InputError
 from gpudg.results.directory import FIELDS
 from gpudg.results.field_index import POINT_DATA, start_grid
 from gpudg.results.files import Pieces, new_hdf5, open_hdf5
@@ -12,18 +11,6 @@ from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import chunks
 
 _ROWS_IN_A_CHUNK = 1 << 21
-
-
-def chosen_snapshots(results: StoredResults, number: int | None) -> range:
-    """All of them, or the one of that number, which counts from the end if negative."""
-    numbers = range(len(results.snapshot_times))
-    if not numbers:
-        raise InputError(f"{results.directory}: has no snapshots. Run it again with output.snapshots of 1 or more.")
-    if number is None:
-        return numbers
-    if not -len(numbers) <= number < len(numbers):
-        raise InputError(f"--snapshot {number}: this run has the snapshots 0 to {numbers[-1]}. Choose one of those.")
-    return range(numbers[number], numbers[number] + 1)
 
 
 def write_standalone(path: Path, results: StoredResults, numbers: range) -> None:

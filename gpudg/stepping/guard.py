@@ -22,7 +22,8 @@ def signal_gains(problem: Problem) -> Array:
         sources = problem.sources[entries]
         basis = reference(kind.shape, problem.order).evaluate(sources.coordinates)
         at_the_source = (problem.source_patterns(entries, kind) * basis).sum(axis=1)
-        np.add.at(squares, sources.numbers, at_the_source * sources.shares)
+        in_all_fields = (problem.source_weights(entries) ** 2).sum(axis=1)
+        np.add.at(squares, sources.numbers, at_the_source * sources.shares * in_all_fields)
     for number, wall in enumerate(problem.walls):
         if wall.signal is not None:
             squares[wall.signal] += _gain_through(problem, problem.wall_numbers == number, number) ** 2

@@ -127,6 +127,7 @@ class Passes:
             "source_starts": self._backend.upload(starts.astype(np.int32)),
             "source_signals": self._backend.upload(columns.astype(np.int32)),
             "source_patterns": self._backend.upload(patterns),
+            "source_weights": self._backend.upload(self._problem.source_weights(entries)),
         }
 
     def _upload_walls(self, batch: WallBatch) -> Arguments:

@@ -9,7 +9,7 @@
   const real *old, real *work, real *state, const real *geometry, const Index *links, const real *traces_in, \
   real *traces_out, const int *source_starts, const int *source_signals, const real *source_patterns,        \
   const real *drive, const int *clock, int drive_stride, const real *pace, real old_weight, real new_weight, \
-  int mode, const real *traces_sent
+  int mode, const real *traces_sent, const real *source_weights
 
 constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;  // values on a face
 constexpr int STATE = STORED_FIELDS * NP * LANES;        // numbers in one block's state
@@ -24,7 +24,7 @@ constexpr int DAMPING = MAP_SIZE, COUPLINGS = DAMPING + 1;
     {span(work + BLOCK * STATE), span(state + BLOCK * STATE), *pace, old_weight, new_weight, mode}, \
     links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
     source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
-    drive + (Index)*clock * drive_stride,                                                           \
+    source_weights, drive + (Index)*clock * drive_stride,                                           \
     Lookahead(old + NEXT_BLOCK * STATE, (mode ? state : work) + NEXT_BLOCK * STATE,                 \
               traces_out + NEXT_BLOCK * NT * LANES, links + NEXT_BLOCK * FACES * LANES)             \
   }
@@ -47,6 +47,7 @@ struct Cells {
   int first_source, last_source;
   const int* source_signals;
   ConstValues source_patterns;
+  const real* source_weights;
   const real* drive;
   Lookahead lookahead;
   Value decay = -update.pace * geometry[DAMPING];
@@ -70,7 +71,7 @@ struct Cells {
 
   // Takes div v and grad p at one coefficient, fluxes included.
   INLINE void finish(int i, Value divergence, Vec gradient) const {
-    if (__builtin_expect(first_source < last_source, 0)) divergence -= forcing(i);
+    if (__builtin_expect(first_source < last_source, 0)) subtract_sources(i, divergence, gradient);
     const Value slopes[FIELDS] = {divergence, gradient.x, gradient.y, gradient.z};
     Value before[FIELDS], next[FIELDS];
     UNROLL for (int field = 0; field < FIELDS; ++field) {
@@ -80,10 +81,15 @@ struct Cells {
     update.store(i, NP, before, next);
   }
 
-  INLINE Value forcing(int i) const {
-    Value sum = {};
-    KEEP_ROLLED for (int source = first_source; source < last_source; ++source)
-      sum += drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
-    return sum;
+  // A source has one pattern in space, and a weight for each field.
+  INLINE void subtract_sources(int i, Value& divergence, Vec& gradient) const {
+    KEEP_ROLLED for (int source = first_source; source < last_source; ++source) {
+      const Value forcing = drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
+      const real* weights = source_weights + source * FIELDS;
+      divergence -= weights[PRESSURE] * forcing;
+      gradient.x -= weights[VELOCITY] * forcing;
+      gradient.y -= weights[VELOCITY + 1] * forcing;
+      gradient.z -= weights[VELOCITY + 2] * forcing;
+    }
   }
 };

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, call, everything, refusal, save, solve
+from helpers import assert_same_results, call, everything, refusal, save, solve, stop_early
 
 import gpudg
-from gpudg.driver.interrupts import StopRequest
 from gpudg.results.spectra import read_spectrum
 
 pytestmark = pytest.mark.slow
@@ -31,14 +30,6 @@ def test_back_ends(reference, compiled, precision, tolerance, request):
     found = solve(outdoors(backend=compiled, precision=precision))
     assert_same_results(found, reference, tolerance)
     assert found.summary["energy"]["values"] == pytest.approx(reference.summary["energy"]["values"], rel=tolerance)
-
-
-def stop_early(data, monkeypatch):
-    looks = iter(range(10**6))
-    with monkeypatch.context() as patch, pytest.raises(gpudg.StoppedError):
-        patch.setattr(StopRequest, "requested", property(lambda _: next(looks) > 0, lambda *_: None), raising=False)
-        solve(data)
-    assert 0 < gpudg.Results.open("results/case").summary["time"] < data["time"]["end"]
 
 
 def test_a_resumed_run_is_the_same_bit_for_bit(monkeypatch):
