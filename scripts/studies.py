@@ -22,7 +22,7 @@ from gpudg.mesh.faces import cell_of
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
-from scripts import open_space, validation
+from scripts import listening, open_space, validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown
 from scripts.cubes import cube, wavy
@@ -177,9 +177,26 @@ def outdoors() -> None:
     print(table(["Problem", "Largest error"], rows))
 
 
+def directions() -> None:
+    rows = []
+    for flags in ((), ("--impulse-response",)):
+        cases = map(listening.plane_wave_case, listening.spread_directions(20))
+        errors = np.max([listening.ambisonic_errors(case, *flags) for case in cases], axis=0)
+        rows.append(
+            [f"Ambisonic orders 1 to 3, from 20 directions {' '.join(flags)}", ", ".join(f"{e:.4f}" for e in errors)]
+        )
+    for shape in SHAPE_NAMES:
+        dipole, cardioid = (listening.directional_source_error(shape, pattern) for pattern in (0, 0.5))
+        rows.append([f"A dipole and a cardioid on {shape}", f"{dipole:.2%}, {cardioid:.2%}"])
+    print(table(["Problem", "Largest error"], rows))
+
+
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
-    studies = {study.__name__: study for study in (precision, convergence, sponge, outdoors, near_source, gpu, scaling)}
+    studies = {
+        study.__name__: study
+        for study in (precision, convergence, sponge, outdoors, directions, near_source, gpu, scaling)
+    }
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
     studies[sys.argv[1]]()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import gpudg
-from gpudg.analysis.decay import Decay, octave_decays
+from gpudg.analysis.decay import Decay, band_decays
 from gpudg.analysis.traces import traces_of
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.results.reader import Receiver
@@ -150,7 +150,7 @@ def damped_cavity(reverberation: float) -> list[Decay]:
         sources=[{"position": [0.1, 0.15, 0.1], "signal": {"type": "ricker", "frequency": 220}}],
         receivers={"mic": [1.3, 1.35, 1.25]},
     )
-    return next(octave_decays(results, traces_of(results)))
+    return next(band_decays(results, traces_of(results)))
 
 
 BALL_WAVENUMBER = 4.493409457909064  # of the rigid unit ball's first radial mode

@@ -1,4 +1,4 @@
-"""Decay curves and reverberation times by octave band. docs/analysis.md explains the method and its limits."""
+"""Decay curves and reverberation times by band. docs/analysis.md explains the method and its limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,10 +13,29 @@ from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
 
-HALF_OCTAVE = np.sqrt(2)
 _FILTER_ORDER = 3
 _FADE_PERIODS = 3  # of the highest trusted frequency, at the end of the trace
 _MARGIN_DB = 5  # that the curve must fall beyond a range before the run ends
+
+
+@dataclass(frozen=True)
+class Band:
+    centre: float
+    in_an_octave: int = 1
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        half = 2 ** (0.5 / self.in_an_octave)
+        return self.centre / half, self.centre * half
+
+    @property
+    def width(self) -> float:
+        return self.edges[1] - self.edges[0]
+
+    def response(self, frequencies: Array) -> Array:
+        """Of its causal filter."""
+        frequencies = np.maximum(frequencies, 1e-9 * self.centre)
+        return butterworth(_FILTER_ORDER, (frequencies - self.centre**2 / frequencies) / self.width)
 
 
 @dataclass(frozen=True)
@@ -67,10 +86,10 @@ class FreeDecay:
     still_sounding: bool = False
 
 
-def octave_decays(results: StoredResults, traces: Traces) -> Iterator[list[Decay]]:
-    """For each receiver, the decay in every octave band that lies within the trusted frequencies."""
+def band_decays(results: StoredResults, traces: Traces, in_an_octave: int = 1) -> Iterator[list[Decay]]:
+    """For each receiver, the decay in every band that lies within the trusted frequencies."""
     for sound in _free_decays(results, resampled(traces)):
-        yield [band_decay(sound, centre) for centre in _octave_centres(sound)]
+        yield [band_decay(sound, band) for band in _trusted_bands(sound, in_an_octave)]
 
 
 def _free_decays(results: StoredResults, traces: Traces) -> Iterator[FreeDecay]:
@@ -82,19 +101,18 @@ def _free_decays(results: StoredResults, traces: Traces) -> Iterator[FreeDecay]:
         for pressure in traces.pressure:
             yield recorded_decay(pressure, traces.rate, traces.band[1], max(ends, default=0))
         return
-    fade_time = _FADE_PERIODS / division.band[1]
     reversed_filters = (division.high_pass() * division.low_pass()).conj()
     # Arrival times are kept by the filter that the exported response has.
     timing_filter = division.high_pass() * np.abs(division.low_pass())
     for pressure in traces.pressure:
-        spectrum = division.spectrum(unit_peak(pressure), fade_time)
+        spectrum = division.spectrum(unit_peak(pressure), division.shortest_fade)
         response = fft.irfft(spectrum * timing_filter, division.count)[: len(pressure)]
         yield FreeDecay(
             spectrum=spectrum * reversed_filters,
             count=division.count,
             rate=traces.rate,
             first=_arrival(response, 0.5),
-            last=int((division.run_time - division.signal_time - fade_time) * traces.rate),
+            last=division.last_whole_sample,
             band=division.band,
         )
 
@@ -119,17 +137,19 @@ def _arrival(pressure: Array, share: float) -> int:
     return int(np.argmax(np.abs(pressure) >= share * np.abs(pressure).max()))
 
 
-def _octave_centres(sound: FreeDecay) -> list[float]:
+def _trusted_bands(sound: FreeDecay, in_an_octave: int) -> list[Band]:
     lowest = max(sound.band[0], 4 * sound.rate / max(sound.last, 1))
-    centres = 1000 * 2.0 ** np.arange(-20, 20)
-    return centres[(centres / HALF_OCTAVE >= lowest) & (centres * HALF_OCTAVE <= sound.band[1])].tolist()
+    bands = [
+        Band(1000 * 2 ** (number / in_an_octave), in_an_octave)
+        for number in range(-20 * in_an_octave, 20 * in_an_octave)
+    ]
+    return [band for band in bands if band.edges[0] >= lowest and band.edges[1] <= sound.band[1]]
 
 
-def band_decay(sound: FreeDecay, centre: float) -> Decay:
+def band_decay(sound: FreeDecay, band: Band) -> Decay:
     """Schroeder's backward integral. The filter runs backwards in time, so that it rings before the sound."""
-    width = centre * (HALF_OCTAVE - 1 / HALF_OCTAVE)
-    frequencies = np.maximum(fft.rfftfreq(sound.count, 1 / sound.rate), 1e-9 * centre)
-    band_pass = butterworth(_FILTER_ORDER, (frequencies - centre**2 / frequencies) / width)
+    centre, width = band.centre, band.width
+    band_pass = band.response(fft.rfftfreq(sound.count, 1 / sound.rate))
     # The analytic signal's power is the envelope, with no ripple at twice the frequency.
     power = np.abs(unit_peak(fft.ifft(sound.spectrum * band_pass.conj(), sound.count))) ** 2
     ringing = int(2 * sound.rate / width)
@@ -138,7 +158,8 @@ def band_decay(sound: FreeDecay, centre: float) -> Decay:
         reason = SILENT if not power.any() else STILL_SOUNDING if sound.still_sounding else RUN_TOO_SHORT
         return Decay(centre, time=np.zeros(0), level=np.zeros(0), times={}, reasons=dict.fromkeys(MEASURES, reason))
 
-    remaining = _remaining_energy(power[sound.first : last])
+    power = power[sound.first : last]
+    remaining = np.cumsum(power[::-1])[::-1] + cut_off_energy(power) + 1e-300
     level = 10 * np.log10(remaining / remaining[0])
     time = np.arange(len(level)) / sound.rate
     times, reasons = {}, {}
@@ -151,12 +172,11 @@ def band_decay(sound: FreeDecay, centre: float) -> Decay:
     return Decay(centre, time=time, level=level, times=times, reasons=reasons)
 
 
-def _remaining_energy(power: Array) -> Array:
-    """From each sample on. What the run cut off is estimated from how its last two quarters fell."""
+def cut_off_energy(power: Array) -> float:
+    """What would have come after the run's end, estimated from how its last two quarters fell."""
     quarter = len(power) // 4
     last, before = power[-quarter:].sum(), power[-2 * quarter : -quarter].sum()
-    cut_off = last**2 / (before - last) if before > 1.01 * last else 100 * last
-    return np.cumsum(power[::-1])[::-1] + cut_off + 1e-300
+    return float(last**2 / (before - last) if before > 1.01 * last else 100 * last)
 
 
 def _decay_time(time: Array, level: Array, measure: Measure, width: float) -> float | str:

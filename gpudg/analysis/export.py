@@ -10,8 +10,9 @@ import numpy as np
 from scipy import fft
 from scipy.io import wavfile
 
-from gpudg.analysis.decay import MEASURES, octave_decays
+from gpudg.analysis.decay import MEASURES
 from gpudg.analysis.impulse import fade_out
+from gpudg.analysis.room_figures import COLUMNS, FIGURES, figure_rows
 from gpudg.analysis.traces import PASSED_SHARE, Traces, resampled, unit_peak
 from gpudg.analysis.transfer import Response
 from gpudg.errors import InputError
@@ -37,21 +38,18 @@ def traces_csv(path: Path, traces: Traces, rate: int | None) -> bytes:
     return _csv(["time", *map(_as_text, traces.names)], (row.tolist() for row in rows))
 
 
-def decay_csv(path: Path, results: StoredResults, traces: Traces) -> bytes:
-    rows = []
-    reasons: Counter[str] = Counter()
-    for name, decays in zip(traces.names, octave_decays(results, traces)):
-        for decay in decays:
-            times = [f"{decay.times[measure]:.4g}" if measure in decay.times else "" for measure in MEASURES]
-            rows.append([_as_text(name), decay.centre, *times])
-            reasons.update(decay.reasons.values())
+def decay_csv(path: Path, results: StoredResults, traces: Traces, bands_in_an_octave: int) -> bytes:
+    rows = list(figure_rows(results, traces, bands_in_an_octave))
     if not rows:
         raise InputError(
             f"{results.directory}: no whole octave band is both resolved and long enough to decay. Run for longer."
         )
-    for reason, count in reasons.items():
-        log.warning(f"{path}: {count} decay time(s) are left empty: {reason}.")
-    return _csv(["receiver", "band_hz", *MEASURES], rows)
+    for noun, columns in (("decay time(s)", MEASURES), ("other figure(s)", FIGURES)):
+        reasons = Counter(row.reasons[column] for row in rows for column in columns if column in row.reasons)
+        for reason, count in reasons.items():
+            log.warning(f"{path}: {count} {noun} are left empty: {reason}.")
+    lines = ([_as_text(row.receiver), float(f"{row.decay.centre:.7g}"), *row.texts()] for row in rows)
+    return _csv(["receiver", "band_hz", *COLUMNS], lines)
 
 
 def transfer_csv(results: StoredResults, names: list[str] | None) -> bytes:
@@ -84,9 +82,7 @@ def audio_rate(results: StoredResults) -> int:
 def traces_wav(path: Path, traces: Traces, rate: int, normalise: bool) -> bytes:
     """32-bit float, with a channel for each receiver."""
     channels = len(traces.names)
-    if 4 * channels * rate * max(traces.duration, 1) > _MOST_WAV_BYTES or channels > _MOST_WAV_CHANNELS:
-        raise InputError(f"{path}: would be too large for a WAV file. Choose fewer with --receiver, or a lower --rate.")
-    traces = _at_rate(path, traces, rate)
+    traces = at_audio_rate(path, traces, rate)
     peak = float(np.abs(traces.pressure).max())
     scale = peak / _PEAK if normalise and peak else 1.0
     if not peak:
@@ -99,6 +95,15 @@ def traces_wav(path: Path, traces: Traces, rate: int, normalise: bool) -> bytes:
     if lead_in := int((traces.time < 0).sum()):
         log.info(f"{path}: time 0 comes after a lead-in of {lead_in} samples")
     return data.getvalue()
+
+
+def at_audio_rate(path: Path, traces: Traces, rate: int) -> Traces:
+    channels = len(traces.names)
+    if 4 * channels * rate * max(traces.duration, 1) > _MOST_WAV_BYTES or channels > _MOST_WAV_CHANNELS:
+        raise InputError(
+            f"{path}: would be too large for a sound file. Choose fewer with --receiver, or a lower --rate."
+        )
+    return _at_rate(path, traces, rate)
 
 
 def _at_rate(path: Path, traces: Traces, rate: int) -> Traces:

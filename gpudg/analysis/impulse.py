@@ -23,6 +23,7 @@ _EDGE_LOSS_DB = 0.04  # of each filter, at its end of the band
 _HIGH_PASS_ORDER, _LOW_PASS_ORDER = 6, 16
 # How long the filters ring, in periods of their end of the band.
 _LEAD_IN_PERIODS, _RING_OUT_PERIODS = 16, 8
+_FADE_PERIODS = 3  # of the band's upper end: the least over which a trace is faded out
 _QUIET = 0.01  # of a trace's peak; below this its sound has died away
 
 
@@ -52,6 +53,8 @@ class Deconvolution:
                 f"{results.directory}: has no impulse response, since less than an octave is filled by the signal, "
                 "resolved by the mesh and long enough in the run. Use a Ricker or Gaussian pulse, and run for longer."
             )
+        self.shortest_fade = _FADE_PERIODS / self.band[1]
+        self.last_whole_sample = int((self.run_time - self.signal_time - self.shortest_fade) * self.rate)
         self._leaves_pressure = abs(emitted[0]) > _HOLE * peak
         shape = emitted / peak
         self._inverse = shape.conj() / (np.abs(shape) ** 2 + _FLOOR**2) / peak
@@ -102,8 +105,11 @@ class Deconvolution:
         return float(widest[0]), _FLAT_SHARE * float(widest[-1])
 
 
-def impulse_responses(results: StoredResults, traces: Traces) -> Traces:
-    """Pressure for a unit impulse: of a source's or a moving wall's acceleration, or of a plane wave's pressure."""
+def impulse_responses(results: StoredResults, traces: Traces, are_one_sound: bool = False) -> Traces:
+    """Pressure for a unit impulse: of a source's or a moving wall's acceleration, or of a plane wave's pressure.
+
+    If the traces `are_one_sound`, all are faded out as the first is.
+    """
     traces = resampled(traces)
     division = Deconvolution(results, traces)
     low, high = division.band
@@ -116,10 +122,10 @@ def impulse_responses(results: StoredResults, traces: Traces) -> Traces:
     longest_fade = min(2 / low, (division.run_time - division.signal_time) / 4)
 
     responses = np.zeros((len(traces.names), len(samples)))
-    cut_short = []
+    cut_short: list[str] = []
     for response, name, pressure in zip(responses, traces.names, traces.pressure):
-        quiet_time = division.quiet_time(pressure)
-        if not quiet_time:
+        quiet_time = division.quiet_time(traces.pressure[0] if are_one_sound else pressure)
+        if not quiet_time and name not in cut_short[-1:]:
             cut_short.append(name)
         spectrum = division.spectrum(pressure, min(quiet_time or np.inf, longest_fade))
         response[:] = fft.irfft(spectrum * filters, division.count)[samples] * traces.rate

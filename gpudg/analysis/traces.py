@@ -28,8 +28,8 @@ class Traces:
     def rate(self) -> float:
         return (len(self.time) - 1) / self.duration
 
-    def only(self, receiver: int) -> "Traces":
-        return replace(self, names=[self.names[receiver]], pressure=self.pressure[[receiver]])
+    def first(self, count: int) -> "Traces":
+        return replace(self, names=self.names[:count], pressure=self.pressure[:count])
 
 
 def traces_of(results: StoredResults, names: list[str] | None = None) -> Traces:

@@ -47,7 +47,7 @@ def test_every_time_given_in_a_damped_room_is_right(reverberation):
 def test_a_decaying_tone_has_its_time_wherever_the_band_is_wide_enough(reverberation, centre):
     time = np.arange(int(8000 * (0.4 + reverberation))) / 8000 - 0.01
     tone = (time > 0) * np.sin(2 * np.pi * 1.1 * centre * time) * 10 ** (-3 * time / reverberation)
-    found = decay.band_decay(decay.recorded_decay(tone, 8000, 3000, 0), centre)
+    found = decay.band_decay(decay.recorded_decay(tone, 8000, 3000, 0), decay.Band(centre))
     product = reverberation * centre / np.sqrt(2)
     for name, measure in decay.MEASURES.items():
         if product > 1.05 * measure.least_product:
@@ -59,7 +59,9 @@ def test_a_decaying_tone_has_its_time_wherever_the_band_is_wide_enough(reverbera
 def test_two_slopes_are_told_apart_in_a_wide_band():
     time = np.arange(8000 * 3) / 8000
     envelope = np.sqrt(10 ** (-6 * time / 1.0) + 1e-2 * 10 ** (-6 * time / 3.0))
-    found = decay.band_decay(decay.recorded_decay(envelope * np.sin(4000 * np.pi * time), 8000, 3500, 0), 2000)
+    found = decay.band_decay(
+        decay.recorded_decay(envelope * np.sin(4000 * np.pi * time), 8000, 3500, 0), decay.Band(2000)
+    )
     assert found.times["EDT"] == pytest.approx(1.05, rel=0.03)
     assert found.times["T30"] > 1.4
 

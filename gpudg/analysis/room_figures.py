@@ -1,0 +1,154 @@
+"""ISO 3382-1's clarity, definition, centre time and strength, beside the decay times. See docs/analysis.md."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+
+from gpudg.acoustics.materials import AIR
+from gpudg.analysis.decay import MEASURES, RUN_TOO_SHORT, SILENT, Band, Decay, band_decays, cut_off_energy
+from gpudg.analysis.impulse import Deconvolution
+from gpudg.analysis.traces import Traces, resampled
+from gpudg.errors import InputError
+from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array
+
+FIGURES = ("C50", "C80", "D50", "Ts", "G")
+COLUMNS = (*MEASURES, *FIGURES)
+_EARLY_TIMES = {"C50": 0.05, "C80": 0.08, "D50": 0.05, "Ts": 0.08}
+_LEAST_PRODUCT = 2  # of the band's width and the early time, for early sound to be told from late
+_MOST_DOUBT = 0.025  # of an energy, which is 0.1 dB
+_MOST_DOUBT_IN_TS = 0.001
+_LEAST_LATE_SHARE = 1e-5  # what is weaker may be the mesh's error
+_REFERENCE_DISTANCE = 10
+_ONSET = 0.1  # of the response's peak
+
+NO_RESPONSE = "the run has no impulse response; use one pulse, and no initial field"
+BAND_TOO_NARROW = "the band is too narrow to tell early sound from late"
+TOO_DRY = "there is too little late sound to tell from the band filter's ringing"
+NO_REFERENCE = "G needs one point source with no directivity, and one density throughout"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Row:
+    """One receiver in one band."""
+
+    receiver: str
+    decay: Decay
+    values: dict[str, float]  # those of COLUMNS that can be told
+    reasons: dict[str, str]  # why each of the others cannot
+
+    def texts(self) -> list[str]:
+        return [f"{self.values[column]:.4g}" if column in self.values else "" for column in COLUMNS]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Heard:
+    """An impulse response, with filters of no phase."""
+
+    spectrum: Array  # (count // 2 + 1,), padded so that filters do not wrap around
+    filters: Array  # what it has been through, which is flat over the band
+    free_field: float | None  # its spectrum at 10 m from the same source in the open
+    count: int
+    rate: float
+    arrival: int  # the sample of the direct sound
+    last: int  # the last sample that is whole
+
+
+def figure_rows(results: StoredResults, traces: Traces, in_an_octave: int = 1) -> Iterator[Row]:
+    """For each receiver, every band that lies within the trusted frequencies."""
+    traces = resampled(traces)
+    for name, decays, heard in zip(traces.names, band_decays(results, traces, in_an_octave), _heard(results, traces)):
+        for decay in decays:
+            band = Band(decay.centre, in_an_octave)
+            found = band_figures(heard, band) if heard else dict.fromkeys(FIGURES, NO_RESPONSE)
+            yield Row(
+                receiver=name,
+                decay=decay,
+                values=decay.times | {key: value for key, value in found.items() if not isinstance(value, str)},
+                reasons=decay.reasons | {key: value for key, value in found.items() if isinstance(value, str)},
+            )
+
+
+def _heard(results: StoredResults, traces: Traces) -> Iterator[Heard | None]:
+    try:
+        division = Deconvolution(results, traces)
+    except InputError:
+        yield from [None] * len(traces.names)
+        return
+    filters, free_field = np.abs(division.high_pass() * division.low_pass()), _free_field(results)
+    timing_filter = division.high_pass() * np.abs(division.low_pass())
+    for pressure in traces.pressure:
+        spectrum = division.spectrum(pressure, division.shortest_fade)
+        response = fft.irfft(spectrum * timing_filter, division.count)[: len(pressure)]
+        # The causal high-pass filter leaves silence before the sound, but shifts its peak, so it finds the peak only.
+        period = int(traces.rate / division.band[1]) + 1
+        rough = _first_peak(response, period)
+        even = np.abs(fft.irfft(spectrum * filters, division.count)[rough : rough + period // 2 + 1])
+        yield Heard(
+            spectrum=spectrum,
+            filters=filters,
+            free_field=free_field,
+            count=division.count,
+            rate=traces.rate,
+            arrival=rough + int(even.argmax()),
+            last=division.last_whole_sample,
+        )
+
+
+def _first_peak(response: Array, period: int) -> int:
+    """The direct sound may be weaker than a later one. The ripples that lead up to it are passed over."""
+    size = np.abs(response)
+    ahead = maximum_filter1d(size, 2 * (period // 2) + 1, origin=-(period // 2), mode="constant")
+    return int(np.argmax((size >= _ONSET * size.max()) & (size >= ahead)))
+
+
+def _free_field(results: StoredResults) -> float | None:
+    case = results.summary["case"]
+    densities = {fluid["density"] for fluid in case.get("materials", {}).values()} or {AIR.density}
+    sources = case.get("sources", [])
+    if len(sources) != 1 or len(densities) != 1 or sources[0].get("directivity", {"pattern": 1})["pattern"] != 1:
+        return None
+    return densities.pop() / (4 * np.pi * _REFERENCE_DISTANCE)
+
+
+def band_figures(heard: Heard, band: Band) -> dict[str, float | str]:
+    """Each of FIGURES, or the reason why it cannot be told."""
+    gains = heard.filters * np.abs(band.response(fft.rfftfreq(heard.count, 1 / heard.rate)))
+    if not (peak := np.abs(heard.spectrum * gains).max()):
+        return dict.fromkeys(FIGURES, SILENT)
+    # The filter spreads a sound both ways in time, so what it moves to before the arrival counts as early.
+    ringing = int(2 * heard.rate / band.width)
+    samples = np.arange(heard.arrival - 2 * ringing, heard.last - ringing)
+    if len(samples) < 2 * ringing + 8:
+        return dict.fromkeys(FIGURES, RUN_TOO_SHORT)
+    power = fft.irfft(heard.spectrum * gains / peak, heard.count).take(samples, mode="wrap") ** 2
+    of_an_impulse = fft.irfft(gains, heard.count) ** 2
+    time = (samples - heard.arrival) / heard.rate
+    total, cut_off = power.sum(), cut_off_energy(power[2 * ringing :])
+    if cut_off > _MOST_DOUBT * total:
+        return dict.fromkeys(FIGURES, RUN_TOO_SHORT)
+    total += cut_off
+
+    found: dict[str, float | str] = {}
+    for name, early_time in _EARLY_TIMES.items():
+        late = power @ np.clip((time - early_time) * heard.rate + 0.5, 0, 1) + cut_off
+        leak = of_an_impulse[int(early_time * heard.rate) : heard.count // 2].sum() / of_an_impulse.sum()
+        if band.width * early_time < _LEAST_PRODUCT:
+            found[name] = BAND_TOO_NARROW
+        elif name == "D50":
+            found[name] = 1 - late / total if time[-1] > early_time else RUN_TOO_SHORT
+        elif name == "Ts":
+            doubt = cut_off * time[-1] / total
+            found[name] = max(power @ time / total + doubt, 0) if doubt < _MOST_DOUBT_IN_TS else RUN_TOO_SHORT
+        elif cut_off > _MOST_DOUBT * late:
+            found[name] = RUN_TOO_SHORT
+        elif late / total < max(leak / _MOST_DOUBT, _LEAST_LATE_SHARE):
+            found[name] = TOO_DRY
+        else:
+            found[name] = 10 * np.log10((total - late) / late)
+    if heard.free_field is None:
+        return found | {"G": NO_REFERENCE}
+    return found | {"G": 10 * np.log10(total / of_an_impulse.sum()) + 20 * np.log10(peak / heard.free_field)}
