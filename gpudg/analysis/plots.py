@@ -12,8 +12,9 @@ import numpy as np
 from gpudg.acoustics.absorption import wall_absorption
 from gpudg.acoustics.driving import PRESSURE_UNIT
 from gpudg.acoustics.walls import reflection_wall
-from gpudg.analysis.decay import Decay, octave_decays
+from gpudg.analysis.decay import Decay, band_decays
 from gpudg.analysis.excitation import signal_unit
+from gpudg.analysis.mesh_picture import cells_of, draw_mesh
 from gpudg.analysis.polar_plot import draw_polar
 from gpudg.analysis.slice_plot import Plane, draw_level_map, draw_slice
 from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled
@@ -23,9 +24,8 @@ from gpudg.errors import import_extra
 from gpudg.results.directory import FAR_FIELD
 from gpudg.results.far_field import read_far_field
 from gpudg.results.files import replacing
-from gpudg.results.reader import StoredResults
+from gpudg.results.reader import StoredResults, chosen_snapshots
 from gpudg.results.spectra import read_spectrum, stored_frequencies
-from gpudg.results.standalone import chosen_snapshots
 from gpudg.support.log import log
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class PlotChoices:
     responses: Traces | None  # the impulse responses, if they are to be drawn instead
     plane: Plane
     snapshot: int | None
+    bands_in_an_octave: int
     frequencies: list[float]  # of the level maps and the far field; by default, a few that the results have
 
 
@@ -74,8 +75,10 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
         drawings["receivers"] = partial(_traces, traces=traces, response_unit=unit)
         if len(choices.recorded.time) >= FEWEST_SAMPLES:
             drawings["spectra"] = partial(_spectra, traces=traces, response_unit=unit)
-            if decays := next(octave_decays(results, choices.recorded.only(0))):
+            if decays := next(band_decays(results, choices.recorded.first(1), choices.bands_in_an_octave)):
                 drawings["decay"] = partial(_decays, decays=decays, receiver=traces.names[0])
+    if cells := cells_of(results):
+        drawings["mesh"] = partial(draw_mesh, results=results, cells=cells)
     if results.summary["wall_fits"]:
         drawings["wall_fits"] = partial(_fits, fits=results.summary["wall_fits"])
     if len(results.snapshot_times):

@@ -110,7 +110,7 @@ def _parser() -> argparse.ArgumentParser:
         "mesh", type=Path, nargs="?", metavar="MESH"
     )
 
-    plot = command("plot", "outputs", "draw PNGs of a run")
+    plot = command("plot", "outputs", "draw PNGs of a run, and write its report.html")
     plot.add_argument("--output", type=Path, metavar="DIRECTORY", help="default: RESULTS")
     plot.add_argument("--slice", default="z", metavar="PLANE", help="like z=1.5; default: across the middle in z")
     plot.add_argument("--snapshot", type=int, metavar="NUMBER", help="the one to slice; default: the middle one")
@@ -124,7 +124,9 @@ def _parser() -> argparse.ArgumentParser:
     export = command("export", "outputs", "write receiver traces or fields for other tools")
     export.add_argument("--csv", type=Path, metavar="FILE", help="time, then each receiver's pressure")
     export.add_argument("--wav", type=Path, metavar="FILE", help="a channel for each receiver")
-    export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of EDT, T20 and T30 by octave band")
+    export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of decay times, C50, C80, D50, Ts and G")
+    export.add_argument("--sofa", type=Path, metavar="FILE", help="the impulse responses, with their positions")
+    export.add_argument("--ambisonics", action="store_true", help="write one receiver's AmbiX channels instead")
     export.add_argument("--transfer", type=Path, metavar="FILE", help="a CSV of level and phase against frequency")
     export.add_argument("--fields", type=Path, metavar="FILE", help="a .vtkhdf of the snapshots that stands alone")
     export.add_argument("--snapshot", type=int, metavar="NUMBER", help="only this one, for --fields")
@@ -135,6 +137,8 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("results", type=Path, metavar="RESULTS")
         each.add_argument("--receiver", action="append", metavar="NAME", help="only this one; may be repeated")
         each.add_argument("--impulse-response", action="store_true", help="divide out the source's spectrum")
+        each.add_argument("--air", metavar="TEMPERATURE,HUMIDITY", help="add air absorption, for Celsius and per cent")
+        each.add_argument("--bands", choices=("octave", "third"), default="octave", help="of the room figures")
 
     doctor = command("doctor", "doctor", "say which back ends work here, and check them against NumPy")
     doctor.add_argument(

@@ -2,6 +2,8 @@
 
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class _Stderr(logging.Handler):
@@ -14,3 +16,20 @@ class _Stderr(logging.Handler):
 log = logging.getLogger("gpudg")
 log.setLevel(logging.INFO)
 log.addHandler(_Stderr())
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """What is logged meanwhile goes to this list instead."""
+    found: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            found.append(record.getMessage())
+        return False
+
+    log.addFilter(collect)
+    try:
+        yield found
+    finally:
+        log.removeFilter(collect)
