@@ -25,6 +25,7 @@ from gpudg.support.log import log
 from gpudg.support.text import position
 
 _SPEED = 343
+_ORDERS = (3, 4, 5)
 _SABINE = 0.161  # seconds a metre
 _CASE_EXISTS = "case.yaml: already exists. Move it, or run this in another directory."
 _GEOMETRY = """
@@ -34,7 +35,7 @@ _GEOMETRY = """
 _CASE = """\
 # A gpudg case. Check it with `gpudg check case.yaml`, and solve it with `gpudg run case.yaml`.
 mesh:{mesh}
-order: 3                      # 1 to 8
+order: {order}                      # 1 to 8
 
 materials:                    # by volume group; damping (1/s) may be added
   default: {{density: 1.2, speed: {speed}}}
@@ -43,7 +44,7 @@ materials:                    # by volume group; damping (1/s) may be added
 boundaries:                   # by surface group
   default: {wall}
 {surfaces}
-sources:                      # this mesh resolves up to {limit:.4g} Hz at order 3
+sources:                      # this mesh resolves up to {limit:.4g} Hz at order {order}
   - position: {source}
     signal: {{type: ricker, frequency: {frequency:.3g}, amplitude: 0.001}}    # a volume velocity, m^3/s
 
@@ -109,10 +110,13 @@ def init(options: Namespace) -> None:
             f"{options.mesh}: is {found.extent():.4g} across, so it may be in millimetres. If so, set mesh.scale to "
             "0.001 in case.yaml, divide its positions and time.end by 1000, and multiply its frequency by 1000."
         )
-    limit = typical_limit(resolved_frequencies(found, 3, np.full(len(found), _SPEED)), found.volumes)
-    limit = min(limit, meshed_for)
+    for order in _ORDERS:  # a higher one shrinks the source's near field, which a mesh of a few cells needs
+        limit = typical_limit(resolved_frequencies(found, order, np.full(len(found), _SPEED)), found.volumes)
+        limit = min(limit, meshed_for)
+        source, receiver, is_far_enough = _source_and_receiver(found, order, _SPEED / (0.95 * limit))
+        if is_far_enough:
+            break
     frequency = limit / 2.3
-    source, receiver = _source_and_receiver(found)
 
     if meshed_for < np.inf:  # it is coarse enough to run until the sound has died away, as a response needs
         wall, end_remark = "{type: absorption, coefficients: 0.3}", "about as long as the sound takes to die away"
@@ -130,6 +134,7 @@ def init(options: Namespace) -> None:
 
     text = _CASE.format(
         mesh=named if named.startswith("\n") else f" {named}",
+        order=order,
         speed=_SPEED,
         volumes=entries(3, f"{{density: 1.2, speed: {_SPEED}}}"),
         wall=wall,
@@ -151,25 +156,29 @@ def init(options: Namespace) -> None:
     log.info("wrote case.yaml; solve it with: gpudg run case.yaml")
 
 
-def _source_and_receiver(found: Mesh) -> tuple[Array, Array]:
-    """In one piece of the mesh, and beyond the source's near field where the mesh has room for that."""
+def _source_and_receiver(found: Mesh, order: int, wavelength: float) -> tuple[Array, Array, bool]:
+    """In one piece of the mesh, and whether that has room for the receiver beyond the source's near field."""
     pieces = connected_pieces(found.neighbours)
     cells = np.flatnonzero(pieces == np.bincount(pieces, found.volumes).argmax())
     centres = found.centres()[cells]
     low, high = centres.min(axis=0), centres.max(axis=0)
-    limit = typical_limit(resolved_frequencies(found, 3, np.ones(len(found))), found.volumes)
+
+    def near_field(source_row: np.intp) -> float:
+        return float(safe_distances(found, cells[[source_row]], order, np.full(1, wavelength))[0])
+
     for inset in (0.3, 0.15, 0):
         first, second = (
             np.linalg.norm(centres - low - share * (high - low), axis=1).argmin() for share in (inset, 1 - inset)
         )
-        safe = safe_distances(found, cells[[first]], 3, np.full(1, 1 / (0.95 * limit)))[0]
-        if np.linalg.norm(centres[second] - centres[first]) > safe:
-            return centres[first], centres[second]
+        if np.linalg.norm(centres[second] - centres[first]) > near_field(first):
+            return centres[first], centres[second], True
     # In a mesh of a few cells, the two must go near opposite corners.
     corners = found.points[found.corners[cells]]
     places = (0.9 * corners + 0.1 * centres[:, None]).reshape(-1, 3)
     receiver = places[np.linalg.norm(places - centres[first], axis=1).argmax()]
-    return places[np.linalg.norm(places - receiver, axis=1).argmax()], receiver
+    distances = np.linalg.norm(places - receiver, axis=1)
+    farthest = distances.argmax()
+    return places[farthest], receiver, bool(distances[farthest] > near_field(farthest // corners.shape[1]))
 
 
 def _with_warnings(found: Mesh) -> Mesh:
