@@ -15,6 +15,7 @@ from gpudg.errors import InputError
 from gpudg.mesh.faces import OUTER, SIDES, cell_of
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.periodic import pair_faces
+from gpudg.meshing.sheets import sheets
 from gpudg.support.arrays import Array
 
 _PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0}
@@ -57,6 +58,9 @@ def assign_boundaries(
     )
     entries = case.boundaries or {"default": schema.PlainWall(type="rigid")}
     assignment = Assignment(mesh, "boundaries", entries, problems)
+    if case.mesh.geometry is not None:  # in a model, a sheet is a wall like any other
+        for faces in sheets(mesh).values():
+            result.neighbours[faces] = OUTER
     _claim_faces(assignment, result)
     transmit(result.neighbours, impedance, result.reflection)
 
@@ -130,7 +134,7 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
             result.neighbours[faces], result.neighbours[partners] = partners, faces
             result.orientations[faces], result.orientations[partners] = forth, back
             result.periodic.append((faces, partners))
-    assignment.fill(np.flatnonzero(across == OUTER))
+    assignment.fill(np.flatnonzero((across == OUTER) | (result.neighbours == OUTER)))
 
 
 def _place(name: str, wall: Wall, faces: Array, result: Boundaries) -> None:

@@ -13,10 +13,11 @@ from gpudg.case.schema import GEOMETRY_SUFFIXES
 from gpudg.errors import InputError
 from gpudg.mesh.mesh import Mesh
 from gpudg.meshing.request import DEFAULT, Measures, Request
+from gpudg.meshing.sheets import sheets
 from gpudg.meshing.store import mesh_for
 from gpudg.results.files import replacing
 from gpudg.support.log import log
-from gpudg.support.text import is_number
+from gpudg.support.text import is_number, listing
 
 _FLAGS = ("frequency", "order", "inside", "around", "cells", "output")
 _DEFAULT_ORDER = 3
@@ -56,11 +57,17 @@ def meshed(options: Namespace) -> tuple[Mesh, Measures]:
         is_hybrid=options.cells != "tet",
     )
     stored = mesh_for(request)
+    mesh = generated_mesh(stored, str(options.file))
     if options.output:
         with replacing(options.output) as file:
             file.write(stored.path.read_bytes())
         log.info(f"wrote {options.output}")
-    return generated_mesh(stored, str(options.file)), stored.measures
+        if thin := list(sheets(mesh)):
+            log.warning(
+                f"{options.output}: has sheets with no thickness, in {listing(thin)}. In a case that names this file "
+                "rather than the model, sound passes through them unless they have their own entries in `boundaries`."
+            )
+    return mesh, stored.measures
 
 
 def first_mesh(path: Path, suspect_extent: float) -> tuple[Mesh, float, float]:

@@ -86,6 +86,22 @@ def test_a_screen_between_hexes_is_a_thin_wall():
     assert (mesh.neighbours.ravel()[mesh.groups[-1].members] >= 0).all()
 
 
+@pytest.mark.parametrize("boundaries", [None, {"default": "soft"}])
+def test_a_sheet_needs_no_entry_of_its_own_to_be_a_wall(boundaries):
+    screen = ("screen", np.array([[1, 0, 0], [1, 1, 0], [1, 1, 0.5], [1, 0, 0.5]]))
+    data = case(
+        {"geometry": str(written([*BOX, screen])), "frequency": 2},
+        2,
+        sources=[{"position": [0.5, 0.5, 0.25], "signal": {"type": "ricker", "frequency": 0.9}}],
+        receivers={"behind": [1.5, 0.5, 0.25]},
+    )
+    named = {"screen": "soft", "walls": "soft"} if boundaries else {"screen": "rigid", "walls": "rigid"}
+    wanted = solve(data | {"boundaries": named}).receivers["behind"].pressure
+    np.testing.assert_array_equal(solve(data | {"boundaries": boundaries}).receivers["behind"].pressure, wanted)
+    with pytest.raises(gpudg.InputError, match="no entry covers .* in 'screen'"):
+        solve(data | {"boundaries": {"walls": "rigid"}})
+
+
 def test_a_triangulation_has_its_segments():
     generator = np.random.default_rng(0)
     for _ in range(20):
@@ -265,14 +281,17 @@ def test_a_run_keeps_its_mesh(monkeypatch, caplog):
 
 
 @pytest.mark.slow
-def test_sound_crosses_hexes_pyramids_and_tets_as_it_does_free_space():
+def test_sound_crosses_hexes_pyramids_and_tets_as_it_does_free_space(caplog):
     screen = [("gauze", 0.8 * np.array([[0, 0, 0], [1, 0.3, 0.1], [0.8, 0.5, 1]]))]
+    flags = ["--around", "1", "--frequency", str(1.7 * 343), "--order", "4", "--output", "open.msh"]
+    assert main(["mesh", str(written(screen)), *flags]) == 0
+    assert "sheets with no thickness, in gauze" in caplog.text
     source, receiver = np.array([-0.7, -0.6, 0.2]), np.array([1.5, 1.1, 0.9])
     data = case(
-        {"geometry": str(written(screen)), "around": 1, "frequency": 1.7},
+        "open.msh",
         7,
         4,
-        boundaries={"outside": "open"},  # with no entry, the thin wall lets sound through
+        boundaries={"outside": "open"},  # in a mesh file, a surface with no entry lets sound through
         sources=[{"position": source.tolist(), "signal": {"type": "ricker", "frequency": 0.6}}],
         receivers={"a": receiver.tolist()},
         time={"local": "auto"},
