@@ -91,7 +91,7 @@ def test_what_is_refused(features, words):
 def test_a_dipole_needs_more_room_than_a_monopole():
     def warnings(pattern):
         source = {"position": [0.1, 0.1, 0.1], "signal": PULSE, "directivity": {"pattern": pattern, "axis": [1, 0, 0]}}
-        loaded = gpudg.load_case(case(box("hex", 4), 1, 4, sources=source, receivers={"a": [0.85, 0.1, 0.1]}))
+        loaded = gpudg.load_case(case(box("hex", 4), 1, 4, sources=source, receivers={"a": [0.78, 0.1, 0.1]}))
         return list(near_source_warnings(set_up(loaded, loaded.new_problems())))
 
     assert not warnings("monopole")
