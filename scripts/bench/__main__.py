@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import curved, formats, outdoors, rates, release, room, runs
+from scripts.bench import curved, formats, geometry, outdoors, rates, release, room, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -34,6 +34,9 @@ SECTIONS = {
         release.release,
         room.room,
         room.corridor,
+        geometry.turned,
+        geometry.furnished,
+        geometry.meshing,
     )
 }
 
