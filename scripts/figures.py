@@ -1,4 +1,7 @@
-"""Draws the pictures in docs/images: python -m scripts.figures [conditioning] [pyramid] [validation] [room RESULTS]"""
+"""Draws the pictures in docs/images: python -m scripts.figures [conditioning] [pyramid] [validation]
+
+The pictures of the examples follow their runs: [room RESULTS] [mesh RESULTS] [muffler RESULTS] [scattering RESULTS]
+"""
 
 import logging
 import sys
@@ -6,13 +9,19 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 import gpudg
 from gpudg.acoustics.walls import reflection_wall
+from gpudg.analysis.mesh_picture import cells_of, draw_mesh
+from gpudg.analysis.polar_plot import draw_polar
+from gpudg.analysis.slice_plot import Plane, draw_level_map
+from gpudg.analysis.transfer import Response
 from gpudg.bernstein import Pyramid, Tetrahedron
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.case.schema import ReflectionWall
+from gpudg.results.far_field import read_far_field
+from gpudg.results.spectra import read_spectrum
 from gpudg.support.arrays import Array
 from scripts import validation as problems
 
@@ -147,8 +156,8 @@ def room(directory: str) -> None:
         vtk_to_numpy(found.GetArray("vtkValidPointMask")), vtk_to_numpy(found.GetArray("pressure")), np.nan
     )
 
-    mesh, cells = read_mesh(Path(results.summary["case"]["mesh"]["file"])), np.full(x.size, -1)
-    hits = locate(mesh.geometry(slice(None)), mesh.shapes, targets)
+    given, cells = read_mesh(Path(results.summary["case"]["mesh"]["file"])), np.full(x.size, -1)
+    hits = locate(given.geometry(slice(None)), given.shapes, targets)
     cells[hits.points] = hits.cells
     grid = cells.reshape(x.shape)
     outlines = (grid != np.roll(grid, 1, 0)) | (grid != np.roll(grid, 1, 1))
@@ -169,6 +178,41 @@ def room(directory: str) -> None:
     figure.savefig(IMAGES / "room.png", dpi=100)
 
 
+def mesh(directory: str) -> None:
+    results, figure = gpudg.Results.open(directory), Figure(figsize=(7, 5), layout="constrained")
+    cells = cells_of(results)
+    assert cells
+    draw_mesh(figure.subplots(), results, cells)
+    figure.savefig(IMAGES / "mesh.png", dpi=100)
+
+
+def _parts(figure: Figure, rows: int, columns: int) -> list[SubFigure]:
+    grid = figure.add_gridspec(rows, columns)
+    return [figure.add_subfigure(grid[number]) for number in range(rows * columns)]
+
+
+def muffler(directory: str) -> None:
+    results, figure = gpudg.Results.open(directory), Figure(figsize=(8, 6), layout="constrained")
+    loss, levels = _parts(figure, 2, 1)
+    frequencies = np.linspace(60, 2000, 500)
+    axes = loss.subplots()
+    axes.plot(frequencies, -20 * np.log10(np.abs(results.transfer("outlet", frequencies))))
+    axes.set(xlabel="frequency (Hz)", ylabel="transmission loss (dB)")
+    axes.grid(alpha=0.3)
+    draw_level_map(levels.subplots(), results, read_spectrum(results.directory, 2000), Plane(2, None))
+    figure.savefig(IMAGES / "muffler.png", dpi=85)
+
+
+def scattering(directory: str) -> None:
+    results, figure = gpudg.Results.open(directory), Figure(figsize=(11, 4.6), layout="constrained")
+    levels, polar = _parts(figure, 1, 2)
+    draw_level_map(levels.subplots(), results, read_spectrum(results.directory, 500), Plane(2, None))
+    field = read_far_field(results.directory)
+    far_field = Response(results).in_directions(None, np.array([125.0, 250, 500]), field)
+    draw_polar(polar.subplots(), far_field=far_field, directions=field.directions, normal=2, signal_unit="Pa")
+    figure.savefig(IMAGES / "scattering.png", dpi=80)
+
+
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
     arguments = sys.argv[1:] or ["conditioning", "pyramid", "validation"]
@@ -178,5 +222,6 @@ if __name__ == "__main__":
         pyramid()
     if "validation" in arguments:
         validation()
-    if "room" in arguments[:-1]:
-        room(arguments[arguments.index("room") + 1])
+    for picture in (room, mesh, muffler, scattering):
+        if picture.__name__ in arguments[:-1]:
+            picture(arguments[arguments.index(picture.__name__) + 1])

@@ -105,7 +105,8 @@ def test_a_missing_extra_says_how_to_get_it(monkeypatch, capsys):
 @pytest.mark.slow
 def test_the_examples_start(path):
     end = gpudg.load_case(path).time.end
-    summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1"]).summary
+    in_time_alone = ["output.frequencies=null", "far_field=null"]  # they need the whole signal
+    summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1", *in_time_alone]).summary
     assert (summary["status"], summary["warnings"]) == ("finished", [])
     assert summary["energy"]["final"] > 0
 
