@@ -29,7 +29,6 @@ _PHASES = ([0, 0, 0], [1, 1, 1], [0, 0, 1], [0, 1, 1], [1, 1, 0], [0.25] * 3, [0
 class Brick:
     lengths: Array  # (3,)
     weights: Array  # (3, 2)
-    walls: Array  # (3, 2): each side's reflection, or NaN where it has a neighbour
 
 
 def line_operator(order: int, weights: Array, reflections: Array, phase: float | None) -> Array:
@@ -52,16 +51,15 @@ def line_operator(order: int, weights: Array, reflections: Array, phase: float |
 
 
 def outer_eigenvalues(order: int, brick: Brick) -> Array:
-    """Among copies of itself along each axis that allows it, and otherwise among its mirror images."""
+    """Between soft and rigid walls, and among copies of itself along each axis that allows it."""
     n, found = order + 1, []
-    repeats = np.isnan(brick.walls).all(axis=1) & (brick.weights[:, 0] == brick.weights[:, 1])
+    repeats = brick.weights[:, 0] == brick.weights[:, 1]
     choices: list[tuple[Any, Any]] = [(None, mirrors) for mirrors in ([-1, -1], [1, 1], [1, -1])]
     choices += [(phases, [-1, 1]) for phases in _PHASES if repeats.any()]
     for phases, mirrors in choices:
-        reflections = np.where(np.isnan(brick.walls), mirrors, brick.walls)
         lines = [
             line_operator(
-                order, brick.weights[axis], reflections[axis], phases[axis] if phases and repeats[axis] else None
+                order, brick.weights[axis], np.array(mirrors), phases[axis] if phases and repeats[axis] else None
             )
             for axis in range(3)
         ]
@@ -82,19 +80,18 @@ def outer_eigenvalues(order: int, brick: Brick) -> Array:
 
 
 def plain_brick(lengths: Array) -> Brick:
-    return Brick(lengths, best_weights(np.diag(lengths)[None]).reshape(3, 2), np.full((3, 2), np.nan))
+    return Brick(lengths, best_weights(np.diag(lengths)[None]).reshape(3, 2))
 
 
 def sample_bricks(generator: np.random.Generator) -> list[Brick]:
-    """Nearly cubes, first; then flat and long ones; then any, with walls and with neighbours that want less weight."""
+    """Nearly cubes, first; then flat and long ones; then any, with neighbours that want less weight."""
     shapes = [(1, 1, 1), (1, 1, 0.9), (1, 0.9, 0.8), (1, 1, 0.5), (1, 0.5, 0.5), (1, 1, 0.05), (1, 0.05, 0.05)]
     bricks = [plain_brick(np.array(lengths, float)) for lengths in shapes]
-    for spread in np.repeat([0, 0.2, 0.6, 1.5], 12):
+    for spread in np.repeat([0, 0.2, 0.6, 1.5], 16):
         brick = plain_brick(np.exp(spread * generator.normal(size=3)))
-        share = generator.choice([0.15, 0.5])
-        weights = np.where(generator.random((3, 2)) < share, 1, brick.weights)
-        walls = np.where(generator.random((3, 2)) < share, generator.choice([-1, 0, 1], (3, 2)), np.nan)
-        bricks.append(Brick(brick.lengths, weights, walls))
+        # The measures cannot tell an axis with one such neighbour from one with two, which is the stiffer.
+        wants_less = generator.random((3, generator.choice([1, 2]))) < generator.choice([0, 0.3, 0.6, 0.9])
+        bricks.append(Brick(brick.lengths, np.where(wants_less, 1, brick.weights)))
     return bricks
 
 
@@ -102,12 +99,8 @@ def fit_weights(bricks: list[Brick], spectra: list[Array], polynomials: list[Pol
     rates = np.array(
         [max(each.reach / each.stable_steps(spectrum).min() for each in polynomials) for spectrum in spectra]
     )
-    walls = np.array([brick.walls.ravel() for brick in bricks])
     measures = brick_measures(
-        lengths=np.array([brick.lengths for brick in bricks]),
-        weights=np.array([brick.weights.ravel() for brick in bricks]),
-        softness=np.nan_to_num((1 - walls) / 2, nan=1),
-        hardness=np.nan_to_num((1 + walls) / 2, nan=1),
+        np.array([brick.lengths for brick in bricks]), np.array([brick.weights.ravel() for brick in bricks])
     )
     ratios = measures / rates[:, None]
     importance = np.where(np.arange(len(bricks)) < 3, 100.0, 1.0)

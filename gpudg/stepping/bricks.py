@@ -7,8 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gpudg.discrete.problem import NO_WALL, Problem
-from gpudg.mesh.faces import OUTER
+from gpudg.discrete.problem import Problem
 from gpudg.stepping.polynomial import Polynomial
 from gpudg.support.arrays import Array
 
@@ -26,26 +25,19 @@ def brick_polynomial(order: int) -> Polynomial:
 
 
 def brick_rates(problem: Problem, cells: Array, polynomials: Literal["general", "own"]) -> Array:
-    constants = np.array([*(wall.constant for wall in problem.walls), 0])  # the last is for NO_WALL
-    numbers = problem.wall_numbers[cells]
-    reflections = np.where(numbers == NO_WALL, problem.reflection[cells], constants[numbers])
-    # Between cells, a mode may see a face as rigid or as soft.
-    is_wall = problem.neighbours[cells] == OUTER
-    measures = brick_measures(
-        lengths=np.linalg.norm(problem.geometry(cells).edges(), axis=2) / problem.speed[cells, None],
-        weights=problem.flux_weights[cells].astype(float),
-        softness=np.where(is_wall, (1 - reflections) / 2, 1),
-        hardness=np.where(is_wall, (1 + reflections) / 2, 1),
-    )
+    """They hold whatever lies beyond each face, since a mode may see even a neighbour as rigid or as soft."""
+    lengths = np.linalg.norm(problem.geometry(cells).edges(), axis=2) / problem.speed[cells, None]
+    measures = brick_measures(lengths, problem.flux_weights[cells].astype(float))
     return np.asarray(measures @ _fitted()[problem.order - 1][polynomials])
 
 
-def brick_measures(*, lengths: Array, weights: Array, softness: Array, hardness: Array) -> Array:
-    """From (cells, 3) lengths and (cells, sides) of the rest: the size of the derivatives, of the penalty on p, and of
-    that on v, and then the largest of those. The bound is a weighted sum of these four."""
+def brick_measures(lengths: Array, weights: Array) -> Array:
+    """From (cells, 3) and (cells, sides): the size of the derivatives, of the penalty on p, and of that on v, and then
+    the largest of those. The bound is a weighted sum of these four."""
+    by_axis = weights.reshape(-1, 3, 2)
     derivatives = np.linalg.norm(1 / lengths, axis=1)
-    on_pressure = ((softness / weights).reshape(-1, 3, 2).max(axis=2) / lengths).sum(axis=1)
-    on_velocity = ((hardness * weights).reshape(-1, 3, 2).max(axis=2) / lengths).max(axis=1)
+    on_pressure = (1 / (by_axis.min(axis=2) * lengths)).sum(axis=1)
+    on_velocity = (by_axis.max(axis=2) / lengths).max(axis=1)
     three = np.column_stack([derivatives, on_pressure, on_velocity])
     return np.column_stack([three, three.max(axis=1)])
 

@@ -9,6 +9,7 @@ from gpudg.advice.near_field import MEASURED_SHARES, SAFE_DISTANCES, TOLERANCE
 from gpudg.cli import main
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
+from gpudg.driver.solver import Solver
 from scripts.near_source import near_field
 
 RICKER = {"type": "ricker", "frequency": 150}
@@ -101,7 +102,8 @@ def test_a_thin_cell_is_named_with_its_true_cost(local):
     warning = only_warning(thin)
     assert "cell 3, at (1" in warning
     factor = float(warning.split("about ")[1].split()[0].replace(",", ""))
-    assert factor == pytest.approx(gpudg.Simulation(sound).time_step / gpudg.Simulation(thin).time_step, rel=0.35)
+    thin_passes, sound_passes = (plan.polynomial.degree / plan.step for plan in (Solver(thin).plan, Solver(sound).plan))
+    assert factor == pytest.approx(thin_passes / sound_passes, rel=0.35)
 
 
 def test_a_mesh_in_millimetres(caplog):

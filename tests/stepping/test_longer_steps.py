@@ -58,6 +58,16 @@ def test_the_bounds_hold_on_random_bricks(seed):
         assert (np.diff(energies_from_noise(data, lambda model: 1, [1, 1, 10, 100])) < 0).all()
 
 
+@pytest.mark.parametrize("order", [1, 3, 4])
+@pytest.mark.parametrize("wall", ["rigid", "soft", "absorbing"])
+@pytest.mark.parametrize("cells", [(6, 1, 1), (3, 3, 1)])
+def test_bricks_one_cell_thick_are_stable(order, wall, cells):
+    """A duct, and a problem in two dimensions. Rigid walls all round take away no stiffness from the velocity."""
+    mesh = {"box": {"size": list(cells), "cells": list(cells), "shape": "hex"}}
+    data = case(mesh, 1e6, order, boundaries={"default": wall}, time={"cfl": 1})
+    assert (np.diff(energies_from_noise(data, lambda model: 1, [1, 1, 10, 30])) < 0).all()
+
+
 @pytest.mark.parametrize("wall", ["rigid", "absorbing", {"type": "impedance", "impedance": 3}])
 def test_weighted_faces_reflect_and_transmit_as_upwind_ones_do(wall):
     """Sheared by a trifle, the same cells keep the upwind flux."""
