@@ -15,6 +15,7 @@ QUIET = 0.01  # of the sound's peak; below this it has died away
 RUN_LONGER = "Raise time.end and continue with --resume."
 _WEAKEST = 0.01  # of its spectrum's peak: below this a signal does not cover a frequency
 _NEGLIGIBLE = 1e-3  # of that peak
+_MOST_OVER_RESOLVED = 10  # a mesh carries sound far above what it resolves, which sampling must not fold down
 _SAMPLES_IN_A_PERIOD = 24  # of the signal's bandwidth
 
 
@@ -88,7 +89,7 @@ class SignalSpectrum:
     def reach(self) -> float:
         """The highest frequency that there is any of in the sound."""
         highest = self._frequencies[self._sizes >= _NEGLIGIBLE * self._sizes.max()][-1]
-        return min(float(highest), 3 * self._resolved)
+        return min(float(highest), _MOST_OVER_RESOLVED * self._resolved)
 
     def covers(self, frequencies: Array) -> Array:
         is_strong = np.abs(self.at(frequencies)) >= _WEAKEST * self._sizes.max()

@@ -133,10 +133,11 @@ def test_a_baffled_piston():
 
 
 @pytest.mark.slow
-def test_an_expansion_chamber():
+def test_an_expansion_chamber(caplog):
     frequencies = np.arange(60, 1000, 20)
-    settings = ("order=2", "time.end=0.03", "boundaries.inlet.signal.frequency=500", "output.frequencies=null")
+    settings = ("order=2", "boundaries.inlet.signal.frequency=500", "output.frequencies=null")
     assert np.abs(open_space.chamber_errors(frequencies, *settings)).max() < 0.3
+    assert "died away" not in caplog.text
 
 
 def test_the_closed_forms_conserve_energy():

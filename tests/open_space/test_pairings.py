@@ -54,10 +54,17 @@ def test_ranks_carry_on_from_one(reference, monkeypatch, ranks):
 
 
 def test_a_run_that_was_too_short_is_extended_with_other_steps():
-    short = solve(outdoors(0.3))
+    def uncut(end, **more):
+        """A pulse that starts from silence, since a jump would make the results depend on when they are sampled."""
+        data = outdoors(end, **more)
+        for driver in (data["incident"], data["boundaries"]["port"]):
+            driver["signal"] = driver["signal"] | {"delay": 0.17}
+        return data
+
+    short = solve(uncut(0.3))
     assert sum("before the sound had died away" in warning for warning in short.summary["warnings"]) == 2
-    found = gpudg.run(outdoors(1.97), overrides=["time.cfl=0.7", "time.local=false"], resume=True)
-    wanted = solve(outdoors(1.97, output={"directory": "unbroken"}))
+    found = gpudg.run(uncut(1.97), overrides=["time.cfl=0.7", "time.local=false"], resume=True)
+    wanted = solve(uncut(1.97, output={"directory": "unbroken"}))
     assert not any("died away" in warning for warning in found.summary["warnings"])
     np.testing.assert_allclose(found.far_field("up", [1, 1.8]), wanted.far_field("up", [1, 1.8]), rtol=2e-3)
     np.testing.assert_allclose(*(read_spectrum(run.directory, 1.5).transfer for run in (found, wanted)), atol=2e-3)
