@@ -119,7 +119,8 @@ INLINE void gather_residual(const Common& common, int field, int k, Values own, 
       sums[ROW<j> + i] = sum;
     }
   });
-  UNROLL_ON_GPU for (int edge = 0; edge < QUADS; ++edge)
+  // At higher orders, unrolling this takes more registers than a thread has.
+  UNROLL_ON_GPU_IF(N < 5) for (int edge = 0; edge < QUADS; ++edge)
     for_lines<n>([&](int point) {
       const Value jump = (edges + edge * FACE_PLANES)[point];
       UNROLL for (int i = 0; i < TRIANGLE; ++i)

@@ -13,7 +13,7 @@ typedef decltype(Value{} < Value{}) Bits;
 #define UNROLL _Pragma("GCC unroll 128")
 #define UNROLL_BY_7 _Pragma("GCC unroll 7")
 #define KEEP_ROLLED _Pragma("GCC unroll 1")
-#define UNROLL_ON_GPU KEEP_ROLLED
+#define UNROLL_ON_GPU_IF(condition) KEEP_ROLLED
 
 // Unrolling these, so that tables fold into the code, is slower: it outgrows the instruction caches.
 #define FOR_TASKS(task, count) KEEP_ROLLED for (int task = 0; task < (count); ++task)

@@ -12,7 +12,8 @@ typedef real Value;
 #define NEXT_BLOCK BLOCK
 #define UNROLL _Pragma("unroll")
 #define UNROLL_BY_7 _Pragma("unroll 7")
-#define UNROLL_ON_GPU UNROLL
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLL_ON_GPU_IF(condition) PRAGMA(unroll((condition) ? 64 : 1))
 #define KEEP_ROLLED _Pragma("unroll 1")
 
 // Tasks are independent within a phase, and BARRIER ends the phase.
