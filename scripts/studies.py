@@ -21,7 +21,6 @@ from gpudg.discrete.layout import side_sizes
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
-from gpudg.support.arrays import Array
 from scripts import listening, open_space, validation
 from scripts.bench.harness import table
 from scripts.bench.passes import bytes_per_unknown
@@ -59,12 +58,13 @@ def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bo
                     "time": {"end": 1, "local": False},
                     **start,
                 }
-                found: list[Array] = []
-                for name in ("double", "single"):
-                    simulation = gpudg.Simulation(case | {"precision": name})
-                    simulation.advance(steps * simulation.time_step)
-                    found.append(simulation.pressure_at(points))
-            errors.append(np.linalg.norm(found[1] - found[0]) / np.linalg.norm(found[0]))
+                single = gpudg.Simulation(case | {"precision": "single"})
+                # Left to itself, double precision may take longer steps.
+                double = gpudg.Simulation(case | {"time": {"end": 1, "local": False, "step": single.time_step}})
+                for simulation in (single, double):
+                    simulation.advance(steps * single.time_step)
+            wanted = double.pressure_at(points)
+            errors.append(np.linalg.norm(single.pressure_at(points) - wanted) / np.linalg.norm(wanted))
     except gpudg.BlowUpError:
         return np.inf
     finally:

@@ -72,7 +72,7 @@ def test_two_slopes_are_told_apart_in_a_wide_band():
 def test_an_empty_time_has_its_true_reason(data, reason, caplog):
     solve(data)
     assert not given_times(table())
-    (warning,) = [record.message for record in caplog.records if "left empty" in record.message]
+    (warning,) = [record.message for record in caplog.records if "decay time(s) are left empty" in record.message]
     assert reason in warning
 
 

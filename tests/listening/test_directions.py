@@ -89,13 +89,14 @@ def test_what_is_refused(features, words):
 
 
 def test_a_dipole_needs_more_room_than_a_monopole():
-    def warnings(pattern):
+    def safe_distance(pattern):
         source = {"position": [0.1, 0.1, 0.1], "signal": PULSE, "directivity": {"pattern": pattern, "axis": [1, 0, 0]}}
-        loaded = gpudg.load_case(case(box("hex", 4), 1, 4, sources=source, receivers={"a": [0.78, 0.1, 0.1]}))
-        return list(near_source_warnings(set_up(loaded, loaded.new_problems())))
+        loaded = gpudg.load_case(case(box("hex", 4), 1, 4, sources=source, receivers={"a": [0.2, 0.1, 0.1]}))
+        (warning,) = near_source_warnings(set_up(loaded, loaded.new_problems()))
+        return float(warning.split("Within ")[1].split()[0])
 
-    assert not warnings("monopole")
-    assert "too near" in warnings("dipole")[0]
+    half_a_cell = 0.125
+    assert safe_distance("dipole") - safe_distance("monopole") == pytest.approx(half_a_cell, abs=0.01)
 
 
 def test_a_lower_order_may_come_nearer_to_a_wall():

@@ -121,7 +121,7 @@ def test_what_resume_refuses():
         ("materials.left.speed=1.1", ": materials."),
         ("boundaries.zmax=soft", ": boundaries."),
         ("sources[0].signal.delay=1", ": sources."),
-        ("receivers.far=[0, 0, 0]", ": receivers."),
+        ("receivers.near=[0, 0, 0]", ": receivers."),
         ("time.end=0.01", "after time.end"),
         (f"mesh={cube_file('hybrid', 2, 'other.msh')}", ": mesh."),
     ):
