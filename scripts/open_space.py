@@ -83,7 +83,7 @@ def late_sizes(shape: str, order: int, steps: int, is_flat: bool, **more: Any) -
 def sphere_errors(body: str, order: int, highest_ka: float = 5) -> tuple[float, float]:
     """From ka = 0.5 up: the far field's in dB, where that is within 20 dB of its peak, and the near field's."""
     radius, first_meeting, exact_body = 0.5, 0.9, BODIES[body]
-    overrides = [f"order={order}", "time.end=0.028", f"boundaries.sphere={body}"]
+    overrides = [f"order={order}", "time.end=0.028", "output.frequencies=null", f"boundaries.sphere={body}"]
     if body == "fluid":
         density, speed = np.array(exact_body) * [1.2, AIR_SPEED]
         materials = f"{{air: {{density: 1.2, speed: {AIR_SPEED}}}, ball: {{density: {density}, speed: {speed}}}}}"

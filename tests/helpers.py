@@ -184,18 +184,27 @@ def _with_a_wavy_top(points):
     return points + np.outer((np.abs(points[:, 2] - 1) < 1e-12) * np.cos(2 * np.pi * points[:, 1]), [0, 0, 0.015])
 
 
-def takes_its_turn(kind, order, precision):
-    """Curved kernels are slow to compile, and all four share one text. So above order 3, and in single
-    precision, the shapes take turns, unless GPUDG_ALL_KERNELS is set. So do a matched layer's, but at order 3."""
+def takes_its_turn(kind, order, precision, whole_orders=range(1, 9)):
+    """Compiling every kernel at every order takes an hour, so they take turns, unless GPUDG_ALL_KERNELS is set.
+
+    Curved cells share one text, and so do a layer's, so few of those are needed. Outside `whole_orders`, only every
+    third kind of straight cell is taken.
+    """
     if kind is None or os.environ.get("GPUDG_ALL_KERNELS"):
         return True
+    number, is_whole = CELL_KINDS.index(kind), order in whole_orders
     if kind.is_in_layer:
-        return order == 3 or (precision == "double" and CELL_KINDS.index(kind) % 5 == order % 5)
+        return (order == 3 and is_whole) or (precision == "double" and order <= 6 and number % 5 == order % 5)
     if kind.mapping is not Mapping.CURVED:
-        return True
+        return is_whole or number % 3 == order % 3
     if precision == "single":
-        return kind.shape == (order + 1) % 4 and order <= 5
-    return order <= 3 or kind.shape == order % 4
+        return kind.shape == (order + 1) % 4 and order <= 4
+    return (order <= 3 and is_whole) or (kind.shape == order % 4 and order != 7)
+
+
+def some_kinds(model):
+    """Its cells of a few kinds, for a test that must compile them afresh."""
+    return model.part(np.flatnonzero(model.kind_numbers % 4 == 0))
 
 
 def relative_error(found, wanted):

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 import gpudg
+from gpudg.mesh.formats import read_mesh
+from gpudg.support.arrays import Array
 from scripts.bench import shoebox
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.passes import UNIT_FLUID
@@ -118,7 +120,7 @@ def room(bench: Bench) -> None:
 
 
 def corridor(bench: Bench) -> None:
-    """With local stepping. The error is in time alone: against the release, with short global steps."""
+    """With local stepping. The error is against the release at order 6, with global steps."""
     if not CORRIDOR.exists():
         print(f"corridor: skipped, since {CORRIDOR} is missing.", file=sys.stderr)
         return
@@ -128,15 +130,20 @@ def corridor(bench: Bench) -> None:
         "materials": UNIT_FLUID,
         "initial": {"pressure": "cos(x) * cos(y / 2)"},
         "time": {"end": 60, "local": True},
-        "output": {"snapshots": 1},
+        "receivers": {str(cell): centre for cell, centre in enumerate(read_mesh(CORRIDOR).centres()[::40].tolist())},
+        "output": {"sample_rate": 2},
     }
     released = released_tree(bench)
-    exact = solved_by(released, bench, case | {"time": {"end": 60, "local": False, "cfl": 0.5}}).snapshot(1).pressure
+
+    def heard(results: gpudg.Results) -> Array:
+        return np.array([receiver.pressure for receiver in results.receivers.values()])
+
+    exact = heard(solved_by(released, bench, case | {"order": 6, "time": {"end": 60, "local": False}}))
 
     def run(tree: Path) -> tuple[float, float]:
         results = solved_by(tree, bench, case)
         return results.summary["seconds"]["stepping"], float(
-            np.linalg.norm(results.snapshot(1).pressure - exact) / np.linalg.norm(exact)
+            np.linalg.norm(heard(results) - exact) / np.linalg.norm(exact)
         )
 
     entries = [Entry("gpudg", "corridor", lambda: run(ROOT)), Entry(RELEASE, "corridor", lambda: run(released))]

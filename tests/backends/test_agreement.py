@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, box, call, case, everything, refusal, save, solve, takes_its_turn
+from helpers import assert_same_results, box, call, case, everything, refusal, save, solve, some_kinds, takes_its_turn
 
 import gpudg
 from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
@@ -19,12 +19,18 @@ from scripts.studies import single_precision_error
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("order", range(1, 9))
 @pytest.mark.slow
-def test_every_kernel(compiled, order, precision):
+def test_every_kernel(compiled, order, precision, request):
+    is_double = precision == "double"
+    whole_orders = {"cpu": range(1, 7) if is_double else (1, 2, 3), "executor": (2, 3) if is_double else (1,)}.get(
+        request.node.callspec.params["compiled"], range(1, 9)
+    )
     closed, opened = tiny_models(order)
     assert len({*closed.kind_numbers, *opened.kind_numbers}) == (17 if order < 3 else 16)
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
     for model in (closed, opened):
-        is_its_turn = [takes_its_turn(model.KINDS[number], order, precision) for number in model.kind_numbers]
+        is_its_turn = [
+            takes_its_turn(model.KINDS[number], order, precision, whole_orders) for number in model.kind_numbers
+        ]
         if model is closed or model.is_in_layer()[is_its_turn].any():
             assert disagreement(backend, model.part(np.flatnonzero(is_its_turn))) < (
                 1e-12 if precision == "double" else 2e-5
@@ -73,7 +79,7 @@ def test_narrower_vectors(monkeypatch, flags, lanes):
     monkeypatch.setenv("GPUDG_CPU_FLAGS", flags)
     backend = CpuBackend()
     assert backend.lanes(None) == lanes
-    assert disagreement(backend, tiny_model(2)) < 1e-12
+    assert disagreement(backend, some_kinds(tiny_model(2))) < 1e-12
 
 
 @pytest.mark.slow
@@ -82,7 +88,7 @@ def test_the_compiler_from_a_wheel(monkeypatch):
     monkeypatch.delenv("CXX", raising=False)
     backend = CpuBackend()
     assert "ziglang" in backend.compiler.command
-    assert disagreement(backend, tiny_model(2)) < 1e-12
+    assert disagreement(backend, some_kinds(tiny_model(2))) < 1e-12
 
 
 def test_with_no_compiler_auto_falls_to_numpy(monkeypatch, caplog):

@@ -24,9 +24,8 @@ def test_every_kernel_compiles_within_the_limits(order, dtype):
     for turn, kernel in enumerate(kernel for kernel in all_kernels(range(1, 9)) if kernel.order == order):
         tuned = order <= 5
         # Order 5 in double precision is the nearest to spilling.
-        if (order != 5 or dtype is np.float32) and not takes_its_turn(
-            kernel.kind, order, "double" if dtype is np.float64 else "single"
-        ):
+        precision, whole_orders = ("double", (4,)) if dtype is np.float64 else ("single", (5,))
+        if (order, precision) != (5, "double") and not takes_its_turn(kernel.kind, order, precision, whole_orders):
             continue
         choices = ("sm_80", "sm_90") if tuned else EVERY
         chosen = choices[(turn + order) % len(choices)]

@@ -74,4 +74,5 @@ def test_the_machine_code_agrees_with_numpy(sass):
 def test_the_profile_counts_what_a_kernel_executes(sass):
     (figures,) = json.loads(sass("profile", "tet:1d", "--json"))["cases"].values()
     assert figures["barriers"] == 6
-    assert 0 < figures["modelled_rate"] < figures["dram_ceiling"]
+    assert 0 < figures["modelled_rate"] < min(figures["other_ceilings"].values())
+    assert figures["dram_bytes_per_unknown"] > 2 * 8  # each value is read and written

@@ -10,7 +10,7 @@ import pytest
 from helpers import DATA, ROOT, STANDING_WAVE, box, call, case, command, everything, save
 
 import gpudg
-from gpudg.cli import main
+from gpudg.cli import doctor, main
 
 
 @pytest.mark.parametrize("mesh", [None, "control_v41.msh", "gmsh_export.vtk"])
@@ -84,11 +84,15 @@ def test_a_terminal_gets_a_bar():
 
 
 @pytest.mark.slow
-def test_doctor():
+def test_doctor(monkeypatch, capsys):
     pytest.importorskip("cupy")
-    report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
+    every = doctor.all_kernels([1])
+    assert len(every) == 9 + 17
+    monkeypatch.setattr(doctor, "all_kernels", lambda orders: every[:11])
+    assert main(["doctor", "--json", "--compile", "sm_80", "--order", "1"]) == 0
+    report = json.loads(capsys.readouterr().out)
     assert report["backends"]["cpu"]["works"]
-    assert len(report["kernels"]) == 2 * (9 + 17)
+    assert len(report["kernels"]) == 2 * 11
     assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(
         report["kernels"][0]
     )

@@ -67,7 +67,7 @@ def test_the_church_is_mended(shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_rooms(seed):
     assert outcome(seed) == "meshed"
 

@@ -3,6 +3,7 @@ import io
 import multiprocessing
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -165,8 +166,10 @@ def test_a_full_disk_leaves_the_checkpoint_whole(monkeypatch):
             return super().write(data)
 
     failed = set()
+    solve(everything(0.03, order=1, output={"snapshots": 1, "directory": "begun"}))
     for free in range(0, 200_000, 18_000):
-        solve(everything(0.03, order=1, output={"snapshots": 1}))
+        shutil.rmtree("results", ignore_errors=True)
+        shutil.copytree("begun", "results/case")
         with monkeypatch.context() as patch:
             patch.setattr(files, "_PatientFile", type("Filling", (files._PatientFile, Disk), {}))
             room = free
