@@ -55,8 +55,7 @@ struct Cells {
   // The waves p + v.n that the other sides of the faces sent out, as NT values.
   INLINE void read_arriving(Values waves) {
     fetch_soon<GEOMETRY_SIZE - DAMPING>(geometry + DAMPING);
-    read_faces<Arrival>(waves, traces_in, links, Counting<FACES>{});
-    for_constant<FACES>([&](auto face) { lookahead.faces<AT(face), FaceInfo<AT(face)>::SIZE>(traces_in); });
+    read_faces<Arrival>(waves, traces_in, links, lookahead, Counting<FACES>{});
   }
 
   // For a kernel that is long enough for its sums to arrive by the time that it adds to them.

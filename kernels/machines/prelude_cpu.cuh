@@ -136,9 +136,11 @@ static __attribute__((noinline, flatten)) void read_face(Values face, const real
 }
 
 // Every face, into its own place. Face<F> has the SIZE, START and orders() of each.
-template <template <int> class Face, int... F>
-static INLINE void read_faces(Values waves, const real* traces, const Index* links, Sequence<F...>) {
-  (read_face<Face<F>::SIZE, Face<F>::orders()>(waves + Face<F>::START, traces, links + F * LANES), ...);
+// The next block's faces are fetched between them, since all at once they would stall the loads.
+template <template <int> class Face, class Ahead, int... F>
+static INLINE void read_faces(Values waves, const real* traces, const Index* links, Ahead& lookahead, Sequence<F...>) {
+  ((read_face<Face<F>::SIZE, Face<F>::orders()>(waves + Face<F>::START, traces, links + F * LANES),
+    lookahead.template faces<F, Face<F>::SIZE>(traces)), ...);
 }
 
 // Writes each lane's SIZE values side by side. The last tile overlaps the one before it.

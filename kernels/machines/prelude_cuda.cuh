@@ -73,8 +73,8 @@ struct Mover {
 // Copies the faces that each lane's links name, in this cell's order. Face<F> has the SIZE and START of each, and
 // its orders(), which say for each orientation where the neighbour's values go. All the loads are issued before any is
 // used, so that they wait for memory together.
-template <template <int> class Face, int... F>
-INLINE void read_faces(Values waves, const real* traces, const Index* links, Sequence<F...>) {
+template <template <int> class Face, class Ahead, int... F>
+INLINE void read_faces(Values waves, const real* traces, const Index* links, Ahead&, Sequence<F...>) {
   const Mover mover;
   constexpr int LARGEST = largest(Face<F>::SIZE...), ROUNDS = (LARGEST + ROW_STEP - 1) / ROW_STEP;
   const Index own_links[] = {links[F * LANES + mover.lane]...};
@@ -120,7 +120,6 @@ template <int COUNT, class From> INLINE void fetch_soon(From values) {
 // The next block is another SM's, so there is nothing to fetch for it.
 struct Lookahead {
   template <class... Ignored> INLINE Lookahead(Ignored...) {}
-  template <int FACE, int SIZE> INLINE void faces(const real*) {}
   INLINE void advance(int) {}
 };
 struct Stream {

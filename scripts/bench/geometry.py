@@ -43,7 +43,7 @@ def turned(bench: Bench) -> None:
         Entry("gpudg", "built-in hexes", in_the_room(ROOT, bench, box_of(cells), order)),
         Entry("gpudg", f"the OBJ, for {frequency:.0f} Hz", in_the_room(ROOT, bench, generated, order, turn)),
     ]
-    built_in, ours = timings([entry.timed for entry in entries], 5)
+    built_in, ours = timings([entry.timed for entry in entries], 11)
     print_entries(entries)
     bench.figure("The turned OBJ's stepping time over the built-in hexes'", float(np.median(ours / built_in)))
 

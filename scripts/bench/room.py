@@ -105,7 +105,8 @@ def room(bench: Bench) -> None:
         print("room: Devito is left out, since it did not run. Install the `benchmark` extra.", file=sys.stderr)
     mesh = str(ROOT / "meshes" / "shoebox.msh")
     tets = [Entry(name, "Gmsh's tets, order 7", in_the_room(tree, bench, mesh, 7)) for name, tree in trees.items()]
-    timings([entry.timed for entry in hexes + tets], 3)
+    timings([entry.timed for entry in hexes], 3)
+    timings([entry.timed for entry in tets], 5)
     print_entries(hexes + tets)
 
     def best(solver: str) -> float:
