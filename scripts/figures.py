@@ -199,7 +199,7 @@ def muffler(directory: str) -> None:
     axes.plot(frequencies, -20 * np.log10(np.abs(results.transfer("outlet", frequencies))))
     axes.set(xlabel="frequency (Hz)", ylabel="transmission loss (dB)")
     axes.grid(alpha=0.3)
-    draw_level_map(levels.subplots(), results, read_spectrum(results.directory, 2000), Plane(2, None))
+    draw_level_map(levels.subplots(), results, read_spectrum(results.directory, 2000), Plane(2, 1e-4))
     figure.savefig(IMAGES / "muffler.png", dpi=85)
 
 
