@@ -22,5 +22,6 @@ Extrude {{1, 0, 0}, {0, 0, 0}, Pi / 6} {Surface{:}; Layers{1}; Recombine;}
 Physical Volume("air") = Volume{:};
 Physical Surface("inlet") = Surface In BoundingBox{-0.081, -1, -1, -0.079, 1, 1};
 Physical Surface("outlet") = Surface In BoundingBox{0.479, -1, -1, 0.481, 1, 1};
-Mesh.ElementOrder = 2;
+// Quadratic arcs would move the deepest notches. Gmsh complains of prisms at this order, but writes them rightly.
+Mesh.ElementOrder = 4;
 Mesh.Binary = 1;
