@@ -11,25 +11,17 @@ import numpy as np
 
 import gpudg
 from gpudg.acoustics.build import set_up
-from gpudg.acoustics.kinds import CELL_KINDS, all_kernels
 from gpudg.advice.near_field import MEASURED_SHARES
-from gpudg.backends.nvrtc import compile_for
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
-from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.layout import side_sizes
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from scripts import listening, open_space, validation
 from scripts.bench.harness import table
-from scripts.bench.passes import bytes_per_unknown
 from scripts.cubes import cube, wavy
 from scripts.near_source import safe_distance
-from scripts.operation_count import operations_per_cell
-
-# Makers' figures: memory bytes a second, and double-precision operations a second without tensor cores.
-GPUS = {"A100": (2.039e12, 9.7e12), "H100": (3.35e12, 34e12)}
 
 
 def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
@@ -108,23 +100,6 @@ def near_source() -> None:
     print(table(["Order", *map(str, range(1, 9))], rows))
 
 
-def gpu() -> None:
-    """Two tables: what each kernel takes of a GPU, and the model of its rate."""
-    resources, limits = [], []
-    for kind in (kind for kind in CELL_KINDS if kind.mapping is not Mapping.CURVED):
-        for kernel in (kernel for kernel in all_kernels((2, 4, 6, 8)) if kernel.kind == kind):
-            built = compile_for(kernel, np.float64, "sm_80")
-            used = (built.lanes, built.registers, built.spill_bytes, round(built.shared_bytes / 1024))
-            resources.append([str(kind), str(kernel.order), *map(str, used), f"{built.occupancy:.0%}"])
-            traffic = bytes_per_unknown(kind, kernel.order, 8, write_allocate=False)
-            operations = operations_per_cell(kernel) / kind.unknowns(kernel.order)
-            rates = [min(bandwidth / traffic, flops / operations) / 1e9 for bandwidth, flops in GPUS.values()]
-            limits.append([str(kind), str(kernel.order), *(f"{value:.0f}" for value in (traffic, operations, *rates))])
-    header = ["Cells", "Order", "Cells a block", "Registers", "Spilled bytes", "Shared KiB", "Occupancy"]
-    print(table(header, resources))
-    print(table(["Cells", "Order", "Bytes", "Operations", *GPUS], limits))
-
-
 def scaling() -> None:
     """Halo sizes measured on METIS partitions, then scaled as the surface of a rank's part."""
     order, rate, latency, bandwidth, launches = 4, 25e9, 10e-6, 10e9, 40e-6
@@ -165,9 +140,8 @@ def outdoors() -> None:
         for shape in ("hex", "tet")
         for ground, setting in ((False, "free"), (True, "over a ground"))
     ]
-    for shape, more in (("hex", {}), ("hybrid", {"precision": "single", "local": True})):
-        sizes = open_space.late_sizes(shape, 4, 100_000, is_flat=False, **more)
-        rows.append([f"Tenths of 100,000 steps on {shape}, {more}", ", ".join(f"{size:.0e}" for size in sizes)])
+    sizes = open_space.late_sizes("hex", 4, 100_000, is_flat=False)
+    rows.append(["What is left in each tenth of 100,000 steps", ", ".join(f"{size:.0e}" for size in sizes)])
     for body in open_space.BODIES:
         rows.append(
             [f"The {body} sphere, far and near", "{:.3f} dB, {:.2%}".format(*open_space.sphere_errors(body, 5))]
@@ -194,8 +168,7 @@ def directions() -> None:
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
     studies = {
-        study.__name__: study
-        for study in (precision, convergence, sponge, outdoors, directions, near_source, gpu, scaling)
+        study.__name__: study for study in (precision, convergence, sponge, outdoors, directions, near_source, scaling)
     }
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
