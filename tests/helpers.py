@@ -196,7 +196,7 @@ def takes_its_turn(kind, order, precision, whole_orders=range(1, 9)):
     if kind.is_in_layer:
         return (order == 3 and is_whole) or (precision == "double" and order <= 6 and number % 5 == order % 5)
     if kind.mapping is not Mapping.CURVED:
-        return is_whole or number % 3 == order % 3
+        return is_whole or number % 3 == order % 3 or (order, number) == (8, 0)  # few allow single precision at 8
     if precision == "single":
         return kind.shape == (order + 1) % 4 and order <= 4
     return (order <= 3 and is_whole) or (kind.shape == order % 4 and order != 7)

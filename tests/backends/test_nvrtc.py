@@ -1,6 +1,7 @@
 """Each kernel is compiled for one architecture in turn. GPUDG_ALL_ARCHITECTURES=1 compiles each for all four."""
 
 import os
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -15,8 +16,12 @@ from gpudg.backends.nvrtc import compile_for
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("order", range(9))
+@pytest.mark.parametrize(
+    ("order", "dtype"),
+    list(product(range(9), [np.float64, np.float32]))
+    if os.environ.get("GPUDG_ALL_KERNELS")
+    else [*product([0, 2, 3, 4, 5, 6, 8], [np.float64]), *product([0, 3, 4, 5, 8], [np.float32])],
+)
 @pytest.mark.slow
 def test_every_kernel_compiles_within_the_limits(order, dtype):
     if os.environ.get("CI") != "true":

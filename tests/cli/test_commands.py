@@ -105,12 +105,13 @@ def test_a_missing_extra_says_how_to_get_it(monkeypatch, capsys):
     assert '".[plot]"' in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("name", ["room", "studio", "water-under-air"])  # tests/open_space solves the others
 @pytest.mark.slow
-def test_the_examples_start(path):
+def test_the_examples_start(name):
+    path = ROOT / "configs" / f"{name}.yaml"
     end = gpudg.load_case(path).time.end
-    in_time_alone = ["output.frequencies=null", "far_field=null"]  # they need the whole signal
-    summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1", *in_time_alone]).summary
+    in_time_alone = "output.frequencies=null"  # a level map needs the whole signal
+    summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1", in_time_alone]).summary
     assert (summary["status"], summary["warnings"]) == ("finished", [])
     assert summary["energy"]["final"] > 0
 
