@@ -117,6 +117,7 @@ def test_a_mesh_in_millimetres(caplog):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_the_examples_draw_no_warning(path):
     assert warnings_of(path) == []
 

@@ -42,6 +42,7 @@ def test_the_hosts_memory_is_checked_too(standin, monkeypatch):
     assert not standin.counts["allocations"]
 
 
+@pytest.mark.slow
 def test_the_host_takes_no_part_in_the_energy(standin, monkeypatch):
     data = everything(0.03, order=1)
     wanted = solve(data).summary["energy"]["values"]
@@ -61,6 +62,7 @@ def test_the_host_takes_no_part_in_the_energy(standin, monkeypatch):
         *((3, np.float32, size, 1e-5) for size in (1e-30, 1, 1e25)),
     ],
 )
+@pytest.mark.slow
 def test_the_energy_kernel_on_noise(compiled, order, dtype, size, tolerance):
     backend = CpuBackend(dtype) if compiled == "cpu" else CudaBackend(dtype)
     model = tiny_model(order)

@@ -81,6 +81,7 @@ def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     assert_same_results(found, wanted, 1e-11)
 
 
+@pytest.mark.slow
 def test_more_ranks_than_cells():
     data = case(
         box("hex", (2, 1, 1)),

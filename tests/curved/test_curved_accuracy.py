@@ -66,6 +66,7 @@ def by_laplace_transform(time, response):
         ("tet", "soft", lambda s: -1),
     ],
 )
+@pytest.mark.slow
 def test_a_pulsating_sphere_within_a_spherical_wall(shape, wall, reflection):
     def pressure_at(radius):
         def response(s):
@@ -126,6 +127,7 @@ def strongly_curved(order, geometry, **more):
         pytest.param(2, 2, "rigid", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_operator_has_no_growing_mode_and_the_bound_holds(order, geometry, wall):
     model = model_of(strongly_curved(order, geometry, boundaries={"default": wall}))
     assert {kind.mapping for kind, _ in model.by_kind()} == {Mapping.CURVED}

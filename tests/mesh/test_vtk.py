@@ -44,6 +44,7 @@ def test_every_option_of_the_xml_writer():
 
 
 @pytest.mark.parametrize(("kind", "version"), list(product((1, 2), (42, 51))))
+@pytest.mark.slow
 def test_every_option_of_the_legacy_writer(kind, version):
     for seed in range(16):
         mesh, grid, key = random_case(seed)

@@ -52,6 +52,7 @@ def test_a_snapshots_cost_does_not_grow(monkeypatch):
     assert "step-00009.0.h5: is missing" in refusal(results.snapshot, 9)
 
 
+@pytest.mark.slow
 def test_bundles_after_the_checkpoint_are_dropped():
     solve(wave(5, 0.25))
     shutil.copytree("results", "early")

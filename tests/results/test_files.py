@@ -35,6 +35,7 @@ def test_nodes_are_in_vtks_order(shape, kind):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(("order", "warp"), [(1, 0.1), (2, 0), (4, 0.1)])
+@pytest.mark.slow
 def test_vtk_reads_every_step(order, warp):
     data = case(cube_file("hybrid", 4, warp=warp, scramble=True), 0.2, order, output={"snapshots": 2}, **STANDING_WAVE)
     results, simulation = solve(data), gpudg.Simulation(data)

@@ -183,6 +183,7 @@ def test_a_full_disk_leaves_the_checkpoint_whole(monkeypatch):
     assert {"field", "step-", "state"} <= failed
 
 
+@pytest.mark.slow
 def test_a_real_write_error_exits_cleanly():
     name = save(everything(0.03, order=2, output={"snapshots": 0}))
     solve(name)
