@@ -165,6 +165,7 @@ def test_four_numbers_with_no_header():
     assert "taken as the receiver's name" in only_warning(duct(), "receivers={file: a.csv}")
 
 
+@pytest.mark.slow
 def test_the_shared_faults(faults):
     wanted = {
         "datasheet": "capped",

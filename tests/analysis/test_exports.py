@@ -50,6 +50,7 @@ def test_ultrasound_is_not_turned_into_residue(capsys):
 
 
 @pytest.mark.parametrize("amplitude", [0, 1e-29, 1e-3, 1e29])
+@pytest.mark.slow
 def test_nothing_written_is_ever_not_finite(amplitude, monkeypatch):
     solve(duct(0.2, output={"snapshots": 2}), overrides=[f"sources[0].signal.amplitude={amplitude}"])
     drawn = []

@@ -182,6 +182,7 @@ def test_a_launcher_without_a_matching_mpi_is_refused(monkeypatch):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_ranks_share_the_cores():
     environment = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
     done = subprocess.run(

@@ -96,6 +96,7 @@ def run_script(srun, scontrol="", sbatch="", arguments=()):
     return status, Path("calls").read_text().splitlines()
 
 
+@pytest.mark.slow
 def test_a_killed_rank_cannot_hide_a_request_to_requeue():
     assert run_script('touch "$GPUDG_STOP_FILE"; exit 137') == (75, ["scontrol requeue 7"])
     assert run_script("exit 137") == (137, [])

@@ -36,6 +36,7 @@ def bent(points):
 
 @pytest.mark.parametrize("order", range(2, 9))
 @pytest.mark.parametrize("complete", [True, False])
+@pytest.mark.slow
 def test_a_quadratic_map_is_held_exactly_at_every_order(order, complete):
     mesh = read_mesh(Path(curved_file("hybrid", 2, order, bent, complete=complete)))
     straight = assemble(cube("hybrid", 2, scramble=True))

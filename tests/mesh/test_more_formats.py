@@ -229,6 +229,7 @@ def test_what_is_not_read_is_named(name, content, wanted):
     assert "not a Gmsh mesh" not in message
 
 
+@pytest.mark.slow
 def test_the_shared_faults(faults):
     row, sector = ({"hex": 3}, 3), ({"hex": 1}, 0.75)
     tets = ({"tet": 48}, 2)

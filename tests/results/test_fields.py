@@ -106,6 +106,7 @@ def test_a_viewer_gets_materials_groups_and_levels():
 @pytest.mark.parametrize(
     ("flags", "numbers"), [((), range(11)), (("--snapshot", "3"), [3]), (("--snapshot=-1",), [10])]
 )
+@pytest.mark.slow
 def test_exported_fields_stand_alone(flags, numbers):
     results = solve(wave(10))
     Path("away").mkdir()

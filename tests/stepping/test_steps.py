@@ -184,6 +184,7 @@ def test_local_stepping_is_stable_at_its_stated_limit(shape, order, wall):
 
 @pytest.mark.parametrize("local", [False, True])
 @pytest.mark.parametrize(("shape", "order"), [("hex", 1), ("hex", 3), ("prism", 1), ("prism", 3), ("tet", 3)])
+@pytest.mark.slow
 def test_a_rough_field_gains_no_energy_in_a_boundary_layer(shape, order, local):
     """At the step that the eigenvalues allow, it would gain up to 100,000 times its energy before it decayed."""
     mesh = cube_file(shape, (18, 1, 1), move=lambda points: along_x(400)(points) * [1, 2, 2])
@@ -205,6 +206,7 @@ def test_cells_with_several_stiff_neighbours_are_stable_at_the_stated_limit(thic
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_local_stepping_is_stable_on_randomly_graded_meshes(seed):
     generator = np.random.default_rng(seed)
     cells = [(16, 1, 1), (10, 2, 2), (2, 2, 12), (4, 4, 4)][seed % 4]
