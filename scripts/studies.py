@@ -147,7 +147,8 @@ def outdoors() -> None:
             [f"The {body} sphere, far and near", "{:.3f} dB, {:.2%}".format(*open_space.sphere_errors(body, 5))]
         )
     rows.append(["The piston, near and far", "{:.3f} dB, {:.3f} dB".format(*open_space.piston_errors())])
-    rows.append(["The chamber", f"{np.abs(open_space.whole_chamber_errors()).max():.2f} dB"])
+    next_worst, worst = np.sort(np.abs(open_space.whole_chamber_errors()))[-2:]
+    rows.append(["The chamber, at its two worst frequencies", f"{worst:.2f} dB, {next_worst:.3f} dB"])
     print(table(["Problem", "Largest error"], rows))
 
 
