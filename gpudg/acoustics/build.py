@@ -131,7 +131,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         volumes=mesh.volumes,
         density=materials.density,
         material_numbers=materials.entry,
-        group_numbers=_group_numbers(mesh),
+        group_numbers=mesh.group_numbers(),
         speed=materials.speed,
         damping=materials.own_damping + materials.sponge_damping,
         stretches=np.zeros((len(mesh), 0)),
@@ -243,14 +243,6 @@ def _opened(
         problems.add(key, str(error))
         raise problems.error() from None
     return space, whole
-
-
-def _group_numbers(mesh: Mesh) -> Array:
-    numbers = np.zeros(len(mesh), np.int64)
-    volumes = (group for group in mesh.groups if group.dim == 3)
-    for group in sorted(volumes, key=lambda group: -len(group.members)):
-        numbers[group.members] = group.tag
-    return numbers
 
 
 def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> None:

@@ -102,6 +102,14 @@ class Mesh:
     def counts(self) -> dict[str, int]:
         return dict(zip(SHAPE_NAMES, np.bincount(self.shapes, minlength=4).tolist()))
 
+    def group_numbers(self) -> Array:
+        """As (cells,): the tag of the smallest volume group that each is in, or 0."""
+        numbers = np.zeros(len(self), np.int64)
+        volumes = (group for group in self.groups if group.dim == 3)
+        for group in sorted(volumes, key=lambda group: -len(group.members)):
+            numbers[group.members] = group.tag
+        return numbers
+
     def describe(self) -> dict[str, Any]:
         return {
             "cells": {name: count for name, count in self.counts().items() if count},

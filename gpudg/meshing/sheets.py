@@ -9,10 +9,7 @@ from gpudg.support.arrays import Array
 
 def sheets(mesh: Mesh) -> dict[str, Array]:
     """By surface group, the faces on both sides. A surface between two solids is none: sound passes through it."""
-    solids = np.zeros(len(mesh), int)
-    for group in mesh.groups:
-        if group.dim == 3:
-            solids[group.members] = group.tag
+    solids = mesh.group_numbers()
     across, found = mesh.neighbours.ravel(), {}
     for group in mesh.groups:
         if group.dim == 2:
