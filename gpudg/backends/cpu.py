@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.backends.compiler import find_compiler
 from gpudg.backends.host import HostArrays
 from gpudg.backends.kernels import FOURIER, PROBE, RELAY, WALL, Kernel
 from gpudg.backends.protocol import Launch, Program, Stage
 from gpudg.backends.source import bind, file_text, kernel_source
 from gpudg.support.arrays import Array, offsets
+from gpudg.support.compiler import find_compiler
 from gpudg.support.limits import thread_count
 from gpudg.support.log import log
 

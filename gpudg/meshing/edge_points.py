@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from gpudg.meshing.grid import OFF_GRID, Grid
 from gpudg.meshing.nearby import along_segments
-from gpudg.meshing.on_grid import line_axes
 from gpudg.meshing.outline import Outline
+from gpudg.meshing.volume.grid import OFF_GRID, Grid
+from gpudg.meshing.volume.on_grid import line_axes
 from gpudg.support.arrays import Array
 
 GROWTH = 0.7  # of a size, with the distance from where it is needed

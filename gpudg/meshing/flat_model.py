@@ -3,20 +3,20 @@
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.meshing.cells import Cells, turned_back
-from gpudg.meshing.core import Core, build_core
 from gpudg.meshing.edge_points import cut_edges
-from gpudg.meshing.grid import Grid, fitted_grid, main_directions, turned
 from gpudg.meshing.mend import mend
-from gpudg.meshing.on_grid import walls_and_obstacles
 from gpudg.meshing.outline import Outline, outline_of
 from gpudg.meshing.planes import drawn_sheets
-from gpudg.meshing.polygons import Polygons
+from gpudg.meshing.read.polygons import Polygons
+from gpudg.meshing.read.triangulate import TangleError
 from gpudg.meshing.request import Effort, Measures
 from gpudg.meshing.spaces import Fluid, find_fluid
 from gpudg.meshing.surface_mesh import mesh_patch
 from gpudg.meshing.tets import fill_with_tets
-from gpudg.meshing.triangulate import TangleError
+from gpudg.meshing.volume.cells import Cells, turned_back
+from gpudg.meshing.volume.core import Core, build_core
+from gpudg.meshing.volume.grid import Grid, fitted_grid, main_directions, turned
+from gpudg.meshing.volume.on_grid import walls_and_obstacles
 from gpudg.support.arrays import Array, groups_by, ranges
 from gpudg.support.text import position
 

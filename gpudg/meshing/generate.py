@@ -12,13 +12,13 @@ from gpudg.mesh.elements import Elements
 from gpudg.mesh.faces import OUTER
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes, typical_limit
-from gpudg.meshing.child import MesherError, require_mesher
 from gpudg.meshing.flat_model import FlatModel
-from gpudg.meshing.obj import read_obj
+from gpudg.meshing.read.child import MesherError, require_mesher
+from gpudg.meshing.read.obj import read_obj
+from gpudg.meshing.read.step import StepModel
+from gpudg.meshing.read.stl import read_stl
+from gpudg.meshing.read.triangulate import TangleError
 from gpudg.meshing.request import Effort, Measures, Request
-from gpudg.meshing.step import StepModel
-from gpudg.meshing.stl import read_stl
-from gpudg.meshing.triangulate import TangleError
 from gpudg.support.arrays import Array
 from gpudg.support.log import log
 from gpudg.support.text import listing, position, read_bytes

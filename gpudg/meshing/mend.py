@@ -22,7 +22,7 @@ from gpudg.meshing.nearby import (
     weld,
 )
 from gpudg.meshing.planes import Sheets
-from gpudg.meshing.triangulate import TangleError, enclosed_pieces, plane_axes, triangulate
+from gpudg.meshing.read.triangulate import TangleError, enclosed_pieces, plane_axes, triangulate
 from gpudg.support.arrays import Array, chunks, groups_by, offsets, ranges
 
 _MOST_ROUNDS = 12

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpudg.meshing.nearby import area_vectors, cross_2d, edges_of, weld
-from gpudg.meshing.polygons import Polygons
-from gpudg.meshing.triangulate import TangleError, plane_axes, triangulate
+from gpudg.meshing.read.polygons import Polygons
+from gpudg.meshing.read.triangulate import TangleError, plane_axes, triangulate
 from gpudg.support.arrays import Array, groups_by
 
 _MOST_TILT = 0.02  # in radians, of a face from the plane that it is counted in

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from gpudg.meshing.edge_points import GROWTH
 from gpudg.meshing.nearby import along_segments, area_vectors, cross_2d, edge_keys, edges_of, triangles_holding
-from gpudg.meshing.triangulate import enclosed_pieces, plane_axes, triangulate
+from gpudg.meshing.read.triangulate import enclosed_pieces, plane_axes, triangulate
 from gpudg.support.arrays import Array
 
 _REFINEMENTS, _SMOOTHINGS = 6, 3

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from gpudg.meshing.child import MesherError, run_mesher
 from gpudg.meshing.nearby import area_vectors, dot
+from gpudg.meshing.read.child import MesherError, run_mesher
 from gpudg.support.arrays import Array
 
 TETS_IN_A_CUBE = 7  # of the mesher's size, about

@@ -116,7 +116,7 @@ def test_the_cache_survives_races_and_damage(tmp_path):
 def test_unlike_processors_do_not_share_kernels(monkeypatch):
     compiler = CpuBackend().compiler
     own = compiler.path_for("text")
-    monkeypatch.setattr("gpudg.backends.compiler._processor", lambda: "another")
+    monkeypatch.setattr("gpudg.support.compiler._processor", lambda: "another")
     assert compiler.path_for("text") != own
 
 

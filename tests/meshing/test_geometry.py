@@ -16,8 +16,8 @@ from gpudg.acoustics.resolution import size_for
 from gpudg.cli import main
 from gpudg.mesh.formats import read_mesh
 from gpudg.meshing.generate import generate, read_model
+from gpudg.meshing.read.triangulate import triangulate
 from gpudg.meshing.request import Request
-from gpudg.meshing.triangulate import triangulate
 from scripts.random_rooms import obj_text, outcome, prism_faces, rectangle
 from scripts.validation import ricker_slope
 

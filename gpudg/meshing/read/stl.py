@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.meshing.obj import UNNAMED
-from gpudg.meshing.polygons import Polygons, polygons_of
+from gpudg.meshing.read.obj import UNNAMED
+from gpudg.meshing.read.polygons import Polygons, polygons_of
 from gpudg.support.arrays import Array
 from gpudg.support.text import as_utf8, decode_name
 

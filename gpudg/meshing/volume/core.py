@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from gpudg.bernstein.faces import CUBE_CORNERS, SIDE_CORNERS
 from gpudg.mesh.connect import OUTWARD
-from gpudg.meshing.grid import Grid
+from gpudg.meshing.volume.grid import Grid
 from gpudg.support.arrays import Array, groups_by
 
 NO_WALL = -1

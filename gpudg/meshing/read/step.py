@@ -7,15 +7,15 @@ import numpy as np
 from gpudg.bernstein.shapes import TET
 from gpudg.errors import InputError
 from gpudg.mesh.node_orders import gmsh_nodes
-from gpudg.meshing.cells import Cells
-from gpudg.meshing.child import MesherError, run_mesher
-from gpudg.meshing.core import build_core, no_walls, samples_of
-from gpudg.meshing.grid import even_grid
 from gpudg.meshing.nearby import area_vectors, first_hit
-from gpudg.meshing.polygons import OUTSIDE, Polygons, polygons_of
+from gpudg.meshing.read.child import MesherError, run_mesher
+from gpudg.meshing.read.polygons import OUTSIDE, Polygons, polygons_of
 from gpudg.meshing.request import Effort, Measures, Request
 from gpudg.meshing.spaces import RAY
 from gpudg.meshing.tets import TETS_IN_A_CUBE, fill_with_tets, tet_faces, tet_volumes
+from gpudg.meshing.volume.cells import Cells
+from gpudg.meshing.volume.core import build_core, no_walls, samples_of
+from gpudg.meshing.volume.grid import even_grid
 from gpudg.support.arrays import Array
 
 _MILLIMETRE = 0.001  # the unit that the mesher reads every file into

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpudg.mesh.elements import CORNER_COUNTS, Elements, NodeOrder
-from gpudg.meshing.core import Core, hex_places
-from gpudg.meshing.grid import Grid
+from gpudg.meshing.volume.core import Core, hex_places
+from gpudg.meshing.volume.grid import Grid
 from gpudg.support.arrays import Array
 
 

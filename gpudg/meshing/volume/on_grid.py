@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpudg.meshing.core import Walls, no_walls, samples_of
-from gpudg.meshing.grid import OFF_GRID, Grid
 from gpudg.meshing.nearby import triangles_holding
 from gpudg.meshing.outline import Outline
+from gpudg.meshing.volume.core import Walls, no_walls, samples_of
+from gpudg.meshing.volume.grid import OFF_GRID, Grid
 from gpudg.support.arrays import Array
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.meshing.polygons import Polygons, polygons_of
+from gpudg.meshing.read.polygons import Polygons, polygons_of
 from gpudg.support.text import as_utf8, decode_name
 
 UNNAMED = "unnamed"

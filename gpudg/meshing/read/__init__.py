@@ -1,0 +1,1 @@
+"""Reading models: polygons from surface formats, and faces from CAD files."""
