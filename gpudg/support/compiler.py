@@ -91,15 +91,19 @@ def _is_whole(path: Path) -> bool:
     return path.read_bytes().endswith(_END_MARK) or sys.platform != "linux"
 
 
-def find_compiler(probe: str) -> tuple[Compiler, ctypes.CDLL]:
-    """The first compiler that can build `probe`, and what it built. CXX, if set, is the only system one tried."""
+def find_compiler(probe: str, uses_the_library: bool = False) -> tuple[Compiler, ctypes.CDLL]:
+    """The first compiler that can build `probe`, and what it built. CXX, if set, is the only system one tried.
+
+    Zig builds the C++ standard library before it first links to it, which takes minutes, so it is asked only if needed.
+    """
     names = [os.environ["CXX"]] if os.environ.get("CXX") else ["c++", "g++", "clang++"]
     candidates = []
     for program, *options in map(shlex.split, names):
         if found := shutil.which(program):
             candidates.append(Compiler((os.path.abspath(found), *options), _stamp(found) + " ".join(options)))
     if (zig := importlib.util.find_spec("ziglang")) and zig.origin:
-        candidates.append(Compiler((sys.executable, "-m", "ziglang", "cc", "-g0"), _stamp(zig.origin)))
+        driver = "c++" if uses_the_library else "cc"
+        candidates.append(Compiler((sys.executable, "-m", "ziglang", driver, "-g0"), _stamp(zig.origin)))
     failure = f"no C++ compiler was found (tried {', '.join(names)})"
     for compiler in candidates:
         try:
