@@ -1,0 +1,1 @@
+"""What may be simplified, what must not be, and what was."""
