@@ -148,14 +148,14 @@ def _at_every_lattice_point(block: _HighOrderBlock, offsets: Array, is_given: Ar
     places = lattice_places(block.shape, block.order, block.lattice)
     everywhere = np.zeros((len(offsets), reference(block.shape, block.order).size, 3))
     everywhere[:, places] = offsets
-    edge_places, blend = _edge_blend(block.shape, block.order)
+    edge_places, blend = edge_blend(block.shape, block.order)
     everywhere = blend @ everywhere[:, edge_places]
     everywhere[:, places] = np.where(is_given[:, :, None], offsets, everywhere[:, places])
     return everywhere
 
 
 @cache
-def _edge_blend(shape: int, order: int) -> tuple[Array, Array]:
+def edge_blend(shape: int, order: int) -> tuple[Array, Array]:
     """The places of the edges' nodes, and the matrix from displacements there to those at every lattice point.
 
     On a face it depends on that face's edges alone, and not on how the face is numbered, so neighbours agree.
