@@ -77,8 +77,20 @@ def assemble(elements: Elements, scale: float = 1.0, curved: bool = True) -> Mes
         mesh = _bent(mesh, curvature.curves(is_mirrored=signed_volumes < 0))
     elif mesh.file_has_curves:
         straightened = [curvature.straightening_warning(corners)]
-    warnings = elements.warnings + straightened + lost + _pieces_warning(mesh, pieces)
-    return replace(mesh, warnings=tuple(f"{elements.source}: {text}" for text in warnings))
+    warnings = elements.warnings + unit_warnings(elements.stated_scale, scale) + straightened + lost
+    warnings += _pieces_warning(mesh, pieces)
+    return replace(
+        mesh, stated_scale=elements.stated_scale, warnings=tuple(f"{elements.source}: {text}" for text in warnings)
+    )
+
+
+def unit_warnings(stated: float | None, scale: float) -> list[str]:
+    if not stated or abs(scale / stated - 1) < 1e-4:
+        return []
+    return [
+        f"says that its unit is {stated:g} m, but it is read with a scale of {scale:g}. If the file is right, set "
+        f"mesh.scale to {stated:g}."
+    ]
 
 
 def _bent(straight: Mesh, curves: Curves) -> Mesh:

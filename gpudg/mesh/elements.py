@@ -46,6 +46,7 @@ class Elements:
     shown_tags: dict[tuple[int, int], int] = field(default_factory=dict)  # of a group whose number another has too
     part_points: list[Array] = field(default_factory=list)  # while a reader gathers several parts
     warnings: list[str] = field(default_factory=list)
+    stated_scale: float | None = None  # metres in its unit, if it says
     node_order: NodeOrder = NodeOrder.OWN
     count: int = 0
     _kinds_of_set: dict[tuple[int, int], str] = field(default_factory=dict)

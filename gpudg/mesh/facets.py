@@ -14,7 +14,7 @@ _AROUND = [0, 1, 3, 2]  # a face's nodes
 
 
 def facet_warnings(mesh: Mesh, ignored_faces: Array | None = None) -> list[str]:
-    if mesh.file_has_curves:
+    if mesh.file_has_curves or mesh.detail:  # simplifying makes facets as fine as the sound needs
         return []
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

@@ -1,7 +1,7 @@
 """Finding the cells that hold given points."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,11 +32,22 @@ class Hits:
         return np.flatnonzero(np.bincount(self.points, minlength=count) == 0)
 
 
-def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NEAR_WALL) -> Hits:
-    """A point in no cell goes to those that it misses by under `slack` of their size, or a little more if curved."""
+def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NEAR_WALL, reach: float = 0) -> Hits:
+    """A point in no cell goes to those that it misses by under `slack` of their size, or a little more if curved;
+    or else to the nearest place in the mesh, if that is within `reach`."""
+    hits = _locate(geometry, shapes, targets, slack, 0)
+    if not reach or not len(missing := hits.missing(len(targets))):
+        return hits
+    further = _locate(geometry, shapes, targets[missing], slack, reach)
+    further = replace(further, points=missing[further.points])
+    in_order = np.argsort(np.r_[hits.points, further.points], kind="stable")
+    return Hits(*(np.concatenate(pair)[in_order] for pair in zip(vars(hits).values(), vars(further).values())))
+
+
+def _locate(geometry: Geometry, shapes: Array, targets: Array, slack: float, reach: float) -> Hits:
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros(0))]
     is_curved = geometry.curves.flags(len(geometry))
-    for points, cells in _box_candidates(geometry, targets, slack):
+    for points, cells in _box_candidates(geometry, targets, slack, reach):
         for group in groups_by([shapes[cells], is_curved[cells]], within=np.arange(len(cells))):
             values_for_a_cell = geometry.curves.bends.shape[1] if is_curved[cells[group[0]]] else 1
             for part in chunks(len(group), _VALUES_IN_A_CHUNK // values_for_a_cell):
@@ -45,6 +56,8 @@ def locate(geometry: Geometry, shapes: Array, targets: Array, slack: float = _NE
                 coordinates, distance = near.invert(int(shapes[own_cells[0]]), targets[own_points])
                 miss = np.maximum(distance - near.round_off(), 0) / near.sizes()
                 keep = miss <= slack + _NEAR_CURVED_WALL * near.sags().max(axis=1) / near.sizes()
+                if reach:
+                    keep, miss = distance <= reach, distance / reach
                 found.append((own_points[keep], own_cells[keep], coordinates[keep], miss[keep]))
     points, cells, coordinates, miss = map(np.concatenate, zip(*found))
     order = np.lexsort((cells, points))
@@ -59,7 +72,7 @@ def are_nearest(points: Array, misses: Array) -> Array:
     return misses <= best[points] + _ON_FACE
 
 
-def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterator[tuple[Array, Array]]:
+def _box_candidates(geometry: Geometry, targets: Array, slack: float, reach: float) -> Iterator[tuple[Array, Array]]:
     """Pairs of a point and a cell whose bounding box holds it, from one grid for each size of cell."""
     if not len(targets) or not len(geometry):
         return
@@ -67,7 +80,7 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float) -> Iterato
     for corner in range(1, 8):
         np.minimum(low, geometry.corners[:, corner], out=low)
         np.maximum(high, geometry.corners[:, corner], out=high)
-    margin = (slack * (high - low).max(axis=1) + geometry.round_off())[:, None]
+    margin = (slack * (high - low).max(axis=1) + geometry.round_off() + reach)[:, None]
     if geometry.curves:
         sags = geometry.sags()
         margin = margin + sags + _NEAR_CURVED_WALL * sags.max(axis=1, keepdims=True)

@@ -47,6 +47,10 @@ class Mesh:
     orientations: Array  # (cells, 6)
     groups: tuple[Group, ...]
     warnings: tuple[str, ...]
+    stated_scale: float | None = None  # metres in the file's unit, if it says
+    # These are for a mesh that was made from a model.
+    detail: float = 0.0  # about how far its walls may be from the model's
+    other_names: dict[str, list[str]] = field(default_factory=dict)  # each for some surface groups, or for none
 
     def __len__(self) -> int:
         return len(self.shapes)

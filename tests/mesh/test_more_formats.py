@@ -117,6 +117,17 @@ def test_unv_units_and_systems():
     assert "local coordinate system" in refusal(read_mesh, Path("a.unv"))
 
 
+def test_cgns_units():
+    write_cgns(Path("a.cgns"), hybrid())
+    names = np.array([list(name.ljust(32).encode()) for name in ("Gram", "Millimeter", "Second", "Kelvin", "Degree")])
+    with h5py.File("a.cgns", "r+") as file:
+        cgns_node(file["Base"], "DimensionalUnits", "DimensionalUnits_t", names.astype(np.int8))
+    assert "mesh.scale to 0.001" in read_mesh(Path("a.cgns")).warnings[0]
+    assert not read_mesh(Path("a.cgns"), 0.001).warnings
+    call("init", "a.cgns")
+    assert gpudg.load_case("case.yaml").mesh.scale == 0.001
+
+
 def test_comsol_numbers_and_labels():
     mesh = hybrid()
     write_comsol(Path("a.mphtxt"), mesh)

@@ -28,6 +28,8 @@ _TYPES_BY_KIND = {
 }
 _KINDS = {code: kind for kind, types in _TYPES_BY_KIND.items() for code in types}
 _NODE_COUNTS = {code: count for types in _TYPES_BY_KIND.values() for code, count in types.items()}
+_METRES_IN = {"Meter": 1.0, "Centimeter": 0.01, "Millimeter": 0.001, "Foot": 0.3048, "Inch": 0.0254}
+_UNIT_NAME_SIZE = 32
 _MOTIONS = ("RigidGridMotion_t", "ArbitraryGridMotion_t")
 _GMSH_ENTITY = re.compile(r"(\d+_)?[PLSV]_\d+")  # Gmsh's names for its own entities, which are no groups
 
@@ -42,10 +44,31 @@ def read_cgns(source: Source) -> Elements:
         if len(solid) > 1:
             raise elements.error(f"holds {len(solid)} bases with meshes in them. Export the one that you want.")
         zones = _children(solid[0], "Zone_t")
+        elements.stated_scale = _unit(elements, solid[0])
         for name, zone in zones.items():
             _Zone(elements, solid[0], zone).add(own_name=name if len(zones) > 1 else "")
     join_parts(elements)
     return elements
+
+
+def _unit(elements: Elements, base: h5py.Group) -> float | None:
+    """The coordinates may state it, or else their grid, their zone or the base."""
+
+    def stated(node: h5py.Group, inherited: float | None) -> float | None:
+        for units in _children(node, "DimensionalUnits_t").values():
+            length = _data(units).tobytes()[_UNIT_NAME_SIZE : 2 * _UNIT_NAME_SIZE]  # after that of mass
+            return _METRES_IN.get(length.strip(b" \0").decode("latin-1"), inherited)
+        return inherited
+
+    found = {
+        stated(array, stated(grid, stated(zone, stated(base, None))))
+        for zone in _children(base, "Zone_t").values()
+        for grid in _children(zone, "GridCoordinates_t").values()
+        for array in _children(grid, "DataArray_t").values()
+    } - {None}
+    if len(found) > 1:
+        raise elements.error("gives its coordinates in more than one unit. Export it in one.")
+    return next(iter(found), None)
 
 
 def _children(node: h5py.Group, label: str) -> dict[str, h5py.Group]:

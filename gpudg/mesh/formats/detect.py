@@ -43,7 +43,7 @@ class Format:
 _BY_MESHIO = "Convert it with `meshio convert FILE mesh.vtu`, and check its groups."
 _BY_GMSH = "Open it in Gmsh, and save it as MSH 4.1."
 _BY_PARAVIEW = "Open it in ParaView, apply Merge Blocks, and save it as .vtu."
-_MESH_IT = "Mesh its volume first. gpudg does that for OBJ, STL and STEP, as `mesh: {geometry: FILE}`."
+_MESH_IT = "Mesh its volume first. gpudg does that when the case says `mesh: {geometry: FILE}`."
 
 GMSH = Format(name="Gmsh", sign=rb"\$MeshFormat", reader=read_msh)
 _FORMATS = (
@@ -102,8 +102,8 @@ _FORMATS = (
     Format(name="a STAR-CCM+ file", suffixes=".ccm .sim", remedy="Export its mesh as CGNS."),
     Format(name="a binary COMSOL file", suffixes=".mphbin .mph", remedy="Export its mesh as .mphtxt."),
     Format(name="an STL surface", suffixes=".stl", sign=rb"\A\s*solid\b", remedy=_MESH_IT),
-    Format(name="a surface model", suffixes=".obj .ply .off .3ds .dae .gltf .glb", remedy=_MESH_IT),
-    Format(name="a CAD model", suffixes=".step .stp .iges .igs .brep .skp", sign=rb"\AISO-10303", remedy=_MESH_IT),
+    Format(name="a surface model", suffixes=".obj .ply .off .dae .gltf .glb .3mf .dxf", remedy=_MESH_IT),
+    Format(name="a CAD model", suffixes=".step .stp .iges .igs .brep", sign=rb"\AISO-10303", remedy=_MESH_IT),
     Format(name="a Gmsh script", suffixes=".geo", remedy="Mesh it with `gmsh -3`, and give the .msh file."),
     Format(
         name="an archive", sign=rb"\A(PK\x03\x04|BZh|\xfd7zXZ|7z\xbc)", remedy="Unpack it; only gzip is read as it is."

@@ -54,7 +54,7 @@ def read_unv(source: Source) -> Elements:
         elif number == _SYSTEMS:
             moved_systems += _moved_systems(body)
         elif number == _UNITS:
-            _warn_of_units(elements, body)
+            _read_units(elements, body)
         elif number in _OLD_FORMS:
             raise elements.error(
                 f"has its {_OLD_FORMS[number]} in the old data set {number}. Export it from a newer program."
@@ -137,7 +137,7 @@ def _moved_systems(body: bytes) -> list[int]:
     return moved
 
 
-def _warn_of_units(elements: Elements, body: bytes) -> None:
+def _read_units(elements: Elements, body: bytes) -> None:
     units_in_a_metre = float(_numbers(body.split(b"\n")[1])[0])
     if units_in_a_metre not in (0, 1):
-        elements.warn(f"says that its lengths are not in metres. If so, set mesh.scale to {1 / units_in_a_metre:g}.")
+        elements.stated_scale = 1 / units_in_a_metre
