@@ -15,7 +15,7 @@ from gpudg.stepping.trial import TRIAL_STEPS, safe_stretch
 from gpudg.support.arrays import Array, chunks
 
 DEFAULT_CFL = 0.9
-MOST_LEVELS = 8
+MOST_LEVELS = 12
 _WORTHWHILE_GAIN = 1.1
 _USUAL_STRETCH = 1.2
 _FEWEST_UNKNOWNS = 20_000  # a smaller case is too quick for the finer points to matter
