@@ -8,12 +8,12 @@ from gpudg.case.schema import Case, Cluster
 from gpudg.cluster import slurm
 from gpudg.cluster.team import Team, world
 from gpudg.driver.disk import check_disk, disk_needed
+from gpudg.driver.estimate import duration_text, seconds_of_stepping, step_count
 from gpudg.driver.job import solve
 from gpudg.driver.preparation import Prepared, load_case, prepare
 from gpudg.driver.resources import check_memory, choose_backend, precision_of, run_bytes, typical_layout
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
-from gpudg.stepping.clock import steps_between
 from gpudg.stepping.levels import Plan
 from gpudg.support.log import log
 from gpudg.support.text import size_text
@@ -26,12 +26,11 @@ def run(options: Namespace) -> None:
 def check(options: Namespace) -> None:
     team = world()
     with team.abort_on_error():
-        case, prepared = _validated(options, team)
+        case, prepared = _validated(options, team, with_cost=True)
         layout = typical_layout(prepared.model)
         memory = team.sum(run_bytes(case, layout, precision_of(case).itemsize))
         if team.leads:
-            rows = _description(case, prepared, memory)
-            print("\n".join(f"{label + ':':28} {text}" for label, text in rows.items()), flush=True)
+            _print(_description(case, prepared, memory))
         backend = choose_backend(case, team)
         is_for_here = team.size > 1 or case.cluster == Cluster()  # a cluster's memory and disk cannot be told from here
         with team.together():
@@ -40,12 +39,20 @@ def check(options: Namespace) -> None:
             if team.leads:
                 for warning in check_disk(case, prepared, is_for_here):
                     log.warning(warning)
+        with team.together():
+            seconds = seconds_of_stepping(case, prepared.model, prepared.plan, backend)
+        slowest = max(team.everyone(seconds))
+        if team.leads:
+            _print({"expected time": f"about {duration_text(slowest)} of stepping, on this machine"})
+
+
+def _print(rows: dict[str, str]) -> None:
+    print("\n".join(f"{label + ':':28} {text}" for label, text in rows.items()), flush=True)
 
 
 def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
     facts, plan = prepared.facts, prepared.plan
-    intervals = max(case.output.snapshots, 1)
-    steps = intervals * steps_between(0, case.time.end / intervals, plan.step)
+    steps = step_count(case, plan)
     by_shape = ", ".join(f"{cells:,} {name}" for name, cells in facts.cells.items() if cells)
     rows = {
         "cells": f"{sum(facts.cells.values()):,} ({by_shape})",
@@ -62,6 +69,15 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
         rows[f"ambisonics, {name}"] = microphone.describe_bands()
     for name, fit in facts.fits.items():
         rows[f"wall fit, {name}"] = f"within {fit.errors().max():.3f} in {fit.fitted} band(s)"
+    if facts.generated and (changes := facts.generated.changes):
+        notes = f"\n{'':29}".join(changes.notes or ["nothing was changed"])
+        rows[f"simplified, to {changes.detail:.3g} m"] = notes
+    if cost := prepared.cost:
+        rows["work"] = (
+            f"{float(f'{cost.work:.2g}'):,g} times that of a plain box of this volume, at {cost.frequency:.4g} Hz"
+        )
+        shares = ", ".join(f"{share:.0%} in {name}" for name, share in cost.shares.items() if share >= 0.005)
+        rows["where the cost is"] = f"\n{'':29}".join(filter(None, (shares, cost.dear_part)))
     return rows
 
 
@@ -96,10 +112,10 @@ def _script_path(stem: str, script: bytes) -> Path:
     return next(path for path in paths if not path.exists() or path.read_bytes() == script)
 
 
-def _validated(options: Namespace, team: Team) -> tuple[Case, Prepared]:
+def _validated(options: Namespace, team: Team, with_cost: bool = False) -> tuple[Case, Prepared]:
     with team.together():
         case = load_case(options.case, options.set)
-    prepared = prepare(case, team)
+    prepared = prepare(case, team, with_cost)
     if team.leads:
         for warning in prepared.facts.warnings:
             log.warning(warning)

@@ -14,6 +14,7 @@ from gpudg.case.validate import CaseSource, read_case
 from gpudg.cluster.agreement import require_one_case
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
+from gpudg.driver.estimate import Cost, cost_of
 from gpudg.stepping.levels import Plan, StepWishes, plan_steps
 from gpudg.stepping.rates import cell_rates
 from gpudg.support.limits import available_memory
@@ -28,6 +29,7 @@ class Prepared:
     model: Model  # this rank's part
     facts: Facts
     plan: Plan
+    cost: Cost | None = None  # if it was asked for
 
 
 def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
@@ -47,15 +49,15 @@ def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
     return case
 
 
-def prepare(case: Case, team: Team) -> Prepared:
+def prepare(case: Case, team: Team, with_cost: bool = False) -> Prepared:
     """The leader alone reads the mesh, and lets go of it once the parts are dealt."""
     if team.size == 1:
-        return _prepare_whole(case)
+        return _prepare_whole(case, with_cost)
     require_one_case(team, case.source_name, case.model_dump(mode="json"))
     whole, ranks = None, np.zeros(0, int)
     with team.together():
         if team.leads:
-            whole = _prepare_whole(case)
+            whole = _prepare_whole(case, with_cost)
             ranks = partition(whole.model, team.size)
 
     def share(rank: int) -> Prepared:
@@ -65,7 +67,7 @@ def prepare(case: Case, team: Team) -> Prepared:
     return team.deal(share)
 
 
-def _prepare_whole(case: Case) -> Prepared:
+def _prepare_whole(case: Case, with_cost: bool) -> Prepared:
     setup = set_up(case, case.new_problems())
     wishes = StepWishes(
         cfl=case.time.cfl,
@@ -85,7 +87,8 @@ def _prepare_whole(case: Case) -> Prepared:
             "so the run may blow up."
         )
     setup.facts.warnings.extend([*setup_warnings(setup), *step_warnings])
-    return Prepared(model=replace(setup.model, levels=levels), facts=setup.facts, plan=plan)
+    cost = cost_of(setup, plan, levels) if with_cost else None
+    return Prepared(model=replace(setup.model, levels=levels), facts=setup.facts, plan=plan, cost=cost)
 
 
 def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
