@@ -19,6 +19,11 @@ def _in_scratch(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def own_mesh_cache(monkeypatch, tmp_path):
+    monkeypatch.setattr("gpudg.meshing.store.cache_directory", lambda: tmp_path)
+
+
+@pytest.fixture
 def shared():
     path = Path(__file__).parents[2] / "shared" / "meshes"
     if not path.is_dir():

@@ -116,6 +116,9 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
         others = find_members(mesh, 2, entry.partner, (*key, "with"), problems) if periodic else None
         if faces is None:
             continue
+        if not len(faces) and (periodic or isinstance(entry, schema.VelocityWall | schema.Port | schema.OpenBoundary)):
+            problems.add(key, "the fluid touches no face of this group. Check `inside`, or set `detail` lower.")
+            continue
         if others is None:
             faces = np.concatenate([faces, across[faces][across[faces] >= 0]])
             result.neighbours[faces] = OUTER

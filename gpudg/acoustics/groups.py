@@ -24,6 +24,10 @@ def find_members(mesh: Mesh, dim: int, name: str, key: Key, problems: Problems) 
         or [group for group in groups if group.tag == number]
         or [group for group in groups if group.name and group.name.casefold() == name.casefold()]
     )
+    others = {other.casefold(): names for other, names in mesh.other_names.items() if dim == 2}
+    if not found and name.casefold() in others:
+        meant = [group.members for group in groups if group.name in others[name.casefold()]]
+        return distinct(np.concatenate([np.zeros(0, int), *meant]))
     if len({group.name for group in found}) > 1:
         problems.add(key, f"could be {' or '.join(group.label for group in found)}. Spell it exactly.")
     elif any(group.strays for group in found):

@@ -8,14 +8,16 @@ import numpy as np
 from gpudg.acoustics.materials import AIR
 from gpudg.acoustics.resolution import size_for
 from gpudg.acoustics.signals import make_signal
-from gpudg.case.schema import Box, Case, Port, VelocityWall
+from gpudg.case.schema import Boundary, Box, Case, OpenBoundary, PeriodicWall, PlainWall, Port, VelocityWall
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.formats import read_elements, read_mesh
+from gpudg.mesh.locate import locate
 from gpudg.mesh.mesh import Mesh
-from gpudg.meshing.request import DEFAULT, Request
-from gpudg.meshing.store import StoredMesh, mesh_for
+from gpudg.meshing.read.formats import require_readable
+from gpudg.meshing.request import DEFAULT, Request, Role
+from gpudg.meshing.store import StoredMesh, mesh_for, stored_mesh
 from gpudg.support.limits import available_memory
 from gpudg.support.text import size_text
 
@@ -26,36 +28,57 @@ def load_mesh(case: Case) -> tuple[Mesh, StoredMesh | None]:
     """With where it is kept, if it was made from geometry."""
     source = case.mesh
     if source.box:
-        return _box(source.box, source.scale), None
+        return _box(source.box, source.scale or 1), None
     if source.geometry is None:
-        return read_mesh(Path(str(source.file)), source.scale, source.curved), None
-    stored = mesh_for(_request(case), case.results_directory())
+        return read_mesh(Path(str(source.file)), source.scale or 1, source.curved), None
+
+    request, results = request_for(case), case.results_directory()
+    if source.inside is None and source.around is None and case.sources:
+        # The fluid is the space around the first source. That is usually the largest, which may be meshed already.
+        largest_space = request
+        request = replace(request, inside=case.sources[0].position)
+        if not stored_mesh(request, results) and (stored := stored_mesh(largest_space, results)):
+            mesh = generated_mesh(stored, source.geometry, source.curved)
+            if len(locate(mesh.geometry(slice(None)), mesh.shapes, np.array([request.inside])).points):
+                return mesh, stored
+    stored = mesh_for(request, results)
     return generated_mesh(stored, source.geometry, source.curved), stored
 
 
 def generated_mesh(stored: StoredMesh, name: str, curved: bool = True) -> Mesh:
     """Messages call it by the name of its geometry."""
-    return assemble(replace(read_elements(stored.path), source=name, warnings=list(stored.warnings)), curved=curved)
+    mesh = assemble(replace(read_elements(stored.path), source=name, warnings=list(stored.warnings)), curved=curved)
+    return replace(mesh, other_names=stored.other_names, detail=stored.changes.detail if stored.changes else 0.0)
 
 
-def _request(case: Case) -> Request:
+def request_for(case: Case) -> Request:
     source = case.mesh
+    require_readable(Path(str(source.geometry)))
     frequency = source.frequency or _highest_frequency(case)
-    inside = source.inside
-    if inside is None and source.around is None and case.sources:
-        inside = case.sources[0].position
+    fluids = case.materials or {DEFAULT: AIR}
+    roles = {name: _role(entry) for name, entry in (case.boundaries or {}).items()}
     return Request(
         path=Path(str(source.geometry)),
-        sizes={
-            name: size_for(frequency, case.order, fluid.speed)
-            for name, fluid in (case.materials or {DEFAULT: AIR}).items()
-        },
+        sizes={name: size_for(frequency, case.order, fluid.speed) for name, fluid in fluids.items()},
         order=case.order,
         scale=source.scale,
-        inside=inside,
+        inside=source.inside,
         around=source.around,
         is_hybrid=source.cells != "tet",
+        wavelength=min(fluid.speed for fluid in fluids.values()) / frequency,
+        detail=source.detail,
+        up=source.up,
+        has_ground=bool(source.ground),
+        # Only what matters to the mesh is given, so that a change of absorption does not make a new one.
+        roles={name: role for name, role in roles.items() if role != "plain" or roles.get(DEFAULT, role) != "plain"},
     )
+
+
+def _role(entry: Boundary) -> Role:
+    if isinstance(entry, OpenBoundary | PeriodicWall):
+        return "open"
+    is_a_vent = isinstance(entry, PlainWall) and entry.type == "soft"  # however small, it lets the pressure out
+    return "driven" if is_a_vent or isinstance(entry, Port | VelocityWall) else "plain"
 
 
 def _highest_frequency(case: Case) -> float:

@@ -63,7 +63,7 @@ def field_weights(directivity: Directivity) -> tuple[float, ...]:
 def place_points(
     points: list[GivenPoint], mesh: Mesh, geometry: Geometry, problems: Problems, first_number: int = 0
 ) -> Points:
-    hits = locate(geometry, mesh.shapes, positions_of(points))
+    hits = locate(geometry, mesh.shapes, positions_of(points), reach=mesh.detail)
     outside = hits.missing(len(points))
     if len(outside):
         span = " to ".join(map(position, mesh.bounds()))

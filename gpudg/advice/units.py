@@ -13,7 +13,7 @@ _FAR_TOO_LARGE = 30  # times the size that would suit the case
 
 def unit_warnings(setup: Setup) -> Iterator[str]:
     extent = setup.mesh.extent()
-    if setup.case.mesh.scale != 1 or extent < _LEAST_EXTENT:
+    if setup.case.mesh.scale not in (1, None) or extent < _LEAST_EXTENT:
         return
     travelled = setup.case.time.end * float(np.max(setup.mesh_model.speed))
     too_high = setup.highest_frequency() / setup.facts.resolved_frequency

@@ -27,8 +27,8 @@ from gpudg.case.values import (
     Word,
     lower,
 )
+from gpudg.meshing.read.formats import is_geometry
 
-GEOMETRY_SUFFIXES = (".obj", ".stl", ".step", ".stp")
 Side = Annotated[Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"], Word]
 
 
@@ -69,24 +69,31 @@ class MeshSource(Section):
     inside: Point | None = None
     around: Positive | None = None
     cells: Annotated[Literal["hybrid", "tet"], Word] | None = None
-    scale: Positive = 1.0
+    detail: NonNegative | None = None
+    up: Annotated[Literal["x", "y", "z"], Word] | None = None
+    ground: Annotated[bool, Switch] | None = None
+    scale: Positive | None = None  # for geometry, its format may say
     curved: Annotated[bool, Switch] = True
 
     @classmethod
     def _expand(cls, data: Any) -> Any:
-        if not isinstance(data, str | os.PathLike):
-            return data
-        return {"geometry" if Path(data).suffix.lower() in GEOMETRY_SUFFIXES else "file": data}
+        if isinstance(data, str | os.PathLike):
+            data = {"geometry" if is_geometry(Path(data)) else "file": data}
+        if isinstance(data, dict) and data.get("geometry") is None and data.get("scale") is None:
+            return data | {"scale": 1.0}
+        return data
 
     @model_validator(mode="after")
     def _one_source(self) -> "MeshSource":
         if [self.file, self.box, self.geometry].count(None) != 2:
             raise ValueError("give either `file` or `box`, or else `geometry`.")
-        for name in ("frequency", "inside", "around", "cells"):
+        for name in ("frequency", "inside", "around", "cells", "detail", "up", "ground"):
             if self.geometry is None and getattr(self, name) is not None:
                 raise ValueError(f"`{name}` is for meshing `geometry`. Leave it out.")
         if self.inside is not None and self.around is not None:
             raise ValueError("give `inside` or `around`, not both.")
+        if self.ground and self.around is None:
+            raise ValueError("`ground` is the floor of the box around a model. Give `around` too.")
         return self
 
 

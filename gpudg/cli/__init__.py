@@ -93,20 +93,24 @@ def _parser() -> argparse.ArgumentParser:
         start.add_argument("--resume", action="store_true", help="continue from the checkpoint, if there is one")
         start.add_argument("--overwrite", action="store_true", help="replace existing results")
 
-    mesh = command("mesh", "meshes", "describe a mesh, or mesh an OBJ, STL or STEP file")
+    mesh = command("mesh", "meshes", "describe a mesh, or mesh a model")
     mesh.add_argument("file", type=Path, metavar="FILE")
     mesh.add_argument("--frequency", type=float, metavar="HZ", help="the highest to resolve, in air")
     mesh.add_argument(
         "--order", type=int, choices=range(1, 9), metavar="N", help="that it is to be solved at; default: 3"
     )
-    mesh.add_argument("--scale", type=float, default=1.0, metavar="S", help="0.001 if it is in millimetres")
+    mesh.add_argument("--scale", type=float, metavar="S", help="0.001 if it is in millimetres")
     space = mesh.add_mutually_exclusive_group()
     space.add_argument("--inside", metavar="X,Y,Z", help="a point in the fluid; default: the largest enclosed space")
     space.add_argument("--around", type=float, metavar="D", help="mesh the outside instead, to a box this far off")
+    mesh.add_argument("--ground", action="store_true", default=None, help="put that box's floor at the lowest point")
+    mesh.add_argument("--up", choices=("x", "y", "z"), type=str.lower, help="the file's vertical, which is turned to z")
+    mesh.add_argument("--detail", type=float, metavar="D", help="in metres; what is smaller may go, and 0 keeps it all")
     mesh.add_argument("--cells", choices=("hybrid", "tet"), help="default: hybrid")
     mesh.add_argument("--output", type=Path, metavar="FILE.msh", help="save the mesh")
-    mesh.add_argument("--overwrite", action="store_true", help="replace that file")
-    command("init", "meshes", "write a case.yaml that runs as it is").add_argument(
+    mesh.add_argument("--picture", type=Path, metavar="FILE.png", help="draw what simplifying changed")
+    mesh.add_argument("--overwrite", action="store_true", help="replace those files")
+    command("init", "first_case", "write a case.yaml that runs as it is").add_argument(
         "mesh", type=Path, nargs="?", metavar="MESH"
     )
 

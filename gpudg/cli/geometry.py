@@ -1,51 +1,34 @@
-"""What the mesh and init commands do with geometry."""
+"""What the mesh command does with geometry."""
 
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from gpudg.acoustics.materials import AIR
 from gpudg.acoustics.mesh_source import generated_mesh
 from gpudg.acoustics.resolution import size_for
-from gpudg.case.schema import GEOMETRY_SUFFIXES
 from gpudg.errors import InputError
 from gpudg.mesh.mesh import Mesh
-from gpudg.meshing.request import DEFAULT, Measures, Request
+from gpudg.meshing.request import DEFAULT, Request
 from gpudg.meshing.sheets import sheets
-from gpudg.meshing.store import mesh_for
+from gpudg.meshing.store import StoredMesh, changed_lines, mesh_for
 from gpudg.results.files import replacing
 from gpudg.support.log import log
 from gpudg.support.text import is_number, listing
 
-_FLAGS = ("frequency", "order", "inside", "around", "cells", "output")
+_FLAGS = ("frequency", "order", "inside", "around", "ground", "detail", "up", "cells", "output", "picture")
 _DEFAULT_ORDER = 3
-_CUBES_FOR_A_FIRST_RUN = 600
-
-
-def is_geometry(path: Path) -> bool:
-    return path.suffix.lower() in GEOMETRY_SUFFIXES
 
 
 def refuse_meshing_flags(options: Namespace) -> None:
     if given := [f"--{name}" for name in _FLAGS if getattr(options, name) is not None]:
-        raise InputError(f"{options.file}: {given[0]} is for meshing an OBJ, STL or STEP file. Leave it out.")
-
-
-def meshed(options: Namespace) -> tuple[Mesh, Measures]:
-    """As the mesh command's flags ask."""
-    if options.frequency is None:
         raise InputError(
-            f"{options.file}: is geometry, not a mesh. To mesh it, add --frequency HZ, the highest to resolve."
+            f"{options.file}: {given[0]} is for meshing a model, and this is a mesh already. Leave it out."
         )
-    for name in ("frequency", "around"):
-        if getattr(options, name) is not None and not 0 < getattr(options, name) < 1e30:
-            raise InputError(f"--{name} {getattr(options, name):g}: must be a number above 0.")
-    if options.output and options.output.suffix.lower() != ".msh":
-        raise InputError(f"--output {options.output}: is written in Gmsh's format, so end its name with .msh.")
-    if options.output and options.output.exists() and not options.overwrite:
-        raise InputError(f"{options.output}: already exists. Pass --overwrite, or choose another name.")
+
+
+def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
+    """As the mesh command's flags ask."""
+    _check_flags(options)
     order = options.order or _DEFAULT_ORDER
     request = Request(
         path=options.file,
@@ -55,6 +38,10 @@ def meshed(options: Namespace) -> tuple[Mesh, Measures]:
         inside=None if options.inside is None else _point(options.inside),
         around=options.around,
         is_hybrid=options.cells != "tet",
+        wavelength=AIR.speed / options.frequency,
+        detail=options.detail,
+        up=options.up,
+        has_ground=bool(options.ground),
     )
     stored = mesh_for(request)
     mesh = generated_mesh(stored, str(options.file))
@@ -67,37 +54,53 @@ def meshed(options: Namespace) -> tuple[Mesh, Measures]:
                 f"{options.output}: has sheets with no thickness, in {listing(thin)}. In a case that names this file "
                 "rather than the model, sound passes through them unless they have their own entries in `boundaries`."
             )
-    return mesh, stored.measures
+    if options.picture and stored.changes:
+        from gpudg.analysis.plots import save_changes
+
+        save_changes(changed_lines(stored.directory), stored.changes.detail, options.picture)
+    return mesh, stored
 
 
-def first_mesh(path: Path, suspect_extent: float) -> tuple[Mesh, float, float]:
-    """One that is quick to run, with its frequency and its scale. A very large model is taken to be in millimetres."""
-    from gpudg.meshing.generate import read_model
-
-    model = read_model(Request(path=path, sizes={}, order=_DEFAULT_ORDER))
-    scale = 0.001 if model.extent > 3 * suspect_extent and path.suffix.lower() in (".obj", ".stl") else 1.0
-    if scale != 1:
-        log.warning(
-            f"{path}: is {model.extent:.4g} across, so it is taken to be in millimetres. If not, change mesh.scale."
+def _check_flags(options: Namespace) -> None:
+    if options.frequency is None:
+        raise InputError(
+            f"{options.file}: is geometry, not a mesh. To mesh it, add --frequency HZ, the highest to resolve."
         )
-    size = scale * float(np.cbrt(model.measures.volume / _CUBES_FOR_A_FIRST_RUN))
-    frequency = float(f"{size_for(1, _DEFAULT_ORDER, AIR.speed) / size:.2g}")
-    sizes = {DEFAULT: size_for(frequency, _DEFAULT_ORDER, AIR.speed)}
-    stored = mesh_for(Request(path=path, sizes=sizes, order=_DEFAULT_ORDER, scale=scale))
-    return generated_mesh(stored, str(path)), frequency, scale
+    for name in ("frequency", "around"):
+        if getattr(options, name) is not None and not 0 < getattr(options, name) < 1e30:
+            raise InputError(f"--{name} {getattr(options, name):g}: must be a number above 0.")
+    if options.detail is not None and not 0 <= options.detail < 1e30:
+        raise InputError(f"--detail {options.detail:g}: must be a length in metres, or 0 to keep everything.")
+    if options.ground and options.around is None:
+        raise InputError("--ground: is the floor of the box around a model. Add --around D.")
+    _check_output("--output", options.output, ".msh", "is written in Gmsh's format", options.overwrite)
+    _check_output("--picture", options.picture, ".png", "is a PNG", options.overwrite)
 
 
-def comparison(measures: Measures, facts: dict[str, Any]) -> list[str]:
+def _check_output(flag: str, path: Path | None, suffix: str, form: str, may_replace: bool) -> None:
+    if path and path.suffix.lower() != suffix:
+        raise InputError(f"{flag} {path}: {form}, so end its name with {suffix}.")
+    if path and path.exists() and not may_replace:
+        raise InputError(f"{path}: already exists. Pass --overwrite, or choose another name.")
+
+
+def comparison(stored: StoredMesh) -> list[str]:
     """Lines that set the model beside its mesh."""
-    areas = {group["name"]: group["area"] for group in facts["groups"] if group["dim"] == 2}
+    measures, changes = stored.measures, stored.changes
+    assert changes
     width = max(map(len, [*measures.drawn_areas, "volume"]))
     rows = [
-        (name, f"{drawn:.6g}", measures.wet_areas[name], areas.get(name, 0))
+        (name, f"{drawn:.6g}", measures.absorbing_areas[name], changes.absorbing_areas[name])
         for name, drawn in measures.drawn_areas.items()
     ]
-    rows.append(("volume", "", measures.volume, facts["volume"]))
-    header = f"  {'':{width}} {'as drawn':>12} {'of the fluid':>12} {'as meshed':>12}"
-    return [header, *(f"  {name:{width}} {drawn:>12} {wet:12.6g} {made:12.6g}" for name, drawn, wet, made in rows)]
+    rows.append(("volume", "", measures.volume, changes.volume))
+    return [
+        "against the model, with both sides of a sheet counted where the fluid touches them:",
+        f"  {'':{width}} {'as drawn':>12} {'of the fluid':>12} {'as meshed':>12}",
+        *(f"  {name:{width}} {drawn:>12} {wet:12.6g} {made:12.6g}" for name, drawn, wet, made in rows),
+        f"simplified to a detail of {changes.detail:.3g} m:",
+        *(f"  {note}" for note in changes.notes or ["nothing was changed"]),
+    ]
 
 
 def _point(text: str) -> tuple[float, ...]:

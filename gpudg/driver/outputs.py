@@ -121,7 +121,7 @@ class Outputs:
             "case": solver.case.model_dump(mode="json", exclude_none=True),
         }
         if facts.generated:
-            summary["geometry"] = asdict(facts.generated.measures)
+            summary["geometry"] = facts.generated.description()
         if facts.microphones:
             summary["ambisonics"] = {name: asdict(microphone) for name, microphone in facts.microphones.items()}
         if facts.layer:

@@ -1,6 +1,8 @@
 """What lies near what, among points, segments and triangles."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from gpudg.support.arrays import Array, chunks
@@ -42,27 +44,6 @@ def _size_classes(low: Array, high: Array) -> list[tuple[Array, KDTree, float]]:
     return [(members, KDTree((low + high)[members] / 2), float(radii[members].max())) for members in every]
 
 
-def along_segments(points: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
-    """How far along its segment the place nearest to each point is, from 0 to 1, and how far off that is."""
-    spans = ends - starts
-    shares = np.clip(dot(points - starts, spans) / np.maximum(dot(spans, spans), 1e-300), 0, 1)
-    return shares, np.linalg.norm(starts + shares[..., None] * spans - points, axis=-1)
-
-
-def first_hit(origin: Array, direction: Array, triangles: Array, beyond: float = 0.0) -> int | None:
-    """Which of the (n, 3, 3) triangles a ray meets first, further off than `beyond`."""
-    first, second, offset = (
-        triangles[:, 1] - triangles[:, 0],
-        triangles[:, 2] - triangles[:, 0],
-        origin - triangles[:, 0],
-    )
-    across, turned = np.cross(direction, second), np.cross(offset, first)
-    with np.errstate(all="ignore"):
-        u, v, distance = np.array([dot(offset, across), turned @ direction, dot(turned, second)]) / dot(first, across)
-        distance[~((u >= -1e-12) & (v >= -1e-12) & (u + v <= 1 + 1e-12) & (distance > beyond))] = np.inf
-    return int(distance.argmin()) if np.isfinite(distance).any() else None
-
-
 def triangles_holding(points: Array, triangles: Array) -> tuple[Array, Array]:
     """The pairs of an (n, 2) point and an (m, 3, 2) triangle that holds it, on its edge too."""
     if len(points) * len(triangles) < 20_000:
@@ -99,3 +80,29 @@ def edges_of(triangles: Array) -> Array:
 def edge_keys(edges: Array) -> Array:
     """One number for each (..., 2) pair, whichever way round it is."""
     return edges.min(axis=-1).astype(np.int64) << 32 | edges.max(axis=-1)
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def areas_of(triangles: Array) -> Array:
+    """Of (n, 3, 3) corners."""
+    return np.linalg.norm(area_vectors(triangles), axis=1)
+
+
+def lengths_of(segments: Array) -> Array:
+    """Of (n, 2, 3) ends."""
+    return np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """For each of `count` items, a number that it shares with all that these pairs join it to."""
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def largest_of_each(labels: Array, weights: Array) -> Array:
+    """The row with the greatest weight for each distinct label, in the labels' rising order."""
+    heaviest_first = np.argsort(-weights, kind="stable")
+    return heaviest_first[np.unique(labels[heaviest_first], return_index=True)[1]]

@@ -3,56 +3,37 @@
 import json
 import struct
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, assert_same_results, call, case, refusal, relative_error, save, solve
+from model_samples import BOX, areas, measures, request, written
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 import gpudg
-from gpudg.acoustics.resolution import size_for
+from gpudg.acoustics.mesh_source import request_for
 from gpudg.cli import main
 from gpudg.mesh.formats import read_mesh
-from gpudg.meshing.generate import generate, read_model
+from gpudg.meshing.generate import generate
+from gpudg.meshing.model import read_model
 from gpudg.meshing.read.triangulate import triangulate
 from gpudg.meshing.request import Request
 from scripts.random_rooms import obj_text, outcome, prism_faces, rectangle
 from scripts.validation import ricker_slope
 
-BOX = prism_faces("walls", rectangle([1, 0.75], [2, 1.5]), 0, 1)
-
-
-@pytest.fixture(autouse=True)
-def _own_mesh_cache(monkeypatch, tmp_path):
-    monkeypatch.setattr("gpudg.meshing.store.cache_directory", lambda: tmp_path)
-
-
-def written(content, name="model.obj"):
-    Path(name).write_bytes(
-        content if isinstance(content, bytes) else (content if isinstance(content, str) else obj_text(content)).encode()
-    )
-    return Path(name)
-
-
-def request(path, size=0.3, **more):
-    return Request(path=Path(path), sizes={"default": size}, order=3, **more)
-
-
-def measures(content, name="model.obj", **more):
-    return read_model(request(written(content, name), **more)).measures
-
-
-def areas(mesh):
-    return {group.name: mesh.area(group.members) for group in mesh.groups if group.dim == 2}
+pytestmark = pytest.mark.usefixtures("own_mesh_cache")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("hybrid", [True, False])
 def test_the_untidy_room(shared, hybrid):
     expected = json.loads((shared.parent / "rooms" / "expected.json").read_text())["untidy.obj"]
-    mesh = generate(request(shared.parent / "rooms" / "untidy.obj", 0.35 if hybrid else 0.7, is_hybrid=hybrid)).mesh
+    mesh = generate(
+        request(shared.parent / "rooms" / "untidy.obj", 0.35 if hybrid else 0.7, is_hybrid=hybrid, detail=0)
+    ).mesh
     assert mesh.volumes.sum() == pytest.approx(expected["volume"], rel=1e-5)
     assert areas(mesh) == pytest.approx(expected["areas"], rel=1e-4)
     assert (mesh.counts()["hex"] > 2 * mesh.counts()["pyramid"] > 0) == hybrid
@@ -193,7 +174,7 @@ def test_stl_as_text_and_binary():
 def test_around_a_body_that_is_sunk_into_another():
     triangles, hull = faceted_ball(60)
     halves = [("ball", 0.3 * each) for each in triangles] + prism_faces("block", rectangle([0, 0], [1, 1]), -0.5, 0)
-    mesh = generate(request(written(halves), 0.25, around=0.5)).mesh
+    mesh = generate(request(written(halves), 0.25, around=0.5, detail=0)).mesh
     above = ConvexHull(
         np.concatenate(
             [
@@ -227,7 +208,7 @@ def test_a_step_muffler_with_ports(shared):
     )
     simulation = gpudg.Simulation(data)
     assert simulation._solver.model.volumes.sum() == pytest.approx(np.pi * (0.075**2 + 0.025**2) * 0.4, rel=5e-4)
-    for scale in (1, 0.001):  # its unit is read, and may also be stated
+    for scale in (None, 0.001):  # its unit is read, and may also be stated
         assert read_model(request(path, scale=scale)).measures.volume == pytest.approx(0.007853981634)
     in_metres = written(path.read_bytes().replace(b".MILLI.,.METRE.", b"$,.METRE."), "metres.stp")
     assert read_model(request(in_metres)).measures.volume == pytest.approx(7853981.634)
@@ -268,7 +249,7 @@ def test_a_run_keeps_its_mesh(monkeypatch, caplog):
     wanted = solve(data, overrides=["output.directory=unbroken"])
     assert wanted.summary["resolved_frequency"] >= 150 * 2.2
     assert wanted.summary["geometry"]["volume"] == pytest.approx(8.8)
-    again = generate(request(data["mesh"]["geometry"], size_for(150 * 2.21, 3, 343), inside=(0.5, 0.5, 0.5))).mesh
+    again = generate(replace(request_for(gpudg.load_case(data)), inside=(0.5, 0.5, 0.5))).mesh
     np.testing.assert_array_equal(read_mesh(Path("unbroken/geometry.msh")).points, again.points)
 
     solve(room_case(end=0.002, output={"snapshots": 1}))
@@ -305,9 +286,11 @@ def test_sound_crosses_hexes_pyramids_and_tets_as_it_does_free_space(caplog):
 
 
 @pytest.mark.slow
-def test_from_init_to_a_wav():
+def test_from_init_to_a_wav(monkeypatch):
+    monkeypatch.setattr("gpudg.cli.first_case._MOST_CUBES", 400)
     assert main(["init", str(ROOT / "meshes" / "studio.obj")]) == 0
-    assert main(["run", "case.yaml", "--set", "time.end=0.06", "--set", "order=3"]) == 0
+    monkeypatch.setattr("gpudg.meshing.generate.generate", None)  # the run has init's mesh
+    assert main(["run", "case.yaml", "--set", "time.end=0.06"]) == 0
     assert main(["export", "results/case", "--wav", "room.wav"]) == 0
     assert not gpudg.Results.open("results/case").summary["warnings"]
 
@@ -334,6 +317,7 @@ def test_a_mesher_that_hangs_or_is_missing(monkeypatch):
     monkeypatch.setenv("GPUDG_MESH_SECONDS", "0.001")
     assert "did not finish in 0.001 s" in refusal(gpudg.Simulation, data)
     monkeypatch.setitem(sys.modules, "netgen", None)
-    assert '".[meshing]"' in refusal(gpudg.Simulation, data)
+    step = written("ISO-10303-21;\nEND-ISO-10303-21;\n", "part.step")
+    assert '".[meshing]"' in refusal(gpudg.Simulation, data | {"mesh": str(step)})
     assert "needs a `frequency`" in refusal(gpudg.Simulation, data | {"sources": []})
     assert "is for meshing `geometry`" in refusal(gpudg.Simulation, data | {"mesh": {"box": {}, "around": 1}})

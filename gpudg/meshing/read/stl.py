@@ -1,12 +1,13 @@
 """STL, as text or binary. Each named solid of a text file is a group."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.meshing.read.obj import UNNAMED
-from gpudg.meshing.read.polygons import Polygons, polygons_of
+from gpudg.meshing.read.drawing import Drawing
+from gpudg.meshing.read.polygons import UNNAMED, polygons_of
 from gpudg.support.arrays import Array
 from gpudg.support.text import as_utf8, decode_name
 
@@ -19,14 +20,14 @@ _TEXT_FACET = re.compile(
 )
 
 
-def read_stl(data: bytes, scale: float) -> Polygons:
+def read(data: bytes, path: Path) -> Drawing:
     """A binary file may begin with `solid` too, so its length decides."""
     count = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
     if len(data) >= _HEADER and 0 <= len(data) - _HEADER - count * _FACET.itemsize < _FACET.itemsize:
         points, labels = np.frombuffer(data, _FACET, count, _HEADER)["corners"].reshape(-1, 3), [UNNAMED] * count
     else:
         points, labels = _from_text(data)
-    return polygons_of(points, np.arange(len(points)), np.full(len(labels), 3), labels, scale)
+    return Drawing(polygons=polygons_of(points, np.arange(len(points)), np.full(len(labels), 3), labels))
 
 
 def _from_text(data: bytes) -> tuple[Array, list[str]]:

@@ -3,8 +3,6 @@
 from collections import deque
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
 from gpudg.meshing.nearby import cross_2d, edge_keys, edges_of
@@ -14,7 +12,7 @@ _FRAME = 3 * np.array([[-1.0, -1.1], [1.2, -1.0], [1.1, 1.3], [-1.3, 1.0]])  # k
 
 
 class TangleError(Exception):
-    """The surfaces could not be made to fit together, at the given place."""
+    """A polygon crosses itself, at the given place."""
 
     def __init__(self, place: Array) -> None:
         self.place = place
@@ -124,15 +122,3 @@ class _Flipper:
         """Positive if c is to the left of the way from a to b."""
         (ax, ay), (bx, by), (cx, cy) = self._points[a], self._points[b], self._points[c]
         return float((bx - ax) * (cy - ay) - (by - ay) * (cx - ax))
-
-
-def enclosed_pieces(triangles: Array, segments: Array) -> tuple[Array, Array]:
-    """The piece between the segments that each triangle is in, and whether each piece lies open to the outside."""
-    keys, owners = edge_keys(edges_of(triangles)).ravel(), np.repeat(np.arange(len(triangles)), 3)
-    _, firsts, numbers, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    is_free = ~np.isin(keys, edge_keys(segments))
-    graph = coo_array(
-        (np.ones(is_free.sum()), (owners[is_free], owners[firsts[numbers[is_free]]])), shape=(len(triangles),) * 2
-    )
-    count, pieces = connected_components(graph, directed=False)
-    return pieces, np.bincount(pieces[owners[is_free & (counts[numbers] == 1)]], minlength=count) > 0

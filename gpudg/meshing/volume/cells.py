@@ -4,10 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.mesh.elements import CORNER_COUNTS, Elements, NodeOrder
-from gpudg.meshing.volume.core import Core, hex_places
 from gpudg.meshing.volume.grid import Grid
 from gpudg.support.arrays import Array
+
+_HEX_CORNERS = CUBE_CORNERS[[0, 1, 3, 2, 4, 5, 7, 6]]  # in Gmsh's order
+_ROUND_OFF = 1e-15
 
 
 @dataclass
@@ -21,20 +24,21 @@ class Cells:
         if len(positions):
             self._parts.append((kind, positions, np.broadcast_to(groups, len(positions))))
 
-    def add_core(self, grid: Grid, core: Core, group: int, rotation: Array | None = None) -> None:
-        """The hexes may be millions, so their points are numbered through the grid. `rotation` turns them back."""
-        turn = np.eye(3) if rotation is None else rotation
+    def add_hexes(self, grid: Grid, cubes: Array, group: int, rotation: Array) -> None:
+        """They may be millions, so their points are numbered through the grid. `rotation` turns them back."""
+        if not len(cubes):
+            return
         shape = np.add(grid.shape, 1)
-        numbers = np.ravel_multi_index(tuple(hex_places(core.cubes).transpose(2, 0, 1)), shape)
+        numbers = np.ravel_multi_index(tuple((cubes[:, None] + _HEX_CORNERS).transpose(2, 0, 1)), shape)
         is_used = np.bincount(numbers.ravel(), minlength=shape.prod()) > 0
         points = grid.positions(np.argwhere(is_used.reshape(shape)))
-        self._hexes.append((turned_back(points, turn), (np.cumsum(is_used) - 1)[numbers], group))
-        self.add("pyramid", turned_back(core.pyramids, turn), group)
+        self._hexes.append((turned_back(points, rotation), (np.cumsum(is_used) - 1)[numbers], group))
 
     def elements(self, source: str, volume_names: list[str], surface_names: list[str]) -> Elements:
         """A volume's tag is its number and 1, and a surface's follows all of those."""
         corners = [positions[:, : CORNER_COUNTS[kind]].reshape(-1, 3) for kind, positions, _ in self._parts]
         points, numbers = _distinct_rows(np.concatenate([*(points for points, _, _ in self._hexes), *corners]))
+        points[np.abs(points) < _ROUND_OFF * np.abs(points).max()] = 0
         elements, start = Elements(source, points, node_order=NodeOrder.GMSH), 0
         for own_points, nodes, group in self._hexes:
             elements.join(3, 1 + group, elements.add("hex", numbers[start + nodes]).places)

@@ -1,99 +1,67 @@
-"""The bulk of the fluid as hexes on a grid, with a pyramid on each face that the tets would otherwise meet.
-
-A pyramid's apex is the centre of the next cube, so two in one cube share their sides exactly.
-"""
+"""Which cubes of the grid become hexes, and which are filled with tets."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.ndimage import binary_dilation
 from scipy.spatial import KDTree
 
-from gpudg.bernstein.faces import CUBE_CORNERS, SIDE_CORNERS
-from gpudg.mesh.connect import OUTWARD
-from gpudg.meshing.volume.grid import Grid
-from gpudg.support.arrays import Array, groups_by
+from gpudg.bernstein.faces import CUBE_CORNERS
+from gpudg.meshing.native.tets import SOLID
+from gpudg.meshing.nearby import components
+from gpudg.meshing.volume.grid import SIDE_LOOPS, STEPS, Grid
+from gpudg.meshing.volume.on_grid import NO_WALL, GridWalls
+from gpudg.support.arrays import Array
 
-NO_WALL = -1
 _HEX_CLEARANCE, _APEX_CLEARANCE = 0.4, 0.35  # of a cell's size, from what is not on the grid
-_SAMPLES_IN_A_CELL = 4
+_REACH_INTO_SOLIDS = 0.8  # likewise. The outermost tets reach half a cube in, and no wall may cut them.
 _MOST_PYRAMIDS_FOR_A_HEX = 1.5  # in a piece of the core, for it to be worth having
-_HEX_CORNERS = CUBE_CORNERS[[0, 1, 3, 2, 4, 5, 7, 6]]
-# (sides, 4, 3): the corners of each side of a cube, anticlockwise from outside it.
-SIDE_LOOPS = CUBE_CORNERS[np.where(OUTWARD[:, None], SIDE_CORNERS[:, [0, 1, 3, 2]], SIDE_CORNERS[:, [0, 2, 3, 1]])]
-_STEPS = np.repeat(np.eye(3, dtype=int), 2, axis=0) * np.tile([-1, 1], 3)[:, None]  # to the cube beyond each side
+_JUST_BEYOND = 0.52  # of a cube, from its middle
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Walls:
-    """The faces of the grid that walls lie on."""
-
-    numbers: Array  # (3 axes, *(shape + 1)): the wall on each cube's low side, or NO_WALL
-    is_thin: Array  # (walls,)
-
-    def at(self, cubes: Array, side: int) -> Array:
-        return self.numbers[side // 2][tuple((cubes + np.maximum(_STEPS[side], 0)).T)]
+RegionsAt = Callable[[Array], Array]  # from (n, 3) positions
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Core:
-    """Corners are positions, in Gmsh's order."""
-
     cubes: Array  # (hexes, 3): places in the grid
-    pyramids: Array  # (n, 5, 3)
-    skin: Array  # (n, 3, 3): the pyramids' sides that the tets meet, anticlockwise from the pyramid
-    wall_faces: Array  # (n, 4, 3): the hexes' faces on walls
-    wall_numbers: Array
+    regions: Array
+    wall_faces: Array  # (n, 4, 3): the corners of the hexes' faces on walls
+    wall_tags: Array
+    has_tets: Array  # the grid's shape
 
 
-def no_walls(grid: Grid) -> Walls:
-    return Walls(numbers=np.full((3, *np.add(grid.shape, 1)), NO_WALL, np.int32), is_thin=np.zeros(0, bool))
+def build_core(grid: Grid, walls: GridWalls, regions_at: RegionsAt, hex_regions: Array) -> Core:
+    """Only the regions in `hex_regions` get hexes."""
+    size = grid.largest_spacing()
+    is_clear = _clear_cubes(grid, walls.obstacles, _HEX_CLEARANCE * size)
+    pieces = _pieces(is_clear, walls)
+    firsts = np.argwhere(is_clear)[np.unique(pieces, return_index=True)[1]]
+    regions = np.full(grid.shape, SOLID, np.int32)
+    regions[is_clear] = regions_at(grid.positions(firsts + 0.5))[pieces]
+    is_hex = np.isin(regions, hex_regions)
 
-
-def hex_places(cubes: Array) -> Array:
-    """Of their corners, as (hexes, 8, 3)."""
-    return cubes[:, None] + _HEX_CORNERS
-
-
-def samples_of(triangles: Array, size: float) -> Array:
-    """Points all over (n, 3, 3) triangles, a fraction of a cell apart. A segment is a triangle with a corner twice."""
-    # From the corner between the two shorter sides, a sliver takes few rows.
-    lengths = np.linalg.norm(np.roll(triangles, -1, axis=1) - np.roll(triangles, 1, axis=1), axis=2)
-    turns = (lengths.argmax(axis=1)[:, None] + np.arange(3)) % 3
-    triangles = np.take_along_axis(triangles, turns[:, :, None], axis=1)
-    sides = triangles[:, 1:] - triangles[:, :1]
-    counts = np.ceil(np.linalg.norm(sides, axis=2) * _SAMPLES_IN_A_CELL / size).astype(int)
-    found = [np.zeros((0, 3))]
-    for rows in groups_by(list(counts.T), within=np.arange(len(counts))):
-        shares = np.stack(np.meshgrid(*(np.linspace(0, 1, count + 1) for count in counts[rows[0]])), axis=-1).reshape(
-            -1, 2
-        )
-        along = np.linspace(0, 1, counts[rows[0]].sum() + 1)
-        shares = np.concatenate([shares[shares.sum(axis=1) < 1], np.column_stack([along, 1 - along])])
-        found.append((triangles[rows, :1] + shares @ sides[rows]).reshape(-1, 3))
-    return np.concatenate(found)
-
-
-def build_core(grid: Grid, walls: Walls, obstacles: Array, size: float, is_fluid: Callable[[Array], bool]) -> Core:
-    """`obstacles` are points all over whatever does not lie on the grid."""
-    is_hex = _clear_cubes(grid, obstacles, _HEX_CLEARANCE * size)
-    cubes = np.argwhere(is_hex)
-    pieces = _pieces(is_hex, walls)
-    firsts = cubes[np.unique(pieces, return_index=True)[1]]
-    is_hex[tuple(cubes.T)] = np.array([is_fluid(grid.positions(cube + 0.5)) for cube in firsts], bool)[pieces]
-
-    cubes, sides = _bare_faces(is_hex, walls)
-    if len(obstacles) and len(cubes):
-        distances = KDTree(obstacles).query(grid.positions(cubes + _STEPS[sides] + 0.5), distance_upper_bound=size)[0]
+    cubes, sides = _bare_faces(grid, is_hex, walls, regions_at)
+    if len(walls.obstacles) and len(cubes):
+        apexes = grid.positions(cubes + STEPS[sides] + 0.5)
+        distances = KDTree(walls.obstacles).query(apexes, distance_upper_bound=size)[0]
         is_hex[tuple(cubes[distances < _APEX_CLEARANCE * size].T)] = False
 
     piece_of = np.zeros(grid.shape, int)
     piece_of[is_hex] = pieces = _pieces(is_hex, walls)
-    pyramid_counts = np.bincount(piece_of[tuple(_bare_faces(is_hex, walls)[0].T)], minlength=pieces.max(initial=-1) + 1)
+    bare_cubes = _bare_faces(grid, is_hex, walls, regions_at)[0]
+    pyramid_counts = np.bincount(piece_of[tuple(bare_cubes.T)], minlength=pieces.max(initial=-1) + 1)
     is_hex[is_hex] = (pyramid_counts <= _MOST_PYRAMIDS_FOR_A_HEX * np.bincount(pieces))[pieces]
-    return _cells(grid, walls, is_hex)
+
+    is_near_a_wall = ~_clear_cubes(grid, walls.obstacles, _REACH_INTO_SOLIDS * size)
+    wall_faces, wall_tags = _wall_faces(np.argwhere(is_hex), walls)
+    return Core(
+        cubes=np.argwhere(is_hex),
+        regions=regions[is_hex],
+        wall_faces=grid.positions(wall_faces),
+        wall_tags=wall_tags,
+        has_tets=_with_backing((is_near_a_wall | (regions != SOLID)) & ~is_hex, walls) & ~is_hex,
+    )
 
 
 def _clear_cubes(grid: Grid, obstacles: Array, clearance: float) -> Array:
@@ -111,48 +79,43 @@ def _clear_cubes(grid: Grid, obstacles: Array, clearance: float) -> Array:
     return marks.cumsum(axis=0).cumsum(axis=1).cumsum(axis=2)[:-1, :-1, :-1] == 0
 
 
-def _pieces(is_hex: Array, walls: Walls) -> Array:
-    """For each hex in order, a number that it shares with those that it reaches without crossing a wall."""
-    cubes, numbers = np.argwhere(is_hex), np.full(np.add(is_hex.shape, 1), -1)
+def _pieces(is_chosen: Array, walls: GridWalls) -> Array:
+    """For each chosen cube in order, a number that it shares with those that it reaches without crossing a wall."""
+    cubes = np.argwhere(is_chosen)
+    numbers = np.full(np.add(is_chosen.shape, 1), -1)
     numbers[tuple(cubes.T)] = np.arange(len(cubes))
     pairs = []
     for side in (1, 3, 5):
-        beyond = numbers[tuple((cubes + _STEPS[side]).T)]
+        beyond = numbers[tuple((cubes + STEPS[side]).T)]
         joined = np.flatnonzero((beyond >= 0) & (walls.at(cubes, side) == NO_WALL))
         pairs.append([joined, beyond[joined]])
-    first, second = np.concatenate(pairs, axis=1)
-    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(cubes),) * 2)
-    return connected_components(graph, directed=False)[1]
+    return components(len(cubes), *np.concatenate(pairs, axis=1))
 
 
-def _bare_faces(is_hex: Array, walls: Walls) -> tuple[Array, Array]:
+def _bare_faces(grid: Grid, is_hex: Array, walls: GridWalls, regions_at: RegionsAt) -> tuple[Array, Array]:
     """The cubes and sides of the hexes' faces that have fluid beyond them, but no hex."""
-    cubes, padded = np.argwhere(is_hex), np.pad(is_hex, 1)
-    is_open = np.r_[walls.is_thin, True]  # the last is for NO_WALL
-    is_bare = np.column_stack(
-        [~padded[tuple((cubes + 1 + _STEPS[side]).T)] & is_open[walls.at(cubes, side)] for side in range(6)]
-    )
+    cubes = np.argwhere(is_hex)
+    padded = np.pad(is_hex, 1)
+    is_bare = np.column_stack([~padded[tuple((cubes + 1 + STEPS[side]).T)] for side in range(6)])
     rows, sides = np.nonzero(is_bare)
-    return cubes[rows], sides
+    is_fluid = regions_at(grid.positions(cubes[rows] + 0.5 + _JUST_BEYOND * STEPS[sides])) != SOLID
+    return cubes[rows[is_fluid]], sides[is_fluid]
 
 
-def _cells(grid: Grid, walls: Walls, is_hex: Array) -> Core:
-    cubes, sides = _bare_faces(is_hex, walls)
-    bases, apexes = cubes[:, None] + SIDE_LOOPS[sides], (cubes + _STEPS[sides] + 0.5)[:, None]
-    triangles = np.stack([np.roll(bases, -1, axis=1), bases, np.repeat(apexes, 4, axis=1)], axis=2).reshape(-1, 3, 3)
-    _, firsts, counts = np.unique(triangles.sum(axis=1), axis=0, return_index=True, return_counts=True)
-
-    hexes, faces, numbers = np.argwhere(is_hex), [], []
+def _wall_faces(hexes: Array, walls: GridWalls) -> tuple[Array, Array]:
+    faces, tags = [], []
     for side in range(6):
         on_wall = walls.at(hexes, side)
         faces.append(hexes[on_wall != NO_WALL, None] + SIDE_LOOPS[side])
-        numbers.append(on_wall[on_wall != NO_WALL])
+        tags.append(on_wall[on_wall != NO_WALL])
     on_walls = np.concatenate(faces)
     once = np.unique(on_walls.sum(axis=1), axis=0, return_index=True)[1]  # a thin wall may have a hex on each side
-    return Core(
-        cubes=hexes,
-        pyramids=grid.positions(np.concatenate([bases, apexes], axis=1)),
-        skin=grid.positions(triangles[firsts[counts == 1]]),
-        wall_faces=grid.positions(on_walls[once]),
-        wall_numbers=np.concatenate(numbers)[once],
-    )
+    return on_walls[once], np.concatenate(tags)[once]
+
+
+def _with_backing(has_tets: Array, walls: GridWalls) -> Array:
+    """With the cubes behind the walls that these touch. A wall can change only where there are tets on both sides."""
+    cubes = np.argwhere(has_tets)
+    is_at_a_wall = np.zeros(has_tets.shape, bool)
+    is_at_a_wall[has_tets] = np.any([walls.at(cubes, side) != NO_WALL for side in range(6)], axis=0)
+    return has_tets | binary_dilation(is_at_a_wall, np.ones((3, 3, 3), bool))
