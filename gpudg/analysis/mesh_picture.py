@@ -68,18 +68,18 @@ def draw_mesh(axes: "Axes", results: StoredResults, cells: Cells) -> None:
     lighting = 0.62 + 0.38 * np.clip(normals @ _TO_THE_LIGHT, 0, 1)
     colours = np.array([to_rgb(_COLOURS[name]) for name in SHAPE_NAMES])[shapes] * lighting[:, None]
     width = float(np.clip(12 / np.sqrt(len(faces) + 1), 0.02, 0.5))
-    axes.add_collection(PolyCollection(list(_on_paper(faces)), facecolors=colours, edgecolors="0.2", linewidths=width))
+    axes.add_collection(PolyCollection(list(on_paper(faces)), facecolors=colours, edgecolors="0.2", linewidths=width))
 
     for name, count in results.summary["cells"].items():
         if count:
             axes.scatter([], [], marker="s", color=_COLOURS[name], label=f"{count:,} {name}")
     for label, points, marker, size in (("source", sources, "*", 170), ("receiver", receivers, "o", 45)):
         if len(points):
-            x, y = _on_paper(points).T
+            x, y = on_paper(points).T
             axes.scatter(x, y, s=size, marker=marker, color="gold", edgecolors="black", label=label)
     if len(receivers) <= _MOST_NAMES:
         backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        for name, (x, y) in zip(results.receivers, _on_paper(receivers)):
+        for name, (x, y) in zip(results.receivers, on_paper(receivers)):
             axes.annotate(name, (x, y), xytext=(6, 6), textcoords="offset points", fontsize="small", bbox=backing)
     axes.set(aspect="equal", title="The mesh, cut open")
     axes.autoscale_view()
@@ -116,6 +116,6 @@ def _visible_faces(cells: Cells) -> tuple[Array, Array, Array]:
     return faces[seen], normals[seen], cells.shapes[owners[seen]]
 
 
-def _on_paper(points: Array) -> Array:
+def on_paper(points: Array) -> Array:
     right = np.cross([0, 0, 1], _TO_THE_EYE) / np.linalg.norm(_TO_THE_EYE[:2])
     return points @ np.column_stack([right, np.cross(_TO_THE_EYE, right)])

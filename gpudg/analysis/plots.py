@@ -12,6 +12,7 @@ import numpy as np
 from gpudg.acoustics.absorption import wall_absorption
 from gpudg.acoustics.driving import PRESSURE_UNIT
 from gpudg.acoustics.walls import reflection_wall
+from gpudg.analysis.changes_picture import draw_changes
 from gpudg.analysis.decay import Decay, band_decays
 from gpudg.analysis.excitation import signal_unit
 from gpudg.analysis.mesh_picture import cells_of, draw_mesh
@@ -21,6 +22,7 @@ from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled
 from gpudg.analysis.transfer import Response
 from gpudg.case.schema import ReflectionWall
 from gpudg.errors import import_extra
+from gpudg.meshing.store import changed_lines
 from gpudg.results.directory import FAR_FIELD
 from gpudg.results.far_field import read_far_field
 from gpudg.results.files import replacing
@@ -50,20 +52,28 @@ class PlotChoices:
 
 def write_plots(results: StoredResults, choices: PlotChoices, directory: Path) -> Iterator[Path]:
     """Yields each file as soon as it is written."""
+    import_extra("matplotlib", "plot", "Plotting")
+    for name, draw in _drawings(results, choices).items():
+        yield _save(draw, directory / f"{name}.png")
+
+
+def save_changes(lines: dict[str, list[list[float]]], detail: float, path: Path) -> None:
+    log.info(f"wrote {_save(partial(draw_changes, lines=lines, detail=detail), path)}")
+
+
+def _save(draw: Callable[["Axes"], None], path: Path) -> Path:
     matplotlib = import_extra("matplotlib", "plot", "Plotting")
     from matplotlib.figure import Figure
 
     # Names are text: a $ in one must not start mathematics.
     as_text = {"text.parse_math": False, "axes.formatter.use_mathtext": False}
-    for name, draw in _drawings(results, choices).items():
-        path = directory / f"{name}.png"
-        with matplotlib.rc_context(as_text), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")
-            figure = Figure(figsize=(8, 5), layout="constrained")
-            draw(figure.subplots())
-            with replacing(path) as file:
-                figure.savefig(file, format="png", dpi=110)
-        yield path
+    with matplotlib.rc_context(as_text), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(figsize=(8, 5), layout="constrained")
+        draw(figure.subplots())
+        with replacing(path) as file:
+            figure.savefig(file, format="png", dpi=110)
+    return path
 
 
 def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callable[["Axes"], None]]:
@@ -79,6 +89,9 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
                 drawings["decay"] = partial(_decays, decays=decays, receiver=traces.names[0])
     if cells := cells_of(results):
         drawings["mesh"] = partial(draw_mesh, results=results, cells=cells)
+    simplified = results.summary.get("geometry", {}).get("simplified")
+    if simplified and simplified["notes"] and (lines := changed_lines(results.directory)):
+        drawings["simplified"] = partial(draw_changes, lines=lines, detail=simplified["detail"])
     if results.summary["wall_fits"]:
         drawings["wall_fits"] = partial(_fits, fits=results.summary["wall_fits"])
     if len(results.snapshot_times):

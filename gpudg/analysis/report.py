@@ -67,6 +67,7 @@ def write_report(results: StoredResults, contents: Contents, path: Path) -> None
     sections = {
         "Warnings": _warnings(results, later_warnings),
         "Mesh": pictures("mesh") or [_tag("p", "The run has no snapshots, and its mesh is no longer where it was.")],
+        "Simplifying": [*_simplifying(results), *pictures("simplified")],
         "Wall fits": pictures("wall_fits"),
         "Responses": pictures("receivers", "spectra"),
         "Listen": players,
@@ -116,6 +117,18 @@ def _warnings(results: StoredResults, later: list[str]) -> list[str]:
         found.insert(0, "This run did not finish.")
     items = "".join(_tag("li", warning) for warning in found)
     return [f'<ul class="warnings">{items}</ul>' if found else _tag("p", "None.")]
+
+
+def _simplifying(results: StoredResults) -> Iterator[str]:
+    model = results.summary.get("geometry", {})
+    if changes := model.get("simplified"):
+        yield _tag("p", f"What is smaller than {changes['detail']:.3g} m may be simplified, as `mesh.detail` sets.")
+        yield f"<ul>{''.join(_tag('li', note) for note in changes['notes'] or ['nothing was changed'])}</ul>"
+        rows = [("Volume (m³)", model["volume"], changes["volume"])]
+        rows += [
+            (f"{name} (m²)", area, changes["absorbing_areas"][name]) for name, area in model["absorbing_areas"].items()
+        ]
+        yield _table(("", "Model", "Mesh"), [(name, f"{drawn:.5g}", f"{made:.5g}") for name, drawn, made in rows])
 
 
 def _players(results: StoredResults, recorded: Traces) -> Iterator[str]:
