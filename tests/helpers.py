@@ -20,6 +20,7 @@ from gpudg.results.far_field import read_far_field
 from gpudg.results.receivers import read_moments
 from gpudg.results.spectra import read_spectrum, stored_frequencies
 from scripts.cubes import cube, graded
+from scripts.random_rooms import obj_text, prism_faces, rectangle
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -66,11 +67,14 @@ def model_of(data):
     return set_up(loaded, loaded.new_problems()).model
 
 
-def everything(end=0.12, local=True, order=2, outdoors=False, spacious=False, **more):
+def everything(end=0.12, local=True, order=2, outdoors=False, spacious=False, drawn=False, **more):
     """A small graded hybrid case that uses every feature.
 
     Those that need one signal or free space are `outdoors`, and those that need a wavelength of room are `spacious`.
+    Those of a model that gpudg meshes are `drawn`.
     """
+    if drawn:
+        return _everything_drawn(end, local, order, **more)
     if spacious:
         return _everything_spacious(end, local, **more)
     if outdoors:
@@ -161,6 +165,25 @@ def _everything_spacious(end, local, **more):
         "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
     }
     return case(str(write_msh(Path("cube.msh").absolute(), elements)), end, 4, **(features | more))
+
+
+def _everything_drawn(end, local, order, **more):
+    """A shed on the ground, drawn in centimetres with y up. Its mast goes, and its thin roof becomes a sheet."""
+    faces = [
+        *prism_faces("shed", rectangle([0, 0], [30, 20]), 0, 20),
+        *prism_faces("roof", rectangle([0, 0], [50, 40], 0.3), 30, 30.5),
+        *prism_faces("mast", rectangle([20, 20], [0.4, 0.4]), 0, 25),
+    ]
+    Path("shed.obj").write_text(obj_text([(name, corners[:, [0, 2, 1]] * [1, 1, -1]) for name, corners in faces]))
+    mesh = {"geometry": str(Path("shed.obj").absolute()), "scale": 0.01, "up": "y", "around": 0.4, "ground": True}
+    features = {
+        "boundaries": {"roof": {"type": "impedance", "impedance": 3}, "mast": "absorbing", "default": "rigid"},
+        "sources": [{"position": [0.3, -0.2, 0.2], "signal": {"type": "ricker", "frequency": 3, "delay": 0.05}}],
+        "receivers": {"on the roof": [0.1, -0.05, 0.305], "low": [0.25, -0.1, 0]},
+        "time": {"local": local},
+        "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
+    }
+    return case(mesh | {"frequency": 1.5, "detail": 0.02}, end, order, **(features | more))
 
 
 def duct(end=0.05, length=2, **more):
