@@ -1,6 +1,7 @@
 """Geometry to mesh, against volumes and areas that are known in closed form."""
 
 import json
+import shutil
 import struct
 import sys
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_same_results, call, case, refusal, relative_error, save, solve
+from helpers import DATA, ROOT, assert_same_results, call, case, refusal, relative_error, save, solve
 from model_samples import BOX, areas, measures, request, written
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
@@ -48,7 +49,7 @@ def test_the_church_is_mended(shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [*range(10), 83, 115])
 def test_random_rooms(seed):
     assert outcome(seed) == "meshed"
 
@@ -259,6 +260,16 @@ def test_a_run_keeps_its_mesh(monkeypatch, caplog):
     assert_same_results(solve(data), wanted, 0)
     assert "meshing" not in call("run", save(data), "--overwrite", ranks=2).stderr
     assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
+
+
+def test_a_run_from_before_simplifying_resumes_on_its_own_mesh():
+    """tests/data/format-1-model was written by 0717e68."""
+    shutil.copytree(DATA / "format-1-model", "old")
+    before = gpudg.Results.open("old/results").receivers["a"].pressure
+    resumed = gpudg.run("old/case.yaml", overrides=["time.end=0.004"], resume=True)
+    np.testing.assert_array_equal(resumed.receivers["a"].pressure[: len(before)], before)
+    assert resumed.summary["time"] == 0.004
+    assert Path("old/results/geometry.msh").read_bytes() == (DATA / "format-1-model/results/geometry.msh").read_bytes()
 
 
 @pytest.mark.slow
