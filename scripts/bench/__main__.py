@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import curved, formats, geometry, outdoors, rates, release, room, runs
+from scripts.bench import curved, formats, geometry, models, outdoors, rates, release, room, runs
 from scripts.bench.harness import Bench, table
 
 SECTIONS = {
@@ -37,6 +37,9 @@ SECTIONS = {
         geometry.turned,
         geometry.furnished,
         geometry.meshing,
+        models.church,
+        models.work,
+        models.hall,
     )
 }
 
@@ -61,6 +64,9 @@ def main() -> None:
         for name in options.sections or SECTIONS:
             if name in ("peer", "accuracy", "ball") and not importlib.util.find_spec("ngsolve"):
                 print(f"{name}: skipped, since NGSolve is missing. {install_hint('benchmark')}", file=sys.stderr)
+                continue
+            if name in ("church", "work", "hall") and not models.ROOMS.is_dir():
+                print(f"{name}: skipped, since {models.ROOMS} is missing.", file=sys.stderr)
                 continue
             try:
                 SECTIONS[name](bench)

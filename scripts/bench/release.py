@@ -26,11 +26,11 @@ for _ in sys.stdin:
 """
 
 
-def released_tree(bench: Bench) -> Path:
-    tree = bench.scratch / RELEASE
+def released_tree(bench: Bench, commit: str = RELEASE) -> Path:
+    tree = bench.scratch / commit
     if not tree.exists():
         tree.mkdir()
-        archive = subprocess.check_output(["git", "archive", RELEASE, "gpudg", "kernels"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "gpudg", "kernels"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=tree, check=True)
     return tree
 

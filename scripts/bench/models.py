@@ -1,0 +1,121 @@
+"""What real models cost, beside the last release that kept their every detail."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from gpudg.driver.estimate import WORK_OF_A_BOX
+from gpudg.meshing.read.formats import read_drawing
+from gpudg.meshing.request import Request
+from scripts.bench.harness import Bench, peak_bytes, table
+from scripts.bench.release import ROOT, released_tree
+from scripts.bench.room import solved_by
+from scripts.open_space import AIR_SPEED
+from scripts.random_rooms import obj_text
+
+ROOMS = ROOT.parent / "shared" / "rooms"
+_UNSIMPLIFIED = "0717e68"
+# The updates of unknowns in a second, and the volume. These names are the same in both trees.
+_COUNT = """
+import json, sys
+from gpudg.cluster.team import Team
+from gpudg.driver.preparation import load_case, prepare
+prepared = prepare(load_case(json.loads(sys.argv[1])), Team())
+model, plan = prepared.model, prepared.plan
+print(plan.polynomial.degree * (model.cell_unknowns() @ 2.0**model.levels) / plan.step, model.volumes.sum())
+"""
+
+
+def _work(tree: Path, mesh: dict[str, Any]) -> float:
+    """Over a plain box's, at order 4."""
+    case = {"mesh": mesh, "order": 4, "time": {"end": 20 / mesh["frequency"]}}
+    command = [sys.executable, "-c", _COUNT, json.dumps(case)]
+    done = subprocess.run(
+        command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, check=True, capture_output=True
+    )
+    updates, volume = map(float, done.stdout.split())
+    return float(updates / mesh["frequency"] / (volume * (mesh["frequency"] / AIR_SPEED) ** 3) / WORK_OF_A_BOX)
+
+
+def church(bench: Bench) -> None:
+    case = yaml.safe_load((ROOMS / "church.yaml").read_text())
+    case["mesh"]["geometry"] = str(ROOMS / "church.obj")
+    wanted = np.loadtxt(ROOMS / "church-traces.csv", delimiter=",", skiprows=1)[:, 1:]
+    rows, seconds = [], []
+    for name, tree, more in (
+        ("gpudg", ROOT, {}),
+        ("With `detail: 0`", ROOT, {"detail": 0}),
+        (_UNSIMPLIFIED, released_tree(bench, _UNSIMPLIFIED), {}),
+    ):
+        shutil.rmtree(bench.scratch / "results", ignore_errors=True)
+        results = solved_by(tree, bench, case | {"mesh": case["mesh"] | more})
+        found = np.array([receiver.pressure for receiver in results.receivers.values()]).T
+        misfit = np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+        seconds.append(results.summary["seconds"]["stepping"])
+        rows.append([name, f"{sum(results.summary['cells'].values()):,}", f"{seconds[-1]:.0f}", f"{misfit:.1%}"])
+    print(table(["The church at 250 Hz", "Cells", "Seconds of stepping", "Misfit"], rows))
+    bench.figure(f"The church's stepping time, over that of {_UNSIMPLIFIED}", seconds[0] / seconds[-1])
+
+
+def work(bench: Bench) -> None:
+    head = read_drawing(Request(path=ROOMS / "head.ply", sizes={}, order=4)).polygons
+    as_obj = bench.scratch / "head.obj"  # which both can read
+    as_obj.write_text(obj_text([("head", corners) for corners in head.points[head.corners].reshape(-1, 3, 3)]))
+    rows = []
+    for name, mesh in (
+        ("A home theatre", {"geometry": str(ROOMS / "theatre.stl"), "frequency": 330}),
+        ("A scanned head", {"geometry": str(as_obj), "frequency": 5000, "scale": 0.001, "around": 0.08}),
+    ):
+        ours, theirs = _work(ROOT, mesh), _work(released_tree(bench, _UNSIMPLIFIED), mesh)
+        rows.append([name, f"{mesh['frequency']:,}", f"{ours:.1f}", f"{theirs:,.0f}"])
+    print(table(["Model", "Hz", "Work over a box's", f"That of {_UNSIMPLIFIED}"], rows))
+
+
+def hall(bench: Bench) -> None:
+    """The Musikverein, meshed with an empty cache, and then 20 ms of its sound."""
+    path, inside = ROOMS / "musikverein.obj", [36.5, 8.5, 2.5]
+    flags = ["--frequency", "250", "--order", "4", "--inside", ",".join(map(str, inside)), "--json"]
+    command = [
+        "env",
+        f"GPUDG_CACHE={bench.scratch / 'cache'}",
+        sys.executable,
+        "-m",
+        "gpudg",
+        "mesh",
+        str(path),
+        *flags,
+    ]
+    started = time.perf_counter()
+    peak = peak_bytes(command)[0]
+    seconds = time.perf_counter() - started
+
+    mesh = {"geometry": str(path), "frequency": 250, "inside": inside}
+    case = {
+        "mesh": mesh,
+        "order": 4,
+        "boundaries": {"default": {"type": "absorption", "coefficients": 0.2}},
+        "sources": [{"position": inside, "signal": {"type": "ricker", "frequency": 100}}],
+        "time": {"end": 0.02},
+    }
+    summary = solved_by(ROOT, bench, case).summary
+    drawn, made = summary["geometry"], summary["geometry"]["simplified"]
+    area_error = max(abs(made["absorbing_areas"][name] / area - 1) for name, area in drawn["absorbing_areas"].items())
+    rows = [
+        ["Meshing", f"{seconds:.0f} s, {peak / 1e9:.1f} GB"],
+        ["Cells", f"{sum(summary['cells'].values()):,}"],
+        [
+            "Error in the volume; in a group's area",
+            f"{abs(made['volume'] / drawn['volume'] - 1):.2%}; {area_error:.1%}",
+        ],
+        ["Work over a box's", f"{_work(ROOT, mesh):.1f}"],
+        ["Stepping for 20 ms", f"{summary['seconds']['stepping']:.0f} s"],
+    ]
+    print(table(["The Musikverein at 250 Hz", "Measured"], rows))
