@@ -96,7 +96,9 @@ def test_a_hole_is_found_by_its_own_rim_and_not_by_a_larger_screen():
 def test_bodies_a_hair_apart_are_made_to_touch():
     seat = prism_faces("bench", rectangle([1, 0.6], [1.2, 0.3]), 0.3, 0.4)
     back = prism_faces("bench", rectangle([1, 0.801], [1.1, 0.1]), 0.32, 0.8)
-    assert not holds(meshed([*BOX, *seat, *back], detail=0).mesh, [1, 0.7505, 0.36])
+    made = meshed([*BOX, *seat, *back], detail=0)
+    assert not holds(made.mesh, [1, 0.7505, 0.36])
+    assert "gaps of up to 0.001 m between bodies were closed" in made.changes.notes[-1]
     assert holds(meshed([*BOX, *seat, *back], detail=0.0002).mesh, [1, 0.7505, 0.36])
 
 

@@ -55,6 +55,12 @@ class Allowances:
             self, distances=self.distances[triangles], fates=self.fates[triangles], is_rod=self.is_rod[triangles]
         )
 
+    def gap_widths(self, soup: Soup) -> Array:
+        """For each point, the widest gap that it may cross to meet another body. The walls of a neck may not."""
+        widths = np.full(len(soup.points), self.hairline)
+        widths[soup.triangles[self.distances < min(self.hairline, REACH * self.detail)]] = 0
+        return widths
+
     def tightened(self, triangles: Array, share: float) -> "Allowances":
         return replace(
             self,

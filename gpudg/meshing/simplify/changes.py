@@ -10,6 +10,7 @@ from gpudg.meshing.nearby import lengths_of
 from gpudg.meshing.request import Changes
 from gpudg.meshing.sheets import sheets
 from gpudg.meshing.simplify.allowances import REACH, Allowances, Fate
+from gpudg.meshing.simplify.gaps import brought_together
 from gpudg.support.arrays import Array
 from gpudg.support.text import listing, position
 
@@ -107,6 +108,11 @@ class Comparison:
                 names = [repr(model.surface_names[group]) for group in np.argsort(-by_group) if by_group[group] > 0]
                 place = position(walls.corners[areas.argmax()].mean(axis=0), 4)
                 notes.append(f"{words}: {areas.sum():.3g} m² of {listing(names)}, such as at {place}")
+        together = brought_together(model.soup, self._allowances.gap_widths(model.soup))
+        moves = np.linalg.norm(together - model.soup.points, axis=1)
+        if moves.max() > 10 * model.soup.tolerance:
+            place = position(together[moves.argmax()], 4)
+            notes.append(f"gaps of up to {moves.max():.2g} m between bodies were closed, such as at {place}")
         if necks := self._allowances.necks:
             largest_first = sorted(necks, key=lambda neck: -neck.volume)
             places = [f"{position(neck.place, 4)}, to {neck.volume:.3g} m³" for neck in largest_first]

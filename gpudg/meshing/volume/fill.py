@@ -101,9 +101,7 @@ def _on_a_grid(
     else:
         cube = _CUBE_FOR_TETS_ALONE * effort.tet_share * size
         grid = even_grid(walls.min(axis=(0, 1)) - 1.23 * cube, walls.max(axis=(0, 1)) + 1.17 * cube, cube)
-    widths = np.full(len(points), allowances.hairline)
-    widths[model.soup.triangles[allowances.distances < min(allowances.hairline, REACH * allowances.detail)]] = 0
-    points = brought_together(replace(model.soup, points=points), widths)
+    points = brought_together(replace(model.soup, points=points), allowances.gap_widths(model.soup))
     after = sealed(replace(model.soup, points=points), model.crack_width)
     # The ribbons are made anew, so any of them may be wet.
     return grid, after, np.r_[is_wet[: len(model.soup.tags)], np.ones(after.is_ribbon.sum(), bool)]
