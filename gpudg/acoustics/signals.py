@@ -1,5 +1,6 @@
 """Functions of time that drive sources and moving walls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -20,6 +21,9 @@ class Signal(Protocol):
 
     def __call__(self, time: Array) -> Array: ...
 
+    def integral(self, time: Array) -> Array:
+        """From time 0, for times after that."""
+
     def bandwidth(self) -> float: ...
 
     def span(self, share: float) -> tuple[float, float]:
@@ -35,6 +39,15 @@ class Pulse:
 
     def __call__(self, time: Array) -> Array:
         return self.amplitude * self._shape(self.frequency * (time - self.delay))
+
+    def integral(self, time: Array) -> Array:
+        from scipy.special import erf
+
+        def up_to(time: Array | float) -> Array:
+            phase = np.pi * self.frequency * (time - self.delay)
+            return np.asarray(phase * np.exp(-(phase**2)) if self.is_ricker else np.sqrt(np.pi) / 2 * erf(phase))
+
+        return self.amplitude / (np.pi * self.frequency) * (up_to(time) - up_to(0))
 
     def bandwidth(self) -> float:
         ratio = np.linspace(0, 4, 401)
@@ -65,6 +78,23 @@ class Tone:
         envelope = np.sin(np.pi / 2 * np.minimum(since / self.ramp, 1)) ** 2 if self.ramp else 1
         return self.amplitude * envelope * np.sin(2 * np.pi * self.frequency * since)
 
+    def integral(self, time: Array) -> Array:
+        rate = 2 * np.pi * self.frequency
+
+        def of_a_sine(rate: float, length: Array) -> Array:
+            return rate / 2 * (length * np.sinc(rate * length / (2 * np.pi))) ** 2
+
+        def up_to(time: Array | float) -> Array:
+            since = np.maximum(np.asarray(time) - self.delay, 0)
+            if not self.ramp:
+                return of_a_sine(rate, since)
+            # The ramp takes away half the tone and a quarter of each of two sidebands.
+            ramped, beat = np.minimum(since, self.ramp), np.pi / self.ramp
+            sidebands = of_a_sine(rate + beat, ramped) + of_a_sine(rate - beat, ramped)
+            return of_a_sine(rate, since) - of_a_sine(rate, ramped) / 2 - sidebands / 4
+
+        return self.amplitude * (up_to(time) - up_to(0))
+
     def bandwidth(self) -> float:
         return self.frequency
 
@@ -87,6 +117,14 @@ class Recording:
     def __call__(self, time: Array) -> Array:
         inside = np.clip(time, self.times[0], self.times[-1])
         return np.where(inside == time, self._spline(inside), 0.0)
+
+    def integral(self, time: Array) -> Array:
+        first, last = self.times[0], self.times[-1]
+        return self._antiderivative(np.clip(time, first, last)) - self._antiderivative(np.clip(0, first, last))
+
+    @cached_property
+    def _antiderivative(self) -> Callable[[Array], Array]:
+        return self._spline.antiderivative()
 
     def bandwidth(self) -> float:
         return self._bandwidth

@@ -74,6 +74,10 @@ class Geometry:
         """The same reference points in every cell, as (cells, points, 3)."""
         return self.corners[:, :1] + self._basis(shape).evaluate(points) @ self._controls(shape)
 
+    def at(self, shape: int, points: Array) -> Array:
+        """One reference point in each cell, as (cells, 3)."""
+        return self.corners[:, 0] + (self._basis(shape).evaluate(points)[:, None] @ self._controls(shape))[:, 0]
+
     def tangents(self, shape: int, points: Array) -> Array:
         """dx/dr, dx/ds and dx/dt as rows: (cells, points, 3, 3)."""
         gradient = self._basis(shape).gradient(points).transpose(0, 2, 1).reshape(3 * len(points), -1)
