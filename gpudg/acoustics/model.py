@@ -3,26 +3,29 @@
 The state is p and v = Z u, with Z the impedance. With lengths in travel times, p' = -div v and v' = -grad p.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpudg.acoustics.curved_maps import curved_maps
+from gpudg.acoustics.direct_sound import DirectSound
 from gpudg.acoustics.incident import PlaneWave
 from gpudg.acoustics.kinds import CELL_KINDS, FIELDS
+from gpudg.acoustics.signals import Signal
 from gpudg.acoustics.walls import Wall
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.curved import CurvedMetrics, triangle_projection
-from gpudg.discrete.face_points import face_points
+from gpudg.discrete.face_points import face_points, fine_face_points, to_traces
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.layout import side_sizes
-from gpudg.discrete.problem import NO_WALL, Problem
+from gpudg.discrete.problem import NO_WALL, KnownWave, Problem
 from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
-from gpudg.support.arrays import Array, offsets, padded, ranges
+from gpudg.support.arrays import Array, chunks, offsets, padded, ranges
 
 _MONOPOLE = (1.0, 0.0, 0.0, 0.0)
+_FACES_IN_A_CHUNK = 64
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +37,8 @@ class Model(Problem):
     material_numbers: Array  # the place of the cell's entry among the case's materials, from 0
     group_numbers: Array  # of the mesh's smallest volume group that holds the cell, or 0
     walls: tuple[Wall, ...] = ()
-    relay: PlaneWave | None = None
+    signals: tuple[Signal, ...] = ()
+    relays: tuple[PlaneWave | DirectSound, ...] = ()
     directivities: dict[int, tuple[float, ...]] = field(default_factory=dict)  # weights on p and v, by signal
 
     def labels(self) -> dict[str, Array]:
@@ -65,7 +69,9 @@ class Model(Problem):
         else:
             edges = geometry.edges() / length
             cell_map = cofactors(edges) / determinants(edges)[:, None, None]  # grad r, grad s and grad t
-        coupling = (1 - self.reflection[cells][:, sides_of_shape(kind.shape)]) / 2
+        faces = face_of(cells[:, None], sides_of_shape(kind.shape))
+        reflected_by_relays = self.relayed.faces[self.are_plain_walls(self.relayed.faces)]
+        coupling = (1 - np.where(np.isin(faces, reflected_by_relays), 0, self.reflection.ravel()[faces])) / 2
         columns = [cell_map.reshape(len(cells), -1), self.damping[cells] * time_unit, coupling]
         if kind.has_face_settings:
             columns += [self.flux_weights[cells], ~self.sends_coefficients[cells]]
@@ -91,13 +97,27 @@ class Model(Problem):
             "impedance": np.zeros(0) if wall.signal is None else padded(self._signal_scales(wall, faces), lanes),
         }
 
-    def relay_weights(self, faces: Array) -> tuple[Array, Array]:
-        assert self.relay
+    def relay_weights(self, entries: Array) -> Array:
+        relayed = self.relayed[entries]
+        faces, relay = relayed.faces, self.relays[relayed.numbers[0]]
         are_quads = bool(FACE_CORNERS[self.shapes[cell_of(faces[0])], side_of(faces[0])] == 4)
-        firsts, weights = self.relay.arriving_waves(
-            face_points(self, faces, are_quads), self.flux_weights.ravel()[faces]
-        )
-        return firsts, self.envelope.ravel()[faces, None, None] * weights
+        of_pressure = relayed.outgoing + relayed.incoming
+        of_flow = (relayed.outgoing - relayed.incoming) * self.flux_weights.ravel()[faces]
+        found = []
+        for part in chunks(len(faces), _FACES_IN_A_CHUNK):
+            points = (face_points if relay is self.incident else fine_face_points)(self, faces[part], are_quads)
+            points = replace(points, positions=points.positions - relayed.shifts[part, None])
+            found.append(
+                to_traces(self, faces[part], points, relay.wave_weights(points, of_pressure[part], of_flow[part]))
+            )
+        return np.concatenate(found)
+
+    @property
+    def incident(self) -> PlaneWave | None:
+        return next((relay for relay in self.relays if isinstance(relay, PlaneWave)), None)
+
+    def known_waves(self) -> list[KnownWave]:
+        return [relay for relay in self.relays if isinstance(relay, DirectSound)]
 
     def wall_gain(self, number: int | None, rates: Array) -> float:
         is_pressure = number is None or self.walls[number].is_port

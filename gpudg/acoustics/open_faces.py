@@ -8,6 +8,7 @@ import numpy as np
 from gpudg.acoustics.far_field import FLOW, PRESSURE, SPLINE_ORDER, FarField, Grid
 from gpudg.acoustics.model import Model
 from gpudg.discrete.face_points import FacePoints, face_points
+from gpudg.discrete.left_out import LeftOut
 from gpudg.mesh.faces import FACE_CORNERS, cell_of, side_of
 from gpudg.support.arrays import Array, groups_by
 
@@ -21,6 +22,7 @@ class _Group:
     points: FacePoints
     flux_weights: Array
     spreading: Any  # sparse, (nodes, points of all the faces), with their areas
+    left_out: LeftOut  # at those points
 
 
 class OpenFaces:
@@ -28,8 +30,9 @@ class OpenFaces:
     send, so each side can add its own share."""
 
     def __init__(self, model: Model, field: FarField) -> None:
-        self._incident, self._node_count = model.relay, int(field.grid_starts[-1])
+        self._incident, self._node_count = model.incident, int(field.grid_starts[-1])
         faces = np.flatnonzero(model.envelope)
+        self._impedance = float(model.impedance(cell_of(faces)).max(initial=0))  # it is one fluid
         signs, are_quads = (
             model.envelope.ravel()[faces],
             FACE_CORNERS[model.shapes[cell_of(faces)], side_of(faces)] == 4,
@@ -37,6 +40,7 @@ class OpenFaces:
         self._groups = []
         for rows in groups_by([signs, are_quads], within=faces):
             sign, points = int(signs[rows[0]]), face_points(model, faces[rows], bool(are_quads[rows[0]]))
+            keys = np.repeat(model.keys(cell_of(faces[rows])), points.areas.shape[1])
             self._groups.append(
                 _Group(
                     faces=faces[rows],
@@ -44,6 +48,7 @@ class OpenFaces:
                     points=points,
                     flux_weights=model.flux_weights.ravel()[faces[rows]].astype(float),
                     spreading=_spreading(field, points, sign),
+                    left_out=LeftOut(model, keys, points.positions.reshape(-1, 3), None if sign > 0 else []),
                 )
             )
         self.faces = np.concatenate([faces[:0], *(group.faces for group in self._groups)])
@@ -58,6 +63,10 @@ class OpenFaces:
             if self._incident and group.sign > 0:
                 outgoing_share = 1 + group.flux_weights * (points.normals @ self._incident.direction)
                 waves -= outgoing_share[:, None] * self._incident.pressure(points.positions, time)
+            if len(rows := group.left_out.rows):
+                fields, faces = group.left_out.at(np.full(1, time))[:, 0], rows // waves.shape[1]
+                flows = self._impedance * (fields[:, 1:] * points.normals[faces]).sum(axis=1)
+                waves.ravel()[rows] += fields[:, 0] + group.flux_weights[faces] * flows
             found[PRESSURE] += group.spreading @ waves.ravel() / 2
             found[FLOW] += group.spreading @ (waves / group.flux_weights[:, None]).ravel() * (group.sign / 2)
             start = stop

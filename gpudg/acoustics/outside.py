@@ -8,6 +8,7 @@ from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import OpenSpace, outside_fluid
 from gpudg.acoustics.points import GivenPoint, positions_of
 from gpudg.acoustics.signals import Signal
+from gpudg.discrete.delays import Delays
 from gpudg.discrete.problem import NO_WALL
 from gpudg.errors import InputError
 from gpudg.mesh.faces import OUTER
@@ -41,8 +42,11 @@ def plane_wave(
         signal=signal,
         direction=direction,
         speed=speed,
-        span=(float(heights.min()), float(heights.max())),
-        highest_frequency=min(signal.bandwidth() or resolved, 1.5 * resolved),
+        start=float(heights.min()),
+        delays=Delays(
+            longest=float(np.ptp(heights)) / speed,
+            highest_frequency=min(signal.bandwidth() or resolved, 1.5 * resolved),
+        ),
     )
 
 
@@ -80,6 +84,12 @@ def _mirrors(mesh: Mesh, model: Model, walls: Array) -> list[Mirror]:
         "but a wall that goes on through the open sides"
     )
     remedy = "Open that side too, or use receivers instead."
+    normals = unit_normals(mesh, walls)
+    if len(walls) and (normals @ normals[0] < SAME_DIRECTION - 1).any() and np.linalg.matrix_rank(normals, 1e-3) == 1:
+        raise InputError(
+            f"is for three dimensions, but this case has two: its sound stays between the wall at "
+            f"{place_of(mesh, walls[0])} and the one that faces it. Put receivers on a circle instead."
+        )
     is_plain = (model.wall_numbers.ravel()[walls] == NO_WALL) & (model.neighbours.ravel()[walls] == OUTER)
     if len(others := walls[~is_plain | (mesh.neighbours.ravel()[walls] != OUTER)]):
         raise InputError(f"{need} is of another kind, at {place_of(mesh, others[0])}. {remedy}")

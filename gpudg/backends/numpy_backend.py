@@ -103,8 +103,10 @@ def _wall(count: int, a: Arguments) -> None:
 
 
 def _relay(count: int, a: Arguments) -> None:
-    signals = _drive(a, a.columns[:, None] + np.arange(a.width))
-    a.replies[:count] = a.traces[a.slots] + (a.weights.reshape(count, a.width) * signals).sum(axis=1)
+    a.replies[:count] = a.gains * a.traces[a.slots]
+    if a.is_sounding[0]:
+        signals = _drive(a, a.columns[:, None] + np.arange(a.width))
+        a.replies[:count] += (a.weights * signals.ravel()).reshape(count, -1).sum(axis=1)
 
 
 def _fourier(count: int, a: Arguments) -> None:

@@ -70,10 +70,12 @@ class WallBatch:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RelayBatch:
-    """The envelope's faces of one shape on one level. A lane is one value on one face."""
+    """Relayed faces of one shape on one level, that each take as many relays. A lane is one value on one face."""
 
     level: int
-    faces: Array
+    is_for_walls: bool  # whether the walls' models read its replies; otherwise the cells do
+    faces: Array  # rising
+    entries: Array  # (faces, relays on each), in the problem's `relayed`
     value_count: int
     lanes: int
     trace_start: int

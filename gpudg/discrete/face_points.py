@@ -4,45 +4,72 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from gpudg.bernstein.faces import SIDE_CORNERS, face_basis, face_quadrature
+from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.connect import OUTWARD
 from gpudg.mesh.faces import cell_of, side_of
 from gpudg.support.arrays import Array
+
+_SPARE_POINTS = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FacePoints:
     positions: Array  # (faces, points, 3)
     areas: Array  # (faces, points): what each stands for
-    normals: Array  # (faces, 3), outward
+    point_normals: Array  # (faces, points, 3), outward
     from_trace: Array  # (values in a trace, points)
-    to_trace: Array  # (points, values in a trace); on a triangle, a projection
+
+    @property
+    def normals(self) -> Array:
+        """Their mean, as (faces, 3)."""
+        total = (self.point_normals * self.areas[:, :, None]).sum(axis=1)
+        return total / np.linalg.norm(total, axis=1, keepdims=True)
 
 
-def face_points(problem: Problem, faces: Array, are_quads: bool) -> FacePoints:
-    parameters, weights = face_quadrature(problem.order + 1, are_quads)
+def face_points(problem: Problem, faces: Array, are_quads: bool, count: int | None = None) -> FacePoints:
+    """With `count` points each way, or else as many as a trace has."""
+    count = count or problem.order + 1
+    parameters, weights = face_quadrature(count, are_quads)
     u, v = parameters.T[:, :, None]
     corners = problem.corners[cell_of(faces)[:, None], SIDE_CORNERS[side_of(faces)]][:, :, None]
     origin, along_u, along_v = corners[:, 0], corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
     twist = corners[:, 3] - corners[:, 2] - along_u if are_quads else np.zeros(3)
     vectors = np.cross(along_u + v * twist, along_v + u * twist)
     sizes = np.linalg.norm(vectors, axis=2)
-    from_trace, to_trace = _conversions(problem.order, are_quads)
     return FacePoints(
         positions=origin + u * along_u + v * along_v + u * v * twist,
         areas=sizes * weights,
-        normals=np.where(OUTWARD[side_of(faces), None], 1, -1) * vectors[:, 0] / sizes[:, :1],
-        from_trace=from_trace,
-        to_trace=to_trace,
+        point_normals=np.where(OUTWARD[side_of(faces), None, None], 1, -1) * vectors / sizes[:, :, None],
+        from_trace=_from_trace(problem.order, are_quads, count),
     )
 
 
+def fine_face_points(problem: Problem, faces: Array, are_quads: bool) -> FacePoints:
+    """Enough for the field of a source that is a fraction of a cell away."""
+    return face_points(problem, faces, are_quads, problem.order + _SPARE_POINTS)
+
+
+def to_traces(problem: Problem, faces: Array, points: FacePoints, values: Array) -> Array:
+    """The projection of (faces, points, n) values, as (faces, values in a trace, n). It keeps their integral."""
+    order = problem.order
+    if len(points.from_trace) == (order + 1) ** 2:  # the mass matrix of a quadrilateral's values is diagonal
+        moments = points.from_trace @ (points.areas[:, :, None] * values)
+        return moments / face_points(problem, faces, True).areas[:, :, None]
+    roots = np.sqrt(points.areas[0] / points.areas[0].sum())
+    return np.linalg.pinv(roots[:, None] * points.from_trace.T) * roots @ values
+
+
 @cache
-def _conversions(order: int, is_quad: bool) -> tuple[Array, Array]:
-    parameters, weights = face_quadrature(order + 1, is_quad)
-    if is_quad:
-        return np.eye(len(weights)), np.eye(len(weights))
-    basis, roots = face_basis(order, is_quad, parameters), np.sqrt(weights)
-    return basis.T, (np.linalg.pinv(roots[:, None] * basis) * roots).T
+def _from_trace(order: int, is_quad: bool, count: int) -> Array:
+    parameters = face_quadrature(count, is_quad)[0]
+    if not is_quad:
+        return face_basis(order, is_quad, parameters).T
+    if count == order + 1:
+        return np.eye(len(parameters))
+    nodes, places = (2 * gauss_jacobi(each)[0] - 1 for each in (order + 1, count))
+    along = np.linalg.solve(legvander(nodes, order).T, legvander(places, order).T)
+    return np.kron(along, along)

@@ -94,17 +94,34 @@ class Layout:
         on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
         orientations = np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
         links = ORIENTATIONS * arrival_slots[faces] + orientations
-        for relay in self.relays:
-            places, is_relayed = find_sorted(relay.faces, faces)
-            slots = relay.trace_start + offsets(self.face_sizes(relay.faces))
-            links[is_relayed] = ORIENTATIONS * slots[places[is_relayed]]
+        places, is_relayed = self._relayed_slots(faces, for_walls=False)
+        links[is_relayed] = ORIENTATIONS * places[is_relayed]
         return interleave(links, batch.lanes, _ZEROS_SLOT)
 
-    def arriving_indices(self, faces: Array, arrival_slots: Array) -> Array:
-        """Of the waves that arrive at faces of one shape, in those faces' own order, as (faces, values)."""
-        order = self.problem.order
-        permutations = face_permutations(order, bool(self.face_sizes(faces[:1])[0] == (order + 1) ** 2))
-        return arrival_slots[faces, None] + permutations[self.problem.orientations.ravel()[faces]]
+    def indices_for_wall(self, batch: WallBatch) -> Array:
+        """Of the outgoing waves that its model reads, face after face."""
+        places, is_relayed = self._relayed_slots(batch.faces, for_walls=True)
+        return ranges(np.where(is_relayed, places, self.slots(batch.faces)), self.face_sizes(batch.faces))
+
+    def relayed_indices(self, batch: RelayBatch, arrival_slots: Array) -> Array:
+        """Of the waves that it passes on, in its faces' own order, as (faces, values).
+
+        Where a plain wall is relayed, the relay does the reflecting in the cell's place.
+        """
+        problem, faces = self.problem, batch.faces
+        reads_its_own = problem.are_plain_walls(faces) | batch.is_for_walls
+        is_turned = ~reads_its_own & (problem.wall_numbers.ravel()[faces] == NO_WALL)
+        permutations = face_permutations(problem.order, batch.value_count == len(faces) * (problem.order + 1) ** 2)
+        slots = np.where(reads_its_own, self.slots(faces), arrival_slots[faces])
+        return slots[:, None] + permutations[np.where(is_turned, problem.orientations.ravel()[faces], 0)]
+
+    def _relayed_slots(self, faces: Array, for_walls: bool) -> tuple[Array, Array]:
+        """Where a relay's reply to each face is, and whether it has one."""
+        slots = np.full(faces.shape, -1)
+        for relay in (relay for relay in self.relays if relay.is_for_walls == for_walls):
+            places, is_relayed = find_sorted(relay.faces, faces)
+            slots[is_relayed] = relay.trace_start + offsets(self.face_sizes(relay.faces))[places[is_relayed]]
+        return slots, slots >= 0
 
     def _place_cells(self, cell_lanes: Callable[[CellKind], int]) -> list[CellBatch]:
         problem = self.problem
@@ -159,15 +176,19 @@ class Layout:
         return batches
 
     def _place_relays(self, lanes: int) -> list[RelayBatch]:
-        if self.problem.relay is None:
-            return []
-        faces = np.flatnonzero(self.problem.envelope)
+        relayed = self.problem.relayed
+        keys = 2 * relayed.faces + relayed.for_a_wall
+        in_order = np.lexsort((relayed.numbers, keys))
+        keys, firsts, counts = np.unique(keys[in_order], return_index=True, return_counts=True)
+        faces, are_for_walls = np.divmod(keys, 2)
         levels, sizes = self.problem.levels[cell_of(faces)], self.face_sizes(faces)
         batches = []
-        for members in groups_by([levels, sizes], within=faces):
+        for members in groups_by([are_for_walls, levels, sizes, counts], within=faces):
             batch = RelayBatch(
                 level=int(levels[members[0]]),
+                is_for_walls=bool(are_for_walls[members[0]]),
                 faces=faces[members],
+                entries=in_order[firsts[members, None] + np.arange(counts[members[0]])],
                 value_count=int(sizes[members].sum()),
                 lanes=lanes,
                 trace_start=self.trace_size,

@@ -7,6 +7,8 @@ from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
+from gpudg.bernstein.shapes import SHAPES
+from gpudg.discrete.delays import Delays
 from gpudg.discrete.kinds import CellKind
 from gpudg.mesh.curves import Curves
 from gpudg.mesh.faces import OUTER, cell_of, face_of, side_of
@@ -15,6 +17,7 @@ from gpudg.support.arrays import Array, distinct, find_sorted
 
 NO_WALL = -1
 _Problem = TypeVar("_Problem", bound="Problem")
+_Table = TypeVar("_Table", bound="_Entries")
 
 
 class Signal(Protocol):
@@ -22,13 +25,33 @@ class Signal(Protocol):
 
 
 class Relay(Protocol):
-    """A signal that is added to the waves that cross the envelope."""
+    """A wave that is known in closed form, as weighted sums of one signal at some delays."""
 
     def __call__(self, time: Array) -> Array: ...
 
     @property
-    def delays(self) -> Array:
-        """What is added to each value is a weighted sum of the signal at some of these."""
+    def delays(self) -> Delays: ...
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Before and after these times the signal is zero."""
+
+
+class KnownWave(Relay, Protocol):
+    """One that some of the mesh's cells, its zone, leave out of their state."""
+
+    @property
+    def zone_keys(self) -> Array:
+        """From `Problem.keys`, rising. They are those of the whole mesh, on every rank."""
+
+    @property
+    def zone_corners(self) -> Array: ...
+
+    def field_weights(self, positions: Array) -> Array:
+        """From the signal at each delay to the physical fields at (n, 3) positions, as (n, FIELDS, delays)."""
+
+    def spectrum(self, frequencies: Array) -> Array:
+        """Of the signal at each delay, over that of the source, as (delays, frequencies)."""
 
 
 class WallModel(Protocol):
@@ -54,8 +77,23 @@ def _no_numbers() -> Array:
     return np.zeros(0, int)
 
 
+class _Entries:
+    """Arrays that all have one row an entry."""
+
+    numbers: Array
+
+    def __getitem__(self: _Table, entries: Array) -> _Table:
+        return type(self)(**{name: values[entries] for name, values in vars(self).items()})
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def followed_by(self: _Table, others: _Table) -> _Table:
+        return type(self)(**{name: np.concatenate([own, getattr(others, name)]) for name, own in vars(self).items()})
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Points:
+class Points(_Entries):
     """Sources or receivers: an entry for each point and each cell that holds it."""
 
     numbers: Array = field(default_factory=_no_numbers)  # of the signal, or of the receiver
@@ -63,14 +101,38 @@ class Points:
     coordinates: Array = field(default_factory=lambda: np.zeros((0, 3)))  # (entries, 3), in the reference cell
     shares: Array = field(default_factory=lambda: np.zeros(0))  # they sum to 1 for each point
 
-    def __getitem__(self, entries: Array) -> "Points":
-        return Points(**{name: values[entries] for name, values in vars(self).items()})
 
-    def __len__(self) -> int:
-        return len(self.cells)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Relayed(_Entries):
+    """An entry for each face and each relay whose wave is added to what arrives there."""
 
-    def followed_by(self, others: "Points") -> "Points":
-        return Points(**{name: np.concatenate([values, getattr(others, name)]) for name, values in vars(self).items()})
+    numbers: Array = field(default_factory=_no_numbers)  # in the problem's `relays`
+    faces: Array = field(default_factory=_no_numbers)
+    incoming: Array = field(default_factory=lambda: np.zeros(0))  # the weight of its part that enters the cell
+    outgoing: Array = field(default_factory=lambda: np.zeros(0))
+    shifts: Array = field(default_factory=lambda: np.zeros((0, 3)))  # of the wave, across a periodic face
+    for_a_wall: Array = field(default_factory=lambda: np.zeros(0, bool))  # it is added to what a wall's model reads
+
+    @classmethod
+    def on(
+        cls,
+        faces: Array,
+        number: int,
+        *,
+        incoming: Array | float = 0,
+        outgoing: Array | float = 0,
+        shifts: Array | float = 0,
+        for_a_wall: bool = False,
+    ) -> "Relayed":
+        zeros = np.zeros(len(faces))
+        return cls(
+            numbers=np.full(len(faces), number),
+            faces=faces,
+            incoming=zeros + incoming,
+            outgoing=zeros + outgoing,
+            shifts=np.zeros((len(faces), 3)) + shifts,
+            for_a_wall=np.full(len(faces), for_a_wall),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,7 +175,8 @@ class Problem(ABC):
 
     walls: tuple[WallModel, ...] = ()
     signals: tuple[Signal, ...] = ()
-    relay: Relay | None = None
+    relays: tuple[Relay, ...] = ()
+    relayed: Relayed = field(default_factory=Relayed)
     sources: Points = field(default_factory=Points)
     receivers: Points = field(default_factory=Points)
     cut: Cut = field(default_factory=Cut)
@@ -143,12 +206,16 @@ class Problem(ABC):
         """The wall kernel's own arguments, for the values on these faces, padded to a multiple of `lanes`."""
 
     @abstractmethod
-    def relay_weights(self, faces: Array) -> tuple[Array, Array]:
-        """For faces of one shape: the first of a run of the relay's delays, as (faces,), and (faces, values, run)."""
+    def relay_weights(self, entries: Array) -> Array:
+        """For entries of `relayed` with one relay and one shape of face, as (entries, values, delays)."""
+
+    @abstractmethod
+    def known_waves(self) -> list[KnownWave]:
+        """Those of the relays that have zones."""
 
     @abstractmethod
     def wall_gain(self, number: int | None, rates: Array) -> float:
-        """How fast a unit signal on this wall of these cells, or else the relay's, can raise the root of twice the
+        """How fast a unit signal on this wall of these cells, or else a relayed wave, can raise the root of twice the
         energy."""
 
     def labels(self) -> dict[str, Array]:
@@ -160,6 +227,15 @@ class Problem(ABC):
 
     def geometry(self, cells: Array | slice = slice(None)) -> Geometry:
         return Geometry(self.corners[cells], self.curves[cells])
+
+    def keys(self, cells: Array | slice) -> Array:
+        """Numbers that tell the mesh's cells apart on any rank. The layer's cells have such a series of their own."""
+        return key_of(self.shapes[cells], self.ids[cells])
+
+    def are_plain_walls(self, faces: Array) -> Array:
+        """Whether each only scales the outgoing wave."""
+        is_outer = (self.neighbours.ravel()[faces] == OUTER) & ~np.isin(faces, self.cut.faces)
+        return is_outer & (self.wall_numbers.ravel()[faces] == NO_WALL)
 
     def cell_unknowns(self) -> Array:
         return np.array([kind.unknowns(self.order) for kind in self.KINDS])[self.kind_numbers]
@@ -207,6 +283,7 @@ class Problem(ABC):
             curves=self.curves[cells],
             sources=_points_within(self.sources, cells),
             receivers=_points_within(self.receivers, cells),
+            relayed=_relayed_within(self.relayed, cells),
             cut=cut,
         )
 
@@ -214,3 +291,12 @@ class Problem(ABC):
 def _points_within(points: Points, cells: Array) -> Points:
     new_numbers, is_kept = find_sorted(cells, points.cells)
     return replace(points, cells=new_numbers)[is_kept]
+
+
+def _relayed_within(relayed: Relayed, cells: Array) -> Relayed:
+    new_numbers, is_kept = find_sorted(cells, cell_of(relayed.faces))
+    return replace(relayed, faces=face_of(new_numbers, side_of(relayed.faces)))[is_kept]
+
+
+def key_of(shapes: Array | int, ids: Array) -> Array:
+    return ids * len(SHAPES) + shapes

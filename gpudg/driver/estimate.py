@@ -10,7 +10,7 @@ from gpudg.acoustics.model import Model
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
-from gpudg.discrete.problem import Cut, Points
+from gpudg.discrete.problem import Cut, Points, Relayed
 from gpudg.stepping.clock import steps_between
 from gpudg.stepping.levels import Plan, pass_costs
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
@@ -89,7 +89,7 @@ def seconds_of_stepping(case: Case, model: Model, plan: Plan, backend: Backend) 
 
 def _seconds_for_a_step(model: Model, plan: Plan, backend: Backend) -> float:
     """Of a coarse one, found by taking some. It compiles the kernels that the run needs."""
-    model = replace(model, cut=Cut(), sources=Points(), receivers=Points(), relay=None)
+    model = replace(model, cut=Cut(), sources=Points(), receivers=Points(), relayed=Relayed())
     updates = plan.polynomial.degree * model.cell_unknowns() * 2.0**model.levels
     share = min(_MOST_TIMED_UPDATES[backend.name] / updates.sum(), _MOST_TIMED_UNKNOWNS / model.cell_unknowns().sum())
     part = model if share >= 1 else model.part(_typical_cells(model, share))

@@ -14,7 +14,7 @@ from gpudg.discrete.batches import CellBatch
 from gpudg.driver.schedule import sample_interval
 from gpudg.driver.solver import Solver
 from gpudg.results.far_field import StoredFarField, write_far_field
-from gpudg.results.keyed_rows import KeyedRows, cell_keys
+from gpudg.results.keyed_rows import KeyedRows
 from gpudg.results.spectra_writer import write_spectra
 from gpudg.stepping.fourier_sums import FourierSums
 from gpudg.support.arrays import Array, padded
@@ -59,7 +59,7 @@ class Transforms:
     def _rows_of(self, sums: FourierSums, batch: CellBatch) -> KeyedRows:
         return KeyedRows(
             group="spectra",
-            keys=cell_keys(self._solver.model, batch.cells),
+            keys=self._solver.model.keys(batch.cells),
             row_shape=(2 * len(self._wanted.frequencies), batch.size),
             get=lambda rows: sums.get(self._fetched, batch.cells[rows], batch.shape),
             put=lambda rows, values: sums.put(self._fetched, batch.cells[rows], values),

@@ -7,9 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.batches import CellBatch, WallBatch
-from gpudg.discrete.problem import Problem
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.mesh.faces import cell_of, face_of, side_of
@@ -29,18 +27,14 @@ class KeyedRows:
     put: Callable[[Array, Array], None]  # takes those, and their values
 
 
-def cell_keys(problem: Problem, cells: Array) -> Array:
-    return problem.ids[cells] * len(SHAPES) + problem.shapes[cells]
-
-
 def hidden_rows(state: State) -> list[KeyedRows]:
     """The walls' states, and the cells of a matched layer."""
     layout, found = state.layout, []
     for wall in (batch for batch in layout.walls if batch.state_count):
-        face_keys = face_of(cell_keys(layout.problem, cell_of(wall.faces)), side_of(wall.faces))
+        face_keys = face_of(layout.problem.keys(cell_of(wall.faces)), side_of(wall.faces))
         found.append(_rows_of(wall, state, "walls", ranges(face_keys * _KEYS_ON_A_FACE, layout.face_sizes(wall.faces))))
     for batch in (batch for batch in layout.cells if batch.kind.is_in_layer):
-        found.append(_rows_of(batch, state, "layer", cell_keys(layout.problem, batch.cells)))
+        found.append(_rows_of(batch, state, "layer", layout.problem.keys(batch.cells)))
     return found
 
 

@@ -42,7 +42,8 @@ class DeviceEnergy:
         self._lanes = backend.lanes(ENERGY)
         self._scale = backend.upload(np.ones(1))
         batches = [batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED]
-        self._curved_batches = [batch for batch in layout.visible_cells if batch not in batches]
+        curved = (batch for batch in layout.visible_cells if batch not in batches)
+        self._curved_states = {batch: state[batch.state_start :][: batch.state_size] for batch in curved}
         sizes = self._lanes * np.array([blocks_for(len(batch.cells), self._lanes) for batch in batches], int)
         self._squares = backend.zeros(int(sizes.sum()))
         self._weights = np.zeros(self._squares.size)  # what makes each square an energy; zero in spare lanes
@@ -64,9 +65,8 @@ class DeviceEnergy:
         squares = self._backend.fetch(self._squares)()
         with np.errstate(all="ignore"):
             total = float(squares @ self._weights / scale / scale)
-        for batch in self._curved_batches:
-            values = self._backend.fetch(self._state[batch.state_start :][: batch.state_size])()
-            total += batch_energy(self._layout.problem, batch, values)
+        for batch, own_state in self._curved_states.items():
+            total += batch_energy(self._layout.problem, batch, self._backend.fetch(own_state)())
         return total
 
     def _upload_tables(self, kind: CellKind) -> Arguments:

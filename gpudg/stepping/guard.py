@@ -6,8 +6,9 @@ import numpy as np
 
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.problem import Problem
+from gpudg.mesh.faces import cell_of
 from gpudg.stepping.rates import cell_rates
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, distinct
 
 _TOLERANCE = 1.25  # on the amplitude; one step may raise it a little for a moment
 
@@ -15,7 +16,7 @@ _TOLERANCE = 1.25  # on the amplitude; one step may raise it a little for a mome
 def signal_gains(problem: Problem) -> Array:
     """How fast each signal, at unit strength, can raise the amplitude, which is the root of twice the energy.
 
-    The relay's comes last.
+    That of the relays comes last.
     """
     squares = np.zeros(len(problem.signals) + 1)
     for kind, entries in problem.by_kind(problem.sources.cells):
@@ -26,15 +27,15 @@ def signal_gains(problem: Problem) -> Array:
         np.add.at(squares, sources.numbers, at_the_source * sources.shares * in_all_fields)
     for number, wall in enumerate(problem.walls):
         if wall.signal is not None:
-            squares[wall.signal] += _gain_through(problem, problem.wall_numbers == number, number) ** 2
-    if problem.relay:
-        squares[-1] = _gain_through(problem, problem.envelope != 0, None) ** 2
+            cells = np.flatnonzero((problem.wall_numbers == number).any(axis=1))
+            squares[wall.signal] += _gain_through(problem, cells, number) ** 2
+    if len(problem.relayed):
+        squares[-1] = _gain_through(problem, distinct(cell_of(problem.relayed.faces)), None) ** 2
     return np.sqrt(squares)
 
 
-def _gain_through(problem: Problem, is_driven: Array, wall_number: int | None) -> float:
-    """`is_driven` is (cells, sides)."""
-    beside_them = problem.part(np.flatnonzero(is_driven.any(axis=1)))
+def _gain_through(problem: Problem, cells: Array, wall_number: int | None) -> float:
+    beside_them = problem.part(cells)
     return beside_them.wall_gain(wall_number, cell_rates(beside_them).total)
 
 

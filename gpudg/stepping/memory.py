@@ -5,7 +5,7 @@ from gpudg.bernstein.shapes import reference
 from gpudg.discrete.layout import Layout
 
 _INDEX_BYTES = 8
-_RELAY_WEIGHTS = 16  # for a value, about
+_RELAY_WEIGHTS = 24  # for a value and a relay, about
 
 
 def bytes_needed(layout: Layout, value_bytes: int) -> int:
@@ -19,7 +19,7 @@ def bytes_needed(layout: Layout, value_bytes: int) -> int:
         indices += lanes * reference(batch.shape).face_count * link_tables
 
     on_walls = sum(batch.value_count for batch in layout.walls)
-    relayed = sum(batch.value_count for batch in layout.relays)
+    relayed = sum(batch.value_count * batch.entries.shape[1] for batch in layout.relays)
     values += _RELAY_WEIGHTS * relayed
     indices += 3 * relayed
     on_cut = int(layout.face_sizes(problem.cut.faces).sum())

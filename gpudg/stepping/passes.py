@@ -138,7 +138,7 @@ class Passes:
             for name, value in operands.items()
         }
         return arguments | {
-            "slots": self._backend.upload(padded(layout.trace_indices(batch.faces), batch.lanes, 0)),
+            "slots": self._backend.upload(padded(layout.indices_for_wall(batch), batch.lanes, 0)),
             "state_count": batch.state_count,
             "signal": -1 if signal is None else int(self._drives[batch.level].columns_of(np.array(signal))),
         }

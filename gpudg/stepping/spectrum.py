@@ -9,7 +9,7 @@ import numpy as np
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.kernels import TICK, WATCH
 from gpudg.backends.protocol import Backend
-from gpudg.discrete.problem import Points, Problem
+from gpudg.discrete.problem import Points, Problem, Relayed
 from gpudg.errors import InputError
 from gpudg.stepping.operator import Operator
 from gpudg.stepping.polynomial import Polynomial
@@ -64,7 +64,7 @@ def estimate_spectrum(problem: Problem, rates: Array, may_use_cpu_kernels: bool)
     in_patch, other_rate = _stiffest_patch(problem, rates)
     if other_rate > 0.92 * fastest:  # the patch would not set the step
         return Spectrum(projection=None, patch_rate=fastest, other_rate=fastest)
-    patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points(), relay=None)
+    patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points(), relayed=Relayed())
     operator = Operator(patch, 1 / fastest, _cpu_backend(patch) if may_use_cpu_kernels else None)
     projection = _arnoldi(operator, operator.size, _ITERATIONS) * fastest
     return Spectrum(projection=projection, patch_rate=fastest, other_rate=other_rate)

@@ -130,7 +130,7 @@ class Stepper:
     @cached_property
     def first_pass(self) -> Program:
         """Leaves the operator's image of the state in the work buffer."""
-        return record_program(self.backend, [self._readers(0, term=0), *self._cells(0, term=0)])
+        return record_program(self.backend, [*self._readers(0, term=0), *self._cells(0, term=0)])
 
     @cached_property
     def step(self) -> Program:
@@ -156,7 +156,7 @@ class Stepper:
     def advance(self, starts: Array, step: float) -> Array:
         """Takes up to `capacity` coarse steps from these times.
 
-        Returns a bound on each signal's integral, and then on the relay's.
+        Returns a bound on each signal's integral, and then on the relays'.
         """
         finest = step / 2**self.scheme.finest_level
         integrals = np.zeros(len(self.layout.problem.signals) + 1)
@@ -177,24 +177,28 @@ class Stepper:
         """One step of every level from `coarsest` on."""
         items: list[Item] = []
         for term in range(self.scheme.terms):
-            first_stage = self._readers(coarsest, term)
+            readers = self._readers(coarsest, term)
             if term == 0 and self.layout.relays:  # they may read what is replayed
                 items.append(self._replay(coarsest, 0))
             elif term == 0:
-                first_stage += self._replay(coarsest, 0)
+                readers[0] += self._replay(coarsest, 0)
             # A pass neither writes the traces that it reads nor reads those that it writes, so saving
             # this term's and replaying the next's need no stage of their own.
             alongside = self._save(coarsest, term) + self._replay(coarsest, term + 1)
-            items += [first_stage, *self._cells(coarsest, term, alongside)]
+            items += [*readers, *self._cells(coarsest, term, alongside)]
         clocks = {"clocks": self.buffers.clocks[coarsest:], "count": self.scheme.level_count - coarsest}
         tick = Launch(kernels.TICK, 1, clocks)
         return [*items, self._probe_ends(coarsest), [tick, *self._save(coarsest, self.scheme.terms)]]
 
-    def _readers(self, coarsest: int, term: int) -> list[Launch]:
-        """The walls, relays and receivers, which read a term before the cells replace it."""
+    def _readers(self, coarsest: int, term: int) -> list[list[Launch]]:
+        """The stages of the walls, relays and receivers, which read a term before the cells replace it."""
         walls = [self.passes.walls(batch, term) for batch in self.layout.walls if batch.level >= coarsest]
-        relays = self._relays.launches(coarsest, term, self.buffers.traces_of(term), self.buffers.clocks)
-        return walls + relays + self._probe(coarsest, term, self.buffers.values_of(term))
+        probes = self._probe(coarsest, term, self.buffers.values_of(term))
+        for_walls, for_cells = (
+            self._relays.launches(coarsest, term, self.buffers.traces_of(term), self.buffers.clocks, is_for_walls)
+            for is_for_walls in (True, False)
+        )
+        return [for_walls + probes, walls, for_cells] if for_walls else [walls + for_cells + probes]
 
     def _cells(self, coarsest: int, term: int, alongside: Sequence[Launch] = ()) -> list[Item]:
         def launch(batch: CellBatch) -> Launch:

@@ -10,7 +10,7 @@ import numpy as np
 from gpudg.backends.cpu import CpuBackend
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.integrals import times
-from gpudg.discrete.problem import Points, Problem
+from gpudg.discrete.problem import Points, Problem, Relayed
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.stepping.polynomial import Scheme
@@ -27,7 +27,7 @@ _MOST_GAIN = 1.5  # in the state's magnitude; beyond it there is no need to meas
 def safe_stretch(problem: Problem, scheme: Scheme, step: float) -> float:
     """What the coarse step can be multiplied by. It is 1 if there is no C++ compiler, since NumPy is too slow."""
     problem = replace(
-        problem, sources=Points(), receivers=Points(), relay=None, signals=(_silence,) * len(problem.signals)
+        problem, sources=Points(), receivers=Points(), relayed=Relayed(), signals=(_silence,) * len(problem.signals)
     )
     try:
         trial = _Trial(problem, scheme)
