@@ -41,6 +41,7 @@ class Boundaries:
     signals: dict[str, Signal] = field(default_factory=dict)  # by the key that gave them
     open: list[OpenEntry] = field(default_factory=list)  # they absorb, until the layer is added
     periodic: list[tuple[Array, Array]] = field(default_factory=list)  # the two surfaces of each pair
+    ports: dict[str, Array] = field(default_factory=dict)  # their faces
     fits: dict[str, Fit] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -67,6 +68,8 @@ def assign_boundaries(
     walled = np.flatnonzero((assignment.entry != UNASSIGNED) & (result.neighbours == OUTER))
     for number, (name, entry) in enumerate(entries.items()):
         faces = walled[assignment.entry[walled] == number]
+        if isinstance(entry, schema.Port) and len(faces):
+            result.ports[name] = faces
         try:
             if isinstance(entry, schema.PlainWall):
                 result.reflection[faces] = _PLAIN[entry.type]

@@ -19,11 +19,14 @@ from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
 from gpudg.acoustics.outside import plane_wave
 from gpudg.acoustics.points import GivenPoint, field_weights, list_points, place_points, positions_of
+from gpudg.acoustics.ports import PortFacts, port_facts
 from gpudg.acoustics.precision import check_precision
 from gpudg.acoustics.resolution import resolved_frequencies
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
+from gpudg.acoustics.source_zones import Zones, with_source_zones
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
+from gpudg.discrete.problem import Relayed
 from gpudg.errors import InputError
 from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry
@@ -45,6 +48,7 @@ class Facts:
     microphones: dict[str, Microphone]  # the ambisonic receivers
     signal_samples: dict[str, tuple[Array, Array]]  # times and values of each signal from a file, by its key
     fits: dict[str, Fit]
+    ports: dict[str, PortFacts]  # those that end a duct
     layer: LayerFacts | None
     frequency_outputs: FrequencyOutputs | None
     warnings: list[str]
@@ -64,6 +68,7 @@ class Setup:
     materials: Materials
     signals: dict[str, Signal]  # by their keys in the case, in the model's order
     wall_keys: list[str]  # of the model's walls
+    clear_within: dict[int, float]  # by signal, of each source whose field is right from this distance on
 
     def source_keys(self) -> list[str]:
         return [f"sources[{number}]" for number in range(len(self.case.sources))]
@@ -85,17 +90,18 @@ class Setup:
         return max((signal.bandwidth() for signal in self.signals.values()), default=0)
 
 
-def set_up(case: Case, problems: Problems) -> Setup:
+def set_up(case: Case, problems: Problems, has_zones: bool = True) -> Setup:
+    """Without zones, every source is spread over its cell."""
     try:
         mesh, stored = load_mesh(case)
     except InputError as error:
         problems.add(("mesh",), str(error))
         raise problems.error() from None
-    setup = set_up_on(mesh, case, problems)
+    setup = set_up_on(mesh, case, problems, has_zones)
     return replace(setup, facts=replace(setup.facts, generated=stored))
 
 
-def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
+def set_up_on(mesh: Mesh, case: Case, problems: Problems, has_zones: bool = True) -> Setup:
     check_precision(case, mesh, problems)
     materials = assign_materials(case, mesh, problems)
     resolved = resolved_frequencies(mesh, case.order, materials.speed)
@@ -183,20 +189,24 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         microphones=microphones,
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
+        ports={name: port for name, faces in sides.ports.items() if (port := port_facts(mesh, mesh_model, faces))},
         layer=layer_facts(model, space) if space else None,
         frequency_outputs=in_frequency,
         warnings=warnings + (space.warnings if space else []),
         fingerprint=fingerprint(case, mesh, signals, receivers, directions),
     )
+    model = with_hex_faces(model)
+    zones = with_source_zones(model, mesh, limit) if has_zones else Zones(model=model, clear_within={})
     return Setup(
         case=case,
         mesh=mesh,
-        model=replace(with_hex_faces(model), receivers=every_probe),
+        model=replace(zones.model, receivers=every_probe),
         mesh_model=mesh_model,
         facts=facts,
         materials=materials,
         signals=signals,
         wall_keys=sides.wall_keys,
+        clear_within=zones.clear_within,
     )
 
 
@@ -238,7 +248,9 @@ def _opened(
         if case.incident:
             key = ("incident",)
             direction = np.array(case.incident.direction)
-            whole = replace(whole, relay=plane_wave(mesh, model, space, direction, signals["incident"], limit))
+            wave = plane_wave(mesh, model, space, direction, signals["incident"], limit)
+            faces = np.flatnonzero(whole.envelope)
+            whole = replace(whole, relays=(wave,), relayed=Relayed.on(faces, 0, incoming=whole.envelope.ravel()[faces]))
     except InputError as error:
         problems.add(key, str(error))
         raise problems.error() from None

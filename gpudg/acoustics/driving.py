@@ -110,3 +110,10 @@ class SignalSpectrum:
                 f"the signal has under {_WEAKEST:.0%} of its peak at {weak[0]:g} Hz; it covers {low:.4g} to "
                 f"{high:.4g} Hz. Use a pulse with another frequency."
             )
+
+
+def above_cut_on(name: str, cut_on: float) -> str:
+    return (
+        f"above {cut_on:.4g} Hz a cross mode travels in the duct at the port {name!r}, which reflects it, so levels "
+        "there may be several dB off. Stay below that, or make the duct's end `open` and drive it with a source."
+    )

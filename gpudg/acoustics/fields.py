@@ -9,6 +9,7 @@ from gpudg.case import expressions
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Fields
 from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.left_out import LeftOut, sounding
 from gpudg.discrete.state import State
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
@@ -74,7 +75,13 @@ def square_errors(state: State, exact: Fields, time: float, problems: Problems) 
     fields = [formula.field for formula in given]
     for cells, integrals in state.pieces():
         found = state.physical(cells, integrals.shape)[:, fields]
-        total[fields] += integrals.square_errors(found, _sample(given, integrals, time, problems)).sum(axis=0)
+        wanted = _sample(given, integrals, time, problems)
+        if waves := sounding(state.problem, time):
+            keys = np.repeat(state.problem.keys(cells), wanted.shape[2])
+            left_out = LeftOut(state.problem, keys, integrals.fine_points().reshape(-1, 3), waves)
+            rows, points = np.divmod(left_out.rows, wanted.shape[2])
+            wanted[rows, :, points] -= left_out.at(np.full(1, time))[:, 0, fields]
+        total[fields] += integrals.square_errors(found, wanted).sum(axis=0)
     return total
 
 

@@ -1,4 +1,4 @@
-"""Receivers so near a point source that they read the error of spreading it over a cell."""
+"""Receivers so near a point source that they may not read its true field."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from gpudg.acoustics.build import Setup
 from gpudg.acoustics.resolution import cells_per_wavelength
+from gpudg.acoustics.source_zones import LOWEST_ORDER
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes
@@ -15,7 +16,8 @@ from gpudg.support.text import listing
 TOLERANCE = 0.05  # of the direct sound's peak
 # The error is in proportion to the volume velocity and the true field to its rate, so slow signals need more room.
 MEASURED_SHARES = (0.8, 0.2)  # of the resolved frequency, that the signal reaches
-# In cells, by shape and order, at those two shares. From `python -m scripts.studies near_source`.
+# For a source that is spread over its cell: in cells, by shape and order, at those two shares.
+# From `python -m scripts.studies spread_source`.
 SAFE_DISTANCES = {
     "tet": ((3.0, 3.0), (1.5, 1.5), (1.2, 1.2), (1.5, 1.5), (1.3, 1.3), (1.3, 1.3), (1.2, 1.2), (1.2, 1.2)),
     "hex": ((14.7, 15.8), (5.3, 10.2), (2.9, 5.5), (2.0, 3.8), (1.7, 2.8), (1.3, 2.5), (1.3, 2.4), (1.2, 1.8)),
@@ -51,11 +53,25 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
 
     keys, receiver_keys = list(setup.signals), setup.receiver_keys()
     for key, position in zip(setup.source_keys(), setup.source_positions()):
-        safe = reaches[sources.numbers == keys.index(key)].max()
+        number = keys.index(key)
+        if number in setup.clear_within:
+            safe, remedy = setup.clear_within[number], "Move the receiver away."
+            fault = "a point source's field, which has no bound, is held level"
+        else:
+            safe, remedy = reaches[sources.numbers == number].max(), f"Move the receiver away, or {_cure(model.order)}."
+            fault = "this source's field may be wrong on this mesh, by several dB close up"
         distances = np.linalg.norm(receivers - position, axis=1)
         if len(near := np.flatnonzero(distances < safe)):
             yield (
-                f"{listing([receiver_keys[number] for number in near])}: lies too near {key}, at "
-                f"{distances.min():.3g} m. Within {safe:.3g} m a point source's field is wrong on this mesh, by "
-                "several dB close up. Move the receiver away, or refine the mesh around the source."
+                f"{listing([receiver_keys[row] for row in near])}: lies too near {key}, at {distances.min():.3g} m. "
+                f"Within {safe:.3g} m {fault}. {remedy}"
             )
+
+
+def _cure(order: int) -> str:
+    if order < LOWEST_ORDER:
+        return f"raise the order to {LOWEST_ORDER}"
+    return (
+        "give the source a smooth signal that the mesh resolves, and refine until it is a cell from any corner, round "
+        "wall, open side or other material"
+    )

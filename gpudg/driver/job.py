@@ -82,11 +82,12 @@ def _record_to_resume(directory: Directory, resume: bool, overwrite: bool) -> Re
 
 
 def _solver_for(case: Case, team: Team, record: Record | None) -> Solver:
-    """A checkpoint from a release that had no curved cells carries on with the straight ones that it was made on."""
+    """A checkpoint from a release that had no curved cells carries on with the straight ones that it was made on.
+    Likewise, one from before sources had zones carries on without them."""
     is_from_straight_cells = record is not None and CURVED_KEY not in record.fingerprint
     if is_from_straight_cells:
         case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"curved": False})})
-    solver = Solver(case, check=partial(_check_disk, case, team))
+    solver = Solver(case, check=partial(_check_disk, case, team), has_zones=record is None or record.has_zones)
     if is_from_straight_cells:
         del solver.facts.fingerprint[CURVED_KEY]  # so that the checkpoints that follow say the same
     return solver

@@ -124,6 +124,8 @@ class Outputs:
             summary["geometry"] = facts.generated.description()
         if facts.microphones:
             summary["ambisonics"] = {name: asdict(microphone) for name, microphone in facts.microphones.items()}
+        if facts.ports:
+            summary["ports"] = {name: asdict(port) for name, port in facts.ports.items()}
         if facts.layer:
             summary["layer"] = asdict(facts.layer)
         if self._errors:

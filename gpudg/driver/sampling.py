@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpudg.acoustics.microphones import all_moments
+from gpudg.discrete.left_out import at_points
 from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
 from gpudg.mesh.locate import are_nearest, locate
@@ -42,6 +43,9 @@ def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
     count = len(facts.receiver_names)
     probes = count + sum(microphone.probe_count for microphone in facts.microphones.values())
     values = np.zeros((probes if solver.team.leads else 0, len(times), solver.model.FIELDS))
+    entries = solver.model.receivers[solver.left_out.rows]
+    direct = solver.left_out.at(times) * entries.shares[:, None, None]
+    np.add.at(own.values, np.searchsorted(own.receivers, entries.numbers), direct)
     for shares in solver.team.to_leader(own):
         values[shares.receivers] += shares.values
     moments = all_moments(facts.microphones if solver.team.leads else {}, values[count:])
@@ -56,7 +60,9 @@ def fields_at(solver: Solver, points: ArrayLike) -> Array:
     targets, fields = given.reshape(-1, 3), solver.model.FIELDS
     in_mesh = slice(int((~solver.model.is_in_layer()).sum()))
     hits = locate(solver.model.geometry(in_mesh), solver.model.shapes[in_mesh], targets)
-    of_every_rank = solver.team.everyone((hits.points, hits.misses, solver.state().at(hits)))
+    own, left_out = solver.state().at(hits), at_points(solver.model, hits.cells, hits.coordinates)
+    own[left_out.rows] += left_out.at(np.full(1, solver.time))[:, 0]
+    of_every_rank = solver.team.everyone((hits.points, hits.misses, own))
     numbers, misses, values = map(np.concatenate, zip(*of_every_rank))
     kept = are_nearest(numbers, misses)
     counts = np.bincount(numbers[kept], minlength=len(targets))

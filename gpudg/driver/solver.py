@@ -8,6 +8,7 @@ import numpy as np
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
 from gpudg.cluster.team import world
+from gpudg.discrete.left_out import at_points, projected, sounding
 from gpudg.discrete.state import State
 from gpudg.driver.blow_up import blow_up_error
 from gpudg.driver.preparation import Prepared, load_case, prepare
@@ -24,13 +25,15 @@ _BATCH_SECONDS = 0.25  # between looks at the watch, the receivers and any signa
 class Solver:
     """Under an MPI launcher every rank makes one, and calls each method together with the others."""
 
-    def __init__(self, case: Case | CaseSource, check: Callable[[Prepared], None] = lambda prepared: None) -> None:
+    def __init__(
+        self, case: Case | CaseSource, check: Callable[[Prepared], None] = lambda prepared: None, has_zones: bool = True
+    ) -> None:
         """`check` may refuse the case, or add warnings, before anything is compiled or allocated."""
         started = time.perf_counter()
-        self.team = world()
+        self.team, self.has_zones = world(), has_zones
         with self.team.together():
             self.case = load_case(case)
-        prepared = prepare(self.case, self.team)
+        prepared = prepare(self.case, self.team, has_zones=has_zones)
         check(prepared)
         self.model, self.facts, self.plan = prepared.model, prepared.facts, prepared.plan
         if self.team.leads:
@@ -39,6 +42,7 @@ class Solver:
         self.seconds = Seconds()
         self.stepper = start_stepper(self.case, prepared, self.team, self.seconds)
         self.backend = self.stepper.backend
+        self.left_out = at_points(self.model, self.model.receivers.cells, self.model.receivers.coordinates)
         self.clock = Clock()
         self.steps = 0
         self.updates = 0  # unknowns times the passes made on them
@@ -48,7 +52,7 @@ class Solver:
         self._steps_in_a_batch = 1
 
         at_rest = self.case.initial.pressure is None and self.case.initial.velocity is None
-        self.initial_energy = 0.0 if at_rest else self.energy()
+        self.initial_energy = 0.0 if at_rest else self.team.sum(self.stepper.energy())
         self._gains = signal_gains(self.model)
         self.guard = Guard(
             walls_store_energy=self.facts.layer is not None or any(wall.poles for wall in self.model.walls),
@@ -68,14 +72,28 @@ class Solver:
         return State(self.stepper.layout, wait())
 
     def energy(self) -> float:
-        return self.team.sum(self.stepper.energy())
+        return self.team.sum(self.stepper.energy()) + self._energy_left_out()
 
     def checked_energy(self) -> float:
-        """Raises BlowUpError if it is more than has been put in."""
-        energy = self.energy()
+        """Raises BlowUpError if the state has more than has been put in."""
+        return self._checked_state_energy() + self._energy_left_out()
+
+    def _checked_state_energy(self) -> float:
+        energy = self.team.sum(self.stepper.energy())
         if not self.guard.accepts(energy, self._magnitude()):
             raise blow_up_error(self.case, self.plan, self.clock, self.steps, energy, self.guard.bound)
         return energy
+
+    def _energy_left_out(self) -> float:
+        """What the sources' direct sound adds, as far as their cells could hold it."""
+        if not sounding(self.model, self.time):
+            return 0.0
+        state, added = self.state(), 0.0
+        for cells, integrals, direct in projected(self.model, self.time):
+            rest = state.get(cells, integrals.shape).astype(float)
+            squares = integrals.square_norms(rest + direct) - integrals.square_norms(rest)
+            added += float(squares.sum(axis=1) @ self.model.energy_densities(cells))
+        return self.team.sum(added)
 
     def advance(self, to: float) -> None:
         if not self.time * (1 - 1e-13) <= to < np.inf:
@@ -91,7 +109,7 @@ class Solver:
             with self.seconds.taking_steps():
                 magnitude = self._take_batch(edges[:-1])
             if self.guard.suspects(magnitude):
-                self.checked_energy()
+                self._checked_state_energy()
             yield edges
 
     def _take_batch(self, starts: Array) -> float:

@@ -33,6 +33,7 @@ class Record:
     energies: list[tuple[float, float]]  # each after its time
     samples: int  # of the receivers
     snapshots: dict[str, Any]  # from Snapshots.record
+    has_zones: bool = False  # whether the cells round a source may leave out its direct sound
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,7 +14,8 @@ from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.cluster.team import Team
 from gpudg.discrete.integrals import times
 from gpudg.discrete.layout import Layout
-from gpudg.discrete.problem import Problem
+from gpudg.discrete.left_out import in_cells, sounding
+from gpudg.discrete.problem import Problem, key_of
 from gpudg.discrete.state import State
 from gpudg.results.directory import piece_name
 from gpudg.results.field_index import CELL_DATA, GEOMETRY, POINT_DATA, FieldIndex, Step, step_stem
@@ -80,10 +81,10 @@ class Snapshots:
 
         step = Step(when, self._slabs.slab_count, self._dtype.name)
         if self._in_background:
-            self._writing = self._thread.submit(self._write_step, self._for_the_thread(coefficients)), step
+            self._writing = self._thread.submit(self._write_step, self._for_the_thread(coefficients), when), step
             return
         with self._slabs.collecting(coefficients) as chunks:
-            self._write_step(chunks)
+            self._write_step(chunks, when)
         self._add_to_index(step)
 
     def is_busy(self) -> bool:
@@ -157,7 +158,16 @@ class Snapshots:
                         values = np.concatenate([their_labels[name] for _, their_labels in parts])
                         file[name] = values[in_order].astype(np.int64)
 
-    def _write_step(self, chunks: Iterable[Chunk]) -> None:
+    def _nodal_values(self, chunk: Chunk, when: float) -> Array:
+        """As (cells, fields, nodes)."""
+        problem, nodes = self._problem, lagrange_nodes(chunk.shape, self._problem.order)
+        values = times(chunk.values, node_values(chunk.shape, problem.order).T)
+        keys = key_of(chunk.shape, self._slabs.own(chunk.shape).start + np.r_[chunk.rows])
+        for rows, left_out in in_cells(problem, sounding(problem, when), chunk.shape, keys, nodes):
+            values[rows] += left_out.at(np.full(1, when)).reshape(len(rows), len(nodes), -1).swapaxes(1, 2)
+        return values
+
+    def _write_step(self, chunks: Iterable[Chunk], when: float) -> None:
         with self._own_piece(step_stem(len(self._index.steps))) as file, np.errstate(all="ignore"):
             if file is None:
                 return
@@ -166,8 +176,7 @@ class Snapshots:
                 for name, row in POINT_DATA.items():
                     file.create_dataset(f"{SHAPE_NAMES[shape]}/{name}", (count, *row), self._dtype)
             for chunk in chunks:
-                basis = node_values(chunk.shape, self._problem.order)
-                values = times(chunk.values, basis.T).astype(self._dtype, copy=False)  # (cells, fields, nodes)
+                values = self._nodal_values(chunk, when).astype(self._dtype, copy=False)
                 group, rows = file[SHAPE_NAMES[chunk.shape]], self._node_rows(chunk)
                 group["pressure"][rows] = values[:, 0].ravel()
                 group["velocity"][rows] = values[:, 1:].transpose(0, 2, 1).reshape(-1, 3)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpudg.cluster.team import Team
 from gpudg.discrete.integrals import times
+from gpudg.discrete.left_out import in_cells
 from gpudg.discrete.problem import Problem
 from gpudg.results.directory import SPECTRA
 from gpudg.results.field_index import start_grid
@@ -32,8 +33,11 @@ def write_spectra(
 
     def nodal_values(cells: Array, shape: int) -> Array:
         """The nodes' three coordinates, and then the transfers there."""
-        positions = problem.geometry(cells).map(shape, lagrange_nodes(shape, problem.order)).transpose(0, 2, 1)
-        return np.hstack([positions, times(transfers(cells, shape), node_values(shape, problem.order).T)])
+        nodes = lagrange_nodes(shape, problem.order)
+        values = times(transfers(cells, shape), node_values(shape, problem.order).T)
+        for rows, left_out in in_cells(problem, problem.known_waves(), shape, problem.keys(cells), nodes):
+            values[rows] += left_out.transfers(frequencies)[..., 0].reshape(len(rows), len(nodes), -1).swapaxes(1, 2)
+        return np.hstack([problem.geometry(cells).map(shape, nodes).transpose(0, 2, 1), values])
 
     sizes = np.array([len(lagrange_nodes(shape, problem.order)) for shape in range(len(counts))])
     first_nodes = np.r_[0, np.cumsum(sizes * counts)]
