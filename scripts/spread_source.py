@@ -1,4 +1,4 @@
-"""How near a point source a receiver can be, measured against image sources in a rigid cube of unit cells."""
+"""How near a receiver can be to a source that is spread over its cell, against images in a rigid cube."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -51,7 +51,15 @@ def near_field(shape: str, order: int, offset: tuple[float, float, float], share
         {"box": {"size": [side] * 3, "cells": [side] * 3, "shape": shape}},
         delay + side / 2 + 0.5 / frequency,
         order,
-        sources=[{"position": source, "signal": {"type": "ricker", "frequency": frequency, "delay": delay}}],
+        # A directional source in a damped fluid has no zone. This one is all but a monopole, in all but no damping.
+        materials={"default": {"density": 1, "speed": 1, "damping": 1e-12}},
+        sources=[
+            {
+                "position": source,
+                "signal": {"type": "ricker", "frequency": frequency, "delay": delay},
+                "directivity": {"pattern": 1 - 1e-9, "axis": [1, 0, 0]},
+            }
+        ],
         receivers={str(number): position for number, position in enumerate(receivers)},
     )
     times = results.receivers["0"].time

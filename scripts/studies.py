@@ -21,7 +21,8 @@ from gpudg.mesh.raise_order import with_order
 from scripts import listening, open_space, validation
 from scripts.bench.harness import table
 from scripts.cubes import cube, wavy
-from scripts.near_source import safe_distance
+from scripts.direct_sound import BY_A_CORNER, INSIDE, direct_sound_errors
+from scripts.spread_source import safe_distance
 
 
 def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
@@ -93,6 +94,16 @@ def sponge() -> None:
 
 
 def near_source() -> None:
+    def worst(shape: str, order: int) -> str:
+        cases = [(1, INSIDE, None), (0, BY_A_CORNER, None), (0.5, INSIDE, 0.2), (1, INSIDE, 0)]
+        in_time, in_frequency = np.max([direct_sound_errors(shape, order, *case) for case in cases], axis=0)
+        return f"{in_time:.1%}, {in_frequency:.2f}"
+
+    rows = [[shape, *(worst(shape, order) for order in range(3, 9))] for shape in SHAPE_NAMES]
+    print(table(["Order", *map(str, range(3, 9))], rows))
+
+
+def spread_source() -> None:
     rows = [
         [shape, *(", ".join(f"{safe_distance(shape, order, s):g}" for s in MEASURED_SHARES) for order in range(1, 9))]
         for shape in SHAPE_NAMES
@@ -169,7 +180,8 @@ def directions() -> None:
 if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
     studies = {
-        study.__name__: study for study in (precision, convergence, sponge, outdoors, directions, near_source, scaling)
+        study.__name__: study
+        for study in (precision, convergence, sponge, outdoors, directions, near_source, spread_source, scaling)
     }
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")

@@ -67,12 +67,14 @@ def model_of(data):
     return set_up(loaded, loaded.new_problems()).model
 
 
-def everything(end=0.12, local=True, order=2, outdoors=False, spacious=False, drawn=False, **more):
+def everything(end=0.12, local=True, order=2, outdoors=False, spacious=False, drawn=False, zoned=False, **more):
     """A small graded hybrid case that uses every feature.
 
     Those that need one signal or free space are `outdoors`, and those that need a wavelength of room are `spacious`.
-    Those of a model that gpudg meshes are `drawn`.
+    Those of a model that gpudg meshes are `drawn`, and sources that have room for zones are `zoned`.
     """
+    if zoned:
+        return _everything_zoned(end, local, order, **more)
     if drawn:
         return _everything_drawn(end, local, order, **more)
     if spacious:
@@ -165,6 +167,30 @@ def _everything_spacious(end, local, **more):
         "output": {"snapshots": 2, "sample_rate": 300} | more.pop("output", {}),
     }
     return case(str(write_msh(Path("cube.msh").absolute(), elements)), end, 4, **(features | more))
+
+
+def _everything_zoned(end, local, order, **more):
+    """Two zones that overlap, and that meet a wall with poles, plain walls, a periodic pair and an open side."""
+    pulse = {"type": "gaussian", "frequency": 0.4, "delay": 1.8}
+    stretch = graded(3)
+    elements = cube("hybrid", (4, 2, 2), scramble=True, move=lambda p: np.c_[3 * stretch(p[:, 0]), 2 * p[:, 1:]])
+    features = {
+        "boundaries": {
+            "xmin": {"type": "reflection", "constant": 0.1, "poles": [-2], "residues": [1.2]},
+            "xmax": "open",
+            "ymin": {"type": "periodic", "with": "ymax"},
+            "zmin": {"type": "impedance", "impedance": 3},
+            "default": "rigid",
+        },
+        "sources": [
+            {"position": [0.2, 1.1, 0.5], "signal": pulse},
+            {"position": [1.1, 0.9, 1.4], "signal": pulse, "directivity": {"pattern": 0.3, "axis": [1, -2, 2]}},
+        ],
+        "receivers": {"near": [0.4, 1.2, 0.5], "edge": [1, 1, 1]},
+        "time": {"local": local},
+        "output": {"snapshots": 2, "sample_rate": 10} | more.pop("output", {}),
+    }
+    return case(str(write_msh(Path("cube.msh").absolute(), elements)), end, order, **(features | more))
 
 
 def _everything_drawn(end, local, order, **more):

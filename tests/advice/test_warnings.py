@@ -10,7 +10,7 @@ from gpudg.cli import main
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
 from gpudg.driver.solver import Solver
-from scripts.near_source import near_field
+from scripts.spread_source import near_field
 
 RICKER = {"type": "ricker", "frequency": 150}
 
@@ -32,7 +32,7 @@ def thin_layer(points):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ("receivers.a=[0.4, 0.1, 0.1]", ["receivers.a", "too near sources[0]", "refine"]),
+        ("receivers.a=[0.3, 0.12, 0.125]", ["receivers.a", "too near sources[0]", "held level"]),
         ("sponge={sides: xmin, thickness: 0.9}", ["sources[0]", "sponge", "0.6 m deep"]),
         ("sponge={sides: xmax, thickness: 0.9}", ["receivers.a", "sponge", "Move it out"]),
         ("sources[0].signal.delay=10", ["sources[0]", "after the run ends", "delay"]),
@@ -55,7 +55,7 @@ def test_each_fault_draws_one_warning(change, words):
 
 @pytest.mark.slow
 def test_check_and_run_both_warn_and_the_summary_keeps_it():
-    name = save(duct() | {"receivers": {"a": [0.4, 0.1, 0.1]}})
+    name = save(duct() | {"receivers": {"a": [0.3, 0.12, 0.125]}})
     assert call("check", name).stderr.count("too near") == call("run", name, ranks=2).stderr.count("too near") == 1
     assert "too near" in gpudg.Results.open("results/case").summary["warnings"][0]
 
@@ -173,7 +173,6 @@ def test_the_shared_faults(faults):
         "huge_damping": "damping of 1e+12",
         "millimetres": "mesh.scale",
         "narrow_initial": "initial.pressure",
-        "receiver_near_source": "receivers.r01, receivers.r02",
         "signal_starts_before_zero": "cut off at time 0",
         "source_in_sponge": "sponge",
         "thin_cell": "cell 3",

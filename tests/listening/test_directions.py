@@ -88,10 +88,10 @@ def test_what_is_refused(features, words):
     assert words in refusal(facts_of, **features)
 
 
-def test_a_dipole_needs_more_room_than_a_monopole():
+def test_a_dipole_that_is_spread_needs_more_room_than_a_monopole():
     def safe_distance(pattern):
         source = {"position": [0.1, 0.1, 0.1], "signal": PULSE, "directivity": {"pattern": pattern, "axis": [1, 0, 0]}}
-        loaded = gpudg.load_case(case(box("hex", 4), 1, 4, sources=source, receivers={"a": [0.2, 0.1, 0.1]}))
+        loaded = gpudg.load_case(case(box("hex", 4), 1, 2, sources=source, receivers={"a": [0.2, 0.1, 0.1]}))
         (warning,) = near_source_warnings(set_up(loaded, loaded.new_problems()))
         return float(warning.split("Within ")[1].split()[0])
 
