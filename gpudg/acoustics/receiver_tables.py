@@ -1,5 +1,7 @@
 """Receivers' names and positions, from a table."""
 
+import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +10,17 @@ from gpudg.errors import InputError
 from gpudg.support.text import is_number, read_table
 
 Position = tuple[float, ...]
+_OF_A_POSITION = {"pos", "position", "coord", "coordinate", "point", "mic", "receiver", "dir", "direction", "m", "in"}
+_OTHER_THINGS = {"azimuth", "azi", "az", "elevation", "elev", "el", "zenith", "inclination", "colatitude", "polar"}
+_OTHER_THINGS |= {"theta", "phi", "rho", "θ", "φ", "ϕ", "angle", "deg", "degrees", "rad", "°", "yaw", "pitch"}
+_OTHER_THINGS |= {"r", "radius", "distance", "range", "bearing", "lat", "latitude", "lon", "longitude", "depth"}
+_OTHER_THINGS |= {"time", "frequency", "hz", "gain", "delay", "level", "db"}
 
 
 def read_positions(path: Path, warnings: list[str], letter: str = "r") -> list[tuple[str, Position]]:
     """A row with no name is called by the letter and its number."""
     rows = read_table(path)
-    labels = [[field.lower().replace("[", "(").split("(")[0].strip() for field in row] for _, row in rows[:20]]
+    labels = [[_label(field) for field in row] for _, row in rows[:20]]
     header = next((n for n, row in enumerate(labels) if {"x", "y", "z"} <= set(row)), None)
     if header is not None:
         columns = [labels[header].index(axis) for axis in "xyz"]
@@ -21,9 +28,10 @@ def read_positions(path: Path, warnings: list[str], letter: str = "r") -> list[t
         others.sort(key=lambda n: labels[header][n] not in ("name", "label", "receiver"))
         rows, width = rows[header + 1 :], len(labels[header])
     else:
-        while rows and not any(map(is_number, rows[0][1])):
-            rows = rows[1:]
+        titles = list(takewhile(lambda row: not any(map(is_number, row[1])), rows))
+        rows = rows[len(titles) :]
         width = 4 if rows and len(rows[0][1]) > 3 else 3
+        warnings += _unknown_header(path, titles, width) if rows else []
         columns, others = list(range(width - 3, width)), list(range(width - 3))
         if width == 4 and all(is_number(row[0]) for _, row in rows):
             warnings.append(_four_numbers(path, rows))
@@ -40,6 +48,31 @@ def read_positions(path: Path, warnings: list[str], letter: str = "r") -> list[t
             )
         positions.append(((row[others[0]] if others else "") or f"{letter}{number}", point))
     return positions
+
+
+def _label(field: str) -> str:
+    """Without its unit. One that names a single axis among other words, like `pos_x` or `PosX`, is that axis."""
+    label = field.replace("[", "(").split("(")[0].strip()
+    axes = set(_words(label)) & set("xyz")
+    return axes.pop() if len(axes) == 1 and set(_words(label)) - set("xyz") <= _OF_A_POSITION else label.lower()
+
+
+def _words(text: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\x00-\x7f]", text)]
+
+
+def _unknown_header(path: Path, titles: list[tuple[int, list[str]]], width: int) -> list[str]:
+    """Refuses one that names something else. Rows of another width are a title, and no header."""
+    warnings = []
+    for line, row in (title for title in titles if len(title[1]) in (width, 3)):
+        quoted = f"{path}, line {line}: the header {', '.join(row)[:60]!r}"
+        names_an_axis = any(_label(field) in ("x", "y", "z") for field in row)
+        if names_an_axis or _OTHER_THINGS.intersection(_words(" ".join(row))):
+            raise InputError(
+                f"{quoted} names other things than x, y and z. Convert them, and head the columns `x, y, z`."
+            )
+        warnings = [f"{quoted} does not name x, y and z, but the columns are read as those. Head them `x, y, z`."]
+    return warnings
 
 
 def _four_numbers(path: Path, rows: list[tuple[int, list[str]]]) -> str:

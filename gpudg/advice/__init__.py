@@ -1,9 +1,10 @@
 """Warnings about cases that give a wrong, empty or needlessly slow answer. Each names the thing and the fix."""
 
 from gpudg.acoustics.build import Setup
-from gpudg.advice.initial import initial_field_warnings, survey_initial_field
+from gpudg.advice.initial import initial_field_warnings, open_side_warnings, survey_initial_field
 from gpudg.advice.near_field import near_source_warnings
-from gpudg.advice.points import soft_wall_warnings, sponge_warnings, unreached_warnings
+from gpudg.advice.points import cancelled_source_warnings, sponge_warnings, unreached_warnings
+from gpudg.advice.ports import port_warnings
 from gpudg.advice.round_walls import round_wall_warnings
 from gpudg.advice.signals import signal_warnings
 from gpudg.advice.units import unit_warnings
@@ -16,8 +17,10 @@ def setup_warnings(setup: Setup) -> list[str]:
         *round_wall_warnings(setup),
         *signal_warnings(setup),
         *initial_field_warnings(setup, initial_sizes),
+        *open_side_warnings(setup, initial_sizes),
         *sponge_warnings(setup),
-        *soft_wall_warnings(setup),
+        *cancelled_source_warnings(setup),
+        *port_warnings(setup),
         *near_source_warnings(setup),
         *unreached_warnings(setup, initial_sizes),
     ]

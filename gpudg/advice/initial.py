@@ -1,4 +1,4 @@
-"""Initial fields that vary too quickly for the mesh to hold."""
+"""Initial fields that vary too quickly for the mesh to hold, or that it cuts off."""
 
 from collections.abc import Iterator
 
@@ -9,10 +9,13 @@ from gpudg.acoustics.fields import PRESSURE, formulas
 from gpudg.acoustics.model import Model
 from gpudg.case import expressions
 from gpudg.discrete.integrals import Integrals
+from gpudg.mesh.faces import cell_of
 from gpudg.support.arrays import Array, chunks
 from gpudg.support.text import position
 
 _MOST_ERROR = 0.05  # of the projection, relative, in L2
+_MOST_AT_AN_OPEN_SIDE = 0.02  # of the field's peak
+_ON_A_FACE = np.kron(*[np.column_stack([np.linspace(1, 0, 5), np.linspace(0, 1, 5)])] * 2)  # from its corners
 _SAMPLED_POINTS = 200_000  # a large mesh is judged by a sample of its cells
 
 
@@ -53,6 +56,26 @@ def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
                 f"initial.{name}: varies too quickly for the mesh, which holds it with an error of {error:.0%}, most "
                 f"of all near {position(worst, 4)}. Make it smoother, refine the mesh or raise the order."
             )
+
+
+def open_side_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
+    """`sizes` is from `survey_initial_field`."""
+    mesh, model = setup.mesh, setup.mesh_model
+    faces = np.flatnonzero(setup.model.envelope[: len(mesh)])
+    if not len(faces) or not sizes.any():
+        return
+    places = _ON_A_FACE @ mesh.points[mesh.face_nodes(faces)]
+    on_faces = np.zeros(places.shape[:2])
+    for formula in formulas("initial", setup.case.initial):
+        to_pascals = 1 if formula.field == PRESSURE else model.impedance(cell_of(faces))[:, None]
+        on_faces = np.maximum(on_faces, to_pascals * np.abs(_finite_values(formula.text, places)))
+    share = on_faces.max() / max(sizes.max(), on_faces.max())
+    if share > _MOST_AT_AN_OPEN_SIDE:
+        yield (
+            f"initial: has {share:.0%} of its peak at an open side, at "
+            f"{position(places.reshape(-1, 3)[on_faces.argmax()], 4)}. It is cut off there, since all beyond starts at "
+            "rest, and sound spreads from the cut. Enlarge the mesh; for a plane wave, use `incident`, or rigid sides."
+        )
 
 
 def _finite_values(formula: str, points: Array) -> Array:

@@ -9,12 +9,14 @@ from gpudg.acoustics.materials import sponge_depths
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.problem import NO_WALL
 from gpudg.mesh.connect import connected_pieces
-from gpudg.mesh.faces import OUTER
+from gpudg.mesh.faces import OUTER, face_of
+from gpudg.mesh.flat_sides import unit_normals
 from gpudg.support.arrays import Array, distinct
 from gpudg.support.text import listing
 
 _ON_THE_WALL = 1e-3  # of the cell's size
-_SOFT = -0.999  # a reflection this near -1
+_WHOLE = 0.999  # a reflection this near 1 or -1
+_NOTICEABLE = 0.05  # of a source's strength
 
 
 def sponge_warnings(setup: Setup) -> Iterator[str]:
@@ -34,21 +36,35 @@ def sponge_warnings(setup: Setup) -> Iterator[str]:
             )
 
 
-def soft_wall_warnings(setup: Setup) -> Iterator[str]:
+def cancelled_source_warnings(setup: Setup) -> Iterator[str]:
+    """Of a source on it, a soft wall cancels all but a dipole across it, and a rigid wall cancels just that."""
     model, sources = setup.mesh_model, setup.mesh_model.sources
-    is_soft = (model.neighbours[sources.cells] == OUTER) & (model.wall_numbers[sources.cells] == NO_WALL)
-    is_soft &= model.reflection[sources.cells] < _SOFT
-    on_soft_wall = np.zeros(len(sources), bool)
+    weights = model.source_weights(np.arange(len(sources)))
+    reflections = np.where(model.wall_numbers == NO_WALL, model.reflection, 0)[sources.cells]
+    reflections[model.neighbours[sources.cells] != OUTER] = 0
+    on_soft_wall, on_rigid_wall = np.zeros((2, len(sources)), bool)
     for shape in distinct(model.shapes[sources.cells]).tolist():
         for face in reference(shape).faces:
             on_face = np.abs((sources.coordinates - face.corners[0]) @ face.normal) < _ON_THE_WALL
-            on_soft_wall |= on_face & is_soft[:, face.side] & (model.shapes[sources.cells] == shape)
+            rows = np.flatnonzero(on_face & (model.shapes[sources.cells] == shape))
+            normals = unit_normals(setup.mesh, face_of(sources.cells[rows], np.array(face.side)))
+            across = np.abs((weights[rows, 1:] * normals).sum(axis=1))
+            on_soft_wall[rows] |= (reflections[rows, face.side] < -_WHOLE) & (across < 1 - _NOTICEABLE)
+            on_rigid_wall[rows] |= (reflections[rows, face.side] > _WHOLE) & (across > _NOTICEABLE)
+
+    def named(is_chosen: Array) -> str:
+        return listing([list(setup.signals)[number] for number in distinct(sources.numbers[is_chosen])])
+
     if on_soft_wall.any():
-        keys = list(setup.signals)
         yield (
-            f"{listing([keys[number] for number in distinct(sources.numbers[on_soft_wall])])}: lies on a soft wall, "
-            "which cancels it, so all that is heard is the mesh's error. Move it off the wall, or make the wall move "
-            "with `type: velocity`."
+            f"{named(on_soft_wall)}: lies on a soft wall, which cancels it, so all that is heard is the mesh's error. "
+            "Move it off the wall, or make the wall move with `type: velocity`."
+        )
+    if on_rigid_wall.any():
+        yield (
+            f"{named(on_rigid_wall)}: lies on a rigid wall, which cancels the part of its dipole that points across "
+            "the wall. A dipole along the wall's normal is silent, and a cardioid becomes a monopole. Move it off the "
+            "wall, or turn its axis along it."
         )
 
 

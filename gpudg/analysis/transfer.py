@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg.acoustics.driving import QUIET, RUN_LONGER, SignalSpectrum
+from gpudg.acoustics.driving import QUIET, RUN_LONGER, SignalSpectrum, above_cut_on
 from gpudg.analysis.excitation import only_signal
 from gpudg.analysis.impulse import fade_out
 from gpudg.analysis.traces import resampled, traces_of
@@ -112,6 +112,10 @@ class Response:
             self._signal.require(frequencies)
         except InputError as error:
             raise InputError(f"{self._results.directory}: {error}") from None
+        cut_ons = {name: port["cut_on"] for name, port in self._results.summary.get("ports", {}).items()}
+        if cut_ons and frequencies.max(initial=0) > min(cut_ons.values()):
+            name = min(cut_ons, key=cut_ons.__getitem__)
+            log.warning(f"{self._results.directory}: {above_cut_on(name, cut_ons[name])}")
 
     def _highest_sampled(self) -> float:
         """On to which the receivers' sampling folds none of the sound."""
