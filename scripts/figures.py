@@ -122,7 +122,7 @@ def validation() -> None:
     tube.set(title="Reflection at the end of a tube", xlabel="frequency (Hz)", ylabel="|R|")
 
     for decay in (decay for decay in problems.damped_cavity(1.0) if "T30" in decay.times):
-        cavity.plot(decay.time, decay.level, label=f"{decay.centre:g} Hz: T30 = {decay.times['T30']:.4f} s")
+        cavity.plot(decay.time, decay.level, label=f"{decay.band.name} Hz: T30 = {decay.times['T30']:.4f} s")
     cavity.plot([0, 1.1], [0, -66], "k:")
     cavity.set(title="A cavity damped to T = 1 s", xlabel="time (s)", ylabel="remaining energy (dB)")
     for axes in figure.axes:

@@ -6,36 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from gpudg.analysis.arrival import arrival_sample
+from gpudg.analysis.bands import Band, bands_within
 from gpudg.analysis.excitation import drivers, emitted_signal
-from gpudg.analysis.impulse import Deconvolution, butterworth, fade_out
+from gpudg.analysis.impulse import Deconvolution, fade_out
 from gpudg.analysis.traces import Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
 
-_FILTER_ORDER = 3
 _FADE_PERIODS = 3  # of the highest trusted frequency, at the end of the trace
 _MARGIN_DB = 5  # that the curve must fall beyond a range before the run ends
-
-
-@dataclass(frozen=True)
-class Band:
-    centre: float
-    in_an_octave: int = 1
-
-    @property
-    def edges(self) -> tuple[float, float]:
-        half = 2 ** (0.5 / self.in_an_octave)
-        return self.centre / half, self.centre * half
-
-    @property
-    def width(self) -> float:
-        return self.edges[1] - self.edges[0]
-
-    def response(self, frequencies: Array) -> Array:
-        """Of its causal filter."""
-        frequencies = np.maximum(frequencies, 1e-9 * self.centre)
-        return butterworth(_FILTER_ORDER, (frequencies - self.centre**2 / frequencies) / self.width)
 
 
 @dataclass(frozen=True)
@@ -53,24 +34,25 @@ MEASURES = {
     "T20": Measure(top=-5, bottom=-25, least_product=8, steady_product=300),
     "T30": Measure(top=-5, bottom=-35, least_product=8, steady_product=120),
 }
-# Beats average out over the whole curve, so in a narrow band a time must agree with that.
+# Beats average out over the whole curve, so in a narrow band a time is certain only if it agrees with that.
 _WHOLE_CURVE_DB = (-25, -55)  # the least and the most that count as the whole
 _MOST_DEPARTURE = 0.06
 
 RUN_TOO_SHORT = "the run ended before the band had fallen far enough; raise time.end"
 DECAY_TOO_SHORT = "the decay is too short for so narrow a band to show"
-CURVE_TOO_UNEVEN = "the curve is not straight, and the band is too narrow to tell that from beats between modes"
 STILL_SOUNDING = "a source still sounds when the run ends; use a pulse"
 SILENT = "the receiver heard nothing"
+BEATS = "the band holds so few modes that their beats may move it by over 5%; average over several receivers"
 
 
 @dataclass(frozen=True, eq=False)
 class Decay:
-    centre: float
+    band: Band
     time: Array  # (samples,), from the sound's arrival
     level: Array  # (samples,): the energy still to come, in dB of all of it
     times: dict[str, float]  # those of MEASURES that can be told
     reasons: dict[str, str]  # why each of the others cannot
+    uncertain: tuple[str, ...] = ()  # those of `times` that BEATS holds for
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +60,7 @@ class FreeDecay:
     """One receiver's sound, which decays freely from sample `first` and is whole up to sample `last`."""
 
     spectrum: Array  # (count // 2 + 1,), padded so that filters do not wrap around
+    early: Array | None  # if it is an impulse response: the spectrum of that, as it is exported
     count: int
     rate: float
     first: int
@@ -102,16 +85,14 @@ def _free_decays(results: StoredResults, traces: Traces) -> Iterator[FreeDecay]:
             yield recorded_decay(pressure, traces.rate, traces.band[1], max(ends, default=0))
         return
     reversed_filters = (division.high_pass() * division.low_pass()).conj()
-    # Arrival times are kept by the filter that the exported response has.
-    timing_filter = division.high_pass() * np.abs(division.low_pass())
-    for pressure in traces.pressure:
-        spectrum = division.spectrum(unit_peak(pressure), division.shortest_fade)
-        response = fft.irfft(spectrum * timing_filter, division.count)[: len(pressure)]
+    for name, pressure in zip(traces.names, traces.pressure):
+        spectrum = division.spectrum(pressure, division.shortest_fade)
         yield FreeDecay(
-            spectrum=spectrum * reversed_filters,
+            spectrum=unit_peak(spectrum) * reversed_filters,
+            early=unit_peak(spectrum) * division.high_pass() * np.abs(division.low_pass()),
             count=division.count,
             rate=traces.rate,
-            first=_arrival(response, 0.5),
+            first=arrival_sample(results, name, division, spectrum),
             last=division.last_whole_sample,
             band=division.band,
         )
@@ -124,52 +105,69 @@ def recorded_decay(pressure: Array, rate: float, highest: float, silent_from: fl
     fade_length = _FADE_PERIODS * rate / highest
     return FreeDecay(
         spectrum=fft.rfft(unit_peak(pressure) * fade_out(len(pressure), fade_length), count),
+        early=None,
         count=count,
         rate=rate,
-        first=max(_arrival(pressure, 0.1), int(min(silent_from * rate, len(pressure)))),
+        first=max(int(np.argmax(np.abs(unit_peak(pressure)) >= 0.1)), int(min(silent_from * rate, len(pressure)))),
         last=int(len(pressure) - fade_length),
         band=(0, highest),
         still_sounding=silent_from * rate >= len(pressure),
     )
 
 
-def _arrival(pressure: Array, share: float) -> int:
-    return int(np.argmax(np.abs(pressure) >= share * np.abs(pressure).max()))
-
-
 def _trusted_bands(sound: FreeDecay, in_an_octave: int) -> list[Band]:
     lowest = max(sound.band[0], 4 * sound.rate / max(sound.last, 1))
-    bands = [
-        Band(1000 * 2 ** (number / in_an_octave), in_an_octave)
-        for number in range(-20 * in_an_octave, 20 * in_an_octave)
-    ]
-    return [band for band in bands if band.edges[0] >= lowest and band.edges[1] <= sound.band[1]]
+    return bands_within(lowest, sound.band[1], in_an_octave)
 
 
 def band_decay(sound: FreeDecay, band: Band) -> Decay:
     """Schroeder's backward integral. The filter runs backwards in time, so that it rings before the sound."""
-    centre, width = band.centre, band.width
     band_pass = band.response(fft.rfftfreq(sound.count, 1 / sound.rate))
     # The analytic signal's power is the envelope, with no ripple at twice the frequency.
     power = np.abs(unit_peak(fft.ifft(sound.spectrum * band_pass.conj(), sound.count))) ** 2
-    ringing = int(2 * sound.rate / width)
+    ringing = int(2 * sound.rate / band.width)
     last = sound.last - ringing
     if not power.any() or last - sound.first < 8:
         reason = SILENT if not power.any() else STILL_SOUNDING if sound.still_sounding else RUN_TOO_SHORT
-        return Decay(centre, time=np.zeros(0), level=np.zeros(0), times={}, reasons=dict.fromkeys(MEASURES, reason))
+        return Decay(band, time=np.zeros(0), level=np.zeros(0), times={}, reasons=dict.fromkeys(MEASURES, reason))
 
-    power = power[sound.first : last]
-    remaining = np.cumsum(power[::-1])[::-1] + cut_off_energy(power) + 1e-300
-    level = 10 * np.log10(remaining / remaining[0])
+    level = _level_to_come(power[sound.first : last])
     time = np.arange(len(level)) / sound.rate
-    times, reasons = {}, {}
+    whole_bottom = max(level[-1] + _MARGIN_DB, _WHOLE_CURVE_DB[1])
+    whole_time = _fitted_time(time, level, 0, whole_bottom)
+    early_level = level
+    if sound.early is not None:
+        # The filter has put the direct sound before its arrival, and some of that wraps round to the end.
+        before = power[: sound.first].sum() + power[sound.count // 2 :].sum()
+        level = level - 10 * np.log10(1 + before / power[sound.first : last].sum())
+        early_level = _early_level(sound.early * band_pass, sound, last)
+
+    times, reasons, uncertain = {}, {}, []
     for name, measure in MEASURES.items():
-        found = _decay_time(time, level, measure, width)
-        if isinstance(found, str):
-            reasons[name] = found
+        curve = early_level if name == "EDT" else level
+        found = _fitted_time(time, curve, measure.top, measure.bottom)
+        # A strong direct sound shortens the early decay, which is no fault of the filter's.
+        slowest_needed = whole_time if name == "EDT" and sound.early is not None else min(found, whole_time)
+        if curve[-1] > measure.bottom - _MARGIN_DB:
+            reasons[name] = RUN_TOO_SHORT
+        elif not found or band.width * slowest_needed < measure.least_product:
+            reasons[name] = DECAY_TOO_SHORT
         else:
             times[name] = found
-    return Decay(centre, time=time, level=level, times=times, reasons=reasons)
+            is_straight = whole_bottom <= _WHOLE_CURVE_DB[0] and abs(found / whole_time - 1) <= _MOST_DEPARTURE
+            if not is_straight and band.width * min(found, whole_time) < measure.steady_product:
+                uncertain.append(name)
+    return Decay(band, time=time, level=level, times=times, reasons=reasons, uncertain=tuple(uncertain))
+
+
+def _level_to_come(power: Array) -> Array:
+    remaining = np.cumsum(power[::-1])[::-1] + cut_off_energy(power) + 1e-300
+    return 10 * np.log10(remaining / remaining[0])
+
+
+def _early_level(spectrum: Array, sound: FreeDecay, last: int) -> Array:
+    """As a measurement has it: the filter runs forwards, so that all of the direct sound comes after its arrival."""
+    return _level_to_come(np.abs(unit_peak(fft.ifft(spectrum, sound.count)))[sound.first : last] ** 2)
 
 
 def cut_off_energy(power: Array) -> float:
@@ -177,23 +175,6 @@ def cut_off_energy(power: Array) -> float:
     quarter = len(power) // 4
     last, before = power[-quarter:].sum(), power[-2 * quarter : -quarter].sum()
     return float(last**2 / (before - last) if before > 1.01 * last else 100 * last)
-
-
-def _decay_time(time: Array, level: Array, measure: Measure, width: float) -> float | str:
-    """The time, or the reason why it cannot be told."""
-    if level[-1] > measure.bottom - _MARGIN_DB:
-        return RUN_TOO_SHORT
-    whole_bottom = max(level[-1] + _MARGIN_DB, _WHOLE_CURVE_DB[1])
-    decay_time = _fitted_time(time, level, measure.top, measure.bottom)
-    whole_time = _fitted_time(time, level, 0, whole_bottom)
-    product = width * min(decay_time, whole_time)
-    if product < measure.least_product:
-        return DECAY_TOO_SHORT
-    if product >= measure.steady_product:
-        return decay_time
-    if whole_bottom > _WHOLE_CURVE_DB[0]:
-        return RUN_TOO_SHORT
-    return decay_time if abs(decay_time / whole_time - 1) <= _MOST_DEPARTURE else CURVE_TOO_UNEVEN
 
 
 def _fitted_time(time: Array, level: Array, top: float, bottom: float) -> float:

@@ -2,31 +2,35 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy import fft
-from scipy.io import wavfile
 
-from gpudg.analysis.decay import MEASURES
+from gpudg.analysis.decay import BEATS, MEASURES
 from gpudg.analysis.impulse import fade_out
 from gpudg.analysis.room_figures import COLUMNS, FIGURES, figure_rows
 from gpudg.analysis.traces import PASSED_SHARE, Traces, resampled, unit_peak
 from gpudg.analysis.transfer import Response
+from gpudg.analysis.wav import wav_bytes
 from gpudg.errors import InputError
 from gpudg.results.far_field import read_far_field
 from gpudg.results.reader import StoredResults
 from gpudg.results.spectra import level_of
 from gpudg.support.log import log
-from gpudg.support.text import is_number
+from gpudg.support.text import is_number, listing
 
 _AUDIO_RATES = (8000, 384_000)
 _DEFAULT_AUDIO_RATE = 48_000
 _MOST_WAV_BYTES = 2**31
 _MOST_WAV_CHANNELS = 16_000
 _PEAK = 0.9
+_OTHER_SEPARATORS = re.compile(r"[;\t]")
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[ "]*[=+\-@\t\r])""")
 # Shares of the sound's energy that a lower sample rate may remove: with no word, and at all.
 _UNNOTICED_LOSS, _MOST_LOSS = 0.01, 0.5
 
@@ -48,7 +52,13 @@ def decay_csv(path: Path, results: StoredResults, traces: Traces, bands_in_an_oc
         reasons = Counter(row.reasons[column] for row in rows for column in columns if column in row.reasons)
         for reason, count in reasons.items():
             log.warning(f"{path}: {count} {noun} are left empty: {reason}.")
-    lines = ([_as_text(row.receiver), float(f"{row.decay.centre:.7g}"), *row.texts()] for row in rows)
+    doubts = [f"{name} of {row.receiver!r} at {row.decay.band.name} Hz" for row in rows for name in row.decay.uncertain]
+    if doubts:
+        log.warning(
+            f"{path}: {len(doubts)} decay time(s) are uncertain, such as {listing(doubts)}: {BEATS}. The report "
+            "marks each."
+        )
+    lines = ([_as_text(row.receiver), row.decay.band.key, *row.texts()] for row in rows)
     return _csv(["receiver", "band_hz", *COLUMNS], lines)
 
 
@@ -89,12 +99,10 @@ def traces_wav(path: Path, traces: Traces, rate: int, normalise: bool) -> bytes:
         log.warning(f"{path}: is silent, since no sound reached the receivers.")
     elif not float(np.finfo(np.float32).tiny) < peak / scale < float(np.finfo(np.float32).max):
         raise InputError(f"{path}: a WAV file cannot hold a peak of {peak:.3g}. Leave out --no-normalise.")
-    data = io.BytesIO()
-    wavfile.write(data, rate, np.ascontiguousarray(traces.pressure.T / scale, np.float32))
     log.info(f"{path}: {rate} Hz, {channels} channel(s); a sample of 1 stands for {scale:.6g}")
     if lead_in := int((traces.time < 0).sum()):
         log.info(f"{path}: time 0 comes after a lead-in of {lead_in} samples")
-    return data.getvalue()
+    return wav_bytes(traces.pressure.T / scale, rate)
 
 
 def at_audio_rate(path: Path, traces: Traces, rate: int) -> Traces:
@@ -132,14 +140,19 @@ def _energy_above(traces: Traces, frequency: float) -> tuple[float, float]:
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    looks_like_a_formula = name.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(name)
-    return f"'{name}" if looks_like_a_formula else name
+    """A spreadsheet would run a cell that starts like a formula.
+
+    One that splits at semicolons or tabs does not see the quotes round a cell that is not the first in its row, so what
+    follows those needs the same care.
+    """
+    return name if is_number(name) else _FORMULA.sub(r"\1'", name)
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(header)
-    writer.writerows(rows)
+    quoting_writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    for row in chain([header], rows):
+        has_a_separator = any(isinstance(cell, str) and _OTHER_SEPARATORS.search(cell) for cell in row)
+        (quoting_writer if has_a_separator else writer).writerow(row)
     return text.getvalue().encode()

@@ -186,8 +186,8 @@ def _decays(axes: "Axes", decays: list[Decay], receiver: str) -> None:
     labels = []
     for decay in decays:
         axes.plot(decay.time, decay.level)
-        times = [f"{measure} {time:.4g} s" for measure, time in decay.times.items()]
-        labels.append(f"{decay.centre:.4g} Hz: {', '.join(times) or 'no time can be told'}")
+        times = [f"{name} {time:.4g} s{'?' * (name in decay.uncertain)}" for name, time in decay.times.items()]
+        labels.append(f"{decay.band.name} Hz: {', '.join(times) or 'no time can be told'}")
     axes.set(
         xlabel="time from the arrival (s)", ylabel="energy to come (dB re all of it)", ylim=(-70, 2), title=receiver
     )

@@ -13,6 +13,7 @@ from scipy.io import wavfile
 
 from gpudg.analysis.air import Air
 from gpudg.analysis.ambisonics import microphones_of
+from gpudg.analysis.decay import BEATS
 from gpudg.analysis.impulse import impulse_responses
 from gpudg.analysis.room_figures import COLUMNS, figure_rows
 from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled, unit_peak
@@ -160,9 +161,9 @@ def _figures(results: StoredResults, recorded: Traces, contents: Contents) -> It
         return
     reasons = list(dict.fromkeys(reason for row in rows for reason in row.reasons.values()))
     body = [
-        [row.receiver, f"{row.decay.centre:.4g}"]
+        [row.receiver, row.decay.band.name]
         + [
-            f"{row.values[column]:.3g}"
+            f"{row.values[column]:.3g}{'?' * (column in row.decay.uncertain)}"
             if column in row.values
             else _tag("sup", f"[{reasons.index(row.reasons[column]) + 1}]")
             for column in COLUMNS
@@ -170,6 +171,8 @@ def _figures(results: StoredResults, recorded: Traces, contents: Contents) -> It
         for row in rows
     ]
     yield _table(("Receiver", "Band (Hz)", *(column + _UNITS.get(column, " (s)") for column in COLUMNS)), body)
+    if any(row.decay.uncertain for row in rows):
+        yield _tag("p", f"A time with a ? is uncertain: {BEATS}.")
     if reasons:
         yield _tag("p", "A figure that cannot be told is left out, since:")
         yield f"<ol>{''.join(_tag('li', reason) for reason in reasons)}</ol>"

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
 
 from gpudg.acoustics.materials import AIR
-from gpudg.analysis.decay import MEASURES, RUN_TOO_SHORT, SILENT, Band, Decay, band_decays, cut_off_energy
+from gpudg.analysis.arrival import arrival_sample
+from gpudg.analysis.bands import Band
+from gpudg.analysis.decay import MEASURES, RUN_TOO_SHORT, SILENT, Decay, band_decays, cut_off_energy
 from gpudg.analysis.impulse import Deconvolution
 from gpudg.analysis.traces import Traces, resampled
 from gpudg.errors import InputError
@@ -23,7 +24,6 @@ _MOST_DOUBT = 0.025  # of an energy, which is 0.1 dB
 _MOST_DOUBT_IN_TS = 0.001
 _LEAST_LATE_SHARE = 1e-5  # what is weaker may be the mesh's error
 _REFERENCE_DISTANCE = 10
-_ONSET = 0.1  # of the response's peak
 
 NO_RESPONSE = "the run has no impulse response; use one pulse, and no initial field"
 BAND_TOO_NARROW = "the band is too narrow to tell early sound from late"
@@ -62,8 +62,7 @@ def figure_rows(results: StoredResults, traces: Traces, in_an_octave: int = 1) -
     traces = resampled(traces)
     for name, decays, heard in zip(traces.names, band_decays(results, traces, in_an_octave), _heard(results, traces)):
         for decay in decays:
-            band = Band(decay.centre, in_an_octave)
-            found = band_figures(heard, band) if heard else dict.fromkeys(FIGURES, NO_RESPONSE)
+            found = band_figures(heard, decay.band) if heard else dict.fromkeys(FIGURES, NO_RESPONSE)
             yield Row(
                 receiver=name,
                 decay=decay,
@@ -79,30 +78,17 @@ def _heard(results: StoredResults, traces: Traces) -> Iterator[Heard | None]:
         yield from [None] * len(traces.names)
         return
     filters, free_field = np.abs(division.high_pass() * division.low_pass()), _free_field(results)
-    timing_filter = division.high_pass() * np.abs(division.low_pass())
-    for pressure in traces.pressure:
+    for name, pressure in zip(traces.names, traces.pressure):
         spectrum = division.spectrum(pressure, division.shortest_fade)
-        response = fft.irfft(spectrum * timing_filter, division.count)[: len(pressure)]
-        # The causal high-pass filter leaves silence before the sound, but shifts its peak, so it finds the peak only.
-        period = int(traces.rate / division.band[1]) + 1
-        rough = _first_peak(response, period)
-        even = np.abs(fft.irfft(spectrum * filters, division.count)[rough : rough + period // 2 + 1])
         yield Heard(
             spectrum=spectrum,
             filters=filters,
             free_field=free_field,
             count=division.count,
             rate=traces.rate,
-            arrival=rough + int(even.argmax()),
+            arrival=arrival_sample(results, name, division, spectrum),
             last=division.last_whole_sample,
         )
-
-
-def _first_peak(response: Array, period: int) -> int:
-    """The direct sound may be weaker than a later one. The ripples that lead up to it are passed over."""
-    size = np.abs(response)
-    ahead = maximum_filter1d(size, 2 * (period // 2) + 1, origin=-(period // 2), mode="constant")
-    return int(np.argmax((size >= _ONSET * size.max()) & (size >= ahead)))
 
 
 def _free_field(results: StoredResults) -> float | None:

@@ -178,7 +178,7 @@ def test_a_sponge_two_wavelengths_thick():
 
 @pytest.mark.slow
 def test_reverberation_of_a_damped_cavity():
-    decays = [decay for decay in validation.damped_cavity(1.0) if decay.centre > 100]
+    decays = [decay for decay in validation.damped_cavity(1.0) if decay.band.centre > 100]
     assert len(decays) >= 2
     for decay in decays:
         assert [decay.times["T20"], decay.times["T30"]] == pytest.approx([1, 1], rel=0.02)

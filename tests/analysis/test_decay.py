@@ -6,6 +6,9 @@ from helpers import box, case, duct, solve
 from matplotlib.axes import Axes
 
 from gpudg.analysis import decay
+from gpudg.analysis.bands import Band
+from gpudg.analysis.room_figures import figure_rows
+from gpudg.analysis.traces import traces_of
 from gpudg.cli import main
 
 TIMES = (0.03, 0.06, 0.1, 0.2, 0.5, 1, 3)
@@ -35,9 +38,10 @@ def given_times(rows):
 
 @pytest.mark.parametrize("reverberation", TIMES)
 @pytest.mark.slow
-def test_every_time_given_in_a_damped_room_is_right(reverberation):
-    solve(room(reverberation))
-    times = given_times(table())
+def test_every_time_that_is_not_marked_in_a_damped_room_is_right(reverberation):
+    results = solve(room(reverberation))
+    decays = [row.decay for row in figure_rows(results, traces_of(results))]
+    times = [time for each in decays for name, time in each.times.items() if name not in each.uncertain]
     assert times == pytest.approx([reverberation] * len(times), rel=0.1)
     assert len(times) >= (10 if reverberation >= 1 else 3 if reverberation >= 0.5 else 0)
 
@@ -47,7 +51,7 @@ def test_every_time_given_in_a_damped_room_is_right(reverberation):
 def test_a_decaying_tone_has_its_time_wherever_the_band_is_wide_enough(reverberation, centre):
     time = np.arange(int(8000 * (0.4 + reverberation))) / 8000 - 0.01
     tone = (time > 0) * np.sin(2 * np.pi * 1.1 * centre * time) * 10 ** (-3 * time / reverberation)
-    found = decay.band_decay(decay.recorded_decay(tone, 8000, 3000, 0), decay.Band(centre))
+    found = decay.band_decay(decay.recorded_decay(tone, 8000, 3000, 0), Band(round(np.log2(centre / 1000))))
     product = reverberation * centre / np.sqrt(2)
     for name, measure in decay.MEASURES.items():
         if product > 1.05 * measure.least_product:
@@ -59,9 +63,7 @@ def test_a_decaying_tone_has_its_time_wherever_the_band_is_wide_enough(reverbera
 def test_two_slopes_are_told_apart_in_a_wide_band():
     time = np.arange(8000 * 3) / 8000
     envelope = np.sqrt(10 ** (-6 * time / 1.0) + 1e-2 * 10 ** (-6 * time / 3.0))
-    found = decay.band_decay(
-        decay.recorded_decay(envelope * np.sin(4000 * np.pi * time), 8000, 3500, 0), decay.Band(2000)
-    )
+    found = decay.band_decay(decay.recorded_decay(envelope * np.sin(4000 * np.pi * time), 8000, 3500, 0), Band(1))
     assert found.times["EDT"] == pytest.approx(1.05, rel=0.03)
     assert found.times["T30"] > 1.4
 
@@ -86,7 +88,8 @@ def test_the_picture_and_the_table_agree(monkeypatch):
     assert main(["plot", "results/case"]) == 0
     for row in (row for row in rows if row["receiver"] == "a"):
         times = ", ".join(f"{name} {row[name]} s" for name in decay.MEASURES if row[name])
-        assert f" {float(row['band_hz']):.4g} Hz: {times}" in labels
+        name = Band(round(np.log2(float(row["band_hz"]) / 1000))).name
+        assert f" {name} Hz: {times}" in [label.replace("?", "") for label in labels]
 
 
 def test_an_initial_field_decays_too():
