@@ -11,6 +11,11 @@ from gpudg.analysis.excitation import signal_unit
 from gpudg.analysis.traces import Traces
 from gpudg.errors import import_extra
 from gpudg.results.reader import StoredResults
+from gpudg.support.arrays import Array
+from gpudg.support.log import log
+
+_LONGEST_ATTRIBUTE = 4000  # libmysofa refuses a file with one over 4 KB
+_MOST_SAMPLES = 4_000_000  # that its release 1.3.1 reads
 
 
 def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: list[str], is_ambisonic: bool) -> bytes:
@@ -21,18 +26,37 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     channels = len(responses.names) // count
     sources = np.array([source["position"] for source in results.summary["case"].get("sources", [])]).reshape(-1, 3)
 
+    if responses.pressure.size > _MOST_SAMPLES:
+        log.warning(
+            f"the SOFA file has {responses.pressure.size:,} samples, and programs that use libmysofa open no more than "
+            f"{_MOST_SAMPLES:,}. For those, choose fewer with --receiver, or a lower --rate."
+        )
     sofa.Data_IR = responses.pressure.reshape(count, channels, -1)
     sofa.Data_SamplingRate = rate
     sofa.Data_Delay = np.zeros((1, channels))
     sofa.ListenerPosition = np.array([results.receivers[name].position for name in receivers])
     sofa.ReceiverPosition = np.zeros((channels, 3, 1))
+    # The type `spherical harmonics` has no room to say that these are SN3D, and pyfar does not open it.
+    sofa.ReceiverPosition_Type, sofa.ReceiverPosition_Units = "cartesian", "metre"
     if is_ambisonic:
-        sofa.ReceiverPosition_Type = "spherical harmonics"
+        sofa.add_attribute("GLOBAL_AmbisonicsChannelOrdering", "ACN")
+        sofa.add_attribute("GLOBAL_AmbisonicsNormalization", "SN3D")
     # Sources that sound together are the emitters of one source, which lies at their centre.
     centre = sources.mean(axis=0) if len(sources) else np.zeros(3)
     sofa.SourcePosition = np.tile(centre, (count, 1))
     sofa.EmitterPosition = (sources - centre if len(sources) else np.zeros((1, 3)))[:, :, None]
     sofa.EmitterPosition_Type, sofa.EmitterPosition_Units = "cartesian", "metre"
+    entries = results.summary["case"].get("sources", [])
+    if any("directivity" in source for source in entries):
+        views, ups = _facing(np.array([source.get("directivity", {}).get("axis", [1, 0, 0]) for source in entries]))
+        sofa.SourceView, sofa.SourceUp = views[:1], ups[:1]
+        # Emitters are given along the source's own axes.
+        to_own_axes = np.array([views[0], np.cross(ups[0], views[0]), ups[0]]).T
+        sofa.EmitterPosition = ((sources - centre) @ to_own_axes)[:, :, None]
+        sofa.add_variable("EmitterView", (views @ to_own_axes)[:, :, None], "double", "ECI")
+        sofa.add_variable("EmitterUp", (ups @ to_own_axes)[:, :, None], "double", "ECI")
+        sofa.add_attribute("EmitterView_Type", "cartesian")
+        sofa.add_attribute("EmitterView_Units", "metre")
 
     sofa.GLOBAL_ApplicationName, sofa.GLOBAL_ApplicationVersion = "gpudg", __version__
     sofa.GLOBAL_RoomType = "reverberant"
@@ -46,12 +70,26 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     for name, text in {
         "RoomDescription": "A model solved by gpudg",
         "Comment": " ".join(filter(None, notes)),
-        "ReceiverNames": json.dumps(receivers),
+        **_name_attributes(receivers),
     }.items():
         sofa.add_attribute(f"GLOBAL_{name}", text)
     sofa.add_variable("LeadInSamples", lead_in, "double", "I")
 
     with tempfile.TemporaryDirectory() as folder:  # the library insists on a name of its own
         path = Path(folder) / "responses.sofa"
-        sofar.write_sofa(str(path), sofa)
+        sofar.write_sofa(str(path), sofa, compression=0)  # libmysofa refuses a compressed piece of over 8 MB
         return path.read_bytes()
+
+
+def _facing(axes: Array) -> tuple[Array, Array]:
+    """Unit vectors along (n, 3) axes, and the nearest to the vertical that are at right angles to them."""
+    views = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    ups = np.where(np.abs(views[:, 2:]) < 0.999, [0, 0, 1], [1, 0, 0])
+    ups = ups - (ups * views).sum(axis=1, keepdims=True) * views
+    return views, ups / np.linalg.norm(ups, axis=1, keepdims=True)
+
+
+def _name_attributes(receivers: list[str]) -> dict[str, str]:
+    text = json.dumps(receivers)
+    pieces = [text[start : start + _LONGEST_ATTRIBUTE] for start in range(0, len(text), _LONGEST_ATTRIBUTE)]
+    return {f"ReceiverNames{number + 1 if number else ''}": piece for number, piece in enumerate(pieces)}
