@@ -6,8 +6,7 @@ from gpudg.acoustics.driving import Driver, drivers_of, only_driver
 from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
 from gpudg.case.schema import SignalEntry
 from gpudg.errors import InputError
-from gpudg.results.reader import StoredResults
-from gpudg.results.receivers import read_signal
+from gpudg.results.reader import StoredResults, stored_signal
 
 
 def drivers(results: StoredResults) -> dict[str, Driver]:
@@ -22,8 +21,8 @@ def signal_unit(results: StoredResults) -> str:
 def emitted_signal(results: StoredResults, key: str) -> Signal:
     entry = drivers(results)[key].entry
     # A file may have changed since the run, so the copy in the results comes first.
-    samples = read_signal(results.directory, key) if entry["type"] == "file" else None
-    signal = Recording(*samples) if samples else make_signal(TypeAdapter(SignalEntry).validate_python(entry))
+    samples = stored_signal(results, key) if entry["type"] == "file" else None
+    signal = make_signal(TypeAdapter(SignalEntry).validate_python(entry)) if samples is None else Recording(*samples)
     return as_emitted(signal, results.summary["resolved_frequency"])
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from gpudg.results.directory import FAR_FIELD
 from gpudg.results.far_field import StoredFarField, read_far_field
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
@@ -41,4 +42,5 @@ class Results(StoredResults):
     @cached_property
     def _far_field(self) -> StoredFarField:
         """Kept, since it may be asked for thousands of times."""
+        self._require_unchanged(FAR_FIELD)
         return read_far_field(self.directory)

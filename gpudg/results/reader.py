@@ -1,20 +1,23 @@
 """Reading a results directory."""
 
+import contextlib
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.results.directory import FIELDS, RECEIVERS, SUMMARY
+from gpudg.results.directory import FAR_FIELD, FIELDS, RECEIVERS, SUMMARY, piece_name
+from gpudg.results.field_index import GEOMETRY
 from gpudg.results.files import Pieces, check_version, open_hdf5
 from gpudg.support.arrays import Array
 from gpudg.support.text import read_text
 
 _Opened = TypeVar("_Opened", bound="StoredResults")
+_GEOMETRY = piece_name(GEOMETRY, 0)  # it is written once for all a run's snapshots
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class StoredResults:
     summary: dict[str, Any]
     receivers: dict[str, Receiver]
     snapshot_times: Array
+    _signals: dict[str, Array] = field(default_factory=dict, repr=False)  # copies of files, as times and values
+    _stamps: dict[str, object] = field(default_factory=dict, repr=False)  # of the files that are read later
 
     @classmethod
     def open(cls: type[_Opened], directory: str | os.PathLike[str]) -> _Opened:
@@ -49,6 +54,7 @@ class StoredResults:
             raise InputError(
                 f"{directory}: has no {SUMMARY}. Give the directory that `gpudg run` wrote, like results/case."
             )
+        stamps = {name: _stamp(path / name) for name in (_GEOMETRY, FAR_FIELD)}
         try:
             summary = json.loads(read_text(path / SUMMARY))
             version = summary["format_version"]
@@ -58,6 +64,7 @@ class StoredResults:
         with open_hdf5(path / RECEIVERS) as file:
             time, names = file["time"][()], file["names"].asstr()[()]
             positions, pressures, velocities = (file[name][()] for name in ("positions", "pressure", "velocity"))
+            signals = {samples.attrs["key"]: samples[()] for samples in file.get("signals", {}).values()}
         receivers = {
             name: Receiver(position=positions[row], time=time, pressure=pressures[row], velocity=velocities[row])
             for row, name in enumerate(names)
@@ -66,18 +73,45 @@ class StoredResults:
         if (path / FIELDS).exists():
             with open_hdf5(path / FIELDS) as file:
                 times = file["VTKHDF/Steps/Values"][()]
-        return cls(path, summary, receivers, times)
+        return cls(path, summary, receivers, times, signals, stamps)
 
     def snapshot(self, number: int) -> Snapshot:
         """Counted from 0, or from the end if negative."""
         number = range(len(self.snapshot_times))[number]
+        self._require_unchanged(_GEOMETRY)
         with open_hdf5(self.directory / FIELDS) as file:
+            # A run that is resumed drops the snapshots after its checkpoint, and may take others.
+            if file["VTKHDF/Steps/Values"][number : number + 1].tolist() != [self.snapshot_times[number]]:
+                raise self._replaced()
             count = len(file["VTKHDF/Points"])
             points, *fields = (
                 Pieces(file["VTKHDF"][name]) for name in ("Points", "PointData/pressure", "PointData/velocity")
             )
-        values = (field.read(number * count, (number + 1) * count) for field in fields)
+        values = (each.read(number * count, (number + 1) * count) for each in fields)
         return Snapshot(float(self.snapshot_times[number]), points.read(0, count), *values)
+
+    def _require_unchanged(self, name: str) -> None:
+        if name in self._stamps and _stamp(self.directory / name) != self._stamps[name]:
+            raise self._replaced()
+
+    def _replaced(self) -> InputError:
+        return InputError(
+            f"{self.directory}: has been replaced or removed since these results were opened. Open it again, or give "
+            "each run its own output.directory."
+        )
+
+
+def stored_signal(results: StoredResults, key: str) -> Array | None:
+    """The times and values of a signal from a file, if the results have a copy."""
+    return results._signals.get(key)  # noqa: SLF001
+
+
+def _stamp(path: Path) -> object:
+    """It changes when the file is written again."""
+    with contextlib.suppress(OSError):
+        facts = path.stat()
+        return facts.st_ino, facts.st_mtime_ns, facts.st_size
+    return None
 
 
 def chosen_snapshots(results: StoredResults, number: int | None) -> range:

@@ -63,12 +63,3 @@ class Recording:
 def read_moments(directory: Path, rows: slice) -> Array:
     with open_hdf5(directory / RECEIVERS) as file:
         return file["moments"][rows]
-
-
-def read_signal(directory: Path, key: str) -> tuple[Array, Array] | None:
-    """The times and values of a signal from a file, if the results have a copy."""
-    with open_hdf5(directory / RECEIVERS) as file:
-        for samples in file.get("signals", {}).values():
-            if samples.attrs["key"] == key:
-                return samples[0], samples[1]
-    return None

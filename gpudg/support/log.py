@@ -14,7 +14,8 @@ class _Stderr(logging.Handler):
 
 
 log = logging.getLogger("gpudg")
-log.setLevel(logging.INFO)
+if log.level == logging.NOTSET:  # this is imported late, and a program may have chosen a level by then
+    log.setLevel(logging.INFO)
 log.addHandler(_Stderr())
 
 
