@@ -1,6 +1,8 @@
 """The kernels as CuPy raw kernels. A program is a CUDA graph, and work goes in order through one main stream."""
 
 import contextlib
+import os
+import platform
 from collections.abc import Callable, Iterable, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -46,9 +48,11 @@ class CudaBackend:
         self.device_name = f"{facts['name'].decode()} (sm_{facts['major']}{facts['minor']})"
         check_architecture(cupy, self.device_name, (facts["major"], facts["minor"]))
         self.identity = f"{self.device_name}, driver {cupy.cuda.runtime.driverGetVersion()}, CuPy {cupy.__version__}"
+        self.place = _place_of(facts, self.device_number)
+        self.sharers, self.turn = 1, 0  # how many ranks use this GPU, and which of those this one is
         self._kernels: dict[Kernel, Any] = {}
         self._shapes: dict[Kernel, LaunchShape] = {}
-        self._staging: dict[tuple[int, int, str], tuple[Array, Any]] = {}
+        self._staging: dict[int, tuple[Array, Any, DeviceArray]] = {}
 
     def shape(self, kernel: Kernel) -> LaunchShape:
         if kernel not in self._shapes:
@@ -64,6 +68,11 @@ class CudaBackend:
     def remember_shape(self, kernel: Kernel) -> None:
         with contextlib.suppress(OSError):
             self._shape_file(kernel).write_text(repr(self.shape(kernel)))
+
+    def reread_shapes(self) -> None:
+        """Another rank may have tuned them since."""
+        for kernel in list(self._shapes):
+            self.use_shape(kernel, self._remembered_shape(kernel) or self._shapes[kernel])
 
     def is_tuned(self, kernel: Kernel) -> bool:
         return self._remembered_shape(kernel) is not None
@@ -199,11 +208,23 @@ class CudaBackend:
         return wait
 
     def _staged(self, array: DeviceArray) -> tuple[Array, Any]:
-        """Pinned memory for one array, made once, and the event of its last copy."""
-        key = (array.data.ptr, array.size, array.dtype.char)
-        if key not in self._staging:
+        """Pinned memory for one array object, made once, and the event of its last copy.
+
+        Another view of the same memory has its own, so that it cannot overwrite what a thread is still reading. A
+        caller must therefore keep its views, and not make them anew each time.
+        """
+        if id(array) not in self._staging:
             # CuPy's pool of pinned memory would round the size up to a power of two.
             memory = self._cupy.cuda.PinnedMemory(max(array.nbytes, 1))
             pinned = np.frombuffer(self._cupy.cuda.PinnedMemoryPointer(memory, 0), array.dtype, array.size)
-            self._staging[key] = pinned, self._cupy.cuda.Event(disable_timing=True)
-        return self._staging[key]
+            # The array is held too, so that no other can take its id.
+            self._staging[id(array)] = pinned, self._cupy.cuda.Event(disable_timing=True), array
+        return self._staging[id(array)][:2]
+
+
+def _place_of(facts: dict[str, Any], device_number: int) -> str:
+    """The same for all the ranks that use one GPU, though each may know it by another number."""
+    hardware = [facts[name] for name in ("uuid", "pciDomainID", "pciBusID", "pciDeviceID") if name in facts]
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+    listed = visible[device_number] if device_number < len(visible) else ""
+    return f"{platform.node()} {hardware or listed or device_number}"

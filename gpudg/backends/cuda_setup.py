@@ -1,11 +1,14 @@
 """Reaching a GPU through CuPy, and saying plainly why when that fails."""
 
 import ctypes
+import errno
+import os
 import sys
 import warnings
 from typing import Any
 
 from gpudg.errors import InputError, install_hint
+from gpudg.support.cache import cache_directory
 
 NO_DRIVER = "no NVIDIA driver was found. Install one, or run on a node that has a GPU."
 _CHOOSE = (
@@ -23,6 +26,8 @@ def may_have_driver() -> bool:
 
 
 def import_cupy() -> Any:
+    # CuPy's own choice is under the home directory, which a compute node may not write to.
+    os.environ.setdefault("CUPY_CACHE_DIR", str(cache_directory() / "cupy"))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -30,7 +35,9 @@ def import_cupy() -> Any:
     except ModuleNotFoundError:
         raise InputError(f"CuPy is not installed. {_CHOOSE}") from None
     except (ImportError, OSError, RuntimeError) as error:
-        raise InputError(f"CuPy is installed but does not load ({_first_line(error)}). {_CHOOSE}") from None
+        raise _cache_failure(error) or InputError(
+            f"CuPy is installed but does not load ({_first_line(error)}). {_CHOOSE}"
+        ) from None
     return cupy
 
 
@@ -59,12 +66,23 @@ def check_architecture(cupy: Any, name: str, capability: tuple[int, int]) -> Non
 
 
 def compile_failure(error: Exception) -> InputError:
+    if failure := _cache_failure(error):
+        return failure
     text = str(error)
     if any(clue in text.lower() for clue in ("header", "cannot open source file", "cuda root", "cuda_path")):
         return InputError(f"CuPy cannot find the CUDA headers ({_first_line(error)}). {_CHOOSE}")
     if "nvrtc" in text.lower() and any(clue in text.lower() for clue in ("load", "cannot open", "not found", "find")):
         return InputError(f"CuPy cannot find NVRTC, the CUDA compiler ({_first_line(error)}). {_CHOOSE}")
     return InputError(f"CuPy could not build a kernel for this GPU ({text[:600]}). {_CHOOSE}")
+
+
+def _cache_failure(error: Exception) -> InputError | None:
+    if not isinstance(error, OSError) or error.errno not in (errno.EACCES, errno.EROFS, errno.ENOSPC, errno.ENOTDIR):
+        return None
+    return InputError(
+        f"CuPy cannot keep its kernels in {error.filename or os.environ['CUPY_CACHE_DIR']} ({error.strerror}). Set "
+        "CUPY_CACHE_DIR to a directory that can be written to."
+    )
 
 
 def _first_line(error: Exception) -> str:

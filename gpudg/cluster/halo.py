@@ -81,6 +81,8 @@ class Halo:
         device: Any = self._backend
         waits_for_packing: list[Callable[[], Array]] = []
 
+        landings = [(halo[part], arrived[part]) for part in receives.values()]
+
         def note_packing() -> None:
             waits_for_packing.append(device.fetch_aside(self._packed) if self._is_staged else device.mark())
 
@@ -91,8 +93,8 @@ class Halo:
             send()
             wait()
             if self._is_staged:
-                for part in receives.values():
-                    device.write_aside(halo[part], arrived[part])
+                for target, values in landings:
+                    device.write_aside(target, values)
 
         return note_packing, send_and_wait
 

@@ -44,7 +44,9 @@ def check_memory(case: Case, layout: Layout, backend: Backend, team: Team) -> No
     if backend.on_host:
         _require(case, layout, team, "host", partial(run_bytes, case), backend.free_bytes() / team.local_size)
     else:
-        _require(case, layout, team, "GPU", partial(_bytes_on_a_gpu, case), backend.free_bytes())
+        assert isinstance(backend, CudaBackend)
+        where = "GPU" if backend.sharers == 1 else "shared GPU"
+        _require(case, layout, team, where, partial(_bytes_on_a_gpu, case), backend.free_bytes() / backend.sharers)
         host_bytes = available_memory() / team.local_size
         _require(case, layout, team, "host", partial(_bytes_beside_a_gpu, case, team), host_bytes)
 
@@ -104,6 +106,9 @@ def choose_backend(case: Case, team: Team) -> Backend:
         raise InputError(
             f"the ranks found different back ends ({', '.join(sorted(names))}). Set `backend`, and see `gpudg doctor`."
         )
+    if isinstance(backend, CudaBackend):
+        places = team.everyone(backend.place)
+        backend.sharers, backend.turn = places.count(backend.place), places[: team.rank].count(backend.place)
     if team.leads:
         _announce(backend, team, reasons)
     return backend
@@ -127,6 +132,8 @@ def _announce(backend: Backend, team: Team, reasons: dict[str, str]) -> None:
         text += f" with {backend.threads} thread(s)"
     if team.size > 1:
         text += f" on each of {team.size} ranks"
+    if isinstance(backend, CudaBackend) and backend.sharers > 1:
+        text += f", {backend.sharers} to a GPU"
     if reasons:
         text += f" (cuda: {reasons['cuda'].partition('. ')[0]})"
     log.info(text)

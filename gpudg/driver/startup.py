@@ -52,10 +52,10 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
     with team.together():
         layout = make_layout(prepared.model, backend)
         check_memory(case, layout, backend, team)
-        if isinstance(backend, CudaBackend) and (untuned := kernels_to_tune(backend, _unknowns_by_kernel(layout))):
-            with seconds.compiling():
-                tune(backend, untuned)
-            layout = make_layout(prepared.model, backend)
+    if isinstance(backend, CudaBackend):
+        with seconds.compiling():
+            layout = _tuned(layout, backend, team)
+    with team.together():
         state = _initial_state(case, layout, backend)
     with seconds.compiling(), team.together():
         kernels = kernels_for(layout, prepared.plan.level_count)
@@ -80,6 +80,18 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
     if not backend.on_host:
         stepper.energy()
     return stepper
+
+
+def _tuned(layout: Layout, backend: CudaBackend, team: Team) -> Layout:
+    """Ranks that share a GPU take turns, since each would spoil the others' timings."""
+    unknowns = _unknowns_by_kernel(layout)
+    before = [backend.shape(kernel) for kernel in unknowns]
+    for turn in range(max(team.everyone(backend.sharers))):
+        with team.together():
+            if turn == backend.turn and (untuned := kernels_to_tune(backend, unknowns)):
+                tune(backend, untuned)
+    backend.reread_shapes()
+    return layout if before == [backend.shape(kernel) for kernel in unknowns] else make_layout(layout.problem, backend)
 
 
 def _unknowns_by_kernel(layout: Layout) -> dict[Kernel, int]:

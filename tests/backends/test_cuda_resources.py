@@ -1,10 +1,12 @@
 """What a GPU run takes of the host and of other GPUs, and what it lets the device do at once."""
 
+import errno
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import box, call, case, everything, refusal, save, solve
+from helpers import box, call, case, curved_file, everything, refusal, save, solve
 
 import gpudg
 from gpudg.backends.cpu import CpuBackend
@@ -100,3 +102,58 @@ def test_halo_copies_do_not_queue_behind_the_interior():
     )
     save(TETS)
     call(ranks=2, module="copies")
+
+
+def test_measuring_the_energy_spares_a_snapshot_that_is_being_written(standin):
+    """With every cell in one curved batch, that batch's state is the whole of it."""
+    mesh = curved_file("hex", (4, 4, 4), 2, lambda points: points + 0.03 * np.sin(3 * points[:, ::-1] + 1))
+    solver = gpudg.Simulation(case(mesh, 1, 1, backend="cuda", initial={"pressure": "x"}))._solver
+    assert [batch.state_size for batch in solver.stepper.layout.cells] == [solver.stepper.state.size]
+    held = solver.backend.fetch(solver.stepper.state)()
+    wanted = held.copy()
+    solver.advance(0.1)
+    assert solver.energy() > 0
+    np.testing.assert_array_equal(held, wanted)
+
+
+def test_the_stand_in_refuses_two_arrays_in_one_pinned_buffer(standin):
+    backend = CudaBackend()
+    array = backend.zeros(8)
+    pinned = backend.fetch(array)()
+    with pytest.raises(standin.CUDARuntimeError, match="same pinned memory"):
+        array[:].get(stream=backend._stream, out=pinned, blocking=False)
+
+
+def test_cupy_keeps_its_kernels_in_our_cache(standin, monkeypatch):
+    monkeypatch.setenv("GPUDG_CACHE", str(Path("ours").absolute()))
+    monkeypatch.setenv("CUPY_CACHE_DIR", "")
+    monkeypatch.delenv("CUPY_CACHE_DIR")
+    CudaBackend()
+    assert Path(os.environ["CUPY_CACHE_DIR"]).parent == Path("ours").absolute()
+    standin.machine.failure = OSError(errno.EROFS, "Read-only file system", "/home/a/.cupy")
+    assert "/home/a/.cupy (Read-only file system). Set CUPY_CACHE_DIR" in refusal(solve, TETS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("visible", "status"), [("0", 2), ("0,1", 0)])
+def test_ranks_that_share_a_gpu_share_its_memory(visible, status):
+    data = case(box("tet", (6, 6, 6)), 0.001, 1, backend="cuda", initial={"pressure": "x"})
+    Path("small_gpu.py").write_text(
+        "import sys\nfrom executor import cupy_standin as cupy\nfrom gpudg.cli import main\n"
+        "sys.modules['cupy'], cupy.machine.free_bytes = cupy, 700_000\nsys.exit(main())\n"
+    )
+    environment = {"CUDA_VISIBLE_DEVICES": visible}
+    done = call("run", save(data), ranks=2, module="small_gpu", env=environment, status=status)
+    assert ("of shared GPU memory" in done.stderr) == bool(status)
+
+
+@pytest.mark.slow
+def test_ranks_that_share_a_gpu_tune_it_once():
+    Path("counted.py").write_text(
+        "import sys\nfrom executor import cupy_standin as cupy\nfrom gpudg.backends import tuning\n"
+        "from gpudg.cli import main\nfrom gpudg.driver import startup\n"
+        "sys.modules['cupy'], tuning.cell_rate, startup.verify_once = cupy, lambda *_: 1, lambda *_: None\n"
+        "sys.exit(main())\n"
+    )
+    environment = {"CUDA_VISIBLE_DEVICES": "0", "GPUDG_TUNE": "1", "GPUDG_CACHE": str(Path("cache").absolute())}
+    assert call("run", save(TETS), ranks=2, module="counted", env=environment).stderr.count("timing launch") == 1

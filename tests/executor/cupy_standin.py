@@ -31,6 +31,7 @@ copies = []  # (direction, bytes, stream)
 
 _lock = threading.RLock()
 _pinned = {}
+_fetched_into = {}  # the array that each piece of pinned memory has been filled from
 
 
 class _Current(threading.local):
@@ -220,6 +221,9 @@ class ndarray:
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         _require(self._check_host(out) or blocking or not self.size, "an asynchronous copy needs pinned memory")
+        # Whoever fetched the other array may still be reading this memory, and cannot know of this copy.
+        is_its_own = blocking or _fetched_into.setdefault(out.ctypes.data, self) is self
+        _require(is_its_own or not self.size, "two arrays are fetched into the same pinned memory")
         copies.append(("to host", self.nbytes, _stream(stream)))
         _stream(stream)._add(lambda: np.copyto(out, self._values))
         if blocking:
@@ -245,6 +249,7 @@ class PinnedMemory:
         counts["pinned bytes"] += size
         self._bytes = np.full(size, 255, np.uint8)
         _pinned[self._bytes.ctypes.data] = size
+        _fetched_into.pop(self._bytes.ctypes.data, None)
 
 
 def PinnedMemoryPointer(mem, offset):
@@ -300,7 +305,8 @@ def getDeviceCount():
 
 
 def getDeviceProperties(device):
-    return machine.properties
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "0,1").split(",")
+    return machine.properties | {"uuid": visible[device].encode()}
 
 
 def driverGetVersion():
