@@ -47,7 +47,9 @@ def load_mesh(case: Case) -> tuple[Mesh, StoredMesh | None]:
 
 def generated_mesh(stored: StoredMesh, name: str, curved: bool = True) -> Mesh:
     """Messages call it by the name of its geometry."""
-    mesh = assemble(replace(read_elements(stored.path), source=name, warnings=list(stored.warnings)), curved=curved)
+    elements = read_elements(stored.path)
+    elements = replace(elements, source=name, warnings=list(stored.warnings), names=elements.names | stored.names)
+    mesh = assemble(elements, curved=curved)
     return replace(mesh, other_names=stored.other_names, detail=stored.changes.detail if stored.changes else 0.0)
 
 

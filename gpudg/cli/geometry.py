@@ -7,6 +7,7 @@ from gpudg.acoustics.materials import AIR
 from gpudg.acoustics.mesh_source import generated_mesh
 from gpudg.acoustics.resolution import size_for
 from gpudg.errors import InputError
+from gpudg.mesh.formats.msh_writer import names_for_gmsh
 from gpudg.mesh.mesh import Mesh
 from gpudg.meshing.request import DEFAULT, Request
 from gpudg.meshing.sheets import sheets
@@ -49,6 +50,9 @@ def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
         with replacing(options.output) as file:
             file.write(stored.path.read_bytes())
         log.info(f"wrote {options.output}")
+        saved = names_for_gmsh(stored.names)
+        if renamed := [f"{name!r} is {saved[key]!r}" for key, name in stored.names.items() if name != saved[key]]:
+            log.warning(f"{options.output}: cannot hold every name as it is, so there {listing(renamed)}.")
         if thin := list(sheets(mesh)):
             log.warning(
                 f"{options.output}: has sheets with no thickness, in {listing(thin)}. In a case that names this file "

@@ -30,6 +30,7 @@ class StoredMesh:
     warnings: list[str]
     changes: Changes | None = None  # unless it was made before models were simplified
     other_names: dict[str, list[str]] = field(default_factory=dict)
+    names: dict[tuple[int, int], str] = field(default_factory=dict)  # as they were before the file had to hold them
 
     @property
     def path(self) -> Path:
@@ -73,6 +74,7 @@ def mesh_for(request: Request, results: Path | None = None) -> StoredMesh:
                 "warnings": made.warnings,
                 "changes": asdict(made.changes),
                 "other_names": made.other_names,
+                "names": list(made.elements.names.items()),
                 "lines": made.lines,
             }
             (whole / RECORD).write_text(json.dumps(record) + "\n")
@@ -91,6 +93,7 @@ def mesh_for(request: Request, results: Path | None = None) -> StoredMesh:
         warnings=made.warnings,
         changes=made.changes,
         other_names=made.other_names,
+        names=made.elements.names,
     )
 
 
@@ -129,6 +132,7 @@ def _stored(directory: Path, key: str) -> StoredMesh | None:
                 warnings=record["warnings"],
                 changes=Changes(**record["changes"]) if "changes" in record else None,
                 other_names=record.get("other_names", {}),
+                names={(dim, tag): name for (dim, tag), name in record.get("names", ())},
             )
     return None
 

@@ -259,3 +259,17 @@ def test_the_ground_is_under_the_model(name):
         occ.Box((-500, -500, 2000), (500, 500, 3000)).WriteStep(name)
     mesh = generate(request(name, 0.5, around=1, has_ground=True)).mesh
     assert (mesh.volumes.sum(), areas(mesh)["ground"], areas(mesh)["outside"]) == pytest.approx((17, 8, 33))
+
+
+def test_a_name_that_gmsh_cannot_hold(caplog):
+    import meshio
+
+    names = ['12" brick', "12' brick", "$EndPhysicalNames", "a\x0bb", "é" * 200, "plain"]
+    path = written([(name, corners) for name, (_, corners) in zip(names, BOX)])
+    assert main(["mesh", str(path), "--frequency", "200", "--output", "a.msh"]) == 0
+    assert "cannot hold every name" in caplog.text
+    saved = meshio.read("a.msh", "gmsh").field_data
+    assert len(saved) == 7
+    assert not any('"' in name or len(name.encode()) > 127 for name in saved)
+    data = {"mesh": {"geometry": str(path), "frequency": 200}, "boundaries": dict.fromkeys(names, "soft")}
+    assert gpudg.Simulation(data | {"time": {"end": 1e-3}}).energy() == 0

@@ -10,6 +10,7 @@ from gpudg.mesh.formats.msh import ELEMENT_TYPES
 from gpudg.support.arrays import Array
 
 _GMSH_TYPES = {kind_and_count: number for number, kind_and_count in ELEMENT_TYPES.items()}
+_LONGEST_NAME = 110  # bytes; Gmsh takes 127
 
 
 def write_msh(path: Path, elements: Elements) -> Path:
@@ -17,7 +18,7 @@ def write_msh(path: Path, elements: Elements) -> Path:
     first = int(elements.node_numbers is None)  # Gmsh counts from 1
     node_numbers = 1 + np.arange(len(elements.points)) if elements.node_numbers is None else elements.node_numbers
     entities = _entities(elements)
-    names = "".join(f'{dim} {tag} "{name}"\n' for (dim, tag), name in elements.names.items())
+    names = "".join(f'{dim} {tag} "{name}"\n' for (dim, tag), name in names_for_gmsh(elements.names).items())
     nodes, surfaces = len(elements.points), sum(block.dim == 2 for block, _, _ in entities)
     with open(path, "wb") as file:
         file.write(b"$MeshFormat\n4.1 1 8\n\1\0\0\0\n$EndMeshFormat\n")
@@ -35,6 +36,18 @@ def write_msh(path: Path, elements: Elements) -> Path:
             file.write(np.column_stack([block.numbers[rows], first + block.nodes[rows]]).astype("<i8").tobytes())
         file.write(b"\n$EndElements\n")
     return path
+
+
+def names_for_gmsh(names: dict[tuple[int, int], str]) -> dict[tuple[int, int], str]:
+    """The format has no escapes, so what would end a name, a line or a section is replaced. Names stay distinct."""
+    found: dict[tuple[int, int], str] = {}
+    for (dim, tag), name in names.items():
+        plain = "".join(each if each.isprintable() else " " for each in name.replace('"', "'").replace("$", "_"))
+        plain = plain.encode()[:_LONGEST_NAME].decode(errors="ignore")
+        while plain != name and (plain in names.values() or plain in found.values()):
+            plain += f"_{tag}"
+        found[dim, tag] = plain
+    return found
 
 
 def _entities(elements: Elements) -> list[tuple[Block, Array, list[int]]]:
