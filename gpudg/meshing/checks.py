@@ -9,7 +9,7 @@ from gpudg.meshing.limits import MesherError
 from gpudg.meshing.model import Model
 from gpudg.meshing.native.library import NONE
 from gpudg.meshing.native.tets import SOLID
-from gpudg.meshing.nearby import components
+from gpudg.meshing.nearby import components, lengths_of
 from gpudg.meshing.sheets import sheets
 from gpudg.meshing.simplify.allowances import Allowances, Fate
 from gpudg.meshing.simplify.changes import absorbing_areas
@@ -47,6 +47,7 @@ def misfit_groups(mesh: Mesh, model: Model, allowances: Allowances) -> tuple[Arr
     ribbons = np.full(len(soup.tags) - len(allowances.fates), Fate.MAY_GO)
     may_go = np.r_[allowances.fates, ribbons][walls.triangles] >= Fate.MAY_LOSE_ITS_TAG
     spare = model.by_group(soup.tags[walls.triangles], walls.absorbing_areas * may_go)
+    spare += allowances.detail / 2 * _lengths_beside_strips(model, allowances)
     # Narrow strips may go one by one, but not if together they are much of the model.
     spare *= min(1, _AREA_LIMITS[0] * wanted.sum() / max(spare.sum(), 1e-300))
 
@@ -57,6 +58,14 @@ def misfit_groups(mesh: Mesh, model: Model, allowances: Allowances) -> tuple[Arr
         return is_misfit, ""
     worst = int((np.abs(made - wanted) * is_misfit).argmax())
     return is_misfit, f"gave {model.surface_names[worst]!r} an area of {made[worst]:.4g}, for {wanted[worst]:.4g}"
+
+
+def _lengths_beside_strips(model: Model, allowances: Allowances) -> Array:
+    """By surface group. A fillet or a chamfer that goes leaves its area to the faces beside it."""
+    soup, sides = model.soup, model.soup.sides
+    is_a_strip = (allowances.fates >= Fate.MAY_LOSE_ITS_TAG)[sides.owners]
+    is_beside = ~is_a_strip & (np.bincount(sides.edges, is_a_strip) > 0)[sides.edges] & soup.is_border(soup.tags)
+    return model.by_group(soup.tags[sides.owners], lengths_of(soup.points[sides.ends]) * is_beside)
 
 
 def cut_off_place(mesh: Mesh, model: Model) -> Array | None:

@@ -106,4 +106,4 @@ def _diagonal(drawing: Drawing) -> float:
 
 def _surveyed(drawing: Drawing, soup: Soup, inside: Array | None, crack_width: float) -> Model:
     found = survey(soup, crack_width, inside, drawing.solids.regions if drawing.solids else None)
-    return Model(drawing=drawing, soup=soup, inside=inside, crack_width=crack_width, survey=found)
+    return Model(drawing=drawing, soup=soup, inside=inside, crack_width=found.crack_width, survey=found)

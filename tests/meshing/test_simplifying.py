@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import gpudg
 from gpudg.cli import main
 from gpudg.mesh.locate import locate
 from gpudg.meshing.generate import generate
+from gpudg.meshing.model import read_model
 from gpudg.meshing.sheets import sheets
 from scripts import simplifying
 from scripts.random_rooms import prism_faces, rectangle
@@ -188,3 +190,43 @@ def test_check_gives_the_work_and_where_it_is(capsys):
     assert "100% in hexes" in plain
     assert re.search(r"small cells.*beside 'rod'.*near \(0.[23]\d*, 0.[23]\d*,", with_a_rod)
     assert re.search(r"expected time: +about [\d.e-]+ s", plain)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("thing", "most_work"), [("fillets", 10), ("a table on round legs", 10), ("a cusp", 30)])
+def test_small_round_things_in_a_step_file_do_not_set_the_cost(thing, most_work):
+    from netgen import occ
+
+    block, table = occ.Box((1000, 1000, 0), (2000, 1800, 900)), occ.Box((1000, 1000, 720), (2400, 1800, 735))
+    for x, y in product((1050, 2350), (1050, 1750)):
+        table += occ.Cylinder((x, y, 0), occ.Z, 12, 725)
+    bodies = {
+        "fillets": block.MakeFillet(list(block.edges), 15),
+        "a table on round legs": table,
+        "a cusp": occ.Sphere((1000, 1000, 300), 300),
+    }
+    (occ.Box((0, 0, 0), (4000, 3000, 2500)) - bodies[thing]).WriteStep("room.step")
+    data = {"mesh": {"geometry": "room.step", "frequency": 300}, "order": 4, "time": {"end": 0.01}}
+    assert simplifying.work_of(data) < most_work
+
+
+@pytest.mark.parametrize("gap", [0.01, 0.08])
+def test_a_crack_round_a_finely_drawn_rim(gap):
+    turns = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    drum = prism_faces("drum", [1, 0.7] + 0.3 * np.column_stack([np.cos(turns), np.sin(turns)]), gap, 0.6)
+    found = read_model(request(written([*BOX, *drum[1:]]), detail=0.1))
+    assert found.measures.volume == pytest.approx(3 - 0.6 * 0.09 * 32 * np.sin(np.pi / 32), rel=1e-5)
+    assert len(found.survey.spaces.arrays.tets) < 100_000
+
+
+def test_a_small_hole_in_an_outer_wall_is_closed():
+    outer, inner = (np.column_stack([rectangle([1, 0.75], sides), [0] * 4]) for sides in ([2, 1.5], [0.02, 0.02]))
+    floor = [("walls", np.array([outer[n - 1], outer[n], inner[n], inner[n - 1]])) for n in range(4)]
+    assert meshed([*floor, *BOX[1:]], detail=0.03).mesh.volumes.sum() == pytest.approx(3)
+
+
+@pytest.mark.slow
+def test_ribbons_that_tangle_give_way_to_narrower_ones(shared):
+    found = read_model(request(shared.parent / "rooms" / "theatre.stl", detail=0.2))
+    assert found.crack_width < 0.2
+    assert found.measures.volume == pytest.approx(96.46, rel=1e-3)

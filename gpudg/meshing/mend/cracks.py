@@ -13,6 +13,7 @@ from gpudg.meshing.nearby import dot, edge_keys, lengths_of, unit, weld
 from gpudg.support.arrays import Array, ranges
 
 _OVERSHOOT = 2.2  # times the gap, which is enough to seal a corner between two of the ribbon's ribs
+_GENTLE = 0.8  # the cosine of a bend
 _MOST_RIBS = 2_000_000
 
 
@@ -33,6 +34,7 @@ class _Ribs:
     """Places along the free edges, each edge's in order."""
 
     edges: Array
+    corners: Array  # (ribs, 2): the rim's point that comes just before it, and the one just after, or else NONE
     places: Array
     along: Array  # the edge's direction
     gaps: Array  # (ribs, 3) to the other surface; zero if it touches, or if there is none
@@ -76,6 +78,9 @@ def _ribs(soup: Soup, free: Array, width: float) -> _Ribs:
     is_parallel = np.abs(dot(soup.normals[owners], soup.normals[near.triangles])) > 1 - 1e-9
     return _Ribs(
         edges=edges,
+        corners=np.where(
+            np.column_stack([shares, 1 - shares]) * counts[edges, None] < 1, soup.sides.ends[free[edges]], NONE
+        ),
         places=places,
         along=spans / counts[edges, None],
         gaps=np.where((is_open | touches)[:, None], 0, near.places - places),
@@ -97,18 +102,14 @@ def _with_ribbons(soup: Soup, ribs: _Ribs, edge_tags: Array) -> Soup:
     bends = np.roll(reaches, 1, axis=0) - 2 * reaches + np.roll(reaches, -1, axis=0)
     kept = np.flatnonzero(is_first | is_last | (np.linalg.norm(bends, axis=1) > 1e-3 * soup.tolerance))
     starts, stops = kept[:-1][~is_last[kept[:-1]]], kept[1:][~is_last[kept[:-1]]]
-    # Each end goes on to where the next rib would be, and then round any corner.
-    firsts, lasts = np.flatnonzero(is_first), np.flatnonzero(is_last)
-    beyond = along + np.linalg.norm(reaches, axis=1, keepdims=True) * unit(along)
-    bases = np.concatenate(
-        [
-            np.stack([places[starts], places[stops]], axis=1),
-            np.stack([places[firsts] - beyond[firsts], places[firsts]], axis=1),
-            np.stack([places[lasts], places[lasts] + beyond[lasts]], axis=1),
-        ]
-    )
-    ribs_at_ends = np.column_stack([np.r_[starts, firsts, lasts], np.r_[stops, firsts, lasts]])
-    quads = np.concatenate([bases, (bases + reaches[ribs_at_ends])[:, ::-1]], axis=1)
+    ends = np.r_[np.flatnonzero(is_first), np.flatnonzero(is_last)]
+    is_a_last = np.arange(len(ends)) >= is_first.sum()
+    onward = np.where(is_a_last[:, None], 1, -1) * along[ends]
+    tips, tip_reaches = _tips(soup, ribs.corners[rows[ends], 1 * is_a_last], places[ends], onward, reaches[ends])
+
+    bases = np.stack([places[np.r_[starts, ends]], np.r_[places[stops], tips]], axis=1)
+    tops = bases + np.stack([reaches[np.r_[starts, ends]], np.r_[reaches[stops], tip_reaches]], axis=1)
+    quads = np.concatenate([bases, tops[:, ::-1]], axis=1)
     corners = quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
     used, numbers = np.unique(weld(corners, 1e-3 * soup.tolerance), return_inverse=True)
 
@@ -116,7 +117,26 @@ def _with_ribbons(soup: Soup, ribs: _Ribs, edge_tags: Array) -> Soup:
         soup,
         points=np.concatenate([soup.points, corners[used]]),
         triangles=np.concatenate([soup.triangles, len(soup.points) + numbers.reshape(-1, 3)]),
-        tags=np.r_[soup.tags, np.repeat(edge_tags[edges[ribs_at_ends[:, 0]]], 2)],
+        tags=np.r_[soup.tags, np.repeat(edge_tags[edges[np.r_[starts, ends]]], 2)],
         sources=np.r_[soup.sources, np.full(2 * len(quads), NONE)],
     )
     return whole.only(whole.with_area() | (whole.sources != NONE))
+
+
+def _tips(soup: Soup, corners: Array, places: Array, onward: Array, reaches: Array) -> tuple[Array, Array]:
+    """Where ribbons end beyond these last ribs, and their reaches there.
+
+    Two that meet at a gentle bend in the rim share its point. Any other goes on to where its next rib would be, and
+    then round any corner. Round a finely drawn rim, hundreds of those would all cross each other.
+    """
+    _, meetings, counts = np.unique(corners, return_inverse=True, return_counts=True)
+    rows = np.arange(len(corners))
+    is_a_pair = (counts[meetings] == 2) & (corners != NONE)
+    others = np.where(is_a_pair, np.bincount(meetings, rows).astype(int)[meetings] - rows, rows)
+    is_gentle = is_a_pair & (dot(unit(onward), unit(onward[others])) < -_GENTLE)
+    is_gentle &= dot(unit(reaches), unit(reaches[others])) > _GENTLE
+    beyond = places + onward + np.linalg.norm(reaches, axis=1, keepdims=True) * unit(onward)
+    return (
+        np.where(is_gentle[:, None], soup.points[corners], beyond),
+        np.where(is_gentle[:, None], (reaches + reaches[others]) / 2, reaches),
+    )

@@ -14,6 +14,7 @@ from gpudg.meshing.volume.grid import OFF_GRID, SIDE_LOOPS, STEPS, Grid
 from gpudg.support.arrays import Array, ranges
 
 _SEGMENTS_IN_A_CUBE = 1.0
+_USUAL_GROWTH, _MOST_GROWTH = 8, 60  # in the points, as faces are cut. Only a fault could come near the second.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,8 +68,12 @@ class WetWalls:
         return self.areas * (1 + self.is_sheet)
 
 
-def cut_into_spaces(sealed: Sealed, grid: Grid, has_tets: Array) -> Spaces:
-    """`has_tets` has the grid's shape."""
+class TangledRibbonsError(Exception):
+    """Those that close the cracks cross each other so often that narrower ones must do."""
+
+
+def cut_into_spaces(sealed: Sealed, grid: Grid, has_tets: Array, may_give_up: bool = False) -> Spaces:
+    """`has_tets` has the grid's shape. If it `may_give_up`, it can raise TangledRibbonsError."""
     soup = sealed.soup
     mesh, centres = _lattice(grid, has_tets)
     ends = _pieces(soup.points[sealed.outline], grid)
@@ -83,14 +88,17 @@ def cut_into_spaces(sealed: Sealed, grid: Grid, has_tets: Array) -> Spaces:
     used, numbers = np.unique(weld(points[shuffled], 0), return_inverse=True)
     segments = numbers[np.argsort(shuffled)].reshape(-1, 2)
     chosen = shuffled[used]
-    mesh.cut_to(
+    is_done = mesh.cut_to(
         soup.surface,
         soup.tolerance,
         points=points[chosen],
         starts=starts[chosen],
         segments=segments,
         patches=soup.patches,
+        most_growth=_USUAL_GROWTH if may_give_up else _MOST_GROWTH,
     )
+    if may_give_up and not is_done:
+        raise TangledRibbonsError
 
     arrays = mesh.arrays()
     faces = arrays.inner_faces()

@@ -12,7 +12,7 @@ from gpudg.errors import InputError
 from gpudg.meshing.mend.cracks import sealed
 from gpudg.meshing.mend.holes import leak_message
 from gpudg.meshing.mend.soup import Soup
-from gpudg.meshing.mend.spaces import Spaces, WetWalls, cut_into_spaces
+from gpudg.meshing.mend.spaces import Spaces, TangledRibbonsError, WetWalls, cut_into_spaces
 from gpudg.meshing.native.library import NONE
 from gpudg.meshing.native.tets import SOLID
 from gpudg.meshing.nearby import area_vectors, areas_of, dot, largest_of_each
@@ -30,6 +30,7 @@ _THINNEST_KEPT_GAP = 0.25  # of the cracks' width, behind a sheet that stands of
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Survey:
     spaces: Spaces
+    crack_width: float  # the widest that were closed
     regions: Array  # of each space: SOLID, or a fluid's number from 1
     warnings: list[str]
 
@@ -65,9 +66,14 @@ def survey(soup: Soup, crack_width: float, inside: Array | None, stated_regions:
     size = max(np.cbrt(np.maximum(high - low, (high - low).max() / 10).prod() / _CUBES), 3 * crack_width)
     size = max(size, (high - low).max() / _MOST_CUBES_IN_A_ROW)
     grid = even_grid(low - size * _MARGINS[0], high + size * _MARGINS[1], size)
-    spaces = cut_into_spaces(sealed(soup, crack_width), grid, np.ones(grid.shape, bool))
+    with_ribbons = sealed(soup, crack_width)
+    may_give_up = crack_width > soup.hairline and bool(with_ribbons.is_ribbon.any())
+    try:
+        spaces = cut_into_spaces(with_ribbons, grid, np.ones(grid.shape, bool), may_give_up)
+    except TangledRibbonsError:
+        return survey(soup, max(crack_width / 2, soup.hairline), inside, stated_regions)
     if stated_regions is not None:
-        return Survey(spaces=spaces, regions=_by_vote(spaces, stated_regions), warnings=[])
+        return Survey(spaces=spaces, crack_width=crack_width, regions=_by_vote(spaces, stated_regions), warnings=[])
 
     outside = int(spaces.numbers[spaces.arrays.is_on_rim.argmax()])
     volumes = np.where(np.arange(len(spaces.volumes)) == outside, 0, spaces.volumes)
@@ -75,7 +81,7 @@ def survey(soup: Soup, crack_width: float, inside: Array | None, stated_regions:
     reopened, closure_warnings = _behind_ribbons(spaces, chosen, outside, crack_width)
     regions = np.full(len(volumes), SOLID)
     regions[[chosen, *reopened]] = FLUID
-    return Survey(spaces=spaces, regions=regions, warnings=warnings + closure_warnings)
+    return Survey(spaces=spaces, crack_width=crack_width, regions=regions, warnings=warnings + closure_warnings)
 
 
 def _largest(spaces: Spaces, volumes: Array) -> tuple[int, list[str]]:

@@ -48,12 +48,13 @@ class Cutter {
 
   // A patch is a flat piece of the surface, whose outline has been followed. They are cut in turn, since a cut
   // along one may leave new edges across a later one, but never across an earlier one.
-  void cut_through(const int* patches) {
+  // Returns whether it finished before the points had grown by that factor.
+  bool cut_through(const int* patches, int most_growth) {
     this->patches = patches;
     for (int point = 0; point < int(mesh.points.size()); point++)
       for (int other : mesh.neighbours(point))
         if (other > point) watch(point, other, 0);
-    const size_t most_points = 50 * mesh.points.size() + 100000;  // only a fault could come near this
+    const size_t most_points = most_growth * mesh.points.size();
     while (!crossed.empty() && mesh.points.size() < most_points) {
       Crossed edge = crossed.top();
       crossed.pop();
@@ -64,6 +65,7 @@ class Cutter {
       else if (now.patch != NONE)
         crossed.push(now);
     }
+    return crossed.empty();
   }
 
   // The triangle that parts two tets at this face, or NONE. No way from one tet's middle to the next can pass through

@@ -19,6 +19,14 @@ class Improver {
       if (tet.is_alive) tet.cost = std::min(costs.of(mesh, tet), HIGHEST_COST);
   }
 
+  // From now on no change may make a tet much dearer than the dearest that there is.
+  void forbid_slivers() {
+    constexpr double MOST_RISE = 9, LEAST_CEILING = 100;
+    ceiling = LEAST_CEILING;
+    for (const Tet& tet : mesh.tets)
+      if (tet.is_alive && tet.region != SOLID) ceiling = std::max(ceiling, MOST_RISE * tet.cost);
+  }
+
   void wake_all() { is_awake.clear(); }
 
   void wake_walls() {
@@ -102,6 +110,7 @@ class Improver {
   };
   Tets& mesh;
   std::vector<char> is_awake;
+  double ceiling = INFINITE;  // on the cost of one tet
 
   void wake(int point) {
     if (point < int(is_awake.size())) is_awake[point] = true;
@@ -121,7 +130,8 @@ class Improver {
   double cost_of(std::vector<Tet>& tets, double most = HIGHEST_COST) const {
     double total = 0;
     for (Tet& tet : tets)
-      if ((total += tet.cost = costs.of(mesh, tet)) > most) return INFINITE;
+      if ((total += tet.cost = costs.of(mesh, tet)) > most || (tet.cost > ceiling && tet.region != SOLID))
+        return INFINITE;
     return total;
   }
 

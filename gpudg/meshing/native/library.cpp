@@ -57,7 +57,8 @@ EXPORTED Job* new_job(const Vec* points, int point_count, const Corners* tets, c
 EXPORTED void free_job(Job* job) { delete job; }
 
 EXPORTED void cut_to(Job* job, Surface* surface, double tolerance, const Vec* points, const int* starts,
-                     int point_count, const std::array<int, 2>* given_segments, int segment_count, const int* patches) {
+                     int point_count, const std::array<int, 2>* given_segments, int segment_count, const int* patches,
+                     int most_growth, int* is_done) {
   constexpr int HALVINGS = 2;
   Cutter cutter(job->mesh, *surface, tolerance);
   std::vector<int> numbers(point_count);
@@ -69,7 +70,7 @@ EXPORTED void cut_to(Job* job, Surface* surface, double tolerance, const Vec* po
   }
   for (int round = 0; round < HALVINGS; round++) cutter.halve_missing(segments);
   for (auto [a, b] : segments) cutter.follow(a, b);
-  cutter.cut_through(patches);
+  *is_done = cutter.cut_through(patches, most_growth);
 }
 
 EXPORTED void find_holders(Job* job, const Vec* places, const int* starts, int count, int* holders) {
@@ -148,6 +149,8 @@ EXPORTED void fit_walls(Job* job, double most_rise) {
     if (length(step) > improver.walls.tolerance) improver.push(point, step, most_rise);
   }
 }
+
+EXPORTED void forbid_slivers(Job* job) { job->improver->forbid_slivers(); }
 
 EXPORTED void push_points(Job* job, const int* points, const Vec* steps, int count, double most_rise) {
   for (int row = 0; row < count; row++) job->improver->push(points[row], steps[row], most_rise);

@@ -96,13 +96,34 @@ class TetMesh:
         )
 
     def cut_to(
-        self, surface: Surface, tolerance: float, *, points: Array, starts: Array, segments: Array, patches: Array
-    ) -> None:
+        self,
+        surface: Surface,
+        tolerance: float,
+        *,
+        points: Array,
+        starts: Array,
+        segments: Array,
+        patches: Array,
+        most_growth: int,
+    ) -> bool:
         """`segments` join the `points`, which are searched for from the mesh's points `starts`. `patches` has the
-        flat piece that each of the surface's triangles is in."""
+        flat piece that each of the surface's triangles is in. Returns whether it finished
+        before its points had grown by that factor."""
+        is_done = integers(np.zeros(1))
         vertices = floats(points), integers(starts), len(points)
         edges = integers(segments), len(segments)
-        call("cut_to", self._handle, surface.handle, float(tolerance), *vertices, *edges, integers(patches))
+        call(
+            "cut_to",
+            self._handle,
+            surface.handle,
+            float(tolerance),
+            *vertices,
+            *edges,
+            integers(patches),
+            most_growth,
+            is_done,
+        )
+        return bool(is_done[0])
 
     def holders(self, places: Array, starts: Array) -> Array:
         """The tets that hold (n, 3) places, as the latest `arrays` numbers them."""
@@ -156,6 +177,10 @@ class TetMesh:
     def fit_walls(self, most_rise: float) -> None:
         """Moves the walls that have left the model until they are as much behind it as in front."""
         call("fit_walls", self._handle, float(most_rise))
+
+    def forbid_slivers(self) -> None:
+        """From now on, no push or split may make a tet that needs a much shorter step than any does now."""
+        call("forbid_slivers", self._handle)
 
     def push(self, points: Array, steps: Array, most_rise: float) -> None:
         """Each point goes as far as the allowances permit, if its tets' cost rises by no more than that factor."""
