@@ -10,6 +10,7 @@ from scripts.validation import UNIT
 INSIDE, BY_A_CORNER = (0.43, 0.56, 0.31), (0.97, 0.99, 0.85)  # in the middle cell
 AXIS = np.array([1, 2, 2]) / 3
 _GAUSSIAN_REACH = 1.52  # its band ends at this multiple of its frequency
+_SHARE_FILLED = 0.8  # of the resolved band. The pressure is the signal's rate of change, which reaches the rest.
 _SHARES = np.array([0.02, 0.1, 0.4, 0.7])  # of the resolved frequency
 
 
@@ -26,7 +27,7 @@ def direct_sound_errors(
 ) -> tuple[float, float]:
     """The largest in a trace, over its peak, and in a transfer function, in dB. Both are against the source's field on
     its axis, since a directional one has nulls. With a `height`, the source is that far over a rigid ground."""
-    side, wavelength = 5 if order < 6 else 3, cells_per_wavelength(order)
+    side, wavelength = 5 if order < 7 else 3, cells_per_wavelength(order)
     source = side // 2 + np.array(offset)
     images = [(source, AXIS)]
     if height is not None:
@@ -38,7 +39,7 @@ def direct_sound_errors(
     receivers = source + distances * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     receivers = receivers[((receivers > 0) & (receivers < side)).all(axis=1)]
 
-    frequency = 1 / (wavelength * _GAUSSIAN_REACH)
+    frequency = _SHARE_FILLED / (wavelength * _GAUSSIAN_REACH)
     case = {
         "mesh": {"box": {"size": [side] * 3, "cells": [side] * 3, "shape": shape}},
         "order": order,

@@ -19,9 +19,9 @@ from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Array, distinct
 
 # By order, in cell sizes: how far from a source a cell must be, to hold its direct sound well.
-_REACHES = {3: 2.5, 4: 1.6, 5: 1.2, 6: 1.0, 7: 0.9, 8: 0.8}
+_REACHES = {3: 2.5, 4: 2.0, 5: 1.5, 6: 1.3, 7: 1.2, 8: 1.2}
 LOWEST_ORDER = min(_REACHES)  # lower ones would need zones of thousands of cells
-_CLEAR = 0.5  # of that reach, to anything that has no mirror image
+_CLEAR = 0.45  # of that reach, to anything that has no mirror image
 _LEAST_CLEARANCE = 0.4  # in cell sizes; a source that is more crowded is better spread over its cell
 _ABRUPT = 0.01  # of a signal's peak, at its start or its end
 _MOST_OVER_RESOLVED = 2
