@@ -18,6 +18,7 @@ SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "recei
 SPECTRA, FAR_FIELD = "spectra.vtkhdf", "far_field.h5"
 OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT, SPECTRA, FAR_FIELD, RECORD)
 PIECES = "pieces"  # the files that the two indices point to
+GEOMETRY, CELL_DATA = "geometry", "cells"  # the stems of their pieces
 _SUBMISSION = ".submission"  # names the batch job that these results come from
 _PIECE = re.compile(r"(geometry|cells|step-\d+|bundle-\d+-\d+|state-\d+)\.\d+\.h5(\.partial)?")
 

@@ -12,13 +12,12 @@ import h5py
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPE_NAMES
-from gpudg.results.directory import FIELDS, piece_name, remove_pieces
+from gpudg.results.directory import CELL_DATA, FIELDS, GEOMETRY, piece_name, remove_pieces
 from gpudg.results.files import Piece, link_pieces, new_hdf5
 from gpudg.results.lagrange import lagrange_nodes
 from gpudg.results.slabs import slab_sizes
 from gpudg.support.arrays import Array
 
-GEOMETRY, CELL_DATA = "geometry", "cells"  # the stems of their pieces
 POINT_DATA = {"pressure": (), "velocity": (3,)}  # with the shape of a row
 _IN_A_BUNDLE = 8
 

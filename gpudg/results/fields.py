@@ -17,8 +17,8 @@ from gpudg.discrete.layout import Layout
 from gpudg.discrete.left_out import in_cells, sounding
 from gpudg.discrete.problem import Problem, key_of
 from gpudg.discrete.state import State
-from gpudg.results.directory import piece_name
-from gpudg.results.field_index import CELL_DATA, GEOMETRY, POINT_DATA, FieldIndex, Step, step_stem
+from gpudg.results.directory import CELL_DATA, GEOMETRY, piece_name
+from gpudg.results.field_index import POINT_DATA, FieldIndex, Step, step_stem
 from gpudg.results.files import new_hdf5
 from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
 from gpudg.results.slabs import Chunk, Slabs, ValuesOf

@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpudg.errors import InputError
-from gpudg.results.directory import FAR_FIELD, FIELDS, RECEIVERS, SUMMARY, piece_name
-from gpudg.results.field_index import GEOMETRY
+from gpudg.results.directory import FAR_FIELD, FIELDS, GEOMETRY, RECEIVERS, SUMMARY, piece_name
 from gpudg.results.files import Pieces, check_version, open_hdf5
 from gpudg.support.arrays import Array
 from gpudg.support.text import read_text
