@@ -27,7 +27,8 @@ def direct_sound_errors(
 ) -> tuple[float, float]:
     """The largest in a trace, over its peak, and in a transfer function, in dB. Both are against the source's field on
     its axis, since a directional one has nulls. With a `height`, the source is that far over a rigid ground."""
-    side, wavelength = 5 if order < 7 else 3, cells_per_wavelength(order)
+    side = 7 if order == 3 else 5 if order < 7 else 3  # so that the zone about fits
+    wavelength = cells_per_wavelength(order)
     source = side // 2 + np.array(offset)
     images = [(source, AXIS)]
     if height is not None:
