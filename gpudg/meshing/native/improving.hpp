@@ -20,8 +20,9 @@ class Improver {
   }
 
   // From now on no change may make a tet much dearer than the dearest that there is.
-  void forbid_slivers() {
+  void start_curving() {
     constexpr double MOST_RISE = 9, LEAST_CEILING = 100;
+    walls.share = 3;  // flat walls sag further once their corners are back on a round face
     ceiling = LEAST_CEILING;
     for (const Tet& tet : mesh.tets)
       if (tet.is_alive && tet.region != SOLID) ceiling = std::max(ceiling, MOST_RISE * tet.cost);

@@ -150,7 +150,7 @@ EXPORTED void fit_walls(Job* job, double most_rise) {
   }
 }
 
-EXPORTED void forbid_slivers(Job* job) { job->improver->forbid_slivers(); }
+EXPORTED void start_curving(Job* job) { job->improver->start_curving(); }
 
 EXPORTED void push_points(Job* job, const int* points, const Vec* steps, int count, double most_rise) {
   for (int row = 0; row < count; row++) job->improver->push(points[row], steps[row], most_rise);

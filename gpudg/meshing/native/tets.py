@@ -178,9 +178,9 @@ class TetMesh:
         """Moves the walls that have left the model until they are as much behind it as in front."""
         call("fit_walls", self._handle, float(most_rise))
 
-    def forbid_slivers(self) -> None:
-        """From now on, no push or split may make a tet that needs a much shorter step than any does now."""
-        call("forbid_slivers", self._handle)
+    def start_curving(self) -> None:
+        """From now on walls are freer, but no push or split may make a tet much thinner than any is now."""
+        call("start_curving", self._handle)
 
     def push(self, points: Array, steps: Array, most_rise: float) -> None:
         """Each point goes as far as the allowances permit, if its tets' cost rises by no more than that factor."""

@@ -43,7 +43,7 @@ class Curving:
         self._is_round, self._is_exact = is_round, is_exact
 
     def run(self) -> tuple[TetArrays, Curved]:
-        self._mesh.forbid_slivers()
+        self._mesh.start_curving()
         for splits_left in range(_SPLITTING_ROUNDS, -1, -1):
             self._move_points(self._mesh.arrays())
             arrays = self._mesh.arrays()
