@@ -90,18 +90,17 @@ class Setup:
         return max((signal.bandwidth() for signal in self.signals.values()), default=0)
 
 
-def set_up(case: Case, problems: Problems, has_zones: bool = True) -> Setup:
-    """Without zones, every source is spread over its cell."""
+def set_up(case: Case, problems: Problems) -> Setup:
     try:
         mesh, stored = load_mesh(case)
     except InputError as error:
         problems.add(("mesh",), str(error))
         raise problems.error() from None
-    setup = set_up_on(mesh, case, problems, has_zones)
+    setup = set_up_on(mesh, case, problems)
     return replace(setup, facts=replace(setup.facts, generated=stored))
 
 
-def set_up_on(mesh: Mesh, case: Case, problems: Problems, has_zones: bool = True) -> Setup:
+def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     check_precision(case, mesh, problems)
     materials = assign_materials(case, mesh, problems)
     resolved = resolved_frequencies(mesh, case.order, materials.speed)
@@ -196,7 +195,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, has_zones: bool = True
         fingerprint=fingerprint(case, mesh, signals, receivers, directions),
     )
     model = with_hex_faces(model)
-    zones = with_source_zones(model, mesh, limit) if has_zones else Zones(model=model, clear_within={})
+    zones = with_source_zones(model, mesh, limit) if case.has_zones else Zones(model=model, clear_within={})
     return Setup(
         case=case,
         mesh=mesh,

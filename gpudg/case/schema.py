@@ -320,6 +320,7 @@ class Case(Section):
 
     _origin: Problems = PrivateAttr(default_factory=lambda: Problems("case"))
     _stem: str = PrivateAttr("case")
+    _has_zones: bool = PrivateAttr(True)
 
     # What follows is for gpudg's own use.
 
@@ -331,6 +332,16 @@ class Case(Section):
     @property
     def stem(self) -> str:
         return self._stem
+
+    @property
+    def has_zones(self) -> bool:
+        """Otherwise every source is spread over its cell."""
+        return self._has_zones
+
+    def without_zones(self) -> "Case":
+        changed = self.model_copy()
+        changed._has_zones = False  # noqa: SLF001
+        return changed
 
     def remember_origin(self, origin: Problems, stem: str) -> None:
         self._origin, self._stem = origin, stem

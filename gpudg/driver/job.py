@@ -87,7 +87,9 @@ def _solver_for(case: Case, team: Team, record: Record | None) -> Solver:
     is_from_straight_cells = record is not None and CURVED_KEY not in record.fingerprint
     if is_from_straight_cells:
         case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"curved": False})})
-    solver = Solver(case, check=partial(_check_disk, case, team), has_zones=record is None or record.has_zones)
+    if record and not record.has_zones:
+        case = case.without_zones()
+    solver = Solver(case, check=partial(_check_disk, case, team))
     if is_from_straight_cells:
         del solver.facts.fingerprint[CURVED_KEY]  # so that the checkpoints that follow say the same
     return solver

@@ -49,15 +49,15 @@ def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
     return case
 
 
-def prepare(case: Case, team: Team, with_cost: bool = False, has_zones: bool = True) -> Prepared:
+def prepare(case: Case, team: Team, with_cost: bool = False) -> Prepared:
     """The leader alone reads the mesh, and lets go of it once the parts are dealt."""
     if team.size == 1:
-        return _prepare_whole(case, with_cost, has_zones)
+        return _prepare_whole(case, with_cost)
     require_one_case(team, case.source_name, case.model_dump(mode="json"))
     whole, ranks = None, np.zeros(0, int)
     with team.together():
         if team.leads:
-            whole = _prepare_whole(case, with_cost, has_zones)
+            whole = _prepare_whole(case, with_cost)
             ranks = partition(whole.model, team.size)
 
     def share(rank: int) -> Prepared:
@@ -67,8 +67,8 @@ def prepare(case: Case, team: Team, with_cost: bool = False, has_zones: bool = T
     return team.deal(share)
 
 
-def _prepare_whole(case: Case, with_cost: bool, has_zones: bool) -> Prepared:
-    setup = set_up(case, case.new_problems(), has_zones)
+def _prepare_whole(case: Case, with_cost: bool) -> Prepared:
+    setup = set_up(case, case.new_problems())
     wishes = StepWishes(
         cfl=case.time.cfl,
         step=case.time.step,

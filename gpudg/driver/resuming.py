@@ -32,7 +32,7 @@ def save(outputs: Outputs) -> None:
         energies=list(outputs.energies.items()),
         samples=outputs.recording.count,
         snapshots=outputs.snapshots.record(),
-        has_zones=solver.has_zones,
+        has_zones=solver.case.has_zones,
     )
     transforms = outputs.transforms
     contents = checkpoint.Contents(

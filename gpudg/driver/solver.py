@@ -25,15 +25,13 @@ _BATCH_SECONDS = 0.25  # between looks at the watch, the receivers and any signa
 class Solver:
     """Under an MPI launcher every rank makes one, and calls each method together with the others."""
 
-    def __init__(
-        self, case: Case | CaseSource, check: Callable[[Prepared], None] = lambda prepared: None, has_zones: bool = True
-    ) -> None:
+    def __init__(self, case: Case | CaseSource, check: Callable[[Prepared], None] = lambda prepared: None) -> None:
         """`check` may refuse the case, or add warnings, before anything is compiled or allocated."""
         started = time.perf_counter()
-        self.team, self.has_zones = world(), has_zones
+        self.team = world()
         with self.team.together():
             self.case = load_case(case)
-        prepared = prepare(self.case, self.team, has_zones=has_zones)
+        prepared = prepare(self.case, self.team)
         check(prepared)
         self.model, self.facts, self.plan = prepared.model, prepared.facts, prepared.plan
         if self.team.leads:

@@ -51,6 +51,7 @@ class Snapshots:
         self._index = FieldIndex(directory, counts, problem.order)
         # With more ranks, a writer's share may not fit in its memory, so it is written as it arrives.
         self._in_background = background and team.size <= MOST_WRITERS
+        self._time = 0.0  # of the snapshot that is being written
         self._thread = ThreadPoolExecutor(1)
         self._writing: tuple[Future[None], Step] | None = None
 
@@ -79,12 +80,13 @@ class Snapshots:
         def coefficients(cells: Array, shape: int) -> Array:
             return State(layout, fetched()).physical(cells, shape)
 
+        self._time = when
         step = Step(when, self._slabs.slab_count, self._dtype.name)
         if self._in_background:
-            self._writing = self._thread.submit(self._write_step, self._for_the_thread(coefficients), when), step
+            self._writing = self._thread.submit(self._write_step, self._for_the_thread(coefficients)), step
             return
         with self._slabs.collecting(coefficients) as chunks:
-            self._write_step(chunks, when)
+            self._write_step(chunks)
         self._add_to_index(step)
 
     def is_busy(self) -> bool:
@@ -167,7 +169,7 @@ class Snapshots:
             values[rows] += left_out.at(np.full(1, when)).reshape(len(rows), len(nodes), -1).swapaxes(1, 2)
         return values
 
-    def _write_step(self, chunks: Iterable[Chunk], when: float) -> None:
+    def _write_step(self, chunks: Iterable[Chunk]) -> None:
         with self._own_piece(step_stem(len(self._index.steps))) as file, np.errstate(all="ignore"):
             if file is None:
                 return
@@ -176,7 +178,7 @@ class Snapshots:
                 for name, row in POINT_DATA.items():
                     file.create_dataset(f"{SHAPE_NAMES[shape]}/{name}", (count, *row), self._dtype)
             for chunk in chunks:
-                values = self._nodal_values(chunk, when).astype(self._dtype, copy=False)
+                values = self._nodal_values(chunk, self._time).astype(self._dtype, copy=False)
                 group, rows = file[SHAPE_NAMES[chunk.shape]], self._node_rows(chunk)
                 group["pressure"][rows] = values[:, 0].ravel()
                 group["velocity"][rows] = values[:, 1:].transpose(0, 2, 1).reshape(-1, 3)

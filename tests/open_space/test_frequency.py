@@ -197,9 +197,7 @@ def test_what_needs_free_space_says_so():
     radiating = {"sources": [source], "far_field": {"down": [0, 1, -1]}}
     assert "far_field: needs `open`" in message(None, **radiating)
     assert "points into the ground" in message({"default": "open", "zmin": "rigid"}, **radiating)
-    assert "not at right angles to another" in message(
-        {"default": "open", "zmin": "rigid", "zmax": "rigid"}, **radiating
-    )
+    assert "this case has two" in message({"default": "open", "zmin": "rigid", "zmax": "rigid"}, **radiating)
     carpet = {"type": "absorption", "coefficients": {125: 0.1, 250: 0.5}}
     assert "of another kind" in message({"default": "open", "zmin": carpet}, **radiating)
     assert "has no source" in message({"default": "open"}, far_field={"up": [0, 0, 1]})
