@@ -48,6 +48,7 @@ def misfit_groups(mesh: Mesh, model: Model, allowances: Allowances) -> tuple[Arr
     may_go = np.r_[allowances.fates, ribbons][walls.triangles] >= Fate.MAY_LOSE_ITS_TAG
     spare = model.by_group(soup.tags[walls.triangles], walls.absorbing_areas * may_go)
     spare += allowances.detail / 2 * _lengths_beside_strips(model, allowances)
+    spare += 2 * model.soup.hairline * _free_lengths(model)
     # Narrow strips may go one by one, but not if together they are much of the model.
     spare *= min(1, _AREA_LIMITS[0] * wanted.sum() / max(spare.sum(), 1e-300))
 
@@ -58,6 +59,12 @@ def misfit_groups(mesh: Mesh, model: Model, allowances: Allowances) -> tuple[Arr
         return is_misfit, ""
     worst = int((np.abs(made - wanted) * is_misfit).argmax())
     return is_misfit, f"gave {model.surface_names[worst]!r} an area of {made[worst]:.4g}, for {wanted[worst]:.4g}"
+
+
+def _free_lengths(model: Model) -> Array:
+    """By surface group. An edge at a crack may move by a hairline to close it, even with no detail."""
+    soup, sides = model.soup, model.soup.sides
+    return model.by_group(soup.tags[sides.owners], lengths_of(soup.points[sides.ends]) * sides.is_free)
 
 
 def _lengths_beside_strips(model: Model, allowances: Allowances) -> Array:
