@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudg.acoustics.resolution import cells_per_wavelength
+from gpudg.discrete.resolution import cells_per_wavelength
 from gpudg.support.arrays import Array
 from scripts.open_space import solved
 from scripts.validation import UNIT

@@ -12,7 +12,6 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 import gpudg
-from gpudg.acoustics.walls import reflection_wall
 from gpudg.analysis.mesh_picture import cells_of, draw_mesh
 from gpudg.analysis.polar_plot import draw_polar
 from gpudg.analysis.slice_plot import Plane, draw_level_map
@@ -20,6 +19,7 @@ from gpudg.analysis.transfer import Response
 from gpudg.bernstein import Pyramid, Tetrahedron
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.case.schema import ReflectionWall
+from gpudg.case.walls.reflection import reflection_wall
 from gpudg.results.far_field import read_far_field
 from gpudg.results.spectra import read_spectrum
 from gpudg.support.arrays import Array

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from gpudg.acoustics.resolution import cells_per_wavelength
 from gpudg.advice.near_field import TOLERANCE
+from gpudg.discrete.resolution import cells_per_wavelength
 from gpudg.support.arrays import Array
 from scripts.validation import ricker_slope, solve
 

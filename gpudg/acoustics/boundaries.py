@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpudg.acoustics.absorption import TOLERANCE, Fit, fit_absorption
-from gpudg.acoustics.groups import UNASSIGNED, Assignment, find_members
-from gpudg.acoustics.signals import Signal, make_signal
-from gpudg.acoustics.walls import Wall, reflection_wall
 from gpudg.case import schema
+from gpudg.case.groups import UNASSIGNED, Assignment, find_members
 from gpudg.case.problems import Problems
+from gpudg.case.signals.waveforms import Signal, make_signal
+from gpudg.case.walls.absorption import TOLERANCE, Fit, fit_absorption
+from gpudg.case.walls.reflection import Wall, reflection_wall
 from gpudg.discrete.problem import NO_WALL
 from gpudg.errors import InputError
 from gpudg.mesh.faces import OUTER, SIDES, cell_of

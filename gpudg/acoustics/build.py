@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg.acoustics.absorption import Fit
 from gpudg.acoustics.boundaries import Boundaries, assign_boundaries
 from gpudg.acoustics.fields import formulas
 from gpudg.acoustics.fingerprint import fingerprint
@@ -14,25 +13,26 @@ from gpudg.acoustics.kinds import kind_numbers
 from gpudg.acoustics.materials import Materials, assign_materials
 from gpudg.acoustics.mesh_source import load_mesh
 from gpudg.acoustics.microphone_spheres import Surroundings, place_microphones
-from gpudg.acoustics.microphones import Microphone
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
 from gpudg.acoustics.outside import plane_wave
 from gpudg.acoustics.points import GivenPoint, field_weights, list_points, place_points, positions_of
 from gpudg.acoustics.ports import PortFacts, port_facts
 from gpudg.acoustics.precision import check_precision
-from gpudg.acoustics.resolution import resolved_frequencies
-from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
 from gpudg.acoustics.source_zones import Zones, with_source_zones
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
+from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
+from gpudg.case.walls.absorption import Fit
 from gpudg.discrete.problem import Relayed
+from gpudg.discrete.resolution import resolved_frequencies
 from gpudg.errors import InputError
 from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
 from gpudg.meshing.store import StoredMesh
+from gpudg.results.microphones import Microphone
 from gpudg.support.arrays import Array
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudg.acoustics.images import Images, seen_from
 from gpudg.acoustics.kinds import FIELDS
-from gpudg.acoustics.signals import Signal
+from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import STENCIL, Delays, stencil_weights
 from gpudg.discrete.face_points import FacePoints
 from gpudg.support.arrays import Array

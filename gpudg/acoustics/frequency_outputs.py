@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudg.acoustics import outside
-from gpudg.acoustics.driving import SignalSpectrum, drivers_of, only_driver
 from gpudg.acoustics.far_field import SAMPLES_IN_A_PERIOD, FarField
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import OpenSpace
 from gpudg.acoustics.points import GivenPoint
-from gpudg.acoustics.signals import Signal
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
+from gpudg.case.signals.driving import SignalSpectrum, drivers_of, only_driver
+from gpudg.case.signals.waveforms import Signal
 from gpudg.errors import InputError
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array

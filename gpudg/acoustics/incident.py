@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.signals import Signal
+from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays, stencil_weights
 from gpudg.discrete.face_points import FacePoints
 from gpudg.support.arrays import Array

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.resolution import cells_per_wavelength
+from gpudg.discrete.resolution import cells_per_wavelength
 from gpudg.support.arrays import Array
 
 # By order, from the reflection of the one-dimensional scheme, summed over the plane waves of a point source.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.groups import Assignment, find_members
+from gpudg.case.groups import Assignment, find_members
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Material, Sponge
 from gpudg.mesh.mesh import Mesh

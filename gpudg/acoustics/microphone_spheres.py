@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.microphones import Microphone, sphere_rule
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.points import GivenPoint
 from gpudg.case.problems import Problems
@@ -14,6 +13,7 @@ from gpudg.mesh.distance import distance_to_faces
 from gpudg.mesh.faces import OUTER, cell_of
 from gpudg.mesh.locate import locate
 from gpudg.mesh.mesh import Mesh
+from gpudg.results.microphones import Microphone, sphere_rule
 from gpudg.support.arrays import Array
 
 # By order, the sphere's radius times a wavenumber:

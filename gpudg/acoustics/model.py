@@ -11,9 +11,9 @@ from gpudg.acoustics.curved_maps import curved_maps
 from gpudg.acoustics.direct_sound import DirectSound
 from gpudg.acoustics.incident import PlaneWave
 from gpudg.acoustics.kinds import CELL_KINDS, FIELDS
-from gpudg.acoustics.signals import Signal
-from gpudg.acoustics.walls import Wall
 from gpudg.bernstein.shapes import reference
+from gpudg.case.signals.waveforms import Signal
+from gpudg.case.walls.reflection import Wall
 from gpudg.discrete.curved import CurvedMetrics, triangle_projection
 from gpudg.discrete.face_points import face_points, fine_face_points, to_traces
 from gpudg.discrete.integrals import Integrals

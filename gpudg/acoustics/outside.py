@@ -7,7 +7,7 @@ from gpudg.acoustics.incident import PlaneWave
 from gpudg.acoustics.model import Model
 from gpudg.acoustics.open_space import OpenSpace, outside_fluid
 from gpudg.acoustics.points import GivenPoint, positions_of
-from gpudg.acoustics.signals import Signal
+from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays
 from gpudg.discrete.problem import NO_WALL
 from gpudg.errors import InputError

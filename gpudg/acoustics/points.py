@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.receiver_tables import read_positions
 from gpudg.case.problems import Key, Problems
+from gpudg.case.receiver_tables import read_positions
 from gpudg.case.schema import Directivity, ReceiverEntry
 from gpudg.discrete.problem import Points
 from gpudg.errors import InputError

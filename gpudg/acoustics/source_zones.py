@@ -8,8 +8,8 @@ import numpy as np
 from gpudg.acoustics.direct_sound import DirectSound
 from gpudg.acoustics.images import Mirror, images_of
 from gpudg.acoustics.model import Model
-from gpudg.acoustics.signals import Signal
 from gpudg.bernstein.faces import SIDE_CORNERS
+from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays
 from gpudg.discrete.face_points import FacePoints, fine_face_points
 from gpudg.discrete.problem import NO_WALL, Relayed

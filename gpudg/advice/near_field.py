@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudg.acoustics.build import Setup
-from gpudg.acoustics.resolution import cells_per_wavelength
 from gpudg.acoustics.source_zones import LOWEST_ORDER
 from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.discrete.resolution import cells_per_wavelength
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Array

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudg.acoustics.build import Setup
-from gpudg.acoustics.driving import above_cut_on
+from gpudg.case.signals.driving import above_cut_on
 
 _MOST_TILT = 8  # degrees, at which it reflects 0.005
 

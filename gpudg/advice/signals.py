@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gpudg.acoustics.build import Setup
-from gpudg.acoustics.signals import DEFAULT_DELAY_PERIODS, Pulse, Recording, Signal
+from gpudg.case.signals.waveforms import DEFAULT_DELAY_PERIODS, Pulse, Recording, Signal
 
 _AUDIBLE = 0.01  # of a signal's peak
 

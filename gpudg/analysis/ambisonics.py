@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, special
 
-from gpudg.acoustics.microphones import FIRST_ORDER_CHANNELS, Microphone
 from gpudg.analysis.impulse import fade_out
 from gpudg.analysis.traces import Traces, resampled, traces_of
 from gpudg.errors import InputError
+from gpudg.results.microphones import FIRST_ORDER_CHANNELS, Microphone
 from gpudg.results.reader import StoredResults
 from gpudg.results.receivers import read_moments
 from gpudg.support.arrays import Array

@@ -2,9 +2,9 @@
 
 from pydantic import TypeAdapter
 
-from gpudg.acoustics.driving import Driver, drivers_of, only_driver
-from gpudg.acoustics.signals import Recording, Signal, as_emitted, make_signal
 from gpudg.case.schema import SignalEntry
+from gpudg.case.signals.driving import Driver, drivers_of, only_driver
+from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults, stored_signal
 

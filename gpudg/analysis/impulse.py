@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg.acoustics.driving import PRESSURE_UNIT
-from gpudg.acoustics.signals import Signal
 from gpudg.analysis.excitation import only_signal, signal_unit
 from gpudg.analysis.traces import Traces, resampled, unit_peak
+from gpudg.case.signals.driving import PRESSURE_UNIT
+from gpudg.case.signals.waveforms import Signal
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array, runs

@@ -9,9 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpudg.acoustics.absorption import wall_absorption
-from gpudg.acoustics.driving import PRESSURE_UNIT
-from gpudg.acoustics.walls import reflection_wall
 from gpudg.analysis.changes_picture import draw_changes
 from gpudg.analysis.decay import Decay, band_decays
 from gpudg.analysis.excitation import signal_unit
@@ -21,6 +18,9 @@ from gpudg.analysis.slice_plot import Plane, draw_level_map, draw_slice
 from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled
 from gpudg.analysis.transfer import Response
 from gpudg.case.schema import ReflectionWall
+from gpudg.case.signals.driving import PRESSURE_UNIT
+from gpudg.case.walls.absorption import wall_absorption
+from gpudg.case.walls.reflection import reflection_wall
 from gpudg.errors import import_extra
 from gpudg.meshing.store import changed_lines
 from gpudg.results.directory import FAR_FIELD

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.acoustics.driving import QUIET
 from gpudg.analysis.slicing import sample_field
+from gpudg.case.signals.driving import QUIET
 from gpudg.results.directory import FIELDS, SPECTRA
 from gpudg.results.reader import StoredResults
 from gpudg.results.spectra import Spectrum, level_of

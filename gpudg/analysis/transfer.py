@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg.acoustics.driving import QUIET, RUN_LONGER, SignalSpectrum, above_cut_on
 from gpudg.analysis.excitation import only_signal
 from gpudg.analysis.impulse import fade_out
 from gpudg.analysis.traces import resampled, traces_of
+from gpudg.case.signals.driving import QUIET, RUN_LONGER, SignalSpectrum, above_cut_on
 from gpudg.errors import InputError
 from gpudg.results.far_field import StoredFarField
 from gpudg.results.reader import StoredResults

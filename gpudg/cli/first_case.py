@@ -9,11 +9,11 @@ import numpy as np
 import yaml
 
 from gpudg.acoustics.mesh_source import generated_mesh
-from gpudg.acoustics.resolution import resolved_frequencies, size_for
 from gpudg.advice.near_field import safe_distances
 from gpudg.advice.units import SUSPECT_EXTENT
 from gpudg.cli.meshes import with_warnings
 from gpudg.cluster.team import Team
+from gpudg.discrete.resolution import resolved_frequencies, size_for
 from gpudg.driver.estimate import duration_text, seconds_of_stepping
 from gpudg.driver.preparation import load_case, prepare
 from gpudg.driver.resources import choose_backend

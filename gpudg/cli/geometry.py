@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gpudg.acoustics.materials import AIR
 from gpudg.acoustics.mesh_source import generated_mesh
-from gpudg.acoustics.resolution import size_for
+from gpudg.discrete.resolution import size_for
 from gpudg.errors import InputError
 from gpudg.mesh.formats.msh_writer import names_for_gmsh
 from gpudg.mesh.mesh import Mesh

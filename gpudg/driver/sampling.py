@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg.acoustics.microphones import all_moments
 from gpudg.discrete.left_out import at_points
 from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
 from gpudg.mesh.locate import are_nearest, locate
+from gpudg.results.microphones import all_moments
 from gpudg.stepping.clock import samples_within
 from gpudg.stepping.probes import Shares
 from gpudg.support.arrays import Array

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg.acoustics.driving import QUIET, RUN_LONGER
 from gpudg.acoustics.far_field import FarField, FarFieldSum
 from gpudg.acoustics.frequency_outputs import FrequencyOutputs
 from gpudg.acoustics.open_faces import OpenFaces
 from gpudg.backends.kernels import GATHER
 from gpudg.backends.protocol import Launch
+from gpudg.case.signals.driving import QUIET, RUN_LONGER
 from gpudg.discrete.batches import CellBatch
 from gpudg.driver.schedule import sample_interval
 from gpudg.driver.solver import Solver

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from gpudg.acoustics.resolution import size_for
+from gpudg.discrete.resolution import size_for
 from gpudg.meshing.generate import generate
 from gpudg.meshing.request import DEFAULT, Request
 from gpudg.support.arrays import Array

@@ -23,7 +23,7 @@ from model_samples import BOX, written
 from scipy.integrate import cumulative_trapezoid
 
 import gpudg
-from gpudg.acoustics.signals import Pulse, Recording, Tone
+from gpudg.case.signals.waveforms import Pulse, Recording, Tone
 from gpudg.results.spectra import read_spectrum
 from scripts.direct_sound import AXIS, BY_A_CORNER, INSIDE, direct_sound_errors, point_transfer
 from scripts.random_rooms import prism_faces, rectangle

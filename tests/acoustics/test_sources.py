@@ -6,8 +6,8 @@ from helpers import box, case, cube_file, refusal, relative_error, solve
 from scipy.io import wavfile
 
 import gpudg
-from gpudg.acoustics.signals import make_signal
 from gpudg.case.schema import Gaussian, Ricker, SignalFile, Sine
+from gpudg.case.signals.waveforms import make_signal
 from scripts import validation
 
 

@@ -6,7 +6,7 @@ from helpers import box, case, cube_file, model_of, refusal, relative_error, sol
 from scipy.integrate import quad
 
 import gpudg
-from gpudg.acoustics.absorption import fit_absorption
+from gpudg.case.walls.absorption import fit_absorption
 from gpudg.mesh.formats.msh_writer import write_msh
 from scripts import validation
 from scripts.cubes import cube

@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, box, case, cube_file, duct, refusal, solve
 
 import gpudg
-from gpudg.acoustics.receiver_tables import read_positions
+from gpudg.case.receiver_tables import read_positions
 from gpudg.cli import main
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare

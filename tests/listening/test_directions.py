@@ -7,12 +7,12 @@ from scipy.io import wavfile
 
 import gpudg
 from gpudg.acoustics.build import set_up
-from gpudg.acoustics.microphones import harmonics
 from gpudg.advice.near_field import near_source_warnings
 from gpudg.cli import main
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.distance import distance_to_faces
 from gpudg.mesh.faces import OUTER
+from gpudg.results.microphones import harmonics
 from scripts import listening
 from scripts.cubes import cube
 

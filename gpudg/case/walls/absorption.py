@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg.acoustics.walls import Wall
 from gpudg.bernstein.interval import gauss_jacobi
+from gpudg.case.walls.reflection import Wall
 from gpudg.support.arrays import Array
 
 TOLERANCE = 0.03  # the user is told of any band that is missed by more

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from gpudg.acoustics.signal_files import read_samples
 from gpudg.case import schema
+from gpudg.case.signals.files import read_samples
 from gpudg.support.arrays import Array
 
 DEFAULT_DELAY_PERIODS = 1.5  # of a pulse

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.signals import Signal
+from gpudg.case.signals.waveforms import Signal
 from gpudg.errors import InputError
 from gpudg.support.arrays import Array
 from gpudg.support.fourier import transform

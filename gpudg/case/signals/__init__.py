@@ -1,0 +1,1 @@
+"""The functions of time that a case names, and what each holds at a frequency."""

@@ -1,0 +1,1 @@
+"""A wall's reflection as a function of frequency, from the numbers that a case gives for it."""
