@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
-from gpudg.acoustics.hex_faces import best_weights
+from gpudg.equations.acoustic.cells.hex_faces import best_weights
 from gpudg.stepping.bricks import BRICKS_FILE, brick_measures
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
 from gpudg.stepping.spectrum import ritz_values

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg.acoustics.build import set_up
 from gpudg.advice.near_field import MEASURED_SHARES
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
 from gpudg.discrete.layout import side_sizes
+from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
@@ -28,7 +28,7 @@ from scripts.spread_source import safe_distance
 def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
     """How far single precision strays from double, for a smooth field and a point source, on affine and warped
     cells, or else on curved ones."""
-    from gpudg.acoustics import precision
+    from gpudg.equations.acoustic.cells import precision
 
     limits, errors = dict(precision.HIGHEST_SINGLE_ORDER), []
     points = np.random.default_rng(0).random((400, 3))

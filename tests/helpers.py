@@ -10,10 +10,10 @@ import pytest
 import yaml
 
 import gpudg
-from gpudg.acoustics.build import set_up
-from gpudg.acoustics.kinds import CELL_KINDS
 from gpudg.discrete.kinds import Mapping
 from gpudg.driver.interrupts import StopRequest
+from gpudg.equations.acoustic.build import set_up
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.mesh.raise_order import with_order
 from gpudg.results.far_field import read_far_field

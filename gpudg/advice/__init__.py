@@ -1,6 +1,5 @@
 """Warnings about cases that give a wrong, empty or needlessly slow answer. Each names the thing and the fix."""
 
-from gpudg.acoustics.build import Setup
 from gpudg.advice.initial import initial_field_warnings, open_side_warnings, survey_initial_field
 from gpudg.advice.near_field import near_source_warnings
 from gpudg.advice.points import cancelled_source_warnings, sponge_warnings, unreached_warnings
@@ -8,6 +7,7 @@ from gpudg.advice.ports import port_warnings
 from gpudg.advice.round_walls import round_wall_warnings
 from gpudg.advice.signals import signal_warnings
 from gpudg.advice.units import unit_warnings
+from gpudg.equations.acoustic.build import Setup
 
 
 def setup_warnings(setup: Setup) -> list[str]:

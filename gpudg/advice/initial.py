@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
-from gpudg.acoustics.fields import PRESSURE, formulas
-from gpudg.acoustics.model import Model
 from gpudg.case import expressions
 from gpudg.discrete.integrals import Integrals
+from gpudg.equations.acoustic.build import Setup
+from gpudg.equations.acoustic.fields import PRESSURE, formulas
+from gpudg.equations.acoustic.model import Model
 from gpudg.mesh.faces import cell_of
 from gpudg.support.arrays import Array, chunks
 from gpudg.support.text import position

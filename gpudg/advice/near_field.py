@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
-from gpudg.acoustics.source_zones import LOWEST_ORDER
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.discrete.resolution import cells_per_wavelength
+from gpudg.equations.acoustic.build import Setup
+from gpudg.equations.acoustic.sources.zones import LOWEST_ORDER
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Array

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
-from gpudg.acoustics.materials import sponge_depths
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.problem import NO_WALL
+from gpudg.equations.acoustic.build import Setup
+from gpudg.equations.acoustic.media.materials import sponge_depths
 from gpudg.mesh.connect import connected_pieces
 from gpudg.mesh.faces import OUTER, face_of
 from gpudg.mesh.flat_sides import unit_normals

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
 from gpudg.case.signals.driving import above_cut_on
+from gpudg.equations.acoustic.build import Setup
 
 _MOST_TILT = 8  # degrees, at which it reflects 0.005
 

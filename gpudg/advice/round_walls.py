@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
 from gpudg.discrete.problem import NO_WALL
+from gpudg.equations.acoustic.build import Setup
 from gpudg.mesh.facets import facet_warnings
 
 

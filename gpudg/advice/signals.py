@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from gpudg.acoustics.build import Setup
 from gpudg.case.signals.waveforms import DEFAULT_DELAY_PERIODS, Pulse, Recording, Signal
+from gpudg.equations.acoustic.build import Setup
 
 _AUDIBLE = 0.01  # of a signal's peak
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
+from gpudg.equations.acoustic.build import Setup
 from gpudg.stepping.levels import Plan, pass_costs
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, polynomial
 from gpudg.stepping.rates import Rates

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
+from gpudg.equations.acoustic.build import Setup
 
 SUSPECT_EXTENT = 100  # when nothing else is known: more models are this many millimetres across than metres
 _LEAST_EXTENT = 10

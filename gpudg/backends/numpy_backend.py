@@ -9,10 +9,10 @@ import numpy as np
 
 from gpudg.backends.host import HostArrays
 from gpudg.backends.kernels import ACCUMULATE, LAST, MIX_ROWS, Kernel
-from gpudg.backends.numpy_cells import CellOperator
-from gpudg.backends.numpy_curved import CurvedOperator
 from gpudg.backends.protocol import Launch, Program, Stage
 from gpudg.discrete.kinds import Mapping
+from gpudg.equations.acoustic.cells.curved_twin import CurvedOperator
+from gpudg.equations.acoustic.cells.straight_twin import CellOperator
 from gpudg.support.arrays import Array
 
 Arguments = SimpleNamespace  # `a` below: those of the kernel of the same name, where they are described

@@ -11,8 +11,6 @@ from multiprocessing import get_context
 import numpy as np
 
 from gpudg._version import __version__
-from gpudg.acoustics.kinds import all_kernels
-from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import BACKEND_NAMES, open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
@@ -21,6 +19,8 @@ from gpudg.backends.nvrtc import Resources, compile_for
 from gpudg.backends.timing import bandwidth, cell_rate, least_bytes
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.driver.verify import TOLERANCE, disagreement, tiny_models
+from gpudg.equations.acoustic.cells.kinds import all_kernels
+from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
 from gpudg.errors import InputError
 from gpudg.support.limits import thread_count
 from gpudg.support.log import log

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from gpudg.acoustics.mesh_source import generated_mesh
 from gpudg.advice.near_field import safe_distances
 from gpudg.advice.units import SUSPECT_EXTENT
 from gpudg.cli.meshes import with_warnings
@@ -17,6 +16,7 @@ from gpudg.discrete.resolution import resolved_frequencies, size_for
 from gpudg.driver.estimate import duration_text, seconds_of_stepping
 from gpudg.driver.preparation import load_case, prepare
 from gpudg.driver.resources import choose_backend
+from gpudg.equations.acoustic.mesh_source import generated_mesh
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg.acoustics.build import Setup
-from gpudg.acoustics.model import Model
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
 from gpudg.discrete.problem import Cut, Points, Relayed
+from gpudg.equations.acoustic.build import Setup
+from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.clock import steps_between
 from gpudg.stepping.levels import Plan, pass_costs
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gpudg.acoustics.fingerprint import CURVED_KEY
 from gpudg.analysis.results import Results
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
@@ -25,6 +24,7 @@ from gpudg.driver.progress import Progress
 from gpudg.driver.sampling import batch_samples, present_samples
 from gpudg.driver.schedule import steps_through, stops_after
 from gpudg.driver.solver import Solver
+from gpudg.equations.acoustic.fingerprint import CURVED_KEY
 from gpudg.errors import BlowUpError, InputError, StoppedError
 from gpudg.results import checkpoint
 from gpudg.results.checkpoint import Record

@@ -6,12 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from gpudg._version import __version__
-from gpudg.acoustics.fields import PRESSURE, square_errors
 from gpudg.driver.batch_job import submission
 from gpudg.driver.sampling import Samples
 from gpudg.driver.schedule import Stop
 from gpudg.driver.solver import Solver
 from gpudg.driver.transforms import Transforms
+from gpudg.equations.acoustic.fields import PRESSURE, square_errors
 from gpudg.results.directory import Directory
 from gpudg.results.fields import Snapshots
 from gpudg.results.receivers import Recording

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg.acoustics.build import Facts, Setup, set_up
-from gpudg.acoustics.model import Model
 from gpudg.advice import setup_warnings
 from gpudg.advice.time_step import time_step_warnings
 from gpudg.case.schema import Case
@@ -15,6 +13,8 @@ from gpudg.cluster.agreement import require_one_case
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
 from gpudg.driver.estimate import Cost, cost_of
+from gpudg.equations.acoustic.build import Facts, Setup, set_up
+from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.levels import Plan, StepWishes, plan_steps
 from gpudg.stepping.rates import cell_rates
 from gpudg.support.limits import available_memory

@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from gpudg.acoustics.fingerprint import CURVED_KEY
 from gpudg.driver.outputs import Outputs
 from gpudg.driver.solver import Solver
+from gpudg.equations.acoustic.fingerprint import CURVED_KEY
 from gpudg.errors import InputError
 from gpudg.results import checkpoint
 from gpudg.results.checkpoint import Record

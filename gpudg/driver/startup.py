@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.fields import project
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import ENERGY, FOURIER, Kernel, cell_kernel
 from gpudg.backends.protocol import Backend, DeviceArray
@@ -21,6 +20,7 @@ from gpudg.discrete.state import State
 from gpudg.driver.preparation import Prepared
 from gpudg.driver.resources import check_memory, choose_backend
 from gpudg.driver.verify import verify_once
+from gpudg.equations.acoustic.fields import project
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 
 

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg.acoustics.far_field import FarField, FarFieldSum
-from gpudg.acoustics.frequency_outputs import FrequencyOutputs
-from gpudg.acoustics.open_faces import OpenFaces
 from gpudg.backends.kernels import GATHER
 from gpudg.backends.protocol import Launch
 from gpudg.case.signals.driving import QUIET, RUN_LONGER
 from gpudg.discrete.batches import CellBatch
 from gpudg.driver.schedule import sample_interval
 from gpudg.driver.solver import Solver
+from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs
+from gpudg.equations.acoustic.open_space.far_field import FarField, FarFieldSum
+from gpudg.equations.acoustic.open_space.open_faces import OpenFaces
 from gpudg.results.far_field import StoredFarField, write_far_field
 from gpudg.results.keyed_rows import KeyedRows
 from gpudg.results.spectra_writer import write_spectra

@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.build import set_up_on
-from gpudg.acoustics.fields import project
-from gpudg.acoustics.model import Model
-from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import Kernel
 from gpudg.backends.numpy_backend import NumpyBackend
@@ -18,6 +14,10 @@ from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Fields
 from gpudg.discrete.state import State
+from gpudg.equations.acoustic.build import set_up_on
+from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+from gpudg.equations.acoustic.fields import project
+from gpudg.equations.acoustic.model import Model
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements

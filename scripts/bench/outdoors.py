@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 import gpudg
-from gpudg.acoustics.build import set_up
-from gpudg.acoustics.kinds import kind_for
-from gpudg.acoustics.model import Model
 from gpudg.backends.choose import open_backend
+from gpudg.equations.acoustic.build import set_up
+from gpudg.equations.acoustic.cells.kinds import kind_for
+from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
 from scripts.bench.harness import Bench, median_ratio, table

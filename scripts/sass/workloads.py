@@ -9,13 +9,13 @@ from unittest.mock import patch
 import numpy as np
 from executor import cupy_standin
 
-from gpudg.acoustics.build import set_up_on
 from gpudg.backends import cuda
 from gpudg.backends.kernels import cell_kernel
 from gpudg.backends.launch_shape import NVRTC_OPTIONS
 from gpudg.backends.source import signature
 from gpudg.case.schema import Case
 from gpudg.driver import verify
+from gpudg.equations.acoustic.build import set_up_on
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.stepping.polynomial import GLOBAL_DEGREE, Scheme, polynomial

@@ -8,11 +8,11 @@ import pytest
 from helpers import assert_same_results, box, call, case, everything, refusal, save, solve, some_kinds, takes_its_turn
 
 import gpudg
-from gpudg.acoustics.precision import HIGHEST_SINGLE_ORDER
 from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
+from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
 from scripts.studies import single_precision_error
 
 

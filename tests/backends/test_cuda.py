@@ -12,7 +12,6 @@ from executor.host import HostKernel, KernelFault
 from helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
 
 import gpudg
-from gpudg.acoustics.kinds import all_kernels
 from gpudg.backends import host, source
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
@@ -22,6 +21,7 @@ from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Launch
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model
+from gpudg.equations.acoustic.cells.kinds import all_kernels
 from gpudg.results.fields import Snapshots
 from gpudg.stepping.memory import bytes_needed
 from gpudg.stepping.polynomial import Scheme, polynomial

@@ -6,9 +6,9 @@ from helpers import assert_same_results, box, call, case, everything, refusal, s
 from scipy.io import wavfile
 
 import gpudg
-from gpudg.acoustics.build import set_up
 from gpudg.advice.near_field import near_source_warnings
 from gpudg.cli import main
+from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.distance import distance_to_faces
 from gpudg.mesh.faces import OUTER

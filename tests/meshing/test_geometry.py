@@ -15,8 +15,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 import gpudg
-from gpudg.acoustics.mesh_source import request_for
 from gpudg.cli import main
+from gpudg.equations.acoustic.mesh_source import request_for
 from gpudg.mesh.formats import read_mesh
 from gpudg.meshing.generate import generate
 from gpudg.meshing.model import read_model

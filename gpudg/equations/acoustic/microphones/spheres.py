@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.model import Model
-from gpudg.acoustics.points import GivenPoint
 from gpudg.case.problems import Problems
 from gpudg.discrete.problem import Points
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.points import GivenPoint
 from gpudg.errors import InputError
 from gpudg.mesh.distance import distance_to_faces
 from gpudg.mesh.faces import OUTER, cell_of

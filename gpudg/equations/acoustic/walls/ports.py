@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.model import Model
 from gpudg.discrete.face_points import face_points
+from gpudg.equations.acoustic.model import Model
 from gpudg.mesh.faces import FACE_CORNERS, OUTER, cell_of, side_of
 from gpudg.mesh.flat_sides import area_vectors, unit_normals
 from gpudg.mesh.mesh import Mesh

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gpudg.acoustics.direct_sound import DirectSound
-from gpudg.acoustics.images import Mirror, images_of
-from gpudg.acoustics.model import Model
 from gpudg.bernstein.faces import SIDE_CORNERS
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays
 from gpudg.discrete.face_points import FacePoints, fine_face_points
 from gpudg.discrete.problem import NO_WALL, Relayed
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.sources.direct_sound import DirectSound
+from gpudg.equations.acoustic.sources.images import Mirror, images_of
 from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes

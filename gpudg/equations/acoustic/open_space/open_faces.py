@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.far_field import FLOW, PRESSURE, SPLINE_ORDER, FarField, Grid
-from gpudg.acoustics.model import Model
 from gpudg.discrete.face_points import FacePoints, face_points
 from gpudg.discrete.left_out import LeftOut
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.open_space.far_field import FLOW, PRESSURE, SPLINE_ORDER, FarField, Grid
 from gpudg.mesh.faces import FACE_CORNERS, cell_of, side_of
 from gpudg.support.arrays import Array, groups_by
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg.acoustics.boundaries import Boundaries, transmit
-from gpudg.acoustics.kinds import layer_kind_numbers
-from gpudg.acoustics.layer_profile import Profile, layer_profile
-from gpudg.acoustics.model import Model
 from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.problem import NO_WALL
+from gpudg.equations.acoustic.cells.kinds import layer_kind_numbers
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.open_space.layer_profile import Profile, layer_profile
+from gpudg.equations.acoustic.walls.boundaries import Boundaries, transmit
 from gpudg.errors import InputError
 from gpudg.mesh.extrusion import BACK, NO_SHEET, Extrusion, extrude
 from gpudg.mesh.faces import OUTER, SIDES, cell_of

@@ -7,10 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gpudg.acoustics.curved_maps import curved_maps
-from gpudg.acoustics.direct_sound import DirectSound
-from gpudg.acoustics.incident import PlaneWave
-from gpudg.acoustics.kinds import CELL_KINDS, FIELDS
 from gpudg.bernstein.shapes import reference
 from gpudg.case.signals.waveforms import Signal
 from gpudg.case.walls.reflection import Wall
@@ -20,6 +16,10 @@ from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.layout import side_sizes
 from gpudg.discrete.problem import NO_WALL, KnownWave, Problem
+from gpudg.equations.acoustic.cells.curved_maps import curved_maps
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS
+from gpudg.equations.acoustic.open_space.incident import PlaneWave
+from gpudg.equations.acoustic.sources.direct_sound import DirectSound
 from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
 from gpudg.support.arrays import Array, chunks, offsets, padded, ranges

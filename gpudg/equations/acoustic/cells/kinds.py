@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpudg.acoustics.tables import affine, curved, warped
 from gpudg.backends.kernels import SMALL_KERNELS, Kernel, cell_kernel
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, TET
 from gpudg.discrete.kinds import CellKernel, CellKind, Mapping
+from gpudg.equations.acoustic.cells import affine_tables as affine
+from gpudg.equations.acoustic.cells import curved_tables as curved
+from gpudg.equations.acoustic.cells import warped_tables as warped
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array, chunks
 

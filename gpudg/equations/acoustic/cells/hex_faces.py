@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpudg.acoustics.model import Model
 from gpudg.discrete.problem import NO_WALL
+from gpudg.equations.acoustic.model import Model
 from gpudg.mesh.faces import OUTER, SIDES, cell_of
 from gpudg.support.arrays import Array
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.acoustics.points import GivenPoint, positions_of
 from gpudg.case.schema import Case
 from gpudg.case.signals.waveforms import Recording, Signal
+from gpudg.equations.acoustic.points import GivenPoint, positions_of
 from gpudg.mesh.mesh import Mesh
 
 CURVED_KEY = "mesh.curved"  # a checkpoint without it was made on straight cells

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics import outside
-from gpudg.acoustics.far_field import SAMPLES_IN_A_PERIOD, FarField
-from gpudg.acoustics.model import Model
-from gpudg.acoustics.open_space import OpenSpace
-from gpudg.acoustics.points import GivenPoint
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
 from gpudg.case.signals.driving import SignalSpectrum, drivers_of, only_driver
 from gpudg.case.signals.waveforms import Signal
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.open_space import outside
+from gpudg.equations.acoustic.open_space.far_field import SAMPLES_IN_A_PERIOD, FarField
+from gpudg.equations.acoustic.open_space.layer import OpenSpace
+from gpudg.equations.acoustic.points import GivenPoint
 from gpudg.errors import InputError
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array

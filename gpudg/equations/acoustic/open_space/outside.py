@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gpudg.acoustics.far_field import FarField, Mirror
-from gpudg.acoustics.incident import PlaneWave
-from gpudg.acoustics.model import Model
-from gpudg.acoustics.open_space import OpenSpace, outside_fluid
-from gpudg.acoustics.points import GivenPoint, positions_of
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays
 from gpudg.discrete.problem import NO_WALL
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.open_space.far_field import FarField, Mirror
+from gpudg.equations.acoustic.open_space.incident import PlaneWave
+from gpudg.equations.acoustic.open_space.layer import OpenSpace, outside_fluid
+from gpudg.equations.acoustic.points import GivenPoint, positions_of
 from gpudg.errors import InputError
 from gpudg.mesh.faces import OUTER
 from gpudg.mesh.flat_sides import SAME_DIRECTION, flat_sides, place_of, unit_normals

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.acoustics.kinds import FIELDS
 from gpudg.case import expressions
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Fields
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.left_out import LeftOut, sounding
 from gpudg.discrete.state import State
+from gpudg.equations.acoustic.cells.kinds import FIELDS
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 

@@ -4,28 +4,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpudg.acoustics.boundaries import Boundaries, assign_boundaries
-from gpudg.acoustics.fields import formulas
-from gpudg.acoustics.fingerprint import fingerprint
-from gpudg.acoustics.frequency_outputs import FrequencyOutputs, frequency_outputs
-from gpudg.acoustics.hex_faces import with_hex_faces
-from gpudg.acoustics.kinds import kind_numbers
-from gpudg.acoustics.materials import Materials, assign_materials
-from gpudg.acoustics.mesh_source import load_mesh
-from gpudg.acoustics.microphone_spheres import Surroundings, place_microphones
-from gpudg.acoustics.model import Model
-from gpudg.acoustics.open_space import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
-from gpudg.acoustics.outside import plane_wave
-from gpudg.acoustics.points import GivenPoint, field_weights, list_points, place_points, positions_of
-from gpudg.acoustics.ports import PortFacts, port_facts
-from gpudg.acoustics.precision import check_precision
-from gpudg.acoustics.source_zones import Zones, with_source_zones
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
 from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
 from gpudg.case.walls.absorption import Fit
 from gpudg.discrete.problem import Relayed
 from gpudg.discrete.resolution import resolved_frequencies
+from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
+from gpudg.equations.acoustic.cells.kinds import kind_numbers
+from gpudg.equations.acoustic.cells.precision import check_precision
+from gpudg.equations.acoustic.fields import formulas
+from gpudg.equations.acoustic.fingerprint import fingerprint
+from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs, frequency_outputs
+from gpudg.equations.acoustic.media.materials import Materials, assign_materials
+from gpudg.equations.acoustic.mesh_source import load_mesh
+from gpudg.equations.acoustic.microphones.spheres import Surroundings, place_microphones
+from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.open_space.layer import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
+from gpudg.equations.acoustic.open_space.outside import plane_wave
+from gpudg.equations.acoustic.points import GivenPoint, field_weights, list_points, place_points, positions_of
+from gpudg.equations.acoustic.sources.zones import Zones, with_source_zones
+from gpudg.equations.acoustic.walls.boundaries import Boundaries, assign_boundaries
+from gpudg.equations.acoustic.walls.ports import PortFacts, port_facts
 from gpudg.errors import InputError
 from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry

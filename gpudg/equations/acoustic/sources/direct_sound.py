@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gpudg.acoustics.images import Images, seen_from
-from gpudg.acoustics.kinds import FIELDS
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import STENCIL, Delays, stencil_weights
 from gpudg.discrete.face_points import FacePoints
+from gpudg.equations.acoustic.cells.kinds import FIELDS
+from gpudg.equations.acoustic.sources.images import Images, seen_from
 from gpudg.support.arrays import Array
 
 _NEGLIGIBLE = 1e-7  # of a signal's integral over a period

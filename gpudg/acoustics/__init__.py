@@ -1,1 +1,0 @@
-"""The acoustic equations on a mesh: materials, walls, sources and the discrete operator's data."""

@@ -1,0 +1,1 @@
+"""The acoustic equations. `build.py` turns a case into their `Model`."""

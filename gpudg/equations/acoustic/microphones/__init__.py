@@ -1,0 +1,1 @@
+"""Receivers that hear where a sound comes from."""

@@ -1,0 +1,1 @@
+"""What lies beyond open sides: the matched layer, an incident wave and the far field."""

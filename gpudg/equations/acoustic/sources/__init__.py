@@ -1,0 +1,1 @@
+"""A point source's direct sound, which the cells round it leave out."""
