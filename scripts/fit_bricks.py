@@ -1,4 +1,4 @@
-"""Writes gpudg/stepping/fitted_bricks.json: for each order, a polynomial for meshes of bricks, and bounds' weights.
+"""Writes gpudg/stepping/step_size/fitted_bricks.json: for each order, a polynomial for meshes of bricks, and bounds' weights.
 
 A brick's operator is a sum of three one-dimensional ones, so its spectrum among copies of itself is quick to find.
 """
@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 from gpudg.equations.acoustic.cells.hex_faces import best_weights
-from gpudg.stepping.bricks import BRICKS_FILE, brick_measures
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
-from gpudg.stepping.spectrum import ritz_values
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, Polynomial, polynomial
+from gpudg.stepping.step_size.bricks import BRICKS_FILE, brick_measures
+from gpudg.stepping.step_size.spectrum import ritz_values
 from gpudg.support.arrays import Array
 from scripts.fit_stepping import fit_polynomial
 

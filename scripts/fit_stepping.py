@@ -1,4 +1,4 @@
-"""Writes gpudg/stepping/fitted.json: the stability polynomials, and the weights of the per-cell bound."""
+"""Writes gpudg/stepping/march/fitted.json: the stability polynomials, and the weights of the per-cell bound."""
 
 import json
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from gpudg.bernstein.faces import CUBE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.discrete.kinds import Mapping
 from gpudg.mesh.geometry import Geometry
-from gpudg.stepping.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial
-from gpudg.stepping.rates import face_measures, face_vectors
-from gpudg.stepping.spectrum import ritz_values
+from gpudg.stepping.march.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial
+from gpudg.stepping.step_size.rates import face_measures, face_vectors
+from gpudg.stepping.step_size.spectrum import ritz_values
 from gpudg.support.arrays import Array
 
 # The upper edge of the spectrum on meshes of every shape, over its extent along the real axis.

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudg.equations.acoustic.build import Setup
-from gpudg.stepping.levels import Plan, pass_costs
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, polynomial
-from gpudg.stepping.rates import Rates
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, polynomial
+from gpudg.stepping.step_size.levels import Plan, pass_costs
+from gpudg.stepping.step_size.rates import Rates
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 

@@ -14,7 +14,7 @@ from gpudg.driver.preparation import Prepared, load_case, prepare
 from gpudg.driver.resources import check_memory, choose_backend, precision_of, run_bytes, typical_layout
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
-from gpudg.stepping.levels import Plan
+from gpudg.stepping.step_size.levels import Plan
 from gpudg.support.log import log
 from gpudg.support.text import size_text
 

@@ -12,7 +12,7 @@ from gpudg.cluster.team import Team
 from gpudg.discrete.layout import Layout
 from gpudg.errors import InputError
 from gpudg.mesh.faces import cell_of
-from gpudg.stepping.program import HostAction
+from gpudg.stepping.march.program import HostAction
 from gpudg.support.arrays import Array, offsets, padded, runs
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from gpudg.discrete.problem import Problem
 from gpudg.errors import import_extra
 from gpudg.mesh.faces import cell_of
-from gpudg.stepping.levels import pass_costs
+from gpudg.stepping.step_size.levels import pass_costs
 from gpudg.support.arrays import Array, find_sorted
 
 

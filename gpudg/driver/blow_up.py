@@ -2,8 +2,8 @@
 
 from gpudg.case.schema import Case
 from gpudg.errors import BlowUpError
-from gpudg.stepping.clock import Clock
-from gpudg.stepping.levels import Plan
+from gpudg.stepping.march.clock import Clock
+from gpudg.stepping.step_size.levels import Plan
 
 
 def blow_up_error(case: Case, plan: Plan, clock: Clock, steps: int, energy: float, bound: float) -> BlowUpError:

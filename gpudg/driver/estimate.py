@@ -11,9 +11,9 @@ from gpudg.case.schema import Case
 from gpudg.discrete.problem import Cut, Points, Relayed
 from gpudg.equations.acoustic.build import Setup
 from gpudg.equations.acoustic.model import Model
-from gpudg.stepping.clock import steps_between
-from gpudg.stepping.levels import Plan, pass_costs
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.clock import steps_between
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.step_size.levels import Plan, pass_costs
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 

@@ -15,8 +15,8 @@ from gpudg.cluster.team import Team
 from gpudg.driver.estimate import Cost, cost_of
 from gpudg.equations.acoustic.build import Facts, Setup, set_up
 from gpudg.equations.acoustic.model import Model
-from gpudg.stepping.levels import Plan, StepWishes, plan_steps
-from gpudg.stepping.rates import cell_rates
+from gpudg.stepping.step_size.levels import Plan, StepWishes, plan_steps
+from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.support.limits import available_memory
 from gpudg.support.text import size_text
 

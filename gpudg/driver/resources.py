@@ -17,9 +17,9 @@ from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.errors import InputError
 from gpudg.results.fields import holds_a_slab
-from gpudg.stepping.energy import energy_bytes
-from gpudg.stepping.fourier_sums import fourier_bytes
-from gpudg.stepping.memory import bytes_needed
+from gpudg.stepping.march.memory import bytes_needed
+from gpudg.stepping.monitors.energy import energy_bytes
+from gpudg.stepping.monitors.fourier_sums import fourier_bytes
 from gpudg.support.limits import available_memory
 from gpudg.support.log import log
 from gpudg.support.text import size_text

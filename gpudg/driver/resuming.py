@@ -10,8 +10,8 @@ from gpudg.errors import InputError
 from gpudg.results import checkpoint
 from gpudg.results.checkpoint import Record
 from gpudg.results.directory import FAR_FIELD, SPECTRA
-from gpudg.stepping.clock import Clock
-from gpudg.stepping.guard import Guard
+from gpudg.stepping.march.clock import Clock
+from gpudg.stepping.monitors.guard import Guard
 
 _LONGEST_PLAIN_VALUE = 32  # a longer part of a fingerprint is a digest
 

@@ -10,8 +10,8 @@ from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
 from gpudg.mesh.locate import are_nearest, locate
 from gpudg.results.microphones import all_moments
-from gpudg.stepping.clock import samples_within
-from gpudg.stepping.probes import Shares
+from gpudg.stepping.march.clock import samples_within
+from gpudg.stepping.monitors.probes import Shares
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 

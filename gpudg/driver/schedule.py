@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.stepping.clock import output_times, steps_between
+from gpudg.stepping.march.clock import output_times, steps_between
 
 _SAME_TIME = 1e-7  # of the interval between samples
 

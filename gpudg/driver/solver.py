@@ -14,8 +14,8 @@ from gpudg.driver.blow_up import blow_up_error
 from gpudg.driver.preparation import Prepared, load_case, prepare
 from gpudg.driver.startup import Seconds, start_stepper
 from gpudg.errors import InputError
-from gpudg.stepping.clock import Clock
-from gpudg.stepping.guard import Guard, signal_gains
+from gpudg.stepping.march.clock import Clock
+from gpudg.stepping.monitors.guard import Guard, signal_gains
 from gpudg.support.arrays import Array
 from gpudg.support.log import log
 

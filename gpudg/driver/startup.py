@@ -21,7 +21,7 @@ from gpudg.driver.preparation import Prepared
 from gpudg.driver.resources import check_memory, choose_backend
 from gpudg.driver.verify import verify_once
 from gpudg.equations.acoustic.fields import project
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 
 
 @dataclass

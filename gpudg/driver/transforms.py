@@ -16,7 +16,7 @@ from gpudg.equations.acoustic.open_space.open_faces import OpenFaces
 from gpudg.results.far_field import StoredFarField, write_far_field
 from gpudg.results.keyed_rows import KeyedRows
 from gpudg.results.spectra_writer import write_spectra
-from gpudg.stepping.fourier_sums import FourierSums
+from gpudg.stepping.monitors.fourier_sums import FourierSums
 from gpudg.support.arrays import Array, padded
 
 _LAST_SHARE, _FEWEST_LAST_SAMPLES = 0.03, 6  # of the run, that count as its end

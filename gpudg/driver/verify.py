@@ -22,10 +22,10 @@ from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.raise_order import with_order
-from gpudg.stepping.fourier_sums import FourierSums
-from gpudg.stepping.polynomial import LOCAL_DEGREE, Scheme, polynomial
-from gpudg.stepping.rates import cell_rates
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.polynomial import LOCAL_DEGREE, Scheme, polynomial
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.monitors.fourier_sums import FourierSums
+from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.support.arrays import Array
 from gpudg.support.cache import cache_directory, digest
 from gpudg.support.log import log

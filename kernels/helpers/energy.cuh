@@ -1,5 +1,5 @@
 // The square of each cell's norm, one cell to a lane, so that a GPU need not send its state to the host for it.
-// gpudg/stepping/energy.py makes the tables. The cell's points come in layers of `width`, and for each layer it:
+// gpudg/stepping/monitors/energy.py makes the tables. The cell's points come in layers of `width`, and for each layer it:
 //
 //   1. interpolates J to the points, from the cell's few samples of it;
 //   2. evaluates each field there, times the root of the point's weight;

@@ -11,8 +11,8 @@ from gpudg.backends.choose import open_backend
 from gpudg.equations.acoustic.build import set_up
 from gpudg.equations.acoustic.cells.kinds import kind_for
 from gpudg.equations.acoustic.model import Model
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, Scheme, polynomial
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Scheme, polynomial
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from scripts.bench.harness import Bench, median_ratio, table
 from scripts.bench.passes import UNIT_FLUID, cube_case
 

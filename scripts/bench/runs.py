@@ -14,8 +14,8 @@ import gpudg
 from gpudg.driver.sampling import batch_samples
 from gpudg.driver.solver import Solver
 from gpudg.mesh.formats.msh_writer import write_msh
-from gpudg.stepping.levels import pass_costs
-from gpudg.stepping.rates import cell_rates
+from gpudg.stepping.step_size.levels import pass_costs
+from gpudg.stepping.step_size.rates import cell_rates
 from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quietly, table
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
 from scripts.cubes import cube

@@ -18,8 +18,8 @@ from gpudg.driver import verify
 from gpudg.equations.acoustic.build import set_up_on
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, Scheme, polynomial
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Scheme, polynomial
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from scripts.sass import cubin
 from scripts.sass.cli import Variant
 from scripts.sass.figures import GATHERED, Workload

@@ -3,7 +3,7 @@ import pytest
 from helpers import STANDING_WAVE, box, case, cube_file, model_of, relative_error, solve
 
 import gpudg
-from gpudg.stepping.operator import Operator
+from gpudg.stepping.step_size.operator import Operator
 
 SHAPES = ["tet", "hex", "prism", "pyramid", "hybrid"]
 

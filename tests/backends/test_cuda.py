@@ -23,9 +23,9 @@ from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model
 from gpudg.equations.acoustic.cells.kinds import all_kernels
 from gpudg.results.fields import Snapshots
-from gpudg.stepping.memory import bytes_needed
-from gpudg.stepping.polynomial import Scheme, polynomial
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.memory import bytes_needed
+from gpudg.stepping.march.polynomial import Scheme, polynomial
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from scripts.cubes import graded
 
 SMALL = case(box("tet", 1), 0.01, 1, backend="cuda", initial={"pressure": "x"})

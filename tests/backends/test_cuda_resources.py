@@ -13,8 +13,8 @@ from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.cuda import CudaBackend
 from gpudg.discrete.state import State
 from gpudg.driver.verify import tiny_model
-from gpudg.stepping.energy import DeviceEnergy
-from gpudg.stepping.stepper import make_layout
+from gpudg.stepping.march.stepper import make_layout
+from gpudg.stepping.monitors.energy import DeviceEnergy
 
 TETS = case(box("tet", (3, 3, 5)), 0.01, 1, backend="cuda", initial={"pressure": "x"}, output={"snapshots": 2})
 

@@ -25,7 +25,7 @@ import gpudg
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
-from gpudg.stepping.levels import pass_costs
+from gpudg.stepping.step_size.levels import pass_costs
 from scripts.cubes import graded
 
 
@@ -157,7 +157,7 @@ def test_an_error_ends_all_ranks_with_one_message(change, status, wanted):
 @pytest.mark.slow
 def test_an_unexpected_exception_on_one_rank_ends_them_all():
     Path("faulty.py").write_text(
-        "import sys, gpudg.cli, gpudg.cluster.launcher, gpudg.stepping.stepper as s\n"
+        "import sys, gpudg.cli, gpudg.cluster.launcher, gpudg.stepping.march.stepper as s\n"
         "if gpudg.cluster.launcher.launcher_rank() == 1:\n    s.Stepper.advance = None\nsys.exit(gpudg.cli.main())\n"
     )
     done = subprocess.run(

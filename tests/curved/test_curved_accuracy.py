@@ -9,10 +9,10 @@ from scipy.special import j0
 
 import gpudg
 from gpudg.discrete.kinds import Mapping
-from gpudg.stepping.operator import Operator
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, polynomial
-from gpudg.stepping.rates import cell_rates
-from gpudg.stepping.spectrum import ritz_values
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, polynomial
+from gpudg.stepping.step_size.operator import Operator
+from gpudg.stepping.step_size.rates import cell_rates
+from gpudg.stepping.step_size.spectrum import ritz_values
 from scripts.cubes import graded, shell, wavy
 from scripts.validation import BALL_MODE, BALL_WAVENUMBER, mode_frequency
 

@@ -8,11 +8,11 @@ from stepping_noise import energies_from_noise
 
 import gpudg
 from gpudg.driver.solver import Solver
-from gpudg.stepping.bricks import are_bricks, brick_polynomial, brick_rates
-from gpudg.stepping.operator import Operator
-from gpudg.stepping.polynomial import LONG_DEGREE, polynomial
-from gpudg.stepping.rates import cell_rates
-from gpudg.stepping.spectrum import ritz_values
+from gpudg.stepping.march.polynomial import LONG_DEGREE, polynomial
+from gpudg.stepping.step_size.bricks import are_bricks, brick_polynomial, brick_rates
+from gpudg.stepping.step_size.operator import Operator
+from gpudg.stepping.step_size.rates import cell_rates
+from gpudg.stepping.step_size.spectrum import ritz_values
 from scripts.cubes import graded
 from scripts.fit_stepping import ENVELOPE
 
@@ -132,7 +132,7 @@ def test_a_trial_lengthens_the_corridors_step(shared, monkeypatch):
     data = case(str(shared / "public" / "edg_corridor.msh"), 1e4, 4, time={"local": True})
     tried = gpudg.Simulation(data).time_step
     assert gpudg.Simulation(data | {"backend": "numpy"}).time_step == tried
-    monkeypatch.setattr("gpudg.stepping.levels.safe_stretch", lambda *arguments: 1)
+    monkeypatch.setattr("gpudg.stepping.step_size.levels.safe_stretch", lambda *arguments: 1)
     assert tried > 1.1 * gpudg.Simulation(data).time_step
 
 

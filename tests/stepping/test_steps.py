@@ -6,10 +6,10 @@ from helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, r
 from stepping_noise import energies_from_noise
 
 import gpudg
-from gpudg.stepping.operator import Operator
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
-from gpudg.stepping.rates import cell_rates
-from gpudg.stepping.spectrum import ritz_values
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
+from gpudg.stepping.step_size.operator import Operator
+from gpudg.stepping.step_size.rates import cell_rates
+from gpudg.stepping.step_size.spectrum import ritz_values
 from scripts.cubes import graded
 from scripts.fit_stepping import ENVELOPE
 

@@ -10,7 +10,7 @@ from gpudg.bernstein.shapes import reference
 from gpudg.discrete.batches import interleave
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
-from gpudg.stepping.polynomial import Scheme
+from gpudg.stepping.march.polynomial import Scheme
 from gpudg.support.arrays import Array, groups_by, padded
 
 

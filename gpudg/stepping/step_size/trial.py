@@ -13,8 +13,8 @@ from gpudg.discrete.integrals import times
 from gpudg.discrete.problem import Points, Problem, Relayed
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
-from gpudg.stepping.polynomial import Scheme
-from gpudg.stepping.stepper import Stepper, kernels_for, make_layout
+from gpudg.stepping.march.polynomial import Scheme
+from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from gpudg.support.arrays import Array
 
 _STRETCHES = np.arange(1.45, 1.075, -0.05)  # a step that is too long fails at once, so the longest go first

@@ -10,7 +10,7 @@ from gpudg.backends.kernels import GATHER, MIX, MIX_ROWS
 from gpudg.backends.protocol import Backend, DeviceArray, Launch
 from gpudg.discrete.layout import Layout
 from gpudg.mesh.faces import cell_of
-from gpudg.stepping.polynomial import Scheme
+from gpudg.stepping.march.polynomial import Scheme
 from gpudg.support.arrays import Array, offsets, padded, ranges
 
 # Two half steps carry the terms above order four more strongly than the coarse step itself does: by about

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from gpudg.discrete.problem import Problem
-from gpudg.stepping.bricks import are_bricks, brick_polynomial, brick_rates
-from gpudg.stepping.local_limits import local_limits
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial, Scheme, polynomial
-from gpudg.stepping.rates import Rates, around, wall_rates
-from gpudg.stepping.spectrum import Spectrum, estimate_spectrum
-from gpudg.stepping.trial import TRIAL_STEPS, safe_stretch
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial, Scheme, polynomial
+from gpudg.stepping.step_size.bricks import are_bricks, brick_polynomial, brick_rates
+from gpudg.stepping.step_size.local_limits import local_limits
+from gpudg.stepping.step_size.rates import Rates, around, wall_rates
+from gpudg.stepping.step_size.spectrum import Spectrum, estimate_spectrum
+from gpudg.stepping.step_size.trial import TRIAL_STEPS, safe_stretch
 from gpudg.support.arrays import Array, chunks
 
 DEFAULT_CFL = 0.9

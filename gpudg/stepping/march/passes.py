@@ -8,8 +8,8 @@ from gpudg.backends.kernels import ACCUMULATE, LAST, WALL, cell_kernel
 from gpudg.backends.protocol import Arguments, Backend, DeviceArray, Launch
 from gpudg.discrete.batches import CellBatch, WallBatch, interleave
 from gpudg.discrete.layout import Layout
-from gpudg.stepping.drive import Drive
-from gpudg.stepping.polynomial import Scheme
+from gpudg.stepping.march.drive import Drive
+from gpudg.stepping.march.polynomial import Scheme
 from gpudg.support.arrays import Array, chunks, padded
 
 _VALUES_IN_A_CHUNK = 1 << 19

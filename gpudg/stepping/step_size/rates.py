@@ -11,8 +11,8 @@ from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.mesh.faces import SIDES, cell_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
-from gpudg.stepping.bricks import are_bricks, brick_rates
-from gpudg.stepping.polynomial import GLOBAL_DEGREE, Polynomial, fitted, polynomial
+from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Polynomial, fitted, polynomial
+from gpudg.stepping.step_size.bricks import are_bricks, brick_rates
 from gpudg.support.arrays import Array, chunks
 
 # A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.

@@ -6,8 +6,8 @@ from gpudg.backends.kernels import RELAY
 from gpudg.backends.protocol import Arguments, Backend, DeviceArray, Launch
 from gpudg.discrete.batches import RelayBatch, interleave
 from gpudg.discrete.layout import Layout
-from gpudg.stepping.drive import signal_series
-from gpudg.stepping.polynomial import Scheme
+from gpudg.stepping.march.drive import signal_series
+from gpudg.stepping.march.polynomial import Scheme
 from gpudg.support.arrays import Array, distinct, groups_by, offsets, padded
 
 _WEIGHT_OF_A_PLANE_WAVE = 2  # on a face that it meets squarely

@@ -13,15 +13,15 @@ from gpudg.discrete.batches import CellBatch
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.discrete.state import State
-from gpudg.stepping.drive import Drive, signals_by_level
-from gpudg.stepping.energy import DeviceEnergy
-from gpudg.stepping.interfaces import Interface
-from gpudg.stepping.passes import Buffers, Passes
-from gpudg.stepping.polynomial import Scheme
-from gpudg.stepping.probes import Probes, values_in_a_step
-from gpudg.stepping.program import HostAction, Item, record_program
-from gpudg.stepping.relays import Relays, relayed_in_a_step
-from gpudg.stepping.watch import Watch
+from gpudg.stepping.march.drive import Drive, signals_by_level
+from gpudg.stepping.march.interfaces import Interface
+from gpudg.stepping.march.passes import Buffers, Passes
+from gpudg.stepping.march.polynomial import Scheme
+from gpudg.stepping.march.program import HostAction, Item, record_program
+from gpudg.stepping.march.relays import Relays, relayed_in_a_step
+from gpudg.stepping.monitors.energy import DeviceEnergy
+from gpudg.stepping.monitors.probes import Probes, values_in_a_step
+from gpudg.stepping.monitors.watch import Watch
 from gpudg.support.arrays import Array
 
 _MOST_STEPS_IN_A_BATCH = 256

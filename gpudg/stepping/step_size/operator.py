@@ -10,8 +10,8 @@ from gpudg.bernstein.shapes import reference
 from gpudg.discrete.batches import CellBatch, WallBatch
 from gpudg.discrete.integrals import times
 from gpudg.discrete.problem import Problem
-from gpudg.stepping.polynomial import LOCAL_DEGREE, Scheme, polynomial
-from gpudg.stepping.stepper import Stepper, make_layout
+from gpudg.stepping.march.polynomial import LOCAL_DEGREE, Scheme, polynomial
+from gpudg.stepping.march.stepper import Stepper, make_layout
 from gpudg.support.arrays import Array
 
 

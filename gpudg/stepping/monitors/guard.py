@@ -7,7 +7,7 @@ import numpy as np
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.faces import cell_of
-from gpudg.stepping.rates import cell_rates
+from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.support.arrays import Array, distinct
 
 _TOLERANCE = 1.25  # on the amplitude; one step may raise it a little for a moment

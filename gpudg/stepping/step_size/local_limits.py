@@ -4,8 +4,8 @@ import numpy as np
 
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.faces import SIDES, cell_of
-from gpudg.stepping.polynomial import Polynomial
-from gpudg.stepping.rates import Rates
+from gpudg.stepping.march.polynomial import Polynomial
+from gpudg.stepping.step_size.rates import Rates
 from gpudg.support.arrays import Array
 
 # These three are set by trial, with noise on randomly graded meshes.

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gpudg.discrete.problem import Problem
-from gpudg.stepping.polynomial import Polynomial
+from gpudg.stepping.march.polynomial import Polynomial
 from gpudg.support.arrays import Array
 
 BRICKS_FILE = Path(__file__).with_name("fitted_bricks.json")

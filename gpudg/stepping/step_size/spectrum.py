@@ -11,10 +11,10 @@ from gpudg.backends.kernels import TICK, WATCH
 from gpudg.backends.protocol import Backend
 from gpudg.discrete.problem import Points, Problem, Relayed
 from gpudg.errors import InputError
-from gpudg.stepping.operator import Operator
-from gpudg.stepping.polynomial import Polynomial
-from gpudg.stepping.rates import around
-from gpudg.stepping.stepper import kernels_for, make_layout
+from gpudg.stepping.march.polynomial import Polynomial
+from gpudg.stepping.march.stepper import kernels_for, make_layout
+from gpudg.stepping.step_size.operator import Operator
+from gpudg.stepping.step_size.rates import around
 from gpudg.support.arrays import Array, scramble
 
 _PATCH_SHARE, _PATCH_UNKNOWNS = 0.2, (30_000, 1_000_000)

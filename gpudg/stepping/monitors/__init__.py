@@ -1,0 +1,1 @@
+"""What is measured as the state steps: receivers, energy, Fourier sums and signs of a blow-up."""
