@@ -12,10 +12,10 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 import gpudg
-from gpudg.analysis.mesh_picture import cells_of, draw_mesh
-from gpudg.analysis.polar_plot import draw_polar
-from gpudg.analysis.slice_plot import Plane, draw_level_map
-from gpudg.analysis.transfer import Response
+from gpudg.analysis.plots.mesh_picture import cells_of, draw_mesh
+from gpudg.analysis.plots.polar_plot import draw_polar
+from gpudg.analysis.plots.slice_plot import Plane, draw_level_map
+from gpudg.analysis.responses.transfer import Response
 from gpudg.bernstein import Pyramid, Tetrahedron
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.case.schema import ReflectionWall

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import gpudg
-from gpudg.analysis.decay import Decay, band_decays
-from gpudg.analysis.traces import traces_of
+from gpudg.analysis.responses.decay import Decay, band_decays
+from gpudg.analysis.responses.traces import traces_of
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.results.reader import Receiver
 from gpudg.support.arrays import Array

@@ -59,7 +59,7 @@ def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
                 "rather than the model, sound passes through them unless they have their own entries in `boundaries`."
             )
     if options.picture and stored.changes:
-        from gpudg.analysis.plots import save_changes
+        from gpudg.analysis.plots.run_plots import save_changes
 
         save_changes(changed_lines(stored.directory), stored.changes.detail, options.picture)
     return mesh, stored

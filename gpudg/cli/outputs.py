@@ -4,15 +4,15 @@ from argparse import Namespace
 from functools import cache
 from pathlib import Path
 
-from gpudg.analysis.air import Air, through_air
-from gpudg.analysis.ambisonics import channels, chosen_microphone, heard_by, microphones_of
-from gpudg.analysis.export import at_audio_rate, audio_rate, decay_csv, traces_csv, traces_wav, transfer_csv
-from gpudg.analysis.impulse import impulse_responses
-from gpudg.analysis.plots import MOST_TRACES, PlotChoices, write_plots
-from gpudg.analysis.report import MOST_RECEIVERS, Contents, write_report
-from gpudg.analysis.slice_plot import Plane
-from gpudg.analysis.sofa import sofa_bytes
-from gpudg.analysis.traces import Traces, traces_of
+from gpudg.analysis.export.files import at_audio_rate, audio_rate, decay_csv, traces_csv, traces_wav, transfer_csv
+from gpudg.analysis.export.sofa import sofa_bytes
+from gpudg.analysis.plots.report import MOST_RECEIVERS, Contents, write_report
+from gpudg.analysis.plots.run_plots import MOST_TRACES, PlotChoices, write_plots
+from gpudg.analysis.plots.slice_plot import Plane
+from gpudg.analysis.responses.air import Air, through_air
+from gpudg.analysis.responses.ambisonics import channels, chosen_microphone, heard_by, microphones_of
+from gpudg.analysis.responses.impulse import impulse_responses
+from gpudg.analysis.responses.traces import Traces, traces_of
 from gpudg.errors import InputError
 from gpudg.results.directory import OWN_FILES
 from gpudg.results.files import replacing

@@ -5,10 +5,10 @@ import pytest
 from helpers import box, case, duct, solve
 from matplotlib.axes import Axes
 
-from gpudg.analysis import decay
-from gpudg.analysis.bands import Band
-from gpudg.analysis.room_figures import figure_rows
-from gpudg.analysis.traces import traces_of
+from gpudg.analysis.responses import decay
+from gpudg.analysis.responses.bands import Band
+from gpudg.analysis.responses.room_figures import figure_rows
+from gpudg.analysis.responses.traces import traces_of
 from gpudg.cli import main
 
 TIMES = (0.03, 0.06, 0.1, 0.2, 0.5, 1, 3)

@@ -12,7 +12,7 @@ from helpers import DATA, assert_same_results, case, cube_file, curved_file, mod
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 import gpudg
-from gpudg.analysis.slicing import sample_field
+from gpudg.analysis.plots.slicing import sample_field
 from gpudg.bernstein.shapes import SHAPE_NAMES, SHAPES
 from gpudg.cli import main
 from gpudg.discrete.kinds import Mapping

@@ -18,9 +18,9 @@ from scipy import signal
 from scipy.io import wavfile
 
 import gpudg
-from gpudg.analysis import room_figures
-from gpudg.analysis.air import Air, absorbed
-from gpudg.analysis.traces import Traces
+from gpudg.analysis.responses import room_figures
+from gpudg.analysis.responses.air import Air, absorbed
+from gpudg.analysis.responses.traces import Traces
 from gpudg.cli import main
 
 RATE, ARRIVAL, FREQUENCY = 16_000, 0.02, 1200

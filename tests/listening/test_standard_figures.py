@@ -8,7 +8,7 @@ import pytest
 from helpers import box, case, solve
 from scipy import signal
 
-from gpudg.analysis.bands import Band, bands_within
+from gpudg.analysis.responses.bands import Band, bands_within
 from gpudg.cli import main
 
 SOURCE = np.array([0.8, 0.7, 1.1])

@@ -12,7 +12,7 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtk_reading import read_steps
 
 import gpudg
-from gpudg.analysis.slicing import sample_field
+from gpudg.analysis.plots.slicing import sample_field
 from gpudg.bernstein.shapes import HEX, TET
 from gpudg.cli import main
 from gpudg.results.lagrange import lagrange_nodes

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg.analysis.excitation import only_signal
-from gpudg.analysis.impulse import fade_out
-from gpudg.analysis.traces import resampled, traces_of
+from gpudg.analysis.responses.excitation import only_signal
+from gpudg.analysis.responses.impulse import fade_out
+from gpudg.analysis.responses.traces import resampled, traces_of
 from gpudg.case.signals.driving import QUIET, RUN_LONGER, SignalSpectrum, above_cut_on
 from gpudg.errors import InputError
 from gpudg.results.far_field import StoredFarField

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, special
 
-from gpudg.analysis.impulse import fade_out
-from gpudg.analysis.traces import Traces, resampled, traces_of
+from gpudg.analysis.responses.impulse import fade_out
+from gpudg.analysis.responses.traces import Traces, resampled, traces_of
 from gpudg.errors import InputError
 from gpudg.results.microphones import FIRST_ORDER_CHANNELS, Microphone
 from gpudg.results.reader import StoredResults

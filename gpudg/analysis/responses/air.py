@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.excitation import drivers, emitted_signal
-from gpudg.analysis.traces import Traces, resampled, unit_peak
+from gpudg.analysis.responses.excitation import drivers, emitted_signal
+from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
 from gpudg.equations.acoustic.media.materials import AIR
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.analysis.mesh_picture import on_paper
+from gpudg.analysis.plots.mesh_picture import on_paper
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

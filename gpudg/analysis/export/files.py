@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.decay import BEATS, MEASURES
-from gpudg.analysis.impulse import fade_out
-from gpudg.analysis.room_figures import COLUMNS, FIGURES, figure_rows
-from gpudg.analysis.traces import PASSED_SHARE, Traces, resampled, unit_peak
-from gpudg.analysis.transfer import Response
-from gpudg.analysis.wav import wav_bytes
+from gpudg.analysis.export.wav import wav_bytes
+from gpudg.analysis.responses.decay import BEATS, MEASURES
+from gpudg.analysis.responses.impulse import fade_out
+from gpudg.analysis.responses.room_figures import COLUMNS, FIGURES, figure_rows
+from gpudg.analysis.responses.traces import PASSED_SHARE, Traces, resampled, unit_peak
+from gpudg.analysis.responses.transfer import Response
 from gpudg.errors import InputError
 from gpudg.results.far_field import read_far_field
 from gpudg.results.reader import StoredResults

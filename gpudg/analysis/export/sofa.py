@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpudg._version import __version__
-from gpudg.analysis.excitation import signal_unit
-from gpudg.analysis.traces import Traces
+from gpudg.analysis.responses.excitation import signal_unit
+from gpudg.analysis.responses.traces import Traces
 from gpudg.errors import import_extra
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.analysis.slicing import sample_field
+from gpudg.analysis.plots.slicing import sample_field
 from gpudg.case.signals.driving import QUIET
 from gpudg.results.directory import FIELDS, SPECTRA
 from gpudg.results.reader import StoredResults

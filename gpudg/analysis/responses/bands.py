@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.analysis.impulse import butterworth
+from gpudg.analysis.responses.impulse import butterworth
 from gpudg.support.arrays import Array
 
 _OCTAVE = 10**0.3

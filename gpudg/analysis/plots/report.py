@@ -11,12 +11,12 @@ import numpy as np
 import yaml
 from scipy.io import wavfile
 
-from gpudg.analysis.air import Air
-from gpudg.analysis.ambisonics import microphones_of
-from gpudg.analysis.decay import BEATS
-from gpudg.analysis.impulse import impulse_responses
-from gpudg.analysis.room_figures import COLUMNS, figure_rows
-from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled, unit_peak
+from gpudg.analysis.responses.air import Air
+from gpudg.analysis.responses.ambisonics import microphones_of
+from gpudg.analysis.responses.decay import BEATS
+from gpudg.analysis.responses.impulse import impulse_responses
+from gpudg.analysis.responses.room_figures import COLUMNS, figure_rows
+from gpudg.analysis.responses.traces import FEWEST_SAMPLES, Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.files import replacing
 from gpudg.results.reader import StoredResults

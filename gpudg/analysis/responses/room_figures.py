@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.arrival import arrival_sample
-from gpudg.analysis.bands import Band
-from gpudg.analysis.decay import MEASURES, RUN_TOO_SHORT, SILENT, Decay, band_decays, cut_off_energy
-from gpudg.analysis.impulse import Deconvolution
-from gpudg.analysis.traces import Traces, resampled
+from gpudg.analysis.responses.arrival import arrival_sample
+from gpudg.analysis.responses.bands import Band
+from gpudg.analysis.responses.decay import MEASURES, RUN_TOO_SHORT, SILENT, Decay, band_decays, cut_off_energy
+from gpudg.analysis.responses.impulse import Deconvolution
+from gpudg.analysis.responses.traces import Traces, resampled
 from gpudg.equations.acoustic.media.materials import AIR
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.excitation import only_signal, signal_unit
-from gpudg.analysis.traces import Traces, resampled, unit_peak
+from gpudg.analysis.responses.excitation import only_signal, signal_unit
+from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
 from gpudg.case.signals.driving import PRESSURE_UNIT
 from gpudg.case.signals.waveforms import Signal
 from gpudg.errors import InputError

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpudg.analysis.changes_picture import draw_changes
-from gpudg.analysis.decay import Decay, band_decays
-from gpudg.analysis.excitation import signal_unit
-from gpudg.analysis.mesh_picture import cells_of, draw_mesh
-from gpudg.analysis.polar_plot import draw_polar
-from gpudg.analysis.slice_plot import Plane, draw_level_map, draw_slice
-from gpudg.analysis.traces import FEWEST_SAMPLES, Traces, resampled
-from gpudg.analysis.transfer import Response
+from gpudg.analysis.plots.changes_picture import draw_changes
+from gpudg.analysis.plots.mesh_picture import cells_of, draw_mesh
+from gpudg.analysis.plots.polar_plot import draw_polar
+from gpudg.analysis.plots.slice_plot import Plane, draw_level_map, draw_slice
+from gpudg.analysis.responses.decay import Decay, band_decays
+from gpudg.analysis.responses.excitation import signal_unit
+from gpudg.analysis.responses.traces import FEWEST_SAMPLES, Traces, resampled
+from gpudg.analysis.responses.transfer import Response
 from gpudg.case.schema import ReflectionWall
 from gpudg.case.signals.driving import PRESSURE_UNIT
 from gpudg.case.walls.absorption import wall_absorption

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.analysis.transfer import Transfers
+from gpudg.analysis.responses.transfer import Transfers
 from gpudg.results.spectra import level_of
 from gpudg.support.arrays import Array
 

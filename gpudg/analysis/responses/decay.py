@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.arrival import arrival_sample
-from gpudg.analysis.bands import Band, bands_within
-from gpudg.analysis.excitation import drivers, emitted_signal
-from gpudg.analysis.impulse import Deconvolution, fade_out
-from gpudg.analysis.traces import Traces, resampled, unit_peak
+from gpudg.analysis.responses.arrival import arrival_sample
+from gpudg.analysis.responses.bands import Band, bands_within
+from gpudg.analysis.responses.excitation import drivers, emitted_signal
+from gpudg.analysis.responses.impulse import Deconvolution, fade_out
+from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
