@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import gpudg
+from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
-from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
 from scripts import closed_forms
 from scripts.cubes import cube, graded

@@ -15,9 +15,9 @@ from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
 from gpudg.discrete.layout import side_sizes
 from gpudg.equations.acoustic.build import set_up
+from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.formats.msh_writer import write_msh
-from gpudg.mesh.raise_order import with_order
 from scripts import listening, open_space, validation
 from scripts.bench.harness import table
 from scripts.cubes import cube, wavy

@@ -14,8 +14,8 @@ from gpudg.discrete.kinds import Mapping
 from gpudg.driver.interrupts import StopRequest
 from gpudg.equations.acoustic.build import set_up
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
+from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
-from gpudg.mesh.raise_order import with_order
 from gpudg.results.far_field import read_far_field
 from gpudg.results.receivers import read_moments
 from gpudg.results.spectra import read_spectrum, stored_frequencies

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpudg.discrete.problem import NO_WALL
 from gpudg.equations.acoustic.build import Setup
-from gpudg.mesh.facets import facet_warnings
+from gpudg.mesh.checks.facets import facet_warnings
 
 
 def round_wall_warnings(setup: Setup) -> list[str]:

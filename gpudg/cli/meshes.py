@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gpudg.cli import geometry
 from gpudg.errors import InputError
-from gpudg.mesh.facets import facet_warnings
+from gpudg.mesh.checks.facets import facet_warnings
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.mesh import Mesh
 from gpudg.meshing.read.formats import is_geometry, require_readable

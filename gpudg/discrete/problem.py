@@ -10,7 +10,7 @@ import numpy as np
 from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.delays import Delays
 from gpudg.discrete.kinds import CellKind
-from gpudg.mesh.curves import Curves
+from gpudg.mesh.curved.curves import Curves
 from gpudg.mesh.faces import OUTER, cell_of, face_of, side_of
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Array, distinct, find_sorted

@@ -21,7 +21,7 @@ from gpudg.equations.acoustic.model import Model
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
-from gpudg.mesh.raise_order import with_order
+from gpudg.mesh.curved.raise_order import with_order
 from gpudg.stepping.march.polynomial import LOCAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from gpudg.stepping.monitors.fourier_sums import FourierSums

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpudg.bernstein.shapes import HEX, SHAPE_NAMES, SHAPES, TET, reference
+from gpudg.mesh.checks.cracks import refuse_cracks
+from gpudg.mesh.checks.curving import refuse_inverted_cells, refuse_mismatched_faces
 from gpudg.mesh.connect import connect, connected_pieces, find_faces, first_copies
-from gpudg.mesh.cracks import refuse_cracks
-from gpudg.mesh.curvature import Curvature
-from gpudg.mesh.curve_checks import refuse_inverted_cells, refuse_mismatched_faces
-from gpudg.mesh.curves import Curves
+from gpudg.mesh.curved.curvature import Curvature
+from gpudg.mesh.curved.curves import Curves
 from gpudg.mesh.elements import CORNER_COUNTS, Block, Elements
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.mesh.mesh import Group, Mesh

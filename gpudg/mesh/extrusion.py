@@ -10,7 +10,7 @@ import numpy as np
 
 from gpudg.bernstein.shapes import HEX, PRISM
 from gpudg.mesh.connect import OUTWARD, connect
-from gpudg.mesh.curves import STRAIGHT
+from gpudg.mesh.curved.curves import STRAIGHT
 from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of
 from gpudg.mesh.flat_sides import FlatSide
 from gpudg.mesh.geometry import Geometry

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudg.errors import InputError
+from gpudg.mesh.checks.curving import are_bent
 from gpudg.mesh.connect import OUTWARD
-from gpudg.mesh.curve_checks import are_bent
 from gpudg.mesh.faces import side_of
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array, distinct

@@ -7,7 +7,7 @@ import numpy as np
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import CUBE_CORNERS
 from gpudg.bernstein.shapes import PYRAMID, TET, reference
-from gpudg.mesh.curves import Curves
+from gpudg.mesh.curved.curves import Curves
 from gpudg.support.arrays import Array
 
 # Corner positions to the coefficients of 1, a, b, ab, c, ac, bc and abc.

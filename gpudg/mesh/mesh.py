@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudg.bernstein.faces import SIDE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
-from gpudg.mesh.curves import Curves
+from gpudg.mesh.curved.curves import Curves
 from gpudg.mesh.faces import cell_of, side_of
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array, chunks, groups_by

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpudg.errors import InputError
+from gpudg.mesh.checks.curving import are_bent_apart
 from gpudg.mesh.connect import UNMATCHED, orientation_of
-from gpudg.mesh.curve_checks import are_bent_apart
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array
 from gpudg.support.text import position

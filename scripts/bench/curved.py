@@ -8,9 +8,9 @@ import numpy as np
 
 import gpudg
 from gpudg.mesh.box import box_elements
+from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.elements import Elements
 from gpudg.mesh.formats.msh_writer import write_msh
-from gpudg.mesh.raise_order import with_order
 from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.passes import UNIT_FLUID, cells_a_side, cube_case, step_seconds

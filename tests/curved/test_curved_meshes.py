@@ -17,12 +17,12 @@ from gpudg.bernstein.shapes import SHAPE_NAMES, SHAPES
 from gpudg.cli import main
 from gpudg.discrete.kinds import Mapping
 from gpudg.mesh.assemble import assemble
+from gpudg.mesh.checks.facets import facet_warnings
+from gpudg.mesh.curved.node_orders import gmsh_nodes
+from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.elements import CORNER_COUNTS, Elements, NodeOrder
 from gpudg.mesh.faces import OUTER
-from gpudg.mesh.facets import facet_warnings
 from gpudg.mesh.formats import read_elements, read_mesh
-from gpudg.mesh.node_orders import gmsh_nodes
-from gpudg.mesh.raise_order import with_order
 from scripts.cubes import cube, shell
 
 SHELL_VOLUME = 4 / 3 * np.pi * (8 - 1) / 6

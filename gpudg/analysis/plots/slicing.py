@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gpudg.bernstein.shapes import HEX, TET, reference
-from gpudg.mesh.curves import Curves, rows_for
+from gpudg.mesh.curved.curves import Curves, rows_for
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.locate import locate
 from gpudg.results.files import open_hdf5

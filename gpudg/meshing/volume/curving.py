@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 
 from gpudg.bernstein.shapes import TET, reference
-from gpudg.mesh.curvature import edge_blend
-from gpudg.mesh.node_orders import EDGES, gmsh_nodes, lattice_places
+from gpudg.mesh.curved.curvature import edge_blend
+from gpudg.mesh.curved.node_orders import EDGES, gmsh_nodes, lattice_places
 from gpudg.meshing.native.library import NONE
 from gpudg.meshing.native.tets import FACE_CORNERS, SOLID, TetArrays, TetMesh
 from gpudg.meshing.nearby import edge_keys, edges_of, lengths_of

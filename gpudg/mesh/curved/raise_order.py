@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.mesh.curved.node_orders import count_on_edges, gmsh_nodes
 from gpudg.mesh.elements import Elements, NodeOrder
 from gpudg.mesh.geometry import Geometry
-from gpudg.mesh.node_orders import count_on_edges, gmsh_nodes
 from gpudg.support.arrays import Array
 
 

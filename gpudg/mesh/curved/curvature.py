@@ -8,10 +8,10 @@ import numpy as np
 
 from gpudg.bernstein.cell import MAX_ORDER
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
-from gpudg.mesh.curves import Curves, rows_for
+from gpudg.mesh.curved.curves import Curves, rows_for
+from gpudg.mesh.curved.node_orders import EDGES, count_on_edges, gmsh_nodes, lattice_places
 from gpudg.mesh.elements import CORNER_COUNTS, Block, NodeOrder
 from gpudg.mesh.geometry import Geometry
-from gpudg.mesh.node_orders import EDGES, count_on_edges, gmsh_nodes, lattice_places
 from gpudg.support.arrays import Array, chunks
 from gpudg.support.text import position
 

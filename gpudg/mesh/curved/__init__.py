@@ -1,0 +1,1 @@
+"""Cells of higher geometric order."""
