@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from executor import cupy_standin
 
 from gpudg.backends.cuda_setup import device_count, import_cupy
 from gpudg.errors import InputError
+from tests.executor import cupy_standin
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,8 @@ from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.passes import UNIT_FLUID, cells_a_side, cube_case, step_seconds
-from scripts.cubes import cube, wavy
-from scripts.validation import BALL_MODE, BALL_WAVENUMBER, mode_frequency
+from tests.common.cubes import cube, wavy
+from tests.common.exact.closed_rooms import BALL_MODE, BALL_WAVENUMBER, mode_frequency
 
 _ORDER, _UNKNOWNS = 4, 3e6
 _WANTED_ERROR = 1e-3

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from gpudg.mesh.assemble import assemble
 from scripts.bench.harness import Bench, peak_bytes, table
-from scripts.cubes import cube
-from scripts.mesh_writers import WRITERS
+from tests.common.cubes import cube
+from tests.common.mesh_writers import WRITERS
 
 _READ = (
     "import pathlib, sys, time, scipy.sparse.csgraph, scipy.spatial; from gpudg.mesh.formats import read_mesh;"

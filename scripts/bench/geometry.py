@@ -17,7 +17,7 @@ from scripts.bench import shoebox
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.release import ROOT
 from scripts.bench.room import HEXES, Entry, box_of, in_the_room, print_entries, solved_by
-from scripts.random_rooms import obj_text, prism_faces, rectangle
+from tests.common.random_rooms import obj_text, prism_faces, rectangle
 
 UNTIDY = ROOT.parent / "shared" / "rooms" / "untidy.obj"
 _FURNISHED = {

@@ -18,8 +18,8 @@ from gpudg.meshing.request import Request
 from scripts.bench.harness import Bench, peak_bytes, table
 from scripts.bench.release import ROOT, released_tree
 from scripts.bench.room import solved_by
-from scripts.open_space import AIR_SPEED
-from scripts.random_rooms import obj_text
+from tests.common.exact.open_space import AIR_SPEED
+from tests.common.random_rooms import obj_text
 
 ROOMS = ROOT.parent / "shared" / "rooms"
 _UNSIMPLIFIED = "0717e68"

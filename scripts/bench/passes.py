@@ -11,7 +11,7 @@ from gpudg.bernstein.shapes import reference
 from gpudg.discrete.kinds import CellKind
 from gpudg.driver.solver import Solver
 from gpudg.mesh.formats.msh_writer import write_msh
-from scripts.cubes import cube
+from tests.common.cubes import cube
 
 UNIT_FLUID = {"default": {"density": 1, "speed": 1}}
 _CELLS_IN_A_CUBE: dict[str, tuple[float, ...]] = {

@@ -15,7 +15,7 @@ from gpudg.bernstein.shapes import reference
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.faces import OUTER
 from scripts.bench.machine import best_seconds
-from scripts.cubes import cube
+from tests.common.cubes import cube
 
 # Netgen lists a cell as the mirror image of Gmsh's order.
 _NETGEN_ORDER = ([0, 2, 1, 3], [0, 3, 2, 1, 4, 7, 6, 5], [0, 2, 1, 3, 5, 4], [0, 3, 2, 1, 4])

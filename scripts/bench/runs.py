@@ -18,7 +18,7 @@ from gpudg.stepping.step_size.levels import pass_costs
 from gpudg.stepping.step_size.rates import cell_rates
 from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quietly, table
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
-from scripts.cubes import cube
+from tests.common.cubes import cube
 
 CORRIDOR = Path(__file__).parents[3] / "shared" / "meshes" / "public" / "edg_corridor.msh"
 # Cells a side, order and share of the stable step: each solver's quickest few that come near the error.

@@ -7,7 +7,6 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from executor import cupy_standin
 
 from gpudg.backends import cuda
 from gpudg.backends.kernels import cell_kernel
@@ -25,6 +24,7 @@ from scripts.sass.cli import Variant
 from scripts.sass.figures import GATHERED, Workload
 from scripts.sass.machine import Launch, Machine
 from scripts.sass.memory import aligned_bytes
+from tests.executor import cupy_standin
 
 _ARRAY_NAMES = {"traces_in": GATHERED, "traces_out": "traces_out", "old": "state", "work": "state", "state": "state"}
 _TYPICAL_PASSES = slice(2, 4)  # one that does not add to the state, and one that does

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, box, case, cube_file, duct, refusal, solve
 
 import gpudg
 from gpudg.case.receiver_tables import read_positions
 from gpudg.cli import main
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
+from tests.common.helpers import ROOT, box, case, cube_file, duct, refusal, solve
 
 PULSE = {"type": "ricker", "frequency": 0.3}
 

@@ -2,7 +2,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, box, call, case, cube_file, duct, refusal, save, solve
 
 import gpudg
 from gpudg.advice.near_field import MEASURED_SHARES, SAFE_DISTANCES, TOLERANCE
@@ -10,7 +9,8 @@ from gpudg.cli import main
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
 from gpudg.driver.solver import Solver
-from scripts.spread_source import near_field
+from tests.common.exact.spread_source import near_field
+from tests.common.helpers import DATA, ROOT, box, call, case, cube_file, duct, refusal, save, solve
 
 RICKER = {"type": "ricker", "frequency": 150}
 

@@ -5,7 +5,6 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, box, call, case, everything, refusal, save, solve, some_kinds, takes_its_turn
 
 import gpudg
 from gpudg.backends.choose import open_backend
@@ -14,6 +13,18 @@ from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
 from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
 from scripts.studies import single_precision_error
+from tests.common.helpers import (
+    assert_same_results,
+    box,
+    call,
+    case,
+    everything,
+    refusal,
+    save,
+    solve,
+    some_kinds,
+    takes_its_turn,
+)
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])

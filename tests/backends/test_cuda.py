@@ -7,9 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from executor.cupy_standin import A100
-from executor.host import HostKernel, KernelFault
-from helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
 
 import gpudg
 from gpudg.backends import host, source
@@ -26,7 +23,10 @@ from gpudg.results.fields import Snapshots
 from gpudg.stepping.march.memory import bytes_needed
 from gpudg.stepping.march.polynomial import Scheme, polynomial
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
-from scripts.cubes import graded
+from tests.common.cubes import graded
+from tests.common.helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
+from tests.executor.cupy_standin import A100
+from tests.executor.host import HostKernel, KernelFault
 
 SMALL = case(box("tet", 1), 0.01, 1, backend="cuda", initial={"pressure": "x"})
 
@@ -255,7 +255,7 @@ def parameters_of(real):
 
 def test_the_stand_in_matches_the_installed_cupy():
     cupy = pytest.importorskip("cupy")
-    from executor import cupy_standin as standin
+    from tests.executor import cupy_standin as standin
 
     functions = ["empty", "zeros", "get_default_memory_pool", "cuda.alloc_pinned_memory", "cuda.PinnedMemoryPointer"]
     functions += [f"cuda.runtime.{name}" for name in vars(standin.cuda.runtime)]

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import box, call, case, curved_file, everything, refusal, save, solve
 
 import gpudg
 from gpudg.backends.cpu import CpuBackend
@@ -15,6 +14,7 @@ from gpudg.discrete.state import State
 from gpudg.driver.verify import tiny_model
 from gpudg.stepping.march.stepper import make_layout
 from gpudg.stepping.monitors.energy import DeviceEnergy
+from tests.common.helpers import box, call, case, curved_file, everything, refusal, save, solve
 
 TETS = case(box("tet", (3, 3, 5)), 0.01, 1, backend="cuda", initial={"pressure": "x"}, output={"snapshots": 2})
 
@@ -95,7 +95,7 @@ def test_independent_launches_are_forked(standin):
 @pytest.mark.slow
 def test_halo_copies_do_not_queue_behind_the_interior():
     Path("copies.py").write_text(
-        "import sys, numpy, gpudg\nfrom executor import cupy_standin as cupy\nsys.modules['cupy'] = cupy\n"
+        "import sys, numpy, gpudg\nfrom tests.executor import cupy_standin as cupy\nsys.modules['cupy'] = cupy\n"
         "solver = gpudg.Simulation('case.yaml')._solver\ncupy.copies.clear()\nsolver.stepper.step(1)\n"
         "assert {direction for direction, _, _ in cupy.copies} == {'to host', 'to device'}\n"
         "assert solver.backend._stream not in {stream for _, _, stream in cupy.copies}\n"
@@ -139,7 +139,7 @@ def test_cupy_keeps_its_kernels_in_our_cache(standin, monkeypatch):
 def test_ranks_that_share_a_gpu_share_its_memory(visible, status):
     data = case(box("tet", (6, 6, 6)), 0.001, 1, backend="cuda", initial={"pressure": "x"})
     Path("small_gpu.py").write_text(
-        "import sys\nfrom executor import cupy_standin as cupy\nfrom gpudg.cli import main\n"
+        "import sys\nfrom tests.executor import cupy_standin as cupy\nfrom gpudg.cli import main\n"
         "sys.modules['cupy'], cupy.machine.free_bytes = cupy, 700_000\nsys.exit(main())\n"
     )
     environment = {"CUDA_VISIBLE_DEVICES": visible}
@@ -150,7 +150,7 @@ def test_ranks_that_share_a_gpu_share_its_memory(visible, status):
 @pytest.mark.slow
 def test_ranks_that_share_a_gpu_tune_it_once():
     Path("counted.py").write_text(
-        "import sys\nfrom executor import cupy_standin as cupy\nfrom gpudg.backends import tuning\n"
+        "import sys\nfrom tests.executor import cupy_standin as cupy\nfrom gpudg.backends import tuning\n"
         "from gpudg.cli import main\nfrom gpudg.driver import startup\n"
         "sys.modules['cupy'], tuning.cell_rate, startup.verify_once = cupy, lambda *_: 1, lambda *_: None\n"
         "sys.exit(main())\n"

@@ -6,12 +6,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import takes_its_turn
 
 from gpudg.backends.kernels import cell_kernel
 from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
 from gpudg.backends.nvrtc import compile_for
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, all_kernels
+from tests.common.helpers import takes_its_turn
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 

@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, assert_same_results, box, call, case, solve
 
 import gpudg
 from gpudg.backends import tuning
@@ -13,6 +12,7 @@ from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.launch_shape import candidate_shapes
 from gpudg.cli import doctor, main
 from gpudg.driver.solver import Solver
+from tests.common.helpers import ROOT, assert_same_results, box, call, case, solve
 
 TETS = case(box("tet", 2), 0.1, 1, backend="cuda", initial={"pressure": "x * y"}, output={"snapshots": 2})
 

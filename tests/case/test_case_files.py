@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, box, case, model_of, refusal
 
 import gpudg
 from gpudg.case import expressions
+from tests.common.helpers import DATA, box, case, model_of, refusal
 
 CASE = """\
 mesh: meshes/new.msh

@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import DATA, ROOT, STANDING_WAVE, box, call, case, command, everything, save
 
 import gpudg
 from gpudg.cli import doctor, main
+from tests.common.helpers import DATA, ROOT, STANDING_WAVE, box, call, case, command, everything, save
 
 
 @pytest.mark.parametrize("mesh", [None, "control_v41.msh", "gmsh_export.vtk"])

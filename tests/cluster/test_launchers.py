@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import box, call, case, command, save
 
 import gpudg
 from gpudg.support import cgroups
 from gpudg.support.limits import available_memory, thread_count
+from tests.common.helpers import box, call, case, command, save
 
 SMALL = case(box("hex", 2), 0.01, 1, initial={"pressure": "x"}, output={"snapshots": 1})
 

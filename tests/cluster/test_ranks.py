@@ -6,7 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import (
+
+import gpudg
+from gpudg.cluster.partition import partition
+from gpudg.cluster.team import Team
+from gpudg.driver.preparation import prepare
+from gpudg.stepping.step_size.levels import pass_costs
+from tests.common.cubes import graded
+from tests.common.helpers import (
     assert_same_results,
     box,
     call,
@@ -19,14 +26,7 @@ from helpers import (
     save,
     solve,
 )
-from vtk_reading import read_steps
-
-import gpudg
-from gpudg.cluster.partition import partition
-from gpudg.cluster.team import Team
-from gpudg.driver.preparation import prepare
-from gpudg.stepping.step_size.levels import pass_costs
-from scripts.cubes import graded
+from tests.common.vtk_reading import read_steps
 
 
 def whole_model(data):

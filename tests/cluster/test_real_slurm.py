@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from helpers import assert_same_results, box, call, case, everything, save, solve
 
 import gpudg
+from tests.common.helpers import assert_same_results, box, call, case, everything, save, solve
 
 pytestmark = pytest.mark.slow
 TWO_RANKS = {"tasks_per_node": 2, "time": "10:00"}

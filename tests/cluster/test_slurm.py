@@ -3,9 +3,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import box, call, case, save, solve
 
 from gpudg.cli import main
+from tests.common.helpers import box, call, case, save, solve
 
 CLUSTER = {
     "nodes": 2,

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from executor.host import HostKernel
+from tests.executor.host import HostKernel
 
 __version__ = "stand-in"
 A100 = {

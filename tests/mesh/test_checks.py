@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, refusal
 
 from gpudg.bernstein import Hexahedron
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
@@ -12,7 +11,8 @@ from gpudg.mesh.elements import Elements
 from gpudg.mesh.faces import OUTER
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.locate import locate
-from scripts.cubes import cube
+from tests.common.cubes import cube
+from tests.common.helpers import DATA, refusal
 
 CUBE = Hexahedron(1).vertices
 

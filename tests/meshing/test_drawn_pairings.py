@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, call, everything, refusal, save, solve, stop_early
 
 import gpudg
+from tests.common.helpers import assert_same_results, call, everything, refusal, save, solve, stop_early
 
 pytestmark = pytest.mark.slow
 

@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, assert_same_results, call, case, refusal, relative_error, save, solve
-from model_samples import BOX, areas, measures, request, written
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
@@ -22,8 +20,10 @@ from gpudg.meshing.generate import generate
 from gpudg.meshing.model import read_model
 from gpudg.meshing.read.triangulate import triangulate
 from gpudg.meshing.request import Request
-from scripts.random_rooms import obj_text, outcome, prism_faces, rectangle
-from scripts.validation import ricker_slope
+from tests.common.exact.closed_rooms import ricker_slope
+from tests.common.helpers import DATA, ROOT, assert_same_results, call, case, refusal, relative_error, save, solve
+from tests.common.model_samples import BOX, areas, measures, request, written
+from tests.common.random_rooms import obj_text, outcome, prism_faces, rectangle
 
 pytestmark = pytest.mark.usefixtures("own_mesh_cache")
 

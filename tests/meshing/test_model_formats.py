@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import refusal, solve
-from model_samples import BOX, areas, measures, request, written
 
 import gpudg
 from gpudg.cli import main
 from gpudg.meshing.generate import generate
 from gpudg.meshing.model import read_model
 from gpudg.meshing.read.formats import read_drawing
-from scripts.random_rooms import prism_faces, rectangle
+from tests.common.helpers import refusal, solve
+from tests.common.model_samples import BOX, areas, measures, request, written
+from tests.common.random_rooms import prism_faces, rectangle
 
 pytestmark = pytest.mark.usefixtures("own_mesh_cache")
 

@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import case, refusal, save, solve
-from model_samples import BOX, areas, measures, request, written
 
 import gpudg
 from gpudg.cli import main
@@ -16,8 +14,10 @@ from gpudg.mesh.locate import locate
 from gpudg.meshing.generate import generate
 from gpudg.meshing.model import read_model
 from gpudg.meshing.sheets import sheets
-from scripts import simplifying
-from scripts.random_rooms import prism_faces, rectangle
+from tests.common.exact import simplifying
+from tests.common.helpers import case, refusal, save, solve
+from tests.common.model_samples import BOX, areas, measures, request, written
+from tests.common.random_rooms import prism_faces, rectangle
 
 pytestmark = pytest.mark.usefixtures("own_mesh_cache")
 

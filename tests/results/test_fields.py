@@ -8,14 +8,26 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, STANDING_WAVE, assert_same_results, box, call, case, everything, refusal, save, solve
 from vtk.util.numpy_support import vtk_to_numpy
-from vtk_reading import read_steps
 
 import gpudg
 from gpudg.cli import main
 from gpudg.mesh.formats import read_mesh
 from gpudg.results import field_index
+from tests.common.helpers import (
+    DATA,
+    ROOT,
+    STANDING_WAVE,
+    assert_same_results,
+    box,
+    call,
+    case,
+    everything,
+    refusal,
+    save,
+    solve,
+)
+from tests.common.vtk_reading import read_steps
 
 Usage = namedtuple("Usage", "total free")
 

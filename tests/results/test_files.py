@@ -7,15 +7,15 @@ import h5py
 import numpy as np
 import pytest
 import vtk
-from helpers import DATA, STANDING_WAVE, box, case, cube_file, refusal, solve
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtk_reading import read_steps
 
 import gpudg
 from gpudg.analysis.plots.slicing import sample_field
 from gpudg.bernstein.shapes import HEX, TET
 from gpudg.cli import main
 from gpudg.results.lagrange import lagrange_nodes
+from tests.common.helpers import DATA, STANDING_WAVE, box, case, cube_file, refusal, solve
+from tests.common.vtk_reading import read_steps
 
 
 @pytest.mark.parametrize(("shape", "kind"), [(TET, vtk.vtkLagrangeTetra), (HEX, vtk.vtkLagrangeHexahedron)])

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_same_results, call, command, cube_file, everything, refusal, save, solve
 from vtk.util.numpy_support import vtk_to_numpy
-from vtk_reading import read_steps
 
 import gpudg
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
 from gpudg.results import files
 from gpudg.results.directory import Directory
+from tests.common.helpers import assert_same_results, call, command, cube_file, everything, refusal, save, solve
+from tests.common.vtk_reading import read_steps
 
 
 def contents(directory):

@@ -1,4 +1,4 @@
-"""Stability polynomials of order four, fitted to this operator's spectrum by scripts/fit_stepping.py."""
+"""Stability polynomials of order four, fitted to this operator's spectrum by scripts/fit/stepping.py."""
 
 import json
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Bounds for bricks: affine hexes with right angles, whose flux is weighted. scripts/fit_bricks.py fits them."""
+"""Bounds for bricks: affine hexes with right angles, whose flux is weighted. scripts/fit/bricks.py fits them."""
 
 import json
 from functools import cache

@@ -1,0 +1,1 @@
+"""Fits the constants that choose the time step."""

@@ -1,0 +1,1 @@
+"""Makes the tables and pictures in docs/ that are not timings."""

@@ -1,0 +1,188 @@
+"""Prints the tables in docs/ that are not timings: python -m scripts.studies NAME"""
+
+import logging
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpudg
+from gpudg.advice.near_field import MEASURED_SHARES
+from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.cluster.partition import partition
+from gpudg.discrete.layout import side_sizes
+from gpudg.equations.acoustic.build import set_up
+from gpudg.mesh.curved.raise_order import with_order
+from gpudg.mesh.faces import cell_of
+from gpudg.mesh.formats.msh_writer import write_msh
+from scripts.bench.harness import table
+from tests.common.cubes import cube, wavy
+from tests.common.exact import closed_rooms, listening, open_space
+from tests.common.exact.direct_sound import BY_A_CORNER, INSIDE, direct_sound_errors
+from tests.common.exact.spread_source import safe_distance
+
+
+def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
+    """How far single precision strays from double, for a smooth field and a point source, on affine and warped
+    cells, or else on curved ones."""
+    from gpudg.equations.acoustic.cells import precision
+
+    limits, errors = dict(precision.HIGHEST_SINGLE_ORDER), []
+    points = np.random.default_rng(0).random((400, 3))
+    starts: tuple[dict[str, Any], ...] = (
+        {"initial": {"pressure": "1 + cos(pi*x) * cos(pi*y) * cos(pi*z)"}},
+        {"sources": [{"position": [0.3, 0.4, 0.45], "signal": {"type": "sine", "frequency": 0.3 * order}}]},
+    )
+    try:
+        precision.HIGHEST_SINGLE_ORDER.update(dict.fromkeys(limits, order))
+        cells = 2 if shape in ("hex", "prism") else (2, 1, 1)
+        straight = [cube(shape, cells), cube(shape, cells, 0.2)]
+        meshes = [with_order(straight[0], 2, wavy(0.05))] if curved else straight
+        for elements, start in product(meshes, starts):
+            with tempfile.TemporaryDirectory() as scratch:
+                mesh = write_msh(Path(scratch, "a.msh"), elements)
+                case = {
+                    "mesh": mesh,
+                    "order": order,
+                    "materials": closed_rooms.UNIT,
+                    "time": {"end": 1, "local": False},
+                    **start,
+                }
+                single = gpudg.Simulation(case | {"precision": "single"})
+                # Left to itself, double precision may take longer steps.
+                double = gpudg.Simulation(case | {"time": {"end": 1, "local": False, "step": single.time_step}})
+                for simulation in (single, double):
+                    simulation.advance(steps * single.time_step)
+            wanted = double.pressure_at(points)
+            errors.append(np.linalg.norm(single.pressure_at(points) - wanted) / np.linalg.norm(wanted))
+    except gpudg.BlowUpError:
+        return np.inf
+    finally:
+        precision.HIGHEST_SINGLE_ORDER.update(limits)
+    return float(max(errors))
+
+
+def precision() -> None:
+    rows = [[shape, *(f"{single_precision_error(shape, order):.0e}" for order in range(1, 9))] for shape in SHAPE_NAMES]
+    print(table(["Order", *map(str, range(1, 9))], rows))
+
+
+def convergence() -> None:
+    mode = "cos(pi*x) * cos(pi*y) * cos(pi*z)"
+    wave = {"initial": {"pressure": mode}, "exact": {"pressure": f"{mode} * cos(sqrt(3)*pi*t)"}, "time": {"cfl": 0.6}}
+
+    def rate(shape: str, warp: float, order: int) -> str:
+        meshes = (cube(shape, cells, warp, scramble=True) for cells in ((6, 12) if order < 3 else (4, 8)))
+        coarse, fine = (closed_rooms.solve(m, 0.3, order, **wave).summary["error"]["pressure_l2"] for m in meshes)
+        return f"{np.log2(coarse / fine):.2f}"
+
+    shapes = (*SHAPE_NAMES, "hybrid")
+    rows = [[s, *(f"{rate(s, 0, order)}, {rate(s, 0.15, order)}" for order in range(1, 5))] for s in shapes]
+    print(table(["Order", "1", "2", "3", "4"], rows))
+
+
+def sponge() -> None:
+    angles = (0, 30, 45, 60, 75)
+    rows = [
+        [wall, *(f"{100 * closed_rooms.sponge_reflection(angle, wall):.2g}%" for angle in angles)]
+        for wall in ("rigid", "absorbing")
+    ]
+    print(table(["Wall behind the sponge", *(f"{angle}°" for angle in angles)], rows))
+
+
+def near_source() -> None:
+    def worst(shape: str, order: int) -> str:
+        cases = [(1, INSIDE, None), (0, BY_A_CORNER, None), (0.5, INSIDE, 0.2), (1, INSIDE, 0)]
+        in_time, in_frequency = np.max([direct_sound_errors(shape, order, *case) for case in cases], axis=0)
+        return f"{in_time:.1%}, {in_frequency:.2f}"
+
+    rows = [[shape, *(worst(shape, order) for order in range(3, 9))] for shape in SHAPE_NAMES]
+    print(table(["Order", *map(str, range(3, 9))], rows))
+
+
+def spread_source() -> None:
+    rows = [
+        [shape, *(", ".join(f"{safe_distance(shape, order, s):g}" for s in MEASURED_SHARES) for order in range(1, 9))]
+        for shape in SHAPE_NAMES
+    ]
+    print(table(["Order", *map(str, range(1, 9))], rows))
+
+
+def scaling() -> None:
+    """Halo sizes measured on METIS partitions, then scaled as the surface of a rank's part."""
+    order, rate, latency, bandwidth, launches = 4, 25e9, 10e-6, 10e9, 40e-6
+    case = gpudg.load_case({"mesh": {"box": {"cells": [56] * 3, "shape": "tet"}}, "order": order, "time": {"end": 1}})
+    model = set_up(case, case.new_problems()).model
+    face_bytes, cell_unknowns = 8 * side_sizes(order)[0].max(), int(model.cell_unknowns()[0])
+    measured, rows = {}, []
+    for count in (8, 64, 1000):
+        ranks = partition(model, count)
+        cells, sides = np.nonzero(model.neighbours >= 0)
+        own, other = ranks[cells], ranks[cell_of(model.neighbours[cells, sides])]
+        faces = np.bincount(own[own != other]).max()
+        messages = np.bincount(np.unique((own * count + other)[own != other]) // count).max()
+        measured[count] = faces / (len(model) / count) ** (2 / 3), messages
+        rows.append([str(count), f"{len(model) // count:,}", f"{faces:,}", f"{measured[count][0]:.1f}", str(messages)])
+    print(
+        table(
+            ["Ranks", "Cells a rank", "Most cut faces on a rank", "Over cells^(2/3)", "Most messages a pass"],
+            rows,
+        )
+    )
+
+    def efficiency(unknowns: float, count: int) -> str:
+        surface, messages = measured[count]
+        exchange = messages * latency + surface * (unknowns / cell_unknowns) ** (2 / 3) * face_bytes / bandwidth
+        return f"{unknowns / rate / (max(unknowns / rate, exchange) + launches):.0%}"
+
+    rows = [
+        [f"{unknowns / 1e6:.0f} million", *(efficiency(unknowns, count) for count in measured)]
+        for unknowns in (3e6, 1e7, 3e7, 1e8, 1e9)
+    ]
+    print(table(["Unknowns a GPU", *(f"{count:,} GPUs" for count in measured)], rows))
+
+
+def outdoors() -> None:
+    rows = [
+        [f"Point source on {shape}, {setting}", f"{open_space.point_source_errors(shape, ground).max():.2%}"]
+        for shape in ("hex", "tet")
+        for ground, setting in ((False, "free"), (True, "over a ground"))
+    ]
+    sizes = open_space.late_sizes("hex", 4, 100_000, is_flat=False)
+    rows.append(["What is left in each tenth of 100,000 steps", ", ".join(f"{size:.0e}" for size in sizes)])
+    for body in open_space.BODIES:
+        rows.append(
+            [f"The {body} sphere, far and near", "{:.3f} dB, {:.2%}".format(*open_space.sphere_errors(body, 5))]
+        )
+    rows.append(["The piston, near and far", "{:.3f} dB, {:.3f} dB".format(*open_space.piston_errors())])
+    next_worst, worst = np.sort(np.abs(open_space.whole_chamber_errors()))[-2:]
+    rows.append(["The chamber, at its two worst frequencies", f"{worst:.2f} dB, {next_worst:.3f} dB"])
+    print(table(["Problem", "Largest error"], rows))
+
+
+def directions() -> None:
+    rows = []
+    for flags in ((), ("--impulse-response",)):
+        cases = map(listening.plane_wave_case, listening.spread_directions(20))
+        errors = np.max([listening.ambisonic_errors(case, *flags) for case in cases], axis=0)
+        rows.append(
+            [f"Ambisonic orders 1 to 3, from 20 directions {' '.join(flags)}", ", ".join(f"{e:.4f}" for e in errors)]
+        )
+    for shape in SHAPE_NAMES:
+        dipole, cardioid = (listening.directional_source_error(shape, pattern) for pattern in (0, 0.5))
+        rows.append([f"A dipole and a cardioid on {shape}", f"{dipole:.2%}, {cardioid:.2%}"])
+    print(table(["Problem", "Largest error"], rows))
+
+
+if __name__ == "__main__":
+    logging.getLogger("gpudg").disabled = True
+    studies = {
+        study.__name__: study
+        for study in (precision, convergence, sponge, outdoors, directions, near_source, spread_source, scaling)
+    }
+    if len(sys.argv) != 2 or sys.argv[1] not in studies:
+        sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")
+    studies[sys.argv[1]]()
