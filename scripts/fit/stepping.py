@@ -11,24 +11,11 @@ from gpudg.bernstein.faces import CUBE_CORNERS, face_quadrature
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.discrete.kinds import Mapping
 from gpudg.mesh.geometry import Geometry
-from gpudg.stepping.march.polynomial import FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial
+from gpudg.stepping.march.polynomial import ENVELOPE, FITTED_FILE, GLOBAL_DEGREE, LOCAL_DEGREE, LONG_DEGREE, Polynomial
 from gpudg.stepping.step_size.rates import face_measures, face_vectors
 from gpudg.stepping.step_size.spectrum import ritz_values
 from gpudg.support.arrays import Array
 
-# The upper edge of the spectrum on meshes of every shape, over its extent along the real axis.
-ENVELOPE = [
-    0,
-    0.22j,
-    -0.03 + 0.3j,
-    -0.1 + 0.38j,
-    -0.25 + 0.43j,
-    -0.45 + 0.42j,
-    -0.7 + 0.32j,
-    -0.9 + 0.17j,
-    -1 + 0.03j,
-    -1,
-]
 MARGIN = 1.03
 
 

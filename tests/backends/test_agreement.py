@@ -12,7 +12,6 @@ from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
 from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
-from scripts.studies import single_precision_error
 from tests.common.helpers import (
     assert_same_results,
     box,
@@ -25,6 +24,7 @@ from tests.common.helpers import (
     some_kinds,
     takes_its_turn,
 )
+from tests.common.single_precision import single_precision_error
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])

@@ -15,6 +15,19 @@ GLOBAL_DEGREE = 8
 LONG_DEGREE = 12  # takes fewer passes, but longer steps, and so is less accurate
 # Levels exchange the terms of their series, and those of a longer series are too large to be stable there.
 LOCAL_DEGREE = 6
+# The upper edge of the spectrum on meshes of every shape, over its extent along the real axis.
+ENVELOPE = [
+    0,
+    0.22j,
+    -0.03 + 0.3j,
+    -0.1 + 0.38j,
+    -0.25 + 0.43j,
+    -0.45 + 0.42j,
+    -0.7 + 0.32j,
+    -0.9 + 0.17j,
+    -1 + 0.03j,
+    -1,
+]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,5 @@
-"""What simplifying a model does to its sound: python -m tests.common.exact.simplifying [sphere] [resonator] [rooms]"""
+"""Models whose sound is known, to measure what simplifying does to it."""
 
-import logging
-import sys
-import tempfile
-from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +9,6 @@ from scipy.optimize import minimize_scalar
 from gpudg.cluster.team import Team
 from gpudg.driver.preparation import load_case, prepare
 from gpudg.support.arrays import Array
-from scripts.bench.harness import table
 from tests.common.exact import closed_forms
 from tests.common.exact.open_space import AIR_SPEED, solved
 from tests.common.random_rooms import Face, ball_points, hull_faces, obj_text, prism_faces, random_room, rectangle
@@ -55,18 +50,6 @@ def target_strength_error(model: Path) -> float:
     return float(np.abs(20 * np.log10(np.abs(found / exact))).max())
 
 
-def sphere(directory: Path) -> None:
-    from netgen import occ
-
-    occ.Sphere((0, 0, 0), 1000 * RADIUS).WriteStep(str(directory / "sphere.step"))
-    models = {"20,000 facets": faceted_sphere(directory, 20_000), "STEP": directory / "sphere.step"}
-    rows = [
-        [name, f"{target_strength_error(model):.2f}", f"{work_of(sphere_case(model)):.1f}"]
-        for name, model in models.items()
-    ]
-    print(table(["Sphere", "Error in target strength, dB", "Work"], rows))
-
-
 def resonator_faces(width: float, length: float) -> list[Face]:
     """A room of 1 m a side, and a cavity of 0.2 m under its floor, with a square neck between them."""
 
@@ -106,17 +89,6 @@ def ringing_frequency(model: Path, guess: float, order: int = 4, **mesh: float) 
     return float(minimize_scalar(misfit, bounds=(0.8 * guess, 1.2 * guess)).x)
 
 
-def resonator(directory: Path) -> None:
-    rows = []
-    for width, length in ((0.03, 0.05), (0.01, 0.05), (0.03, 0.01)):
-        model = directory / "resonator.obj"
-        model.write_text(obj_text(resonator_faces(width, length)))
-        exact = helmholtz_frequency(width, length)
-        found = [ringing_frequency(model, exact, detail=detail) for detail in (0.06, 0)]
-        rows.append([f"{1000 * width:g} by {1000 * length:g}", *(f"{each:.2f}" for each in (*found, exact))])
-    print(table(["Neck, mm wide and long", "Hz with a detail of 60 mm", "With none", "By Ingard's formula"], rows))
-
-
 def _decay_time(time: Array, pressures: Array) -> float:
     """T30 of the whole band, from all the receivers' energy."""
     energy = np.cumsum((pressures**2).sum(axis=0)[::-1])[::-1]
@@ -148,21 +120,3 @@ def room_errors(directory: Path, seed: int, frequency: float = 250) -> tuple[flo
     (found, decay, seconds), (whole, whole_decay, whole_seconds) = runs
     misfit = float(np.linalg.norm(found - whole) / np.linalg.norm(whole))
     return misfit, decay / whole_decay - 1, seconds["stepping"] / whole_seconds["stepping"]
-
-
-def rooms(directory: Path) -> None:
-    """The first five with no wide crack, which `detail: 0` refuses as a hole."""
-    seeds = islice((seed for seed in count() if not random_room(seed).has_a_wide_crack), 5)
-    errors = {seed: room_errors(directory, seed) for seed in seeds}
-    rows = [
-        [str(seed), f"{misfit:.1%}", f"{decay:+.1%}", f"{time:.2f}"] for seed, (misfit, decay, time) in errors.items()
-    ]
-    print(table(["Room", "Traces", "T30", "Time"], rows))
-
-
-if __name__ == "__main__":
-    logging.getLogger("gpudg").disabled = True
-    studies = {study.__name__: study for study in (sphere, resonator, rooms)}
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or studies:
-            studies[name](Path(scratch))

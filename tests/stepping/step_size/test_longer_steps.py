@@ -6,12 +6,11 @@ from scipy.spatial.transform import Rotation
 
 import gpudg
 from gpudg.driver.solver import Solver
-from gpudg.stepping.march.polynomial import LONG_DEGREE, polynomial
+from gpudg.stepping.march.polynomial import ENVELOPE, LONG_DEGREE, polynomial
 from gpudg.stepping.step_size.bricks import are_bricks, brick_polynomial, brick_rates
 from gpudg.stepping.step_size.operator import Operator
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.stepping.step_size.spectrum import ritz_values
-from scripts.fit.stepping import ENVELOPE
 from tests.common.cubes import graded
 from tests.common.helpers import STANDING_WAVE, box, case, cube_file, model_of, relative_error, solve
 from tests.common.stepping_noise import energies_from_noise

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import gpudg
-from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
+from gpudg.stepping.march.polynomial import ENVELOPE, GLOBAL_DEGREE, LOCAL_DEGREE, polynomial
 from gpudg.stepping.step_size.operator import Operator
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.stepping.step_size.spectrum import ritz_values
-from scripts.fit.stepping import ENVELOPE
 from tests.common.cubes import graded
 from tests.common.helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, relative_error, solve
 from tests.common.stepping_noise import energies_from_noise
