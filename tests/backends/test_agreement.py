@@ -12,12 +12,12 @@ from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
 from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+from tests.common.everything import everything
 from tests.common.helpers import (
     assert_same_results,
     box,
     call,
     case,
-    everything,
     refusal,
     save,
     solve,

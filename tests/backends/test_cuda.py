@@ -24,7 +24,8 @@ from gpudg.stepping.march.memory import bytes_needed
 from gpudg.stepping.march.polynomial import Scheme, polynomial
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from tests.common.cubes import graded
-from tests.common.helpers import ROOT, assert_same_results, box, case, cube_file, everything, model_of, refusal, solve
+from tests.common.everything import everything
+from tests.common.helpers import ROOT, assert_same_results, box, case, cube_file, model_of, refusal, solve
 from tests.executor.cupy_standin import A100
 from tests.executor.host import HostKernel, KernelFault
 

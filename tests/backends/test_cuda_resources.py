@@ -14,7 +14,8 @@ from gpudg.discrete.state import State
 from gpudg.driver.verify import tiny_model
 from gpudg.stepping.march.stepper import make_layout
 from gpudg.stepping.monitors.energy import DeviceEnergy
-from tests.common.helpers import box, call, case, curved_file, everything, refusal, save, solve
+from tests.common.everything import everything
+from tests.common.helpers import box, call, case, curved_file, refusal, save, solve
 
 TETS = case(box("tet", (3, 3, 5)), 0.01, 1, backend="cuda", initial={"pressure": "x"}, output={"snapshots": 2})
 

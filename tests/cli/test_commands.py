@@ -10,7 +10,8 @@ import pytest
 
 import gpudg
 from gpudg.cli import doctor, main
-from tests.common.helpers import DATA, ROOT, STANDING_WAVE, box, call, case, command, everything, save
+from tests.common.everything import everything
+from tests.common.helpers import DATA, ROOT, STANDING_WAVE, box, call, case, command, save
 
 
 @pytest.mark.parametrize("mesh", [None, "control_v41.msh", "gmsh_export.vtk"])

@@ -13,6 +13,7 @@ from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
 from gpudg.stepping.step_size.levels import pass_costs
 from tests.common.cubes import graded
+from tests.common.everything import everything
 from tests.common.helpers import (
     assert_same_results,
     box,
@@ -20,7 +21,6 @@ from tests.common.helpers import (
     case,
     command,
     cube_file,
-    everything,
     model_of,
     refusal,
     save,

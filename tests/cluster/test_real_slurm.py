@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 import gpudg
-from tests.common.helpers import assert_same_results, box, call, case, everything, save, solve
+from tests.common.everything import everything
+from tests.common.helpers import assert_same_results, box, call, case, save, solve
 
 pytestmark = pytest.mark.slow
 TWO_RANKS = {"tasks_per_node": 2, "time": "10:00"}

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import gpudg
-from tests.common.helpers import assert_same_results, call, everything, refusal, save, solve, stop_early
+from tests.common.everything import everything
+from tests.common.helpers import assert_same_results, call, refusal, save, solve, stop_early
 
 pytestmark = pytest.mark.slow
 
 
 def drawn(**more):
-    return everything(0.1, drawn=True, **more)
+    return everything(0.1, setting="drawn", **more)
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,7 @@ import gpudg
 from gpudg.cli import main
 from gpudg.mesh.formats import read_mesh
 from gpudg.results import field_index
+from tests.common.everything import everything
 from tests.common.helpers import (
     DATA,
     ROOT,
@@ -22,7 +23,6 @@ from tests.common.helpers import (
     box,
     call,
     case,
-    everything,
     refusal,
     save,
     solve,

@@ -18,7 +18,8 @@ from gpudg.cluster.team import Team
 from gpudg.driver.preparation import prepare
 from gpudg.results import files
 from gpudg.results.directory import Directory
-from tests.common.helpers import assert_same_results, call, command, cube_file, everything, refusal, save, solve
+from tests.common.everything import everything
+from tests.common.helpers import assert_same_results, call, command, cube_file, refusal, save, solve
 from tests.common.vtk_reading import read_steps
 
 

@@ -7,7 +7,8 @@ from scipy.io import wavfile
 
 import gpudg
 from gpudg.cli import main
-from tests.common.helpers import ROOT, box, case, duct, everything, refusal, solve
+from tests.common.everything import everything
+from tests.common.helpers import ROOT, box, case, duct, refusal, solve
 
 IMPEDANCE = 1.2 * 343
 RICKER = {"type": "ricker", "frequency": 150}

@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 import gpudg
 from gpudg.case.signals.waveforms import Pulse, Recording, Tone
 from gpudg.results.spectra import read_spectrum
+from tests.common.everything import everything
 from tests.common.exact.closed_rooms import ricker_slope
 from tests.common.exact.direct_sound import AXIS, BY_A_CORNER, INSIDE, direct_sound_errors, point_transfer
 from tests.common.helpers import (
@@ -20,7 +21,6 @@ from tests.common.helpers import (
     case,
     cube_file,
     duct,
-    everything,
     relative_error,
     save,
     solve,
@@ -141,7 +141,7 @@ def test_swapping_the_source_and_the_receiver_changes_nothing(walls):
 
 
 def crowded(**more):
-    return everything(2.6, order=3, zoned=True, **more)
+    return everything(2.6, order=3, setting="zoned", **more)
 
 
 @pytest.fixture(scope="module")

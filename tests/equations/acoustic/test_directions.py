@@ -13,8 +13,9 @@ from gpudg.mesh.distance import distance_to_faces
 from gpudg.mesh.faces import OUTER
 from gpudg.results.microphones import harmonics
 from tests.common.cubes import cube
+from tests.common.everything import everything
 from tests.common.exact import listening
-from tests.common.helpers import assert_same_results, box, call, case, everything, refusal, save, solve, stop_early
+from tests.common.helpers import assert_same_results, box, call, case, refusal, save, solve, stop_early
 
 PULSE = {"type": "ricker", "frequency": 1}
 DIRECTIONS = listening.spread_directions(20)
@@ -111,7 +112,7 @@ def test_a_lower_order_may_come_nearer_to_a_wall():
 
 
 def spacious(**more):
-    return everything(0.2, spacious=True, **more)
+    return everything(0.2, setting="spacious", **more)
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,8 @@ from gpudg.stepping.step_size.operator import Operator
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.stepping.step_size.spectrum import ritz_values
 from tests.common.cubes import graded
-from tests.common.helpers import STANDING_WAVE, box, case, cube_file, everything, model_of, relative_error, solve
+from tests.common.everything import everything
+from tests.common.helpers import STANDING_WAVE, box, case, cube_file, model_of, relative_error, solve
 from tests.common.stepping_noise import energies_from_noise
 
 NOISE = {"pressure": "sin(9001*x*y + 7001*z)", "velocity": ["sin(8001*y*z)", 0, "cos(6001*x)"]}

@@ -5,13 +5,14 @@ import pytest
 
 import gpudg
 from gpudg.results.spectra import read_spectrum
-from tests.common.helpers import assert_same_results, call, everything, refusal, save, solve, stop_early
+from tests.common.everything import everything
+from tests.common.helpers import assert_same_results, call, refusal, save, solve, stop_early
 
 pytestmark = pytest.mark.slow
 
 
 def outdoors(end=0.27, **more):
-    return everything(end, order=3, outdoors=True, **more)
+    return everything(end, order=3, setting="outdoors", **more)
 
 
 @pytest.fixture(scope="module")
