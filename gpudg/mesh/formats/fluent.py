@@ -15,16 +15,28 @@ from gpudg.mesh.formats.source import Source
 from gpudg.support.arrays import Array
 from gpudg.support.text import decode_name, listing
 
-_DIMENSIONS, _NODES, _CELLS, _FACES, _ZONE_NAMES = 2, 10, 12, 13, (39, 45)
+# A section starts with its index.
+_DIMENSIONS = 2
+_NODES = 10
+_CELLS = 12
+_FACES = 13
+_ZONE_NAMES = (39, 45)
 _REFUSED = {
     58: "a cell tree, so it has hanging nodes",
     59: "a face tree, so it has hanging nodes",
     61: "an interface whose sides do not conform",
     62: "an interface whose sides do not conform",
 }
-_DOUBLE_PRECISION = 3  # a binary section's index is the text one's plus 2000, or plus 3000 for doubles
-_MIXED_FACES, _POLYGONS = 0, 5
-_WALL, _DEAD_CELLS = 3, (0, 32)
+# A binary section's index is the text one's plus 2000, or plus 3000 for doubles.
+_FIRST_BINARY_INDEX = 2000
+_DOUBLE_PRECISION = 3
+# What a zone's header may say.
+_MIXED_FACES = 0
+_POLYGONS = 5
+_WALL = 3
+_DEAD_CELLS = (0, 32)
+_ACTIVE = 1
+_MOST_IN_A_HEADER = 2**48  # a larger number is damage, and would overflow
 
 _OPENING = re.compile(rb"\s*\(\s*(\d{1,5})")
 _HEADER = re.compile(rb"\s*\(([0-9a-fA-F\s]*)\)\s*([()])")
@@ -44,6 +56,15 @@ class _Zone:
     last_field: int  # for nodes the dimension, and for faces their shape
     body: bytes
     encoding: int  # the thousands of the section's index
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Faces:
+    """Those of one zone."""
+
+    zone: _Zone
+    nodes: Array  # (faces, 4)
+    cells: Array  # (faces, 2): on either side, from 1, and 0 for none
 
 
 def read_fluent(source: Source) -> Elements:
@@ -69,7 +90,11 @@ def read_fluent(source: Source) -> Elements:
             raise DamagedError(f"it declares more {label} than it holds")
 
     _add_nodes(elements, zones[_NODES])
-    _add_cells_and_faces(elements, zones[_CELLS], zones[_FACES], names, totals.get(_CELLS, 0))
+    if not zones[_FACES]:
+        raise DamagedError("it has no faces")
+    faces = [_faces(elements, zone) for zone in zones[_FACES]]
+    _add_cells(elements, zones[_CELLS], faces, names, totals.get(_CELLS, 0))
+    _add_face_groups(elements, faces, names)
     return elements
 
 
@@ -78,7 +103,7 @@ def _sections(data: bytes) -> Iterator[tuple[int, bytes]]:
     at = 0
     while opening := _OPENING.match(data, at):
         index = int(opening[1])
-        if index >= 2000 and (header := _HEADER.match(data, opening.end())) and header[2] == b"(":
+        if index >= _FIRST_BINARY_INDEX and (header := _HEADER.match(data, opening.end())) and header[2] == b"(":
             end = _BINARY_END.search(data, opening.end())
             if not end:
                 raise DamagedError(f"the binary section {index} does not end")
@@ -103,16 +128,16 @@ def _after_closing_bracket(data: bytes, start: int, index: int) -> int:
 def _zone(content: bytes, encoding: int) -> _Zone:
     header = _HEADER.match(content + b")")
     fields = [int(word, 16) for word in header[1].split()] if header else []
-    if not header or len(fields) < 3 or max(fields) >= 2**48:
+    if not header or len(fields) < 3 or max(fields) >= _MOST_IN_A_HEADER:
         raise DamagedError("a section of nodes, cells or faces has no header")
-    number, first, last, zone_type, last_field = [*fields, 1, 0][:5] if len(fields) == 3 else [*fields, 0][:5]
+    number, first, last = fields[:3]
     body = content[header.end() : content.rfind(b")")] if header[2] == b"(" else b""
     return _Zone(
         number=number,
         first=first,
         count=max(last + 1 - first, 0),
-        zone_type=zone_type,
-        last_field=last_field,
+        zone_type=fields[3] if len(fields) > 3 else _ACTIVE,
+        last_field=fields[4] if len(fields) > 4 else _MIXED_FACES,
         body=body,
         encoding=encoding,
     )
@@ -134,8 +159,7 @@ def _add_nodes(elements: Elements, zones: list[_Zone]) -> None:
     elements.points, elements.node_numbers = np.concatenate(points), np.concatenate(numbers)
 
 
-def _faces(elements: Elements, zone: _Zone) -> tuple[Array, Array]:
-    """The (faces, 4) nodes, and the (faces, 2) cells on either side, with 0 for none."""
+def _faces(elements: Elements, zone: _Zone) -> _Faces:
     words = np.frombuffer(zone.body, "<i4").astype(np.int64) if zone.encoding else hexadecimal(zone.body)
     if zone.last_field in (_MIXED_FACES, _POLYGONS):  # each starts with its count of nodes
         starts = record_starts(np.where(words > 0, words + 3, 0)) + 1
@@ -145,34 +169,39 @@ def _faces(elements: Elements, zone: _Zone) -> tuple[Array, Array]:
         sizes = np.full(len(starts), zone.last_field)
     if len(starts) != zone.count or (zone.count and starts[-1] + sizes[-1] + 2 != len(words)):
         raise DamagedError(f"the face zone {zone.number} does not hold as many faces as it says")
-    return as_four_nodes(elements, words, starts, sizes), words[(starts + sizes)[:, None] + [0, 1]]
+    ends = starts + sizes
+    return _Faces(zone=zone, nodes=as_four_nodes(elements, words, starts, sizes), cells=words[ends[:, None] + [0, 1]])
 
 
-def _add_cells_and_faces(
-    elements: Elements, cell_zones: list[_Zone], face_zones: list[_Zone], names: dict[int, str], declared: int
+def _add_cells(
+    elements: Elements, zones: list[_Zone], faces: list[_Faces], names: dict[int, str], declared: int
 ) -> None:
-    if not face_zones:
-        raise DamagedError("it has no faces")
-    nodes, sides = zip(*(_faces(elements, zone) for zone in face_zones))
-    all_sides = np.concatenate(sides)
-    count = max([declared, *(zone.first + zone.count - 1 for zone in cell_zones)])
+    """The file lists no cell's nodes, so each is put together from the faces that name it."""
+    nodes = np.concatenate([each.nodes for each in faces])
+    beside = np.concatenate([each.cells for each in faces])
+    count = max([declared, *(zone.first + zone.count - 1 for zone in zones)])
     if not count:
         raise elements.flat_error()
-    if count > len(all_sides):
+    if count > len(beside):
         raise DamagedError("it declares more cells than its faces can bound")
-    faces, columns = np.nonzero(all_sides)
-    places = add_cells(elements, np.concatenate(nodes), faces, all_sides[faces, columns] - 1, np.arange(count) + 1)
-
-    for zone in cell_zones:
+    rows, columns = np.nonzero(beside)
+    places = add_cells(elements, nodes, rows, beside[rows, columns] - 1, np.arange(count) + 1)
+    for zone in zones:
         if zone.zone_type in _DEAD_CELLS:
             raise elements.error(f"its cell zone {zone.number} is dead or inactive. Delete or activate it.")
-        elements.add_group(3, zone.number, names.get(zone.number, ""), places[max(zone.first - 1, 0) :][: zone.count])
+        members = places[max(zone.first - 1, 0) :][: zone.count]
+        elements.add_group(3, zone.number, names.get(zone.number, ""), members)
+
+
+def _add_face_groups(elements: Elements, faces: list[_Faces], names: dict[int, str]) -> None:
     inner_walls = []
-    for zone, zone_nodes, zone_sides in zip(face_zones, nodes, sides):
-        name = names.get(zone.number, "")
-        elements.add_group(2, zone.number, name, add_faces(elements, zone_nodes))
-        if zone.zone_type == _WALL and (zone_sides.all(axis=1).any() or name.endswith("-shadow")):
-            inner_walls.append(repr(name or zone.number))
+    for each in faces:
+        number = each.zone.number
+        name = names.get(number, "")
+        elements.add_group(2, number, name, add_faces(elements, each.nodes))
+        is_inner = each.cells.all(axis=1).any() or name.endswith("-shadow")
+        if each.zone.zone_type == _WALL and is_inner:
+            inner_walls.append(repr(name or number))
     if inner_walls:
         elements.warn(
             f"the wall zones {listing(inner_walls)} have cells on both sides, so sound passes through them unless "
