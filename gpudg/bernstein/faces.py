@@ -52,7 +52,8 @@ def face_basis(order: int, is_quad: bool, parameters: Array) -> Array:
 def face_quadrature(count: int, is_quad: bool) -> tuple[Array, Array]:
     u, u_weights = interval.gauss_jacobi(count)
     v, v_weights = interval.gauss_jacobi(count, 0 if is_quad else 1)
-    u, v = np.tile(u, count), np.repeat(v, count)
+    u = np.tile(u, count)
+    v = np.repeat(v, count)
     return np.column_stack([u if is_quad else u * (1 - v), v]), np.kron(v_weights, u_weights)
 
 
@@ -60,10 +61,12 @@ def face_quadrature(count: int, is_quad: bool) -> tuple[Array, Array]:
 def face_permutations(order: int, is_quad: bool) -> Array:
     """For each orientation and each face value, its number on the neighbour's side."""
     if is_quad:
-        corners, orientations = CUBE_CORNERS[:4, :2], QUAD_ORIENTATIONS
+        corners = CUBE_CORNERS[:4, :2]
+        orientations = QUAD_ORIENTATIONS
         lattice = np.array([(i, j) for j in range(order + 1) for i in range(order + 1)])
     else:
-        corners, orientations = CUBE_CORNERS[:3, :2], TRIANGLE_ORIENTATIONS
+        corners = CUBE_CORNERS[:3, :2]
+        orientations = TRIANGLE_ORIENTATIONS
         lattice = np.array(simplex.exponents(2, order))[:, 1:]
     number = np.zeros((order + 1, order + 1), int)
     number[tuple(lattice.T)] = np.arange(len(lattice))

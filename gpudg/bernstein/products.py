@@ -74,7 +74,8 @@ class ReferenceTetrahedron(_SimplexProduct):
 
     name = "tet"
     corner_vertices = (0, 1, 2, 2, 3, 3, 3, 3)
-    shrinks_with_b, shrinks_with_c = True, True
+    shrinks_with_b = True
+    shrinks_with_c = True
     _simplices = ((0, 1, 2),)
 
 
@@ -89,7 +90,8 @@ class ReferencePrism(_SimplexProduct):
 
     name = "prism"
     corner_vertices = (0, 1, 2, 2, 3, 4, 5, 5)
-    shrinks_with_b, shrinks_with_c = True, False
+    shrinks_with_b = True
+    shrinks_with_c = False
     _simplices = ((0, 1), (2,))
 
 
@@ -104,5 +106,6 @@ class ReferenceHexahedron(_SimplexProduct):
 
     name = "hex"
     corner_vertices = (0, 1, 3, 2, 4, 5, 7, 6)
-    shrinks_with_b, shrinks_with_c = False, False
+    shrinks_with_b = False
+    shrinks_with_c = False
     _simplices = ((0,), (1,), (2,))

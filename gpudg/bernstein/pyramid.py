@@ -23,7 +23,8 @@ class ReferencePyramid(ReferenceCell):
 
     name = "pyramid"
     corner_vertices = (0, 1, 3, 2, 4, 4, 4, 4)
-    shrinks_with_b, shrinks_with_c = False, True
+    shrinks_with_b = False
+    shrinks_with_c = True
 
     def evaluate(self, points: ArrayLike) -> Array:
         a, b, c = self.to_cube(as_points(points)).T
@@ -44,7 +45,8 @@ class ReferencePyramid(ReferenceCell):
         slope = interval.basis_derivative(self.order, c)
         layers = []
         for k, m in enumerate(range(self.order, -1, -1)):
-            in_a, in_b = interval.basis(m, a), interval.basis(m, b)
+            in_a = interval.basis(m, a)
+            in_b = interval.basis(m, b)
             # B_k(c) / (1 - c), with the division done by hand; unused where m = 0.
             height = (comb(self.order, k) * c**k * (1 - c) ** max(m - 1, 0))[:, None]
             d_r = _outer(interval.basis_derivative(m, a), in_b) * height

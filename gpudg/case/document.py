@@ -43,7 +43,8 @@ def parse(text: str, problems: Problems) -> Any:
 
 class _Builder:
     def __init__(self, events: Iterator[yaml.Event], problems: Problems) -> None:
-        self.events, self.problems = events, problems
+        self.events = events
+        self.problems = problems
         self.anchors: dict[str, Any] = {}
         self.count = 0
 

@@ -47,8 +47,11 @@ class Assignment:
     """Which entry of `materials` or `boundaries` each cell or face has."""
 
     def __init__(self, mesh: Mesh, section: str, entries: Mapping[str, Any], problems: Problems) -> None:
-        self.mesh, self.section, self.problems = mesh, section, problems
-        self.names, self.values = list(entries), list(entries.values())
+        self.mesh = mesh
+        self.section = section
+        self.problems = problems
+        self.names = list(entries)
+        self.values = list(entries.values())
         self.dim = 3 if section == "materials" else 2
         self.entry = np.full(len(mesh) if self.dim == 3 else SIDES * len(mesh), UNASSIGNED, np.int32)
 

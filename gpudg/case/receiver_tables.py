@@ -26,13 +26,15 @@ def read_positions(path: Path, warnings: list[str], letter: str = "r") -> list[t
         columns = [labels[header].index(axis) for axis in "xyz"]
         others = [n for n in range(len(labels[header])) if n not in columns]
         others.sort(key=lambda n: labels[header][n] not in ("name", "label", "receiver"))
-        rows, width = rows[header + 1 :], len(labels[header])
+        rows = rows[header + 1 :]
+        width = len(labels[header])
     else:
         titles = list(takewhile(lambda row: not any(map(is_number, row[1])), rows))
         rows = rows[len(titles) :]
         width = 4 if rows and len(rows[0][1]) > 3 else 3
         warnings += _unknown_header(path, titles, width) if rows else []
-        columns, others = list(range(width - 3, width)), list(range(width - 3))
+        columns = list(range(width - 3, width))
+        others = list(range(width - 3))
         if width == 4 and all(is_number(row[0]) for _, row in rows):
             warnings.append(_four_numbers(path, rows))
     if not rows:

@@ -344,7 +344,8 @@ class Case(Section):
         return changed
 
     def remember_origin(self, origin: Problems, stem: str) -> None:
-        self._origin, self._stem = origin, stem
+        self._origin = origin
+        self._stem = stem
 
     def new_problems(self) -> Problems:
         """An empty report that knows this case's file and lines."""

@@ -30,10 +30,12 @@ _ADVICE = {
 def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case | None, Problems]:
     """With problems, the case returned is what could be salvaged, and serves only to find more."""
     if isinstance(source, Mapping):
-        path, problems = Path.cwd() / "case", Problems("case")
+        path = Path.cwd() / "case"
+        problems = Problems("case")
         data = _plain(source, (), problems)
     else:
-        path, problems = Path(source).absolute(), Problems(str(source))
+        path = Path(source).absolute()
+        problems = Problems(str(source))
         data = document.parse(read_text(Path(source), document.MAX_BYTES), problems)
     if not isinstance(data, dict):
         raise InputError(f"{problems.source}: is not a case, which has `mesh:` and `time:` keys. Try `gpudg init`.")
@@ -84,7 +86,8 @@ def _key_in(data: Any, location: Key, keep_last: bool = False) -> Key:
 
 
 def _message(error: Any) -> str:
-    kind, context = error["type"], error.get("ctx", {})
+    kind = error["type"]
+    context = error.get("ctx", {})
     if kind == "extra_forbidden":
         return f"unknown key.{error['input']}"
     if kind == "value_error":

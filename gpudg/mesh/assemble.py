@@ -44,7 +44,9 @@ def assemble(elements: Elements, scale: float = 1.0, curved: bool = True) -> Mes
     member[places[order]] = (np.cumsum(kept) - 1)[first]
     defined_at = np.full(elements.count, -1)
     defined_at[places[order][kept]] = np.arange(kept.sum())
-    shapes, corners, numbers = shapes[kept], corners[kept], numbers[kept]
+    shapes = shapes[kept]
+    corners = corners[kept]
+    numbers = numbers[kept]
 
     signed_volumes, warped = _orient(elements, points, shapes, corners, numbers)
     neighbours, orientations = connect(elements.source, points, shapes, corners, numbers)
@@ -172,7 +174,8 @@ def _measure(shape: int, geometry: Geometry, warped: Array) -> tuple[Array, Arra
     cell = reference(shape)
     points, weights = cell.quadrature(2)
     least = determinants(geometry.edges())
-    volumes, least = least * weights.sum(), np.abs(least)
+    volumes = least * weights.sum()
+    least = np.abs(least)
     if shape != TET and warped.any():
         bent = geometry[warped]
         volumes[warped] = bent.jacobians(shape, points) @ weights
@@ -200,7 +203,8 @@ def _pieces_warning(mesh: Mesh, pieces: Array) -> list[str]:
 
 
 def _groups(elements: Elements, member: Array) -> tuple[tuple[Group, ...], list[str]]:
-    groups, warnings = [], []
+    groups = []
+    warnings = []
     for (dim, tag), places in sorted(elements.members.items(), key=lambda item: (-item[0][0], item[0][1])):
         found = member[np.concatenate(places)]
         if not len(found):

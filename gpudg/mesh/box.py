@@ -53,7 +53,8 @@ def box_elements(size: Sequence[float], cells: Sequence[int], shape: str) -> Ele
 
     for side, name in enumerate(SIDE_NAMES):
         outer = at[:, side // 2] == side % 2 * (counts[side // 2] - 1)
-        quads, split = cubes[outer][:, _AROUND[side]], cut[outer, side]
+        quads = cubes[outer][:, _AROUND[side]]
+        split = cut[outer, side]
         elements.names[2, side + 1] = name
         elements.join(2, side + 1, elements.add("quad", quads[~split]).places)
         elements.join(2, side + 1, elements.add("triangle", _triangles(quads[split])).places)

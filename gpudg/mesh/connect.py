@@ -88,12 +88,15 @@ def connect(source: str, points: Array, shapes: Array, corners: Array, numbers: 
         raise refuse(faces[crowded[0]], faces[crowded[0] + 2], "three or more cells share a face")
     pairs = np.flatnonzero(keys[1:] == keys[:-1])
     neighbours = np.where(sizes > 0, OUTER, ABSENT)
-    neighbours[faces[pairs]], neighbours[faces[pairs + 1]] = faces[pairs + 1], faces[pairs]
+    neighbours[faces[pairs]] = faces[pairs + 1]
+    neighbours[faces[pairs + 1]] = faces[pairs]
     orientations = np.zeros(len(sizes), np.uint8)
     inner = np.flatnonzero(neighbours >= 0)
     for part in chunks(len(inner), _CHUNK):
-        own, other = inner[part], neighbours[inner[part]]
-        mine, theirs = face_nodes(corners, own), face_nodes(corners, other)
+        own = inner[part]
+        other = neighbours[inner[part]]
+        mine = face_nodes(corners, own)
+        theirs = face_nodes(corners, other)
         is_quad = sizes[own] == 4
         found = orientation_of(mine[:, :, None] == theirs[:, None, :], is_quad)
         # Two cells that lie on opposite sides of a face see it with opposite outward normals.

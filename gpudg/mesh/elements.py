@@ -96,7 +96,8 @@ class Elements:
             name = name or f"{kind_of_set} {tag}"
             key = (dim, self._free_tag(dim) + _OUT_OF_THE_WAY)
             self.shown_tags[key] = tag
-        self.names[key], self._kinds_of_set[key] = name, kind_of_set
+        self.names[key] = name
+        self._kinds_of_set[key] = kind_of_set
         self.join(*key, places)
 
     def warn(self, message: str) -> None:

@@ -68,7 +68,9 @@ def extrude(mesh: Mesh, sides: list[FlatSide], thicknesses: list[Array], walls: 
 
 class _Growth:
     def __init__(self, mesh: Mesh, sides: list[FlatSide], walls: Array) -> None:
-        self.points, self.corners, self.shapes = mesh.points, mesh.corners.astype(np.int64), mesh.shapes
+        self.points = mesh.points
+        self.corners = mesh.corners.astype(np.int64)
+        self.shapes = mesh.shapes
         self.parents = np.arange(len(mesh))
         self.sheets = np.full((len(mesh), 3), NO_SHEET, np.int16)
         self.skin = _Skin(faces=walls, continued=walls, side_numbers=np.full(len(walls), _WALL))
@@ -94,7 +96,8 @@ class _Growth:
 
     def _add_cells(self, bases: Array, normal: Array, thicknesses: Array) -> Array:
         """Returns their numbers, as (sheets, bases)."""
-        count, first_cell = len(thicknesses), len(self.shapes)
+        count = len(thicknesses)
+        first_cell = len(self.shapes)
         nodes = face_nodes(self.corners, bases)
         nodes = np.where(OUTWARD[side_of(bases), None], nodes, nodes[:, [1, 0, 3, 2]])
         used = distinct(nodes)
@@ -141,7 +144,8 @@ def _connected(mesh: Mesh, growth: _Growth, bases: Array, walls: Array) -> Mesh:
     orientations.ravel()[bases] = turns[rows, side_of(bases)]
     neighbours.ravel()[walls] = OUTER  # a thin wall goes on between them too
 
-    geometry, is_hex = Geometry(growth.points[growth.corners[added]]), growth.shapes[added] == HEX
+    geometry = Geometry(growth.points[growth.corners[added]])
+    is_hex = growth.shapes[added] == HEX
     is_in_an_edge = growth.sheets[added, 1] != NO_SHEET
     volumes = np.where(is_hex, geometry.volumes(HEX), geometry.volumes(PRISM))
     curves = mesh.curves

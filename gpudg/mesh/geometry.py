@@ -92,7 +92,8 @@ class Geometry:
 
     def invert(self, shape: int, targets: Array) -> tuple[Array, Array]:
         """For one target a cell, a point of the reference cell near it and its distance from the target."""
-        cell, controls = self._basis(shape), self._controls(shape)
+        cell = self._basis(shape)
+        controls = self._controls(shape)
         targets = targets - self.corners[:, 0]
         points = np.tile(cell.vertices.mean(axis=0), (len(self), 1))
         if self.curves:  # from the centre of a strongly bent cell, Newton's method may stray
@@ -100,7 +101,8 @@ class Geometry:
             points = starts[np.linalg.norm(cell.evaluate(starts) @ controls - targets[:, None], axis=2).argmin(axis=1)]
         active = np.arange(len(self))
         for _ in range(30):
-            at, near = points[active], controls[active]
+            at = points[active]
+            near = controls[active]
             miss = targets[active] - (cell.evaluate(at)[:, None] @ near)[:, 0]
             tangents = cell.gradient(at).transpose(0, 2, 1) @ near
             step = (cofactors(tangents) @ miss[:, :, None])[:, :, 0] / determinants(tangents)[:, None]

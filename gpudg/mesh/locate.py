@@ -51,13 +51,15 @@ def _locate(geometry: Geometry, shapes: Array, targets: Array, slack: float, rea
         for group in groups_by([shapes[cells], is_curved[cells]], within=np.arange(len(cells))):
             values_for_a_cell = geometry.curves.bends.shape[1] if is_curved[cells[group[0]]] else 1
             for part in chunks(len(group), _VALUES_IN_A_CHUNK // values_for_a_cell):
-                own_points, own_cells = points[group[part]], cells[group[part]]
+                own_points = points[group[part]]
+                own_cells = cells[group[part]]
                 near = geometry[own_cells]
                 coordinates, distance = near.invert(int(shapes[own_cells[0]]), targets[own_points])
                 miss = np.maximum(distance - near.round_off(), 0) / near.sizes()
                 keep = miss <= slack + _NEAR_CURVED_WALL * near.sags().max(axis=1) / near.sizes()
                 if reach:
-                    keep, miss = distance <= reach, distance / reach
+                    keep = distance <= reach
+                    miss = distance / reach
                 found.append((own_points[keep], own_cells[keep], coordinates[keep], miss[keep]))
     points, cells, coordinates, miss = map(np.concatenate, zip(*found))
     order = np.lexsort((cells, points))
@@ -76,7 +78,8 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float, reach: flo
     """Pairs of a point and a cell whose bounding box holds it, from one grid for each size of cell."""
     if not len(targets) or not len(geometry):
         return
-    low, high = geometry.corners[:, 0].copy(), geometry.corners[:, 0].copy()
+    low = geometry.corners[:, 0].copy()
+    high = geometry.corners[:, 0].copy()
     for corner in range(1, 8):
         np.minimum(low, geometry.corners[:, corner], out=low)
         np.maximum(high, geometry.corners[:, corner], out=high)
@@ -84,7 +87,8 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float, reach: flo
     if geometry.curves:
         sags = geometry.sags()
         margin = margin + sags + _NEAR_CURVED_WALL * sags.max(axis=1, keepdims=True)
-    low, high = low - margin, high + margin
+    low = low - margin
+    high = high + margin
     origin = low.min(axis=0)
     usable = np.flatnonzero(((targets >= origin) & (targets <= high.max(axis=0))).all(axis=1))
     # Points on a plane, as a slice has, need only the cells that the plane cuts.
@@ -95,7 +99,8 @@ def _box_candidates(geometry: Geometry, targets: Array, slack: float, reach: flo
         spacing = (high[members] - low[members]).max(axis=0) * (1 + 1e-9)
         keys = _bin_keys((targets[usable] - origin) // spacing)
         order = np.argsort(keys)
-        keys, by_key = keys[order], usable[order]
+        keys = keys[order]
+        by_key = usable[order]
         for part in chunks(len(members), 1 << 14):
             cells = members[part]
             wanted = _bin_keys((low[cells] - origin) // spacing)[:, None] + _bin_keys(CUBE_CORNERS)

@@ -81,14 +81,17 @@ class Mesh:
         """The lowest and the highest corner of the box around the cells."""
         used = np.zeros(len(self.points), bool)
         used[self.corners] = True
-        low, high = self.points[used].min(axis=0), self.points[used].max(axis=0)
+        low = self.points[used].min(axis=0)
+        high = self.points[used].max(axis=0)
         for shape, cells in self.curved_cells():
             nodes = self.geometry(cells).map(shape, reference(shape, self.curves.order).indices / self.curves.order)
-            low, high = np.minimum(low, nodes.min(axis=(0, 1))), np.maximum(high, nodes.max(axis=(0, 1)))
+            low = np.minimum(low, nodes.min(axis=(0, 1)))
+            high = np.maximum(high, nodes.max(axis=(0, 1)))
         return low, high
 
     def area(self, faces: Array) -> float:
-        total, cells = 0.0, cell_of(faces)
+        total = 0.0
+        cells = cell_of(faces)
         for rows in groups_by([self.shapes[cells], side_of(faces)], within=faces):
             shape = int(self.shapes[cells[rows[0]]])
             face = next(face for face in reference(shape).faces if face.side == side_of(faces[rows[0]]))

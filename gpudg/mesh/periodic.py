@@ -18,14 +18,18 @@ def pair_faces(mesh: Mesh, faces: Array, others: Array) -> tuple[Array, Array, A
 
     if len(faces) != len(others):
         raise InputError(f"one side has {len(faces)} faces and the other {len(others)}. {_REMEDY}")
-    nodes, other_nodes = mesh.face_nodes(faces), mesh.face_nodes(others)
-    mine, theirs = mesh.points[nodes], mesh.points[other_nodes]
-    mine, theirs = mine - mine.min(axis=(0, 1)), theirs - theirs.min(axis=(0, 1))
+    nodes = mesh.face_nodes(faces)
+    other_nodes = mesh.face_nodes(others)
+    mine = mesh.points[nodes]
+    theirs = mesh.points[other_nodes]
+    mine = mine - mine.min(axis=(0, 1))
+    theirs = theirs - theirs.min(axis=(0, 1))
     is_quad = nodes[:, 2] != nodes[:, 3]
     nearest = KDTree(_centres(theirs, other_nodes)).query(_centres(mine, nodes))[1]
     tolerance = 1e-5 * np.ptp(mine, axis=1).max(axis=1)[:, None, None]
     same = np.abs(mine[:, :, None] - theirs[nearest][:, None]).max(axis=3) < tolerance
-    forth, back = orientation_of(same, is_quad), orientation_of(same.transpose(0, 2, 1), is_quad)
+    forth = orientation_of(same, is_quad)
+    back = orientation_of(same.transpose(0, 2, 1), is_quad)
     bad = np.flatnonzero((forth == UNMATCHED) | (back == UNMATCHED))
     if not len(bad):
         bad = np.flatnonzero(are_bent_apart(mesh, faces, others[nearest], forth))

@@ -11,7 +11,8 @@ _EDGES = np.array([(corner, corner | bit) for corner in range(8) for bit in (1, 
 
 def cell_sizes(mesh: Mesh, cells: Array | slice = slice(None)) -> Array:
     """A cell's size is its longest edge, less a share where that edge is a diagonal of the cube it fills."""
-    corners, shapes = mesh.corners[cells], mesh.shapes[cells]
+    corners = mesh.corners[cells]
+    shapes = mesh.shapes[cells]
     longest_square = np.zeros(len(shapes))
     for first, second in _EDGES:
         edge = mesh.points[corners[:, first]] - mesh.points[corners[:, second]]

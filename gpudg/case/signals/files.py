@@ -68,9 +68,11 @@ def _with_true_lengths(path: Path, data: bytes) -> bytes:
         return data
     byte_order = "<" if data[:4] == b"RIFF" else ">"
     word = struct.Struct(f"{byte_order}I")
-    chunk, frame_bytes = 12, 1
+    chunk = 12
+    frame_bytes = 1
     while chunk + 8 <= len(data):
-        name, (length,) = data[chunk : chunk + 4], word.unpack_from(data, chunk + 4)
+        name = data[chunk : chunk + 4]
+        (length,) = word.unpack_from(data, chunk + 4)
         body = chunk + 8
         if name == b"fmt " and body + 14 <= len(data):
             frame_bytes = struct.unpack_from(f"{byte_order}H", data, body + 12)[0] or 1

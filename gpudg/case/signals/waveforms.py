@@ -89,7 +89,8 @@ class Tone:
             if not self.ramp:
                 return of_a_sine(rate, since)
             # The ramp takes away half the tone and a quarter of each of two sidebands.
-            ramped, beat = np.minimum(since, self.ramp), np.pi / self.ramp
+            ramped = np.minimum(since, self.ramp)
+            beat = np.pi / self.ramp
             sidebands = of_a_sine(rate + beat, ramped) + of_a_sine(rate - beat, ramped)
             return of_a_sine(rate, since) - of_a_sine(rate, ramped) / 2 - sidebands / 4
 
@@ -108,7 +109,8 @@ class Recording:
     def __init__(self, times: Array, values: Array) -> None:
         from scipy.interpolate import make_interp_spline
 
-        self.times, self.values = times, values
+        self.times = times
+        self.values = values
         self.amplitude = float(np.abs(values).max())
         # High-degree splines ring between uneven samples, such as the corners of a hand-made ramp.
         even = np.ptp(np.diff(times)) < 0.2 * np.diff(times).mean()
@@ -119,7 +121,8 @@ class Recording:
         return np.where(inside == time, self._spline(inside), 0.0)
 
     def integral(self, time: Array) -> Array:
-        first, last = self.times[0], self.times[-1]
+        first = self.times[0]
+        last = self.times[-1]
         return self._antiderivative(np.clip(time, first, last)) - self._antiderivative(np.clip(0, first, last))
 
     @cached_property
@@ -145,7 +148,8 @@ class Recording:
         margin = int(min(8 / (cutoff * spacing), 10**6))
         times = self.times[0] + spacing * np.arange(-margin, len(self.times) + margin)
         values = np.pad(self(np.linspace(self.times[0], self.times[-1], len(self.times))), margin)
-        spectrum, frequencies = np.fft.rfft(values), np.fft.rfftfreq(len(times), spacing)
+        spectrum = np.fft.rfft(values)
+        frequencies = np.fft.rfftfreq(len(times), spacing)
         if np.linalg.norm(spectrum[frequencies > cutoff]) <= 0.01 * np.linalg.norm(spectrum):
             return self
         values = np.fft.irfft(spectrum * np.sin(np.pi * np.clip(1 - frequencies / cutoff, 0, 0.5)) ** 2, len(times))

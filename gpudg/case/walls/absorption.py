@@ -101,16 +101,19 @@ def _fit_bands(bands: Array, targets: Array, incidence: str) -> Wall:
     # Logarithms of: the resistor; weight and corner of the mass and of the spring; then of each
     # resonator's weight, frequency and damping.
     ends = np.log(real_admittance(reachable, incidence) + 1e-4)
-    low, high = logs[0] - 1.5, logs[-1] + 0.7
+    low = logs[0] - 1.5
+    high = logs[-1] + 0.7
     start = [ends.min() - 1, ends[0] - 1, logs[0], ends[-1] - 0.5, logs[-1] - 0.3]
     bounds = [(-14, 0.5), (-14, 0.7), (low, high), (-14, 0.7), (low, high)]
-    best, best_error = np.array(start), np.inf
+    best = np.array(start)
+    best_error = np.inf
     for _ in range(_MOST_RESONATORS + 1):
         lower, upper = np.array(bounds).T
         found = least_squares(misfit, np.clip(start, lower, upper), bounds=(lower, upper), max_nfev=60, ftol=1e-4)
         errors = found.fun[: len(logs)]
         if np.abs(errors).max() < 0.95 * best_error:
-            best, best_error = found.x, np.abs(errors).max()
+            best = found.x
+            best_error = np.abs(errors).max()
         if best_error < _GOOD_ENOUGH:
             break
         weakest = errors.argmin()

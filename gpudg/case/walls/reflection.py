@@ -48,7 +48,8 @@ class Wall:
         """
         numbers = [self.constant]
         for pole, residue in sorted(zip(self.poles, self.residues), key=lambda term: bool(term[0].imag)):
-            rate, weight = pole * time_unit, residue / abs(pole)
+            rate = pole * time_unit
+            weight = residue / abs(pole)
             if pole.imag:
                 numbers += [rate.real, rate.imag, abs(rate), 2 * weight.real, -2 * weight.imag]
             else:

@@ -68,7 +68,8 @@ def _refuse_pieces_within_others(mesh: Mesh, pieces: Array) -> None:
 
 def _in_other_cells(mesh: Mesh, targets: Array, own_cells: Array) -> tuple[Array, Array]:
     """Pairs of a target and a cell that holds it, other than the target's own."""
-    points, cells = [], []
+    points = []
+    cells = []
     for part in chunks(len(mesh), 1 << 17):
         hits = locate(mesh.geometry(part), mesh.shapes[part], targets, slack=1e-12)
         is_other = part.start + hits.cells != own_cells[hits.points]

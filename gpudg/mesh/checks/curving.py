@@ -53,7 +53,8 @@ def refuse_mismatched_faces(mesh: Mesh) -> None:
     others = mesh.neighbours.ravel()[faces]
     bad = np.flatnonzero(are_bent_apart(mesh, faces, others, mesh.orientations.ravel()[faces]))
     if len(bad):
-        face, other = faces[bad[0]], others[bad[0]]
+        face = faces[bad[0]]
+        other = others[bad[0]]
         centre = mesh.points[mesh.face_nodes(faces[bad[:1]])[0]].mean(axis=0)
         raise InputError(
             f"{mesh.source}: cells {mesh.numbers[cell_of(face)]} and {mesh.numbers[cell_of(other)]} curve their shared "
@@ -85,7 +86,8 @@ def are_bent_apart(mesh: Mesh, faces: Array, others: Array, orientations: Array)
         permutations = face_permutations(mesh.curves.order, bool(is_quad[rows[0]]))
         size = permutations.shape[1]
         for chosen in (rows[part] for part in chunks(len(rows), _POINTS_IN_A_CHUNK // size)):
-            own, theirs = _face_bends(mesh, faces[chosen], size), _face_bends(mesh, others[chosen], size)
+            own = _face_bends(mesh, faces[chosen], size)
+            theirs = _face_bends(mesh, others[chosen], size)
             theirs = np.take_along_axis(theirs, permutations[orientations[chosen]][:, :, None], axis=1)
             sizes = np.maximum(*(mesh.straight(cell_of(each[chosen])).sizes() for each in (faces, others)))
             apart[chosen] = np.abs(own - theirs).max(axis=(1, 2)) > _MOST_MISMATCH * sizes
@@ -94,7 +96,8 @@ def are_bent_apart(mesh: Mesh, faces: Array, others: Array, orientations: Array)
 
 def _face_bends(mesh: Mesh, faces: Array, size: int) -> Array:
     """The displacement at each of a face's `size` lattice points, as (faces, size, 3)."""
-    found, cells = np.zeros((len(faces), size, 3)), cell_of(faces)
+    found = np.zeros((len(faces), size, 3))
+    cells = cell_of(faces)
     curved = np.flatnonzero(mesh.curves.rows[cells] >= 0)
     for group in groups_by([mesh.shapes[cells[curved]], side_of(faces[curved])], within=curved):
         rows = curved[group]

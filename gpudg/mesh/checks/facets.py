@@ -71,13 +71,16 @@ def _surface_faces(mesh: Mesh) -> Array:
 
 def _creases(nodes: Array, normals: Array) -> tuple[Array, Array, Array]:
     """The pairs of faces that share an edge, and the angle by which the surface turns there."""
-    tails, heads = nodes.ravel(), np.roll(nodes, -1, axis=1).ravel()
+    tails = nodes.ravel()
+    heads = np.roll(nodes, -1, axis=1).ravel()
     edges = np.flatnonzero(tails != heads)
     keys = scramble(tails[edges]) + scramble(heads[edges])
     order = np.argsort(keys, kind="stable")
     pairs = np.flatnonzero(keys[order][1:] == keys[order][:-1])
-    one, other = edges[order[pairs]], edges[order[pairs + 1]]
-    first, second = one // nodes.shape[1], other // nodes.shape[1]
+    one = edges[order[pairs]]
+    other = edges[order[pairs + 1]]
+    first = one // nodes.shape[1]
+    second = other // nodes.shape[1]
     # Faces that go around the same way run along their shared edge in opposite directions.
     cosines = (normals[first] * normals[second]).sum(axis=1) * np.where(tails[one] == heads[other], 1, -1)
     return first, second, np.arccos(np.clip(cosines, -1, 1))

@@ -101,14 +101,17 @@ class Curvature:
 
 
 def _high_order_block(points: Array, block: Block, cell_at: Array, node_order: NodeOrder) -> _HighOrderBlock:
-    shape, corner_count = SHAPE_NAMES.index(block.kind), CORNER_COUNTS[block.kind]
+    shape = SHAPE_NAMES.index(block.kind)
+    corner_count = CORNER_COUNTS[block.kind]
     cells = cell_at[block.places]
-    nodes, count = block.nodes[cells >= 0], block.nodes.shape[1]
+    nodes = block.nodes[cells >= 0]
+    count = block.nodes.shape[1]
     orders = range(2, _HIGHEST_KNOWN_ORDER + 1)
     complete = next((order for order in orders if len(gmsh_nodes(shape, order)) == count), None)
     incomplete = next((order for order in orders if count_on_edges(shape, order) == count), None)
     if node_order is NodeOrder.GMSH:
-        order, is_understood = complete or incomplete or 2, True
+        order = complete or incomplete or 2
+        is_understood = True
         lattice = gmsh_nodes(shape, order)[corner_count:count]
     else:
         is_quadratic = count <= _MOST_QUADRATIC_NODES[shape]
@@ -136,7 +139,8 @@ def _matched(points: Array, nodes: Array, shape: int, order: int, lattice: Array
     most_cells = max(_MOST_DISTANCES // (nodes.shape[1] * len(lattice)), 1)
     # The cells that leave out the fewest nodes go first.
     sample = nodes[np.argsort((nodes == nodes[:, :1]).sum(axis=1), kind="stable")[:most_cells]]
-    straight, extra = Geometry(points[sample[:, reference(shape).corner_vertices]]), sample[:, corner_count:]
+    straight = Geometry(points[sample[:, reference(shape).corner_vertices]])
+    extra = sample[:, corner_count:]
     squares = ((points[extra][:, :, None] - straight.map(shape, lattice / order)[:, None]) ** 2).sum(axis=3)
     weights = (extra != sample[:, :1]) / straight.sizes()[:, None] ** 2
     columns, places = linear_sum_assignment(np.einsum("cn,cnl->nl", weights, squares))
@@ -174,7 +178,8 @@ def edge_blend(shape: int, order: int) -> tuple[Array, Array]:
         bubble = nearness * width * along * (1 - along)
         functions += [bubble * (width * (2 * along - 1)) ** power for power in range(order - 1)]
     on_edges = gmsh_nodes(shape, order)[len(linear.vertices) : count_on_edges(shape, order)]
-    places, values = lattice_places(shape, order, on_edges), np.column_stack(functions)
+    places = lattice_places(shape, order, on_edges)
+    values = np.column_stack(functions)
     return places, values @ np.linalg.inv(values[places])
 
 

@@ -43,7 +43,9 @@ def gmsh_nodes(shape: int, order: int) -> Array:
         return np.zeros((1 if order == 0 else 0, 3), int)
     nodes = [order * vertices, *(_between(vertices[edge], order) for edge in EDGES[shape])]
     for face in _FACES[shape]:
-        origin, along_u, along_v = vertices[face[0]], vertices[face[1]], vertices[face[-1]]
+        origin = vertices[face[0]]
+        along_u = vertices[face[1]]
+        along_v = vertices[face[-1]]
         inner = _inside_a_polygon(_TRIANGLE if len(face) == 3 else _SQUARE, order)
         nodes.append(order * origin + inner @ [along_u - origin, along_v - origin])
     if shape == PRISM:

@@ -17,7 +17,9 @@ def with_order(elements: Elements, order: int, move: Callable[[Array], Array], c
     numbers = np.arange(len(elements.points)) if elements.node_numbers is None else elements.node_numbers
     by_number = np.zeros((numbers.max() + 1, 3))
     by_number[numbers] = elements.points
-    points, blocks, next_number = [elements.points], [], len(by_number)
+    points = [elements.points]
+    blocks = []
+    next_number = len(by_number)
     for block in elements.blocks:
         if block.dim == 3:
             shape = SHAPE_NAMES.index(block.kind)

@@ -19,7 +19,8 @@ _NO_PLACES = np.zeros(0, np.int64)
 
 
 def read_abaqus(source: Source) -> Elements:
-    deck, elements = read_deck(source), Elements(str(source.path))
+    deck = read_deck(source)
+    elements = Elements(str(source.path))
     placed = [_place(elements, scope, _part_of(elements, deck, scope)) for scope in _instances(elements, deck)]
     top = _place(elements, deck.top, Scope())
     _Groups(elements, top, placed).add()
@@ -66,7 +67,8 @@ def _part_of(elements: Elements, deck: Deck, instance: Scope) -> Scope:
 
 def _place(elements: Elements, scope: Scope, part: Scope) -> _Placed:
     """An instance may hold its mesh itself, rather than take it from its part."""
-    lists, blocks = [*part.elements, *scope.elements], []
+    lists = [*part.elements, *scope.elements]
+    blocks = []
     if lists:
         table = np.concatenate([np.zeros((0, 4)), *part.nodes, *scope.nodes])
         first_point = append_points(elements, _moved(table[:, 1:], scope.moves))
@@ -93,7 +95,8 @@ def _moved(points: Array, moves: bytes) -> Array:
     if len(rows) and rows[0].any():
         points = points + rows[0, :3]
     if len(rows) == 2 and rows[1, 6]:
-        start, axis = rows[1, :3], rows[1, 3:6] - rows[1, :3]
+        start = rows[1, :3]
+        axis = rows[1, 3:6] - rows[1, :3]
         turn = Rotation.from_rotvec(np.radians(rows[1, 6]) * axis / np.linalg.norm(axis))
         points = start + turn.apply(points - start)
     return points
@@ -101,7 +104,9 @@ def _moved(points: Array, moves: bytes) -> Array:
 
 class _Groups:
     def __init__(self, elements: Elements, top: _Placed, instances: list[_Placed]) -> None:
-        self._elements, self._top, self._instances = elements, top, instances
+        self._elements = elements
+        self._top = top
+        self._instances = instances
         self._by_name = {instance.name.upper(): instance for instance in instances}
         self._blocks = list(elements.blocks)
 

@@ -180,9 +180,11 @@ def number_rows(body: bytes, width: int) -> Array:
 
 
 def _nodes(source: Source, options: dict[str, str], body: bytes) -> Array:
-    rows, system = number_rows(body, 4), options.get("SYSTEM", "R").upper()
+    rows = number_rows(body, 4)
+    system = options.get("SYSTEM", "R").upper()
     if system == "C":
-        radius, angle = rows[:, 1], np.radians(rows[:, 2])
+        radius = rows[:, 1]
+        angle = np.radians(rows[:, 2])
         return np.column_stack([rows[:, 0], radius * np.cos(angle), radius * np.sin(angle), rows[:, 3]])
     if system != "R":
         raise _refusal(source, f"*NODE with SYSTEM={system[:10]}")
@@ -192,7 +194,8 @@ def _nodes(source: Source, options: dict[str, str], body: bytes) -> Array:
 def _add_elements(source: Source, scope: Scope, options: dict[str, str], body: bytes) -> None:
     element_type = options["TYPE"].upper()
     is_a_line = _POINT_OR_LINE.match(element_type)
-    solid, sheet = _SOLID.match(element_type), _SHEET.match(element_type)
+    solid = _SOLID.match(element_type)
+    sheet = _SHEET.match(element_type)
     count = int(found[1]) if (found := solid or sheet) else 0
     kind = (_SOLID_KINDS if solid else _SHEET_KINDS).get(count)
     name = options.get("ELSET", "")

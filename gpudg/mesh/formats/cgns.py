@@ -15,7 +15,9 @@ from gpudg.mesh.formats.sides import add_faces, outer_sides
 from gpudg.mesh.formats.source import Source, attribute_text, read_dataset
 from gpudg.support.arrays import Array, find_sorted, ranges
 
-_MIXED, _POLYGONS, _POLYHEDRA = 20, 22, 23
+_MIXED = 20
+_POLYGONS = 22
+_POLYHEDRA = 23
 # Each element type's node count, by kind.
 _TYPES_BY_KIND = {
     "": {2: 1, 3: 2, 4: 3, 24: 4, 40: 5},
@@ -101,7 +103,9 @@ class _Section:
 
 class _Zone:
     def __init__(self, elements: Elements, base: h5py.Group, zone: h5py.Group) -> None:
-        self._elements, self._base, self._zone = elements, base, zone
+        self._elements = elements
+        self._base = base
+        self._zone = zone
         if _text(zone["ZoneType"]) != "Unstructured":
             raise elements.error("has a structured zone. Export it as unstructured, or save it from ParaView as .vtu.")
         if any(_children(zone, label) for label in _MOTIONS):
@@ -195,7 +199,8 @@ class _Zone:
         words = whole(_data(section.node["ElementConnectivity"]))
         if "ElementStartOffset" in section.node:
             edges = whole(_data(section.node["ElementStartOffset"]))
-            starts, sizes = edges[:-1], np.diff(edges)
+            starts = edges[:-1]
+            sizes = np.diff(edges)
         else:  # before version 4, each starts with its size
             starts = record_starts(np.where(words > 0, words + 1, 0)) + 1
             sizes = words[starts - 1]

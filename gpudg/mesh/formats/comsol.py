@@ -94,7 +94,8 @@ class _Reader:
 
     def _selection(self) -> None:
         self._integer()  # its version
-        label, _ = self._string(), self._string()
+        label = self._string()
+        _ = self._string()
         dim = self._integer()
         entities = _shown_numbers(self._integers(self._integer()), dim)
         members = self._elements.members

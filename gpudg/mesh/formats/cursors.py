@@ -66,7 +66,8 @@ class WordCursor:
     """For files where lines of words stand between runs of numbers."""
 
     def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, 0
+        self.data = data
+        self.at = 0
 
     def line(self) -> list[str]:
         """The words of the next line that has any; none at the end."""
@@ -83,7 +84,8 @@ class WordCursor:
         _check(count, 1, len(self._line_ends) - first)
         if not count:
             return []
-        start, self.at = self.at, int(self._line_ends[first + count - 1]) + 1
+        start = self.at
+        self.at = int(self._line_ends[first + count - 1]) + 1
         return self.data[start : self.at - 1].split(b"\n")
 
     def skip_line_starting(self, start: bytes) -> None:
@@ -102,7 +104,8 @@ class WordCursor:
         _check(count, 1, len(self._word_starts) - first)
         if not count:
             return np.zeros(0)
-        start, self.at = self.at, int(self._words[1][first + count - 1])
+        start = self.at
+        self.at = int(self._words[1][first + count - 1])
         values = TextCursor(self.data[start : self.at]).values
         if len(values) != count:
             raise DamagedError("it holds text that is not a number")
@@ -139,7 +142,8 @@ class TextCursor:
     """For a stretch that holds nothing but numbers."""
 
     def __init__(self, text: bytes) -> None:
-        self._text, self._at = text, 0
+        self._text = text
+        self._at = 0
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             try:
@@ -171,7 +175,8 @@ class TextCursor:
 
 class BinaryCursor:
     def __init__(self, data: bytes, at: int, byte_order: str, size_bytes: int, real_bytes: int) -> None:
-        self.data, self.at = data, at
+        self.data = data
+        self.at = at
         self.types = {
             "int": np.dtype(f"{byte_order}i4"),
             "size": np.dtype(f"{byte_order}i{size_bytes}"),
@@ -188,7 +193,8 @@ class BinaryCursor:
 
     def counted_line(self) -> int:
         end = self.data.find(b"\n", self.at, self.at + 40)
-        text, self.at = self.data[self.at : max(end, 0)], end + 1
+        text = self.data[self.at : max(end, 0)]
+        self.at = end + 1
         if not text.strip().isdigit():
             raise DamagedError("it does not start with a count")
         return int(text)
@@ -201,7 +207,9 @@ class BinaryCursor:
         """
         words = np.frombuffer(self.data, self.types["int"], (len(self.data) - self.at) // 4, self.at)
         _check(count, 1, len(words))
-        starts, at, stride = [np.zeros(0, int)], 0, 1
+        starts = [np.zeros(0, int)]
+        at = 0
+        stride = 1
         while count > 0:
             _check(1, key.stop, len(words) - at)
             head = words[at:][key]
@@ -211,6 +219,8 @@ class BinaryCursor:
             alike = (words[at : at + most * length].reshape(most, length)[:, key] == head).all(axis=1)
             run = most if alike.all() else int(alike.argmin())
             starts.append(at + length * np.arange(run))
-            at, count, stride = at + run * length, count - run * share, 2 * run + 16
+            at = at + run * length
+            count = count - run * share
+            stride = 2 * run + 16
         self.at += 4 * at
         return words, np.concatenate(starts)

@@ -50,7 +50,8 @@ class _Set:
 
 
 def read_exodus(source: Source) -> Elements:
-    elements, contents = Elements(str(source.path)), _load(source)
+    elements = Elements(str(source.path))
+    contents = _load(source)
     arrays = contents.arrays
     if "n_comm_ids" in arrays:
         raise elements.error("is one piece of a decomposed mesh, whose cut would act as a wall. Join them with `epu`.")
@@ -65,14 +66,16 @@ def read_exodus(source: Source) -> Elements:
 
     for each in _sets(arrays, "eb", "connect"):
         _add_block(elements, contents, each)
-    blocks, count = list(elements.blocks), elements.count
+    blocks = list(elements.blocks)
+    count = elements.count
     for each in _sets(arrays, "els", "elem_els"):
         places = whole(arrays[f"elem_els{each.position}"]) - 1
         for dim in (2, 3):
             members = [block.places[np.isin(block.places, places)] for block in blocks if block.dim == dim]
             elements.add_group(dim, each.tag, each.name, np.concatenate([places[:0], *members]), "element set")
     for each in _sets(arrays, "ss", "elem_ss"):
-        places, sides = whole(arrays[f"elem_ss{each.position}"]) - 1, whole(arrays[f"side_ss{each.position}"])
+        places = whole(arrays[f"elem_ss{each.position}"]) - 1
+        sides = whole(arrays[f"side_ss{each.position}"])
         if ((places < 0) | (places >= count)).any():
             raise DamagedError(f"side set {each.tag} has an element that is in no block")
         faces = [face for block in blocks for face in _add_sides_in(elements, block, places, sides, each.tag)]
@@ -82,7 +85,8 @@ def read_exodus(source: Source) -> Elements:
 
 def _add_block(elements: Elements, contents: _Contents, each: _Set) -> None:
     key = f"connect{each.position}"
-    nodes, cell_type = whole(contents.arrays[key]), contents.cell_types[key].upper()
+    nodes = whole(contents.arrays[key])
+    cell_type = contents.cell_types[key].upper()
     if cell_type[:3] in _LINES:
         elements.count += len(nodes)
         return

@@ -70,7 +70,8 @@ class _Faces:
 def read_fluent(source: Source) -> Elements:
     elements = Elements(str(source.path))
     zones: dict[int, list[_Zone]] = {_NODES: [], _CELLS: [], _FACES: []}
-    totals, names = {}, {}
+    totals = {}
+    names = {}
     for index, content in _sections(source.unmarked):
         encoding, kind = divmod(index, 1000)
         if kind == _DIMENSIONS and int(content) != 3:
@@ -107,7 +108,8 @@ def _sections(data: bytes) -> Iterator[tuple[int, bytes]]:
             end = _BINARY_END.search(data, opening.end())
             if not end:
                 raise DamagedError(f"the binary section {index} does not end")
-            stop, at = end.start(), end.end()
+            stop = end.start()
+            at = end.end()
         else:
             at = _after_closing_bracket(data, opening.end(), index)
             stop = at - 1
@@ -144,7 +146,8 @@ def _zone(content: bytes, encoding: int) -> _Zone:
 
 
 def _add_nodes(elements: Elements, zones: list[_Zone]) -> None:
-    points, numbers = [np.zeros((0, 3))], [np.zeros(0, int)]
+    points = [np.zeros((0, 3))]
+    numbers = [np.zeros(0, int)]
     for zone in zones:
         if zone.last_field == 2:
             raise elements.flat_error()
@@ -156,7 +159,8 @@ def _add_nodes(elements: Elements, zones: list[_Zone]) -> None:
             raise DamagedError(f"the node zone {zone.number} does not hold as many nodes as it says")
         points.append(values.reshape(-1, 3))
         numbers.append(zone.first + np.arange(zone.count))
-    elements.points, elements.node_numbers = np.concatenate(points), np.concatenate(numbers)
+    elements.points = np.concatenate(points)
+    elements.node_numbers = np.concatenate(numbers)
 
 
 def _faces(elements: Elements, zone: _Zone) -> _Faces:

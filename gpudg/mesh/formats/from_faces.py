@@ -71,7 +71,8 @@ def _corners(shape: _Shape, nodes: Array) -> Array:
     for corner in base.T:
         leaves_base &= heads != corner[:, None]
 
-    rows, top = np.arange(len(nodes)), []
+    rows = np.arange(len(nodes))
+    top = []
     for corner in base.T[: shape.top_corners]:
         top.append(heads[rows, (leaves_base & (tails == corner[:, None])).argmax(axis=1)])
     corners = np.column_stack([base, *top])

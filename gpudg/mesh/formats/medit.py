@@ -42,7 +42,9 @@ _CELLS = {
     "HexahedraQ2": _Cells("hex", 27, 33),
 }
 _BY_CODE = {cells.code: cells for cells in _CELLS.values() if cells.code}
-_DIMENSION, _VERTICES, _END = 3, 4, 54
+_DIMENSION = 3
+_VERTICES = 4
+_END = 54
 # Binary keywords that would define cells, or place their nodes, in a way that is not read.
 _REFUSED_CODES = {46: "Polyhedra", 47: "Polygons", 125: "BezierBasis"}
 _REFUSED_CODES |= dict.fromkeys(range(98, 104), "cells of order 3 or 4")
@@ -77,7 +79,8 @@ def _refusal(elements: Elements, what: str) -> Exception:
 
 
 def _read_text(elements: Elements, text: bytes) -> None:
-    dimension, is_single = 3, False
+    dimension = 3
+    is_single = False
     for keyword, body in _sections(text):
         if keyword == "End":
             return
@@ -111,12 +114,11 @@ def _read_binary(elements: Elements, data: bytes, byte_order: str) -> None:
     version = int(np.frombuffer(data, f"{byte_order}i4", 1, 4)[0])
     if not 1 <= version <= 4:
         raise DamagedError(f"its version is {version}")
-    position_bytes, integer_bytes, real_bytes = (
-        8 if version >= 3 else 4,
-        8 if version == 4 else 4,
-        4 if version == 1 else 8,
-    )
-    at, dimension = 8, 3
+    position_bytes = 8 if version >= 3 else 4
+    integer_bytes = 8 if version == 4 else 4
+    real_bytes = 4 if version == 1 else 8
+    at = 8
+    dimension = 3
     while 0 < at < len(data):
         head = BinaryCursor(data, at, byte_order, position_bytes, real_bytes)
         code = int(take(head, "int", 1)[0])

@@ -44,7 +44,8 @@ def _element_type(number: int) -> tuple[str, int]:
 
 class _Reader:
     def __init__(self, source: str, data: bytes) -> None:
-        self.elements, self.data = Elements(source, node_order=NodeOrder.GMSH), data
+        self.elements = Elements(source, node_order=NodeOrder.GMSH)
+        self.data = data
         self.version = ""
         self.binary: tuple[str, int, int] | None = None
         self.node_parts: list[tuple[Array, Array]] = []
@@ -142,7 +143,8 @@ class _Reader:
             starts, lengths = _counted_lines(cursor)
             if (lengths < 4).any():
                 raise DamagedError("a node has too few coordinates")
-            numbers, points = whole(cursor.values[starts]), cursor.values[starts[:, None] + [1, 2, 3]]
+            numbers = whole(cursor.values[starts])
+            points = cursor.values[starts[:, None] + [1, 2, 3]]
         elif parametric:
             words, starts = cursor.records(cursor.counted_line(), slice(7, 8), _measure_parametric_node)
             numbers = whole(words[starts])
@@ -157,11 +159,14 @@ class _Reader:
             if (lengths < 4).any():
                 raise DamagedError("an element has no nodes")
             words = whole(cursor.values)
-            types, tag_counts, tags_at = words[starts + 1], words[starts + 2], starts + 3
+            types = words[starts + 1]
+            tag_counts = words[starts + 2]
+            tags_at = starts + 3
         else:
             words, heads = cursor.records(cursor.counted_line(), slice(0, 3), _measure_elements)
             counts = words[heads + 1]
-            types, tag_counts = np.repeat(words[heads], counts), np.repeat(words[heads + 2], counts)
+            types = np.repeat(words[heads], counts)
+            tag_counts = np.repeat(words[heads + 2], counts)
             known, inverse = np.unique(types, return_inverse=True)
             lengths = 1 + tag_counts + np.array([ELEMENT_TYPES[t][1] for t in known.tolist()], int)[inverse]
             starts = np.repeat(heads + 3, counts) + lengths * ranges(0 * counts, counts)
@@ -185,7 +190,8 @@ class _Reader:
             take(cursor, "int", 2 * ghost_count)
         for dim, count in enumerate(take(cursor, "size", 4).tolist()):
             for _ in range(count):
-                tag, parent_dim = int(take(cursor, "int", 1)[0]), dim
+                tag = int(take(cursor, "int", 1)[0])
+                parent_dim = dim
                 if partitioned:
                     parent_dim = int(take(cursor, "int", 2)[0])
                     self.partitions[dim, tag] = _counted_tags(cursor)
@@ -213,7 +219,8 @@ class _Reader:
             dim, _, parametric, count = self._block_head(cursor)
             coordinates = ("double", 3 + dim if parametric else 3)
             if self.version == "4.1":
-                numbers, (points,) = take(cursor, "size", count), cursor.table(count, coordinates)
+                numbers = take(cursor, "size", count)
+                (points,) = cursor.table(count, coordinates)
             else:
                 numbers, points = cursor.table(count, ("int", 1), coordinates)
             self.node_parts.append((numbers.ravel(), points[:, :3]))

@@ -19,7 +19,8 @@ def write_msh(path: Path, elements: Elements) -> Path:
     node_numbers = 1 + np.arange(len(elements.points)) if elements.node_numbers is None else elements.node_numbers
     entities = _entities(elements)
     names = "".join(f'{dim} {tag} "{name}"\n' for (dim, tag), name in names_for_gmsh(elements.names).items())
-    nodes, surfaces = len(elements.points), sum(block.dim == 2 for block, _, _ in entities)
+    nodes = len(elements.points)
+    surfaces = sum(block.dim == 2 for block, _, _ in entities)
     with open(path, "wb") as file:
         file.write(b"$MeshFormat\n4.1 1 8\n\1\0\0\0\n$EndMeshFormat\n")
         file.write(f"$PhysicalNames\n{len(elements.names)}\n{names}$EndPhysicalNames\n".encode())

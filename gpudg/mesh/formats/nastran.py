@@ -101,7 +101,8 @@ def _check_card(elements: Elements, name: str, is_in_order: Array) -> None:
 
 def _add_elements(elements: Elements, cards: Cards, rows: Array, element: _Element) -> None:
     fields = cards.numbers(rows, 0, 2 + element.most_nodes)
-    nodes, corners = whole(np.nan_to_num(fields[:, 2:])), CORNER_COUNTS[element.kind]
+    nodes = whole(np.nan_to_num(fields[:, 2:]))
+    corners = CORNER_COUNTS[element.kind]
     if not nodes[:, :corners].all():
         raise DamagedError(
             f"element {fields[nodes[:, :corners].all(axis=1).argmin(), 0]:.0f} lacks some of its corners"

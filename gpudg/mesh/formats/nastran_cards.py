@@ -24,7 +24,8 @@ class Cards:
         starts = np.r_[0, ends[:-1] + 1]
         printed_so_far = np.r_[0, np.cumsum(self._bytes > _SPACE, dtype=np.int64 if len(text) >> 31 else np.int32)]
         is_blank = printed_so_far[ends] == printed_so_far[starts]
-        self._starts, self._ends = starts[~is_blank], ends[~is_blank]
+        self._starts = starts[~is_blank]
+        self._ends = ends[~is_blank]
 
         self._commas = np.r_[np.flatnonzero(self._bytes == _COMMA), len(text)]
         self._first_comma = np.searchsorted(self._commas, self._starts)

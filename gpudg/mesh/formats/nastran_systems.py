@@ -54,7 +54,8 @@ def in_basic_system(
 def _definitions(
     elements: Elements, cards: Cards, by_name: dict[str, Array], coordinates: Array, systems: Array
 ) -> dict[int, _Definition]:
-    found, none = {}, np.zeros(0, int)
+    found = {}
+    none = np.zeros(0, int)
     for form in "RCS":
         for fields in np.nan_to_num(cards.numbers(by_name.get(f"CORD2{form}", none), 0, 11)):
             number, reference = whole(fields[:2]).tolist()
@@ -82,8 +83,11 @@ def _cartesian(local: Array, form: str) -> Array:
     """From (..., 3) coordinates. Angles are in degrees, and a sphere's first is from its z axis."""
     if form == "R":
         return local
-    radius, angle, last = local[..., 0], np.radians(local[..., 1]), local[..., 2]
+    radius = local[..., 0]
+    angle = np.radians(local[..., 1])
+    last = local[..., 2]
     if form == "C":
         return np.stack([radius * np.cos(angle), radius * np.sin(angle), last], axis=-1)
-    across, azimuth = radius * np.sin(angle), np.radians(last)
+    across = radius * np.sin(angle)
+    azimuth = np.radians(last)
     return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), radius * np.cos(angle)], axis=-1)

@@ -91,7 +91,8 @@ def with_includes(source: Source, statement: re.Pattern[bytes], clean: Callable[
 
     `clean` takes the comments out of each file first.
     """
-    count, size = 0, 0
+    count = 0
+    size = 0
 
     def expand(current: Source, chain: list[Path]) -> bytes:
         def included(found: re.Match[bytes]) -> bytes:
@@ -101,7 +102,8 @@ def with_includes(source: Source, statement: re.Pattern[bytes], clean: Callable[
             if path.resolve() in chain:
                 raise current.error(f"includes {path.name}, which leads back to itself. Remove that include loop.")
             other = Source.open(path)
-            count, size = count + 1, size + len(other.data)
+            count = count + 1
+            size = size + len(other.data)
             if len(chain) > _MOST_INCLUDE_DEPTH or count > _MOST_INCLUDES or size > room_for_a_file():
                 raise source.error("includes too many files, or too deeply. Export it as one file.")
             kept = found.groupdict().get("kept") or b""
@@ -113,7 +115,9 @@ def with_includes(source: Source, statement: re.Pattern[bytes], clean: Callable[
 
 
 def _unzipped(path: Path, data: bytes) -> bytes:
-    parts, size, room = [], 0, room_for_a_file()
+    parts = []
+    size = 0
+    room = room_for_a_file()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             while part := file.read(1 << 24):

@@ -18,7 +18,9 @@ def read_su2(source: Source) -> Elements:
     elements = Elements(str(source.path))
     text = re.sub(rb"%.*", b"", source.text())
     parts = re.split(rb"(?m)^[ \t]*([A-Z_]+)[ \t]*=(.*)$", text)
-    dimension, marker, markers = 3, "", 0
+    dimension = 3
+    marker = ""
+    markers = 0
     for key, value, body in zip(parts[1::3], parts[2::3], parts[3::3]):
         if key == b"NZONE" and int(value) > 1:
             raise elements.error("has several zones. Export them as one mesh.")
@@ -49,7 +51,8 @@ def read_su2(source: Source) -> Elements:
 
 def _add_elements(elements: Elements, words: Array, starts: Array, lengths: Array) -> Array:
     """Returns the places of the surface elements among them."""
-    first, surfaces = elements.count, [np.zeros(0, int)]
+    first = elements.count
+    surfaces = [np.zeros(0, int)]
     for code in set(np.unique(words[starts]).tolist()) - {_LINE}:
         rows = np.flatnonzero(words[starts] == code)
         if code not in _KINDS or (lengths[rows] <= CORNER_COUNTS[_KINDS[code]]).any():

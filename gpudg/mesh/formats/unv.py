@@ -12,7 +12,10 @@ from gpudg.mesh.formats.source import Source
 from gpudg.support.arrays import Array
 from gpudg.support.text import decode_name
 
-_UNITS, _NODES, _ELEMENTS, _SYSTEMS = 164, (781, 2411), 2412, 2420
+_UNITS = 164
+_NODES = (781, 2411)
+_ELEMENTS = 2412
+_SYSTEMS = 2420
 _WORDS_FOR_A_MEMBER = dict.fromkeys((2435, 2452, 2467, 2477), 4) | dict.fromkeys((2417, 2429, 2430, 2432), 2)
 _OLD_FORMS = {15: "nodes", 18: "coordinate systems", 71: "elements", 780: "elements", 752: "groups"}
 _ELEMENT_MEMBER = 8
@@ -42,7 +45,9 @@ _FORTRAN_EXPONENTS = bytes.maketrans(b"Dd", b"ee")
 
 def read_unv(source: Source) -> Elements:
     elements = Elements(str(source.path))
-    nodes, group_sets, moved_systems = [np.zeros((0, 7))], [], []
+    nodes = [np.zeros((0, 7))]
+    group_sets = []
+    moved_systems = []
     labels = [np.zeros(0, int)]
     for number, body in _data_sets(source.text()):
         if number in _NODES:
@@ -62,7 +67,8 @@ def read_unv(source: Source) -> Elements:
     table = np.concatenate(nodes)
     if np.isin(table[:, 1], moved_systems).any():
         raise elements.error("has nodes in a local coordinate system (data set 2420). Export them in the global one.")
-    elements.node_numbers, elements.points = whole(table[:, 0]), table[:, 4:]
+    elements.node_numbers = whole(table[:, 0])
+    elements.points = table[:, 4:]
     for body, width in group_sets:
         _add_groups(elements, body, width, np.concatenate(labels))
     return elements
@@ -86,12 +92,16 @@ def _add_elements(elements: Elements, words: Array) -> Array:
 
     A record is a label, a descriptor, two tables, a colour and a count of nodes; and then the nodes.
     """
-    descriptors, counts = np.roll(words, -1), np.roll(words, -5)
+    descriptors = np.roll(words, -1)
+    counts = np.roll(words, -5)
     heads = np.where(np.isin(descriptors, _BEAMS), 9, 6)
     starts = record_starts(np.where(counts > 0, heads + counts, 0))
-    descriptors, counts, first_place = descriptors[starts], counts[starts], elements.count
+    descriptors = descriptors[starts]
+    counts = counts[starts]
+    first_place = elements.count
     for rows in alike(descriptors, counts):
-        descriptor, count = int(descriptors[rows[0]]), int(counts[rows[0]])
+        descriptor = int(descriptors[rows[0]])
+        count = int(counts[rows[0]])
         if descriptor in _BEAMS or descriptor in _POINTS_AND_SPRINGS:
             continue
         corners = _CORNERS.get(_KINDS.get(descriptor, ""), {}).get(count)
@@ -108,7 +118,8 @@ def _add_elements(elements: Elements, words: Array) -> Array:
 
 def _add_groups(elements: Elements, body: bytes, width: int, known_labels: Array) -> None:
     """A group is a line with its number and its size, a line with its name, and each member's type and label."""
-    cursor, blocks = WordCursor(body), list(elements.blocks)
+    cursor = WordCursor(body)
+    blocks = list(elements.blocks)
     while head := cursor.line():
         name = decode_name(cursor.raw_line()).strip()
         members = whole(cursor.numbers(int(head[-1]) * width)).reshape(-1, width)
@@ -127,7 +138,8 @@ def _add_groups(elements: Elements, body: bytes, width: int, known_labels: Array
 
 def _moved_systems(body: bytes) -> list[int]:
     """The labels of the coordinate systems that are not the plain Cartesian one."""
-    cursor, moved = WordCursor(body), []
+    cursor = WordCursor(body)
+    moved = []
     cursor.raw_lines(2)  # the part's number and name
     while head := cursor.line():
         cursor.raw_line()  # the system's name

@@ -19,7 +19,9 @@ from gpudg.support.arrays import Array
 _KINDS = {"tri": "triangle", "qua": "quad", "tet": "tet", "hex": "hex", "wed": "prism", "pyr": "pyramid"}
 _CORNERS = {"triangle": 3, "quad": 4, "tet": 4, "hex": 8, "prism": 6, "pyramid": 5}
 # In a mixed topology: each code's node count, by kind. Points, lines and polygons state their own count.
-_POLYGON, _POLYHEDRON, _EDGE_3 = 3, 16, 34
+_POLYGON = 3
+_POLYHEDRON = 16
+_EDGE_3 = 34
 _COUNTED = (1, 2, _POLYGON)
 _MIXED = {
     "triangle": {4: 3, 36: 6},
@@ -143,9 +145,13 @@ class _Reader:
         # A polyhedron's length is not worked out: it takes in all the rest, and is then refused.
         lengths = np.where(words == _POLYHEDRON, len(words) - np.arange(len(words)), lengths)
         starts = record_starts(lengths)
-        codes, sizes, first_place, blocks = words[starts], sizes[starts], self.elements.count, []
+        codes = words[starts]
+        sizes = sizes[starts]
+        first_place = self.elements.count
+        blocks = []
         for rows in alike(codes, sizes):
-            code, size = int(codes[rows[0]]), int(sizes[rows[0]])
+            code = int(codes[rows[0]])
+            size = int(sizes[rows[0]])
             if code == _POLYHEDRON:
                 raise self.elements.polyhedra_error("Polyhedron")
             kind = self._polygon_kind(size) if code == _POLYGON else _MIXED_KINDS.get(code)

@@ -48,7 +48,8 @@ class XdmfFile:
         item_type = item.get("ItemType", "Uniform")
         if item_type.lower() != "uniform":
             raise self.refusal(f"a DataItem of type {item_type[:30]}")
-        text, storage = (item.text or "").strip(), item.get("Format", "XML").lower()
+        text = (item.text or "").strip()
+        storage = item.get("Format", "XML").lower()
         if storage == "hdf":
             name, _, inner_path = text.rpartition(":")
             with h5py.File(self._source.beside(name), "r", locking=False) as file:

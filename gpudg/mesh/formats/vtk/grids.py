@@ -13,7 +13,11 @@ from gpudg.mesh.formats.source import room_for_a_file
 from gpudg.mesh.formats.tags import CellArrays, choose_tags, join_tags
 from gpudg.support.arrays import Array
 
-_POLYGON, _PIXEL, _VOXEL, _HEXAHEDRON, _POLYHEDRON = 7, 8, 11, 12, 42
+_POLYGON = 7
+_PIXEL = 8
+_VOXEL = 11
+_HEXAHEDRON = 12
+_POLYHEDRON = 42
 _TYPES_BY_KIND = {
     "triangle": (5, 22, 34, 69, 76),
     "quad": (_PIXEL, 9, 23, 28, 30, 70, 77),
@@ -78,11 +82,13 @@ def structured_grid(dimensions: Array, points: Array) -> Grid:
 def add_grid(elements: Elements, grid: Grid) -> None:
     """As a part of its own."""
     _check(elements, grid)
-    first_point, first_place = append_points(elements, grid.points.astype(float)), elements.count
+    first_point = append_points(elements, grid.points.astype(float))
+    first_place = elements.count
     is_there = _visible_cells(grid)
     chosen = choose_tags(elements, grid.cell_arrays)
     for rows in alike(grid.types, grid.sizes):
-        cell_type, size = int(grid.types[rows[0]]), int(grid.sizes[rows[0]])
+        cell_type = int(grid.types[rows[0]])
+        size = int(grid.sizes[rows[0]])
         rows = rows[is_there[rows]]
         if cell_type in _POINTS_AND_LINES or not len(rows):
             continue

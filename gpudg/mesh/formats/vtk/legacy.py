@@ -61,11 +61,13 @@ class _Reader:
         encoding = self._cursor.line()[0].upper()
         if not version or encoding not in ("ASCII", "BINARY"):
             raise DamagedError("it does not start with a version, a title, and ASCII or BINARY")
-        self._has_offsets, self._is_binary = int(version[1]) >= 5, encoding == "BINARY"
+        self._has_offsets = int(version[1]) >= 5
+        self._is_binary = encoding == "BINARY"
         self._data_set = ""
         self._geometry: dict[str, Array] = {}  # by keyword
         self._arrays: dict[str, dict[str, Callable[[], Array]]] = {"": {}, "CELL_DATA": {}, "POINT_DATA": {}}
-        self._section, self._counts = "", {"": 0}
+        self._section = ""
+        self._counts = {"": 0}
 
     def read(self) -> Grid:
         while words := self._cursor.line():
@@ -74,7 +76,8 @@ class _Reader:
         for section, count in (("CELL_DATA", len(grid.types)), ("POINT_DATA", len(grid.points))):
             if self._counts.get(section, count) != count:
                 raise DamagedError(f"{section} does not match the grid")
-        grid.cell_arrays, grid.point_arrays = self._arrays["CELL_DATA"], self._arrays["POINT_DATA"]
+        grid.cell_arrays = self._arrays["CELL_DATA"]
+        grid.point_arrays = self._arrays["POINT_DATA"]
         return grid
 
     def _keyword(self, keyword: str, words: list[str]) -> None:
@@ -93,7 +96,8 @@ class _Reader:
         elif keyword == "CELL_TYPES":
             self._geometry[keyword] = whole(self._values(int(words[0]), "int"))
         elif keyword in ("CELL_DATA", "POINT_DATA"):
-            self._section, self._counts[keyword] = keyword, int(words[0])
+            self._section = keyword
+            self._counts[keyword] = int(words[0])
         elif keyword == "FIELD":
             self._field(int(words[1]))
         elif keyword == "METADATA":
@@ -104,7 +108,8 @@ class _Reader:
     def _cells(self, count: int, size: int) -> None:
         if self._has_offsets:
             ends = whole(self._values(count, self._line_after_metadata()[1]))
-            starts, sizes = ends[:-1], np.diff(ends)
+            starts = ends[:-1]
+            sizes = np.diff(ends)
             connectivity = self._values(size, self._line_after_metadata()[1])
         else:  # each cell's nodes come after their count
             connectivity = whole(self._values(size, "int"))
@@ -180,7 +185,8 @@ class _Reader:
         header_sizes = np.select([rest >> 6 == 3, rest >> 6 == 2], [1, 2], 0)
         lengths = np.where(header_sizes == 2, (rest & 63) << 8 | np.roll(rest, -1), rest & 63)
         starts = record_starts(np.where(header_sizes > 0, header_sizes + lengths, 0), count)
-        firsts, lengths = starts + header_sizes[starts], lengths[starts]
+        firsts = starts + header_sizes[starts]
+        lengths = lengths[starts]
         self._cursor.at += int((firsts + lengths).max(initial=0))
         columns = np.arange(np.clip(lengths.max(initial=0), 1, 256))
         letters = np.where(columns < lengths[:, None], rest[np.minimum(firsts[:, None] + columns, len(rest) - 1)], 0)
@@ -203,7 +209,8 @@ class _Reader:
         if "EXTENT" in found:
             low, high = whole(found["EXTENT"]).reshape(3, 2).T
         else:
-            low, high = np.zeros(3, int), whole(found["DIMENSIONS"]) - 1
+            low = np.zeros(3, int)
+            high = whole(found["DIMENSIONS"]) - 1
         dimensions = high + 1 - low
         check_dimensions(self._elements, dimensions)
         if self._data_set == "STRUCTURED_GRID":

@@ -78,7 +78,8 @@ class XmlFile:
         if first == 0:
             return b""
         header = np.frombuffer(stored, self._header_type, 3 + first).astype(np.int64)
-        block_size, lengths = int(header[1]), header[3:]
+        block_size = int(header[1])
+        lengths = header[3:]
         if not 0 < first * block_size < room_for_a_file():
             raise DamagedError("an array promises more than memory allows")
         starts = header.size * word + offsets(lengths)
