@@ -41,7 +41,8 @@ def volume_limit(model: Model, detail: float) -> float:
 
 def misfit_groups(mesh: Mesh, model: Model, allowances: Allowances) -> tuple[Array, str]:
     """Whether each surface group has too much or too little absorbing area, and the worst in words."""
-    walls, soup = model.survey.walls, model.survey.soup
+    walls = model.survey.walls
+    soup = model.survey.soup
     wanted = np.array(list(model.measures.absorbing_areas.values()))
     made = np.array(list(absorbing_areas(mesh, model.surface_names).values()))
     ribbons = np.full(len(soup.tags) - len(allowances.fates), Fate.MAY_GO)
@@ -63,13 +64,15 @@ def misfit_groups(mesh: Mesh, model: Model, allowances: Allowances) -> tuple[Arr
 
 def _free_lengths(model: Model) -> Array:
     """By surface group. An edge at a crack may move by a hairline to close it, even with no detail."""
-    soup, sides = model.soup, model.soup.sides
+    soup = model.soup
+    sides = model.soup.sides
     return model.by_group(soup.tags[sides.owners], lengths_of(soup.points[sides.ends]) * sides.is_free)
 
 
 def _lengths_beside_strips(model: Model, allowances: Allowances) -> Array:
     """By surface group. A fillet or a chamfer that goes leaves its area to the faces beside it."""
-    soup, sides = model.soup, model.soup.sides
+    soup = model.soup
+    sides = model.soup.sides
     is_a_strip = (allowances.fates >= Fate.MAY_LOSE_ITS_TAG)[sides.owners]
     is_beside = ~is_a_strip & (np.bincount(sides.edges, is_a_strip) > 0)[sides.edges] & soup.is_border(soup.tags)
     return model.by_group(soup.tags[sides.owners], lengths_of(soup.points[sides.ends]) * is_beside)
@@ -85,8 +88,10 @@ def cut_off_place(mesh: Mesh, model: Model) -> Array | None:
     if len(volumes) == 1:
         return None
 
-    survey, faces = model.survey, model.survey.spaces.faces
-    front, back = survey.tet_regions[faces.fronts], survey.tet_regions[faces.backs]
+    survey = model.survey
+    faces = model.survey.spaces.faces
+    front = survey.tet_regions[faces.fronts]
+    back = survey.tet_regions[faces.backs]
     triangles = survey.spaces.triangles
     is_open = (front != SOLID) & (back != SOLID)
     is_open &= (triangles == NONE) | survey.spaces.sealed.is_ribbon[triangles] | (front != back)

@@ -26,7 +26,8 @@ _WITH_HEXES = (Effort(), Effort(hex_share=0.93, straightens=False))
 _TETS_ALONE = (Effort(hex_share=None), Effort(hex_share=None, tet_share=0.93))
 _TIGHTENINGS = (0.4, 0.25, 0)  # of the allowances, each time that the mesh is too far from the model
 _MOST_REFINEMENTS = 3
-_LEAST_SECONDS, _SECONDS_FOR_A_CELL = 120, 0.01
+_LEAST_SECONDS = 120
+_SECONDS_FOR_A_CELL = 0.01
 _FAR_SMALLER = 10  # a cell, over the model
 _WORTH_A_WARNING = 0.05  # of a group's absorbing area
 
@@ -108,9 +109,11 @@ def _true_to_the_model(
         elements, mesh = _fine_enough(request, model, allowances, sizes, effort)
         groups, fault = misfit_groups(mesh, model, allowances)
         if abs(error := volume_error(mesh, model)) > volume_limit(model, allowances.detail):
-            groups[:], fault = True, f"made a volume that is {error:+.2%} off"
+            groups[:] = True
+            fault = f"made a volume that is {error:+.2%} off"
         elif (place := cut_off_place(mesh, model)) is not None:
-            groups[:], fault = True, f"cut off the space at {position(place, 4)}"
+            groups[:] = True
+            fault = f"cut off the space at {position(place, 4)}"
         if not fault:
             return elements, mesh, allowances
         if share is None or not (allowances.distances.any() or allowances.hairline):

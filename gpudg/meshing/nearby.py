@@ -28,7 +28,8 @@ def overlapping_boxes(first: Array, second: Array, reach: float) -> tuple[Array,
     for members, tree, radius in _size_classes(low, high):
         for others, other_tree, other_radius in other_classes:
             near = tree.sparse_distance_matrix(other_tree, radius + other_radius, p=np.inf, output_type="ndarray")
-            i, j = members[near["i"]], others[near["j"]]
+            i = members[near["i"]]
+            j = others[near["j"]]
             overlaps = ((low[i] <= other_high[j]) & (other_low[j] <= high[i])).all(axis=1)
             found.append(np.array([i[overlaps], j[overlaps]]))
     i, j = np.concatenate(found, axis=1)

@@ -10,7 +10,8 @@ from gpudg.support.arrays import Array
 def sheets(mesh: Mesh) -> dict[str, Array]:
     """By surface group, the faces on both sides. A surface between two solids is none: sound passes through it."""
     solids = mesh.group_numbers()
-    across, found = mesh.neighbours.ravel(), {}
+    across = mesh.neighbours.ravel()
+    found = {}
     for group in mesh.groups:
         if group.dim == 2:
             inner = group.members[across[group.members] >= 0]

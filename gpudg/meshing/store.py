@@ -18,7 +18,8 @@ from gpudg.support.cache import cache_directory
 from gpudg.support.log import log
 from gpudg.support.text import read_bytes
 
-MESH, RECORD = "geometry.msh", "geometry.json"
+MESH = "geometry.msh"
+RECORD = "geometry.json"
 _MOST_IN_THE_CACHE = 8
 _SETTINGS_WITHOUT_DETAIL = ("sizes", "order", "scale", "inside", "around", "is_hybrid")
 
@@ -61,7 +62,8 @@ def mesh_for(request: Request, results: Path | None = None) -> StoredMesh:
     from gpudg.meshing.generate import generate
 
     key = _key(request)
-    made, cached = generate(request), _place_in_the_cache(key)
+    made = generate(request)
+    cached = _place_in_the_cache(key)
     try:
         cached.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cached.parent, prefix=".") as scratch:

@@ -93,15 +93,19 @@ def _with_ribbons(soup: Soup, ribs: _Ribs, edge_tags: Array) -> Soup:
     rows = np.flatnonzero(ribs.gaps.any(axis=1))
     if not len(rows):
         return soup
-    places, edges, along = ribs.places[rows], ribs.edges[rows], ribs.along[rows]
+    places = ribs.places[rows]
+    edges = ribs.edges[rows]
+    along = ribs.along[rows]
     reaches = _OVERSHOOT * ribs.gaps[rows] + 3 * soup.tolerance * unit(ribs.gaps[rows])
     goes_on = (np.diff(rows) == 1) & (np.diff(edges) == 0)
-    is_first, is_last = np.r_[True, ~goes_on], np.r_[~goes_on, True]
+    is_first = np.r_[True, ~goes_on]
+    is_last = np.r_[~goes_on, True]
 
     # A straight stretch of a crack needs ribs only at its ends.
     bends = np.roll(reaches, 1, axis=0) - 2 * reaches + np.roll(reaches, -1, axis=0)
     kept = np.flatnonzero(is_first | is_last | (np.linalg.norm(bends, axis=1) > 1e-3 * soup.tolerance))
-    starts, stops = kept[:-1][~is_last[kept[:-1]]], kept[1:][~is_last[kept[:-1]]]
+    starts = kept[:-1][~is_last[kept[:-1]]]
+    stops = kept[1:][~is_last[kept[:-1]]]
     ends = np.r_[np.flatnonzero(is_first), np.flatnonzero(is_last)]
     is_a_last = np.arange(len(ends)) >= is_first.sum()
     onward = np.where(is_a_last[:, None], 1, -1) * along[ends]

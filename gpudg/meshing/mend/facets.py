@@ -10,8 +10,10 @@ from gpudg.support.arrays import Array, groups_by
 
 def triangles_of(polygons: Polygons, tolerance: float) -> tuple[Array, Array]:
     """As places in `polygons.corners`, and the polygon that each is of."""
-    starts, vectors = polygons.starts, polygons.area_vectors()
-    triangles, owners = [], []
+    starts = polygons.starts
+    vectors = polygons.area_vectors()
+    triangles = []
+    owners = []
     for members in groups_by([polygons.sizes], within=starts):
         size = int(polygons.sizes[members[0]])
         places = starts[members, None] + np.arange(size)

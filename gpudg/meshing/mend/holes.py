@@ -18,7 +18,8 @@ def leak_message(fault: str, spaces: Spaces, inside: Array | None, enclosed: flo
         remedy = "Close any open door or window with a face, or give a point in the fluid as `inside`."
         return f"{fault}. {remedy} {otherwise}", False
     rim = holes[0].round(6 - int(np.log10(np.abs(holes[0]).max())))
-    low, high = rim.min(axis=0), rim.max(axis=0)
+    low = rim.min(axis=0)
+    high = rim.max(axis=0)
     others = f" There are {len(holes) - 1} more." if len(holes) > 1 else ""
     return (
         f"{fault}: it has a hole at {position((low + high) / 2, 4)}, which spans {position(low, 4)} to "
@@ -28,7 +29,8 @@ def leak_message(fault: str, spaces: Spaces, inside: Array | None, enclosed: flo
 
 def _holes(spaces: Spaces, inside: Array | None, enclosed: float) -> list[Array]:
     """The (n, 3) points on the rim of each, the largest first."""
-    soup, rims = spaces.sealed.soup, spaces.sealed.rims
+    soup = spaces.sealed.soup
+    rims = spaces.sealed.rims
     if not len(rims):
         return []
     chains = components(len(soup.points), *rims.T)[rims[:, 0]]
@@ -38,7 +40,8 @@ def _holes(spaces: Spaces, inside: Array | None, enclosed: float) -> list[Array]
     owners = np.repeat(np.arange(len(lids)), list(map(len, lids)))
 
     # The spaces are found again as if each rim had its lid.
-    faces, centres = spaces.faces[spaces.triangles == NONE], spaces.arrays.centres()
+    faces = spaces.faces[spaces.triangles == NONE]
+    centres = spaces.arrays.centres()
     middles = spaces.arrays.points[faces.corners].mean(axis=1)
     surface = Surface(np.concatenate(lids))
     slack = soup.hairline

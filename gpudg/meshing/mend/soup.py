@@ -26,8 +26,10 @@ from gpudg.support.arrays import Array
 from gpudg.support.text import position
 
 # Each is a share of the model's diagonal, or in a finely faceted model, of its usual edge.
-_TOLERANCE, _TOLERANCE_OF_AN_EDGE = 1e-5, 0.01
-_HAIRLINE, _HAIRLINE_OF_AN_EDGE = 5e-4, 0.1
+_TOLERANCE = 1e-5
+_TOLERANCE_OF_AN_EDGE = 0.01
+_HAIRLINE = 5e-4
+_HAIRLINE_OF_AN_EDGE = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +100,8 @@ class Soup:
     @cached_property
     def patches(self) -> Array:
         """For each triangle, a number that it shares with its neighbours of the same tag in the same plane."""
-        own, other = self.sides.owners, self.sides.owners[self.sides.firsts]
+        own = self.sides.owners
+        other = self.sides.owners[self.sides.firsts]
         larger = np.where(self.areas[own] > self.areas[other], own, other)
         is_flat = self.sides.is_paired & ~self.sides.is_free & (self.tags[own] == self.tags[other])
         is_flat &= self._heights(own + other - larger, larger) < self.tolerance / 2
@@ -144,7 +147,8 @@ def soup_of(polygons: Polygons) -> Soup:
         raise InputError(f"a polygon at {position(error.place, 4)} crosses itself. Draw it again.") from None
     # Corners that become one take the place that the largest face gave them.
     largest_first = np.argsort(-np.linalg.norm(polygons.area_vectors(), axis=1)[sources], kind="stable")
-    places, sources = places[largest_first], sources[largest_first]
+    places = places[largest_first]
+    sources = sources[largest_first]
     soup = Soup(
         points=polygons.points[polygons.corners[places.ravel()]],
         triangles=np.arange(places.size).reshape(-1, 3),

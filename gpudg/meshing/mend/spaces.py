@@ -81,7 +81,8 @@ def cut_into_spaces(sealed: Sealed, grid: Grid, has_tets: Array, may_give_up: bo
     nudges = soup.tolerance * (2 * CUBE_CORNERS - 1)
     starts = np.max([centres[tuple(grid.cubes_at(ends.reshape(-1, 3) + nudge).T)] for nudge in nudges], axis=0)
     is_wanted = ((starts.reshape(-1, 2) != NONE) & grid.holds(ends)).all(axis=1)
-    points, starts = ends[is_wanted].reshape(-1, 3), starts.reshape(-1, 2)[is_wanted].ravel()
+    points = ends[is_wanted].reshape(-1, 3)
+    starts = starts.reshape(-1, 2)[is_wanted].ravel()
 
     # In the order of a scan, each point would remake most of the tets around the last.
     shuffled = np.random.default_rng(0).permutation(len(points))
@@ -125,7 +126,8 @@ def _lattice(grid: Grid, has_tets: Array) -> tuple[TetMesh, Array]:
     centres[has_tets] = own = len(nodes) + np.arange(len(cubes))
     padded_centres = np.pad(centres, 1, constant_values=NONE)
 
-    inner, rim = [], []
+    inner = []
+    rim = []
     for side in range(6):
         corners = (cubes[:, None] + SIDE_LOOPS[side]).transpose(2, 0, 1)
         loops = np.searchsorted(nodes, np.ravel_multi_index(tuple(corners), node_shape))
@@ -147,11 +149,13 @@ def _pieces(ends: Array, grid: Grid) -> Array:
     rows = np.repeat(np.arange(len(oblique)), counts)
     shares = ((ranges(np.zeros_like(counts), counts)[:, None] + [0, 1]) / counts[rows, None])[:, :, None]
     # Written so that the ends, and any coordinate that does not change, stay exact.
-    starts, stops = oblique[rows, :1], oblique[rows, 1:]
+    starts = oblique[rows, :1]
+    stops = oblique[rows, 1:]
     found = [np.where(shares == 1, stops, starts + shares * (stops - starts))]
     for axis, planes in enumerate(grid.planes):
         own = np.sort(ends[axes == axis], axis=1)
-        firsts, lasts = np.searchsorted(planes, own[:, 0, axis], "right"), np.searchsorted(planes, own[:, 1, axis])
+        firsts = np.searchsorted(planes, own[:, 0, axis], "right")
+        lasts = np.searchsorted(planes, own[:, 1, axis])
         counts = lasts - firsts + 1
         pieces = np.repeat(own, counts, axis=0)
         levels = np.r_[-np.inf, planes, np.inf][ranges(firsts, counts)[:, None] + [0, 1]]

@@ -21,7 +21,8 @@ from gpudg.support.arrays import Array
 from gpudg.support.text import position
 
 FLUID = 1  # the region, where there is only one
-_CUBES, _MOST_CUBES_IN_A_ROW = 600, 200
+_CUBES = 600
+_MOST_CUBES_IN_A_ROW = 200
 _MARGINS = np.array([[1.113, 1.371, 1.237], [1.297, 1.159, 1.419]])  # in cubes; uneven, so that walls miss the planes
 _LEAST_SHARE = 0.3  # of the model's hull; beside open edges, a largest space that is smaller is a piece of furniture
 _THINNEST_KEPT_GAP = 0.25  # of the cracks' width, behind a sheet that stands off a wall
@@ -62,7 +63,8 @@ class Survey:
 def survey(soup: Soup, crack_width: float, inside: Array | None, stated_regions: Array | None = None) -> Survey:
     """The fluid is the space around `inside`, or else the largest. A CAD file has `stated_regions` instead, in front
     of each polygon and behind it. Raises InputError."""
-    low, high = soup.points.min(axis=0), soup.points.max(axis=0)
+    low = soup.points.min(axis=0)
+    high = soup.points.max(axis=0)
     size = max(np.cbrt(np.maximum(high - low, (high - low).max() / 10).prod() / _CUBES), 3 * crack_width)
     size = max(size, (high - low).max() / _MOST_CUBES_IN_A_ROW)
     grid = even_grid(low - size * _MARGINS[0], high + size * _MARGINS[1], size)
@@ -106,7 +108,8 @@ def _around(inside: Array, spaces: Spaces, volumes: Array) -> tuple[int, list[st
     beside = spaces.numbers[spaces.tets_at(places)]
     chosen = int(beside[volumes[beside].argmax()])
     if not volumes[chosen]:
-        low, high = soup.points.min(axis=0), soup.points.max(axis=0)
+        low = soup.points.min(axis=0)
+        high = soup.points.max(axis=0)
         if not ((low < inside) & (inside < high)).all():
             raise InputError(
                 f"the point {position(inside, 6)} is outside the model, which spans {position(low, 6)} to "
@@ -140,7 +143,8 @@ def _behind_ribbons(spaces: Spaces, fluid: int, outside: int, width: float) -> t
     for near, far in (pairs[is_ribbon].T, pairs[is_ribbon].T[::-1]):
         leads_on[near[is_roomy[far] & (far != fluid)]] = True
 
-    reopened, warnings = [], []
+    reopened = []
+    warnings = []
     for row in largest_of_each(cut_off, areas_of(corners[openings])).tolist():
         space = int(cut_off[row])
         if is_roomy[space]:
@@ -158,7 +162,8 @@ def _by_vote(spaces: Spaces, stated: Array) -> Array:
     """Each space takes the region that most of its walls' area says it is."""
     soup = spaces.sealed.soup
     is_drawn = (spaces.triangles != NONE) & ~spaces.sealed.is_ribbon[spaces.triangles]
-    faces, triangles = spaces.faces[is_drawn], spaces.triangles[is_drawn]
+    faces = spaces.faces[is_drawn]
+    triangles = spaces.triangles[is_drawn]
     facing = dot(area_vectors(spaces.arrays.points[faces.corners]), soup.normals[triangles])
     said = np.where(facing[:, None] > 0, stated[soup.sources[triangles]], stated[soup.sources[triangles], ::-1])
     voters = spaces.numbers[np.column_stack([faces.fronts, faces.backs])]

@@ -160,7 +160,8 @@ class TetMesh:
 
     def refine_at(self, ends: Array, widths: Array) -> None:
         """From now on, tets should be about as small as these widths beside these (n, 2, 3) edges."""
-        mouths, widths = Surface(ends[:, [0, 1, 1]]), floats(widths)
+        mouths = Surface(ends[:, [0, 1, 1]])
+        widths = floats(widths)
         self._held += (mouths, widths)
         call("refine_at", self._handle, mouths.handle, widths)
 

@@ -21,7 +21,8 @@ _MILLIMETRE = 0.001  # the unit that STEP and IGES files are read into
 _STEP_UNITS = {"MILLI": 1.0, "CENTI": 10.0, "DECI": 100.0, "MICRO": 0.001, "KILO": 1e6, "$": 1000.0}
 _STEP_UNITS |= {"INCH": 25.4, "FOOT": 304.8}
 _IGES_UNITS = {"1": 25.4, "2": 1.0, "4": 304.8, "6": 1000.0, "7": 1e6, "8": 0.0254, "9": 0.001, "10": 10.0}
-_LEAST_SECONDS, _SECONDS_FOR_A_BYTE = 120, 2e-5
+_LEAST_SECONDS = 120
+_SECONDS_FOR_A_BYTE = 2e-5
 
 
 def read_cad(request: Request, data: bytes, kind: str) -> Drawing:

@@ -13,7 +13,8 @@ if __name__ == "__main__":
 import numpy as np
 
 Array = np.ndarray[Any, Any]
-BOX_FACE, GROUND_FACE = "<box>", "<ground>"
+BOX_FACE = "<box>"
+GROUND_FACE = "<ground>"
 
 
 def tessellate(path: Array, inside: Array, around: Array, up: Array, has_ground: Array) -> dict[str, Array]:
@@ -32,7 +33,8 @@ def tessellate(path: Array, inside: Array, around: Array, up: Array, has_ground:
         owners, overlaps = _owners(list(fluid.solids), solids)
         names = [given_names[owner] for owner in owners]
     elif fluid := _space_between(solids, inside, float(around), int(up) if has_ground else None):
-        given_names, names = [], [""]
+        given_names = []
+        names = [""]
     else:
         fault = "has no solid or closed space at the point inside. Move the point, check `scale`, or use `around`."
         return {"fault": np.array(fault)}
@@ -84,7 +86,8 @@ def _space_between(solids: list[Any], inside: Array, around: float, ground_axis:
 
     ends = [np.array([each.x, each.y, each.z]) for each in occ.Compound(solids).bounding_box]
     margin = around or (ends[1] - ends[0]).max()
-    low, high = ends[0] - margin, ends[1] + margin
+    low = ends[0] - margin
+    high = ends[1] + margin
     if ground_axis is not None:
         low[ground_axis] = _bounds(occ.Compound(solids))[0, ground_axis]
     spaces = occ.Box(tuple(low), tuple(high))

@@ -74,7 +74,8 @@ def _conventions(head: bytes) -> Conventions:
 def _statements(data: bytes) -> list[tuple[int, bytes]]:
     """With their line numbers. A backslash at the end of a line joins the next one to it."""
     data = as_utf8(data)
-    found, begun = [], b""
+    found = []
+    begun = b""
     for number, line in enumerate(data.rstrip(b"\x1a").splitlines(), 1):
         line = begun + line.strip()
         # A comment may end in a Windows path.
@@ -107,7 +108,8 @@ def _group_names(columns: list[tuple[str, ...]]) -> tuple[list[str], str | None]
     """Of the faces' materials, groups and objects: the first that names more than what exporters write for nothing.
     Then any one material that all the faces have, and that gave way to such groups."""
     telling = [column for column in columns if not set(column) <= _NO_CHOICE]
-    chosen, whole_name = (telling or columns or [()])[0], None
+    chosen = (telling or columns or [()])[0]
+    whole_name = None
     several = [column for column in telling if len(set(column)) > 1]
     if several and len(set(chosen)) == 1 and _EXPORTERS_OWN.fullmatch(chosen[0]):
         chosen, whole_name = several[0], chosen[0]

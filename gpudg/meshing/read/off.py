@@ -17,7 +17,8 @@ def read(data: bytes, path: Path) -> Drawing:
     if not keyword:
         raise InputError("is not an OFF file of three dimensions, as text. Export it again, or as PLY or OBJ.")
     counts, *rows = filter(None, map(bytes.split, text[keyword.end() :].splitlines()))
-    point_count, face_count = int(counts[0]), int(counts[1])
+    point_count = int(counts[0])
+    face_count = int(counts[1])
     if len(rows) != point_count + face_count:
         raise InputError(f"has {len(rows)} vertices and faces, for {point_count + face_count}. Export it again.")
 

@@ -57,9 +57,11 @@ def read(data: bytes, path: Path) -> Drawing:
     if "face" not in elements or not elements["face"].count:
         raise InputError("has points but no faces. Make a surface from them first, as MeshLab's Poisson filter does.")
 
-    vertices, faces = elements["vertex"].values, elements["face"]
+    vertices = elements["vertex"].values
+    faces = elements["face"]
     key = "vertex_indices" if "vertex_indices" in faces.values else "vertex_index"
-    corners, sizes = faces.values[key].astype(int), faces.lengths[key]
+    corners = faces.values[key].astype(int)
+    sizes = faces.lengths[key]
     points = np.column_stack([vertices[axis] for axis in "xyz"])
     return Drawing(polygons=polygons_of(points, corners, sizes, _labels(faces.values, vertices, corners, sizes)))
 

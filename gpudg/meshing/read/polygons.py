@@ -35,7 +35,8 @@ class Polygons:
 
     def area_vectors(self) -> Array:
         """As (polygons, 3). They hold for concave polygons too."""
-        starts, following = self.starts, np.arange(1, len(self.corners) + 1)
+        starts = self.starts
+        following = np.arange(1, len(self.corners) + 1)
         following[starts + self.sizes - 1] = starts
         spokes = self.points[self.corners] - np.repeat(self.points[self.corners[starts]], self.sizes, axis=0)
         return np.add.reduceat(np.cross(spokes, spokes[following]), starts) / 2

@@ -24,7 +24,8 @@ def read(data: bytes, path: Path) -> Drawing:
     """A binary file may begin with `solid` too, so its length decides."""
     count = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
     if len(data) >= _HEADER and 0 <= len(data) - _HEADER - count * _FACET.itemsize < _FACET.itemsize:
-        points, labels = np.frombuffer(data, _FACET, count, _HEADER)["corners"].reshape(-1, 3), [UNNAMED] * count
+        points = np.frombuffer(data, _FACET, count, _HEADER)["corners"].reshape(-1, 3)
+        labels = [UNNAMED] * count
     else:
         points, labels = _from_text(data)
     return Drawing(polygons=polygons_of(points, np.arange(len(points)), np.full(len(labels), 3), labels))
@@ -37,9 +38,11 @@ def _from_text(data: bytes) -> tuple[Array, list[str]]:
         raise InputError(
             damaged.format(": it is neither whole solids of text, nor as long as a binary file's header says")
         )
-    numbers, labels = [], []
+    numbers = []
+    labels = []
     for solid in _SOLID.finditer(data):
-        name, facets = decode_name(solid[1].strip()) or UNNAMED, _TEXT_FACET.findall(solid[2])
+        name = decode_name(solid[1].strip()) or UNNAMED
+        facets = _TEXT_FACET.findall(solid[2])
         if rest := _TEXT_FACET.sub(b"", solid[2]).strip():
             raise InputError(damaged.format(f" in the solid {name!r}, at {decode_name(rest[:40])!r}"))
         numbers += facets

@@ -58,7 +58,8 @@ class _Flipper:
         """By Sloan's method: flip each edge that crosses it as soon as its two triangles are convex together."""
         if (start, end) in self._apex:
             return True
-        crossing, made = deque(self._crossed_by(start, end)), []
+        crossing = deque(self._crossed_by(start, end))
+        made = []
         if any(frozenset(edge) in self._fixed for edge in crossing):
             return False
         for _ in range(20 * len(crossing) ** 2):
@@ -81,7 +82,8 @@ class _Flipper:
         right = first = self._neighbour[start]
         left = self._apex[start, right]
         while not self._turn(start, end, right) < 0 < self._turn(start, end, left):
-            right, left = left, self._apex[start, left]
+            right = left
+            left = self._apex[start, left]
             if right == first:
                 return []
         crossed = [(right, left)]
@@ -93,7 +95,8 @@ class _Flipper:
         return crossed
 
     def _flip(self, a: int, b: int) -> tuple[int, int] | None:
-        left, right = self._apex[a, b], self._apex[b, a]
+        left = self._apex[a, b]
+        right = self._apex[b, a]
         if min(self._turn(a, right, left), self._turn(b, left, right)) < 1e-14:
             return None
         del self._apex[a, b], self._apex[b, a]
@@ -106,7 +109,8 @@ class _Flipper:
             a, b = edges.pop()
             if (a, b) not in self._apex or (b, a) not in self._apex or frozenset((a, b)) in self._fixed:
                 continue
-            left, right = self._apex[a, b], self._apex[b, a]
+            left = self._apex[a, b]
+            right = self._apex[b, a]
             spokes = np.subtract([self._points[a], self._points[b], self._points[left]], self._points[right])
             is_in_the_circle = (
                 np.linalg.det(np.column_stack([spokes, (spokes**2).sum(axis=1)])) > 1e-9 * np.abs(spokes).max() ** 4
@@ -120,5 +124,7 @@ class _Flipper:
 
     def _turn(self, a: int, b: int, c: int) -> float:
         """Positive if c is to the left of the way from a to b."""
-        (ax, ay), (bx, by), (cx, cy) = self._points[a], self._points[b], self._points[c]
+        (ax, ay) = self._points[a]
+        (bx, by) = self._points[b]
+        (cx, cy) = self._points[c]
         return float((bx - ax) * (cy - ay) - (by - ay) * (cx - ax))

@@ -124,7 +124,8 @@ def _for_round_outlines(model: Model, sags: Array, widths: Array) -> Array:
 
 def radii_of(model: Model) -> Array:
     """The exact surface's least radius of curvature at each triangle, where the file has one."""
-    drawing, sources = model.drawing, model.soup.sources
+    drawing = model.drawing
+    sources = model.soup.sources
     if drawing.normals is None:
         return np.full(len(sources), np.inf)
     corners = drawing.polygons.points[: drawing.normals.size // 3].reshape(-1, 3, 3)
@@ -152,7 +153,8 @@ def _widths_of_groups(soup: Soup) -> Array:
 def _rods(model: Model, detail: float) -> Array:
     """Which triangles are on solids that are thin in two directions. Many together are a screen, and stay."""
     solid = chords(model.survey, in_fluid=False, reach=detail)
-    soup, walls = model.soup, model.survey.walls
+    soup = model.soup
+    walls = model.survey.walls
     is_rod = (solid.girth <= np.sqrt(2) * detail)[: len(soup.tags)]
     wet_areas = np.bincount(walls.triangles, walls.absorbing_areas, len(solid.across))[: len(soup.tags)]
 
@@ -167,7 +169,8 @@ def _rods(model: Model, detail: float) -> Array:
 
 def _gaps(model: Model, width: float) -> tuple[Array, Array]:
     """Which triangles face another wall within this width, all over; and each group's area that does."""
-    walls, soup = model.survey.walls, model.survey.soup
+    walls = model.survey.walls
+    soup = model.survey.soup
     is_in_a_gap = np.isfinite(depths(model.survey, np.arange(len(walls.areas)), True, width)[2])
     in_gaps = np.bincount(walls.triangles, walls.areas * is_in_a_gap, len(soup.tags))
     is_wholly = in_gaps > 0.9 * np.bincount(walls.triangles, walls.absorbing_areas, len(soup.tags))

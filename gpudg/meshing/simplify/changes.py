@@ -14,7 +14,11 @@ from gpudg.meshing.simplify.gaps import brought_together
 from gpudg.support.arrays import Array
 from gpudg.support.text import listing, position
 
-KEPT, MOVED, FLATTENED, REMOVED, CLOSED = "kept", "moved", "made a sheet", "removed or closed", "crack closed"
+KEPT = "kept"
+MOVED = "moved"
+FLATTENED = "made a sheet"
+REMOVED = "removed or closed"
+CLOSED = "crack closed"
 _NOTICEABLE = 0.05  # of the detail
 _MOST_LINES = 12_000  # in the picture
 _CREASE = 0.94  # the cosine between two faces, for their edge to be drawn
@@ -32,7 +36,9 @@ class Comparison:
     """`model` is as it was drawn, and `allowances` are for its triangles."""
 
     def __init__(self, model: Model, allowances: Allowances, mesh: Mesh) -> None:
-        self._model, self._allowances, self._mesh = model, allowances, mesh
+        self._model = model
+        self._allowances = allowances
+        self._mesh = mesh
         faces = np.concatenate([group.members for group in mesh.groups if group.dim == 2])
         halves = mesh.points[mesh.face_nodes(faces)][:, [[0, 1, 2], [1, 2, 3]]]
         self._surface = Surface(halves.reshape(-1, 3, 3))
@@ -52,7 +58,8 @@ class Comparison:
 
     def lines(self) -> dict[str, list[list[float]]]:
         """The model's edges that the fluid touches, by what became of them. Each is the coordinates of its two ends."""
-        soup, walls = self._model.survey.soup, self._model.survey.walls
+        soup = self._model.survey.soup
+        walls = self._model.survey.walls
         sides = soup.sides
         is_wet = np.isin(soup.patches, soup.patches[walls.triangles]) & ~self._model.survey.spaces.sealed.is_ribbon
         is_sheet = np.isin(soup.patches, soup.patches[walls.triangles[walls.is_sheet]])
@@ -73,7 +80,8 @@ class Comparison:
 
     def _fates_at(self, places: Array, triangles: Array, was_a_sheet: Array) -> tuple[Array, Array]:
         """For places on these triangles, with how far each is from the mesh's walls."""
-        allowances, count = self._allowances, len(self._allowances.fates)
+        allowances = self._allowances
+        count = len(self._allowances.fates)
         near = self._surface.nearest(places)
         drawn = np.minimum(triangles, count - 1)
         # The mesh's faces count as flat here.
@@ -94,7 +102,8 @@ class Comparison:
         return fates, distances
 
     def _notes(self) -> list[str]:
-        model, walls = self._model, self._model.survey.walls
+        model = self._model
+        walls = self._model.survey.walls
         notes = []
         for fate, words in (
             (CLOSED, "cracks were closed"),

@@ -22,7 +22,8 @@ class Chords:
 
 def depths(survey: Survey, rows: Array, in_fluid: bool, reach: float) -> tuple[Array, Array, Array]:
     """For these wet walls: a place just off each, the direction that leads on, and how far it is to the next wall."""
-    soup, corners = survey.soup, survey.walls.corners[rows]
+    soup = survey.soup
+    corners = survey.walls.corners[rows]
     normals = unit(area_vectors(corners)) * np.where(survey.walls.is_wet[rows, 0] == in_fluid, 1, -1)[:, None]
     starts = corners.mean(axis=1) + 2 * soup.tolerance * normals
     return starts, normals, soup.surface.first_hits(starts, starts + reach * normals, soup.tolerance)[1]
@@ -30,7 +31,8 @@ def depths(survey: Survey, rows: Array, in_fluid: bool, reach: float) -> tuple[A
 
 def chords(survey: Survey, in_fluid: bool, reach: float) -> Chords:
     """From the largest wet piece of each triangle. The length and the girth are measured to four times the reach."""
-    soup, walls = survey.soup, survey.walls
+    soup = survey.soup
+    walls = survey.walls
     rows = largest_of_each(walls.triangles, walls.areas)
     rows = rows[in_fluid | ~walls.is_wet[rows].all(axis=1)]
     starts, normals, across = depths(survey, rows, in_fluid, reach)

@@ -74,12 +74,14 @@ def _clearances(centres: Array, middles: Array, faces: Faces, walls: Surface, re
 
 def _necks_between(chambers: Array, faces: Faces, corners: Array, ways: Array, volumes: Array) -> list[Neck]:
     sizes = np.bincount(chambers, volumes)
-    front, back = chambers[faces.fronts], chambers[faces.backs]
+    front = chambers[faces.fronts]
+    back = chambers[faces.backs]
     between = np.flatnonzero(front != back)
     smaller = np.where(sizes[front] < sizes[back], front, back)[between]
     necks = []
     for rows in groups_by([smaller], within=between):
-        own, volume = between[rows], float(sizes[smaller[rows[0]]])
+        own = between[rows]
+        volume = float(sizes[smaller[rows[0]]])
         areas = areas_of(corners[own])
         # The faces zigzag across the neck, so its own area is taken from their widths.
         opening = float(np.minimum(areas, 4 * ways[own] * np.sqrt(areas)).sum())

@@ -33,7 +33,8 @@ class Passages:
 
 
 def find_passages(survey: Survey, detail: float) -> Passages:
-    soup, sides = survey.soup, survey.soup.sides
+    soup = survey.soup
+    sides = survey.soup.sides
     necks = find_necks(survey, detail)
     fluid = chords(survey, in_fluid=True, reach=WIDEST_NECK * detail)
     linings = np.where(_is_tube(fluid, detail), fluid.across, np.inf)
@@ -68,12 +69,14 @@ def _is_tube(fluid: Chords, detail: float) -> Array:
 
 def _mouths(survey: Survey, widths: Array) -> Mouths:
     """Of the soup's sides that have a width, those that jut into the fluid."""
-    soup, sides = survey.soup, survey.soup.sides
+    soup = survey.soup
+    sides = survey.soup.sides
     bisectors = np.zeros((sides.edges.max() + 1, 3))
     np.add.at(bisectors, sides.edges, sides.inward)
     bisectors = bisectors[sides.edges]
     rows = np.flatnonzero(np.isfinite(widths) & (dot(bisectors, bisectors) > 2 + 2 * _SHARP))
-    ends, outward = soup.points[sides.ends[rows]], -unit(bisectors[rows])
+    ends = soup.points[sides.ends[rows]]
+    outward = -unit(bisectors[rows])
     aside = np.cross(outward, unit(ends[:, 1] - ends[:, 0]))
     places = [ends.mean(axis=1) + 0.05 * widths[rows, None] * (outward + sign * aside / 2) for sign in (1, -1)]
     juts = np.all([survey.regions_at(each) != SOLID for each in places], axis=0)

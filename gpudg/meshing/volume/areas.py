@@ -32,7 +32,8 @@ def restore_areas(mesh: TetMesh, wanted: Array, drawn_sheets: Surface, detail: f
 
         # From here on, each wall has a row for each of its three sides.
         ends = edges_of(walls).reshape(-1, 2)
-        tags, weights = np.repeat(arrays.wall_tags[is_wet], 3), np.repeat(sides_wet, 3)
+        tags = np.repeat(arrays.wall_tags[is_wet], 3)
+        weights = np.repeat(sides_wet, 3)
         spans = np.diff(arrays.points[ends], axis=1)[:, 0]
         outward = unit(np.cross(spans, np.repeat(area_vectors(corners), 3, axis=0)))
         _, edges, counts = np.unique(edge_keys(ends), return_inverse=True, return_counts=True)

@@ -39,13 +39,15 @@ class Cells:
         corners = [positions[:, : CORNER_COUNTS[kind]].reshape(-1, 3) for kind, positions, _ in self._parts]
         points, numbers = _distinct_rows(np.concatenate([*(points for points, _, _ in self._hexes), *corners]))
         points[np.abs(points) < _ROUND_OFF * np.abs(points).max()] = 0
-        elements, start = Elements(source, points, node_order=NodeOrder.GMSH), 0
+        elements = Elements(source, points, node_order=NodeOrder.GMSH)
+        start = 0
         for own_points, nodes, group in self._hexes:
             elements.join(3, 1 + group, elements.add("hex", numbers[start + nodes]).places)
             start += len(own_points)
         for kind, positions, groups in self._parts:
             count = len(positions) * CORNER_COUNTS[kind]
-            nodes, start = numbers[start : start + count].reshape(len(positions), -1), start + count
+            nodes = numbers[start : start + count].reshape(len(positions), -1)
+            start = start + count
             further = positions[:, CORNER_COUNTS[kind] :]
             if further.size:
                 own, own_numbers = _distinct_rows(further.reshape(-1, 3))

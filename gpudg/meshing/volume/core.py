@@ -103,7 +103,8 @@ def _bare_faces(grid: Grid, is_hex: Array, walls: GridWalls, regions_at: Regions
 
 
 def _wall_faces(hexes: Array, walls: GridWalls) -> tuple[Array, Array]:
-    faces, tags = [], []
+    faces = []
+    tags = []
     for side in range(6):
         on_wall = walls.at(hexes, side)
         faces.append(hexes[on_wall != NO_WALL, None] + SIDE_LOOPS[side])

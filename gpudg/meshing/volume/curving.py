@@ -39,8 +39,11 @@ class _Bends:
 class Curving:
     def __init__(self, mesh: TetMesh, faces: RoundFaces, is_round: Array, is_exact: Array, order: int) -> None:
         """By tag: whether its walls are to be curved, and whether they are or else are flat."""
-        self._mesh, self._faces, self._order = mesh, faces, order
-        self._is_round, self._is_exact = is_round, is_exact
+        self._mesh = mesh
+        self._faces = faces
+        self._order = order
+        self._is_round = is_round
+        self._is_exact = is_exact
 
     def run(self) -> tuple[TetArrays, Curved]:
         self._mesh.start_curving()
@@ -97,7 +100,8 @@ class Curving:
 
     def _curved(self, arrays: TetArrays, bends: _Bends, shares: Array) -> Curved:
         """`shares` has how much of each edge's bend is kept."""
-        order, fluid = self._order, np.flatnonzero(arrays.regions != SOLID)
+        order = self._order
+        fluid = np.flatnonzero(arrays.regions != SOLID)
         rows, is_bent = find_sorted(bends.keys[shares > 0], edge_keys(arrays.tets[fluid][:, _EDGES]))
         numbers, rows, is_bent = (each[is_bent.any(axis=1)] for each in (fluid, rows, is_bent))
         tets = arrays.tets[numbers]

@@ -31,7 +31,8 @@ _SHARES = (0, 0.1, 0.3, 0.6, 1)
 _PRICE = 300  # in tets of the largest size, for displacing a cube of that size
 _PRICE_WITH_NO_ALLOWANCE = 3e5  # walls then move within the tolerance, and only to be rid of a sliver
 _MOST_SWEEPS, _WORTH_A_SWEEP = 25, (0.05, 0.004)  # a fall in the cost: on the way, and at the end
-_FITS, _MOST_RISE_IN_A_FIT = 6, 1.25
+_FITS = 6
+_MOST_RISE_IN_A_FIT = 1.25
 _LARGEST_POCKET = 3  # in details: fluid that simplifying cuts off is dropped, if there is no more than this cubed
 
 
@@ -118,7 +119,8 @@ def _hexes(grid: Grid, core: Core, model: Model, rotation: Array) -> Cells:
 def _improve(
     spaces: Spaces, regions: Array, walls: WetWalls, allowances: Allowances, sizes: Array, rotation: Array, watch: Watch
 ) -> None:
-    soup, mesh = spaces.sealed.soup, spaces.mesh
+    soup = spaces.sealed.soup
+    mesh = spaces.mesh
     ribbons = int(spaces.sealed.is_ribbon.sum())
     fates = np.r_[allowances.fates, np.full(ribbons, Fate.MAY_LOSE_ITS_TAG)]
     is_round = np.zeros(len(spaces.arrays.points), bool)
@@ -143,14 +145,16 @@ def _improve(
         cost = np.inf
         for _ in range(_MOST_SWEEPS):
             watch.note(f"improving the tets, in stage {stage} of {len(_SHARES)}")
-            before, cost = cost, mesh.sweep()
+            before = cost
+            cost = mesh.sweep()
             if cost > (1 - _WORTH_A_SWEEP[share == 1]) * before:
                 break
 
 
 def _restore(spaces: Spaces, walls: WetWalls, model: Model, allowances: Allowances) -> None:
     """The volume and the areas, but for what curving will restore."""
-    tags, fates = spaces.sealed.soup.tags, allowances.fates
+    tags = spaces.sealed.soup.tags
+    fates = allowances.fates
     count = len(model.groups)
     is_round = np.bincount(model.soup.tags, fates == Fate.WILL_BE_CURVED, count) > 0
     for _ in range(_FITS):
@@ -169,7 +173,9 @@ def _restore(spaces: Spaces, walls: WetWalls, model: Model, allowances: Allowanc
 def _curved(
     spaces: Spaces, model: Model, allowances: Allowances, rotation: Array, order: int
 ) -> tuple[TetArrays, Curved | None]:
-    normals, polygons, tags = model.drawing.normals, model.drawing.polygons, model.soup.tags
+    normals = model.drawing.normals
+    polygons = model.drawing.polygons
+    tags = model.soup.tags
     is_round = np.bincount(tags, allowances.fates == Fate.WILL_BE_CURVED, len(polygons.names)) > 0
     if normals is None or not is_round.any():
         return spaces.mesh.arrays(), None
@@ -225,7 +231,8 @@ def _pyramids(arrays: TetArrays, halves: Array) -> tuple[Array, Array]:
     """The (n, 5) points of those that these tets on the rim make in pairs, and one tet of each."""
     bases = arrays.points[arrays.tets[halves, :3]]
     halves = halves[np.lexsort((bases.min(axis=1) + bases.max(axis=1)).T)]
-    one, other = arrays.tets[halves[::2]], arrays.tets[halves[1::2]]
+    one = arrays.tets[halves[::2]]
+    other = arrays.tets[halves[1::2]]
     if (
         len(one) != len(other)
         or (one[:, [0, 3]] != other[:, [0, 3]]).any()
@@ -233,5 +240,6 @@ def _pyramids(arrays: TetArrays, halves: Array) -> tuple[Array, Array]:
     ):
         raise MesherError("could not join the tets to the hexes")
     is_first = (one[:, 2] == other[:, 1])[:, None]
-    first, second = np.where(is_first, one, other), np.where(is_first, other, one)
+    first = np.where(is_first, one, other)
+    second = np.where(is_first, other, one)
     return np.column_stack([first[:, :3], second[:, 2:]]), halves[::2]

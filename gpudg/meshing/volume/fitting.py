@@ -17,7 +17,8 @@ def main_directions(triangles: Array) -> Array:
     """Three at right angles, as the rows of a rotation, that the most area of the (n, 3, 3) triangles faces."""
     vectors = area_vectors(triangles)
     areas = np.linalg.norm(vectors, axis=1)
-    vectors, areas = vectors[areas > 0], areas[areas > 0]
+    vectors = vectors[areas > 0]
+    areas = areas[areas > 0]
     normals = vectors / areas[:, None]
     directions: list[Array] = []
     is_left = np.ones(len(areas), bool)
@@ -70,12 +71,14 @@ def _chosen_planes(walls: Array, edges: Array, axis: int, size: float, tolerance
     sums = np.r_[0, np.cumsum(weights[in_order])]
     nearby = np.searchsorted(levels[in_order], np.add.outer(levels, [-tolerance, tolerance]))
     totals = sums[nearby[:, 1]] - sums[nearby[:, 0]]
-    low, high = float(walls[..., axis].min()), float(walls[..., axis].max())
+    low = float(walls[..., axis].min())
+    high = float(walls[..., axis].max())
     cubes_in_a_slab = np.prod(np.delete(np.ptp(walls, axis=(0, 1)), axis)) / size**2
 
     def with_ends(chosen: list[float]) -> list[float]:
         """Past the outermost, whole cells reach to the end of the model."""
-        first, last = min(chosen, default=low), max(chosen, default=low)
+        first = min(chosen, default=low)
+        last = max(chosen, default=low)
         before, after = (max(np.ceil((gap - tolerance) / size), 0) for gap in (first - low, high - last))
         return sorted({*chosen, first - size * before, last + size * max(after, first == last and not before)})
 

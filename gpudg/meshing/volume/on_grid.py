@@ -31,7 +31,8 @@ def grid_walls(grid: Grid, corners: Array, tags: Array, edges: Array, may_be_on_
 
     found = np.full((3, *np.add(grid.shape, 1)), NO_WALL, np.int32)
     for rows in groups_by([axes, levels], within=on_grid):
-        axis, own = int(axes[rows[0]]), on_grid[rows]
+        axis = int(axes[rows[0]])
+        own = on_grid[rows]
         faces, holders = _covered_faces(grid, axis, corners[own])
         found[axis][tuple(np.insert(faces, axis, levels[rows[0]], axis=1).T)] = tags[own[holders]]
     others = [np.delete(corners, on_grid, axis=0), edges[grid.line_axes(edges) == OFF_GRID][:, [0, 1, 1]]]

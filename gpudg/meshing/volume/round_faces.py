@@ -18,9 +18,12 @@ class RoundFaces:
     def __init__(self, corners: Array, normals: Array, tags: Array) -> None:
         """`corners` and `normals` are (triangles, 3, 3)."""
         has_area = areas_of(corners) > 0
-        self._corners, self._normals, self._tags = corners[has_area], normals[has_area], tags[has_area]
+        self._corners = corners[has_area]
+        self._normals = normals[has_area]
+        self._tags = tags[has_area]
         self._surface = Surface(self._corners)
-        next_corners, next_normals = np.roll(self._corners, -1, axis=1), np.roll(self._normals, -1, axis=1)
+        next_corners = np.roll(self._corners, -1, axis=1)
+        next_normals = np.roll(self._normals, -1, axis=1)
         cosines = dot(self._normals, next_normals)
         sags = dot(next_corners - self._corners, next_normals - self._normals) / 8 * (1 + (1 - cosines) / 8)
         self._bulges = np.where(cosines > _SMOOTH, sags, 0)[..., None] * unit(self._normals + next_normals)
@@ -31,7 +34,8 @@ class RoundFaces:
         steps = np.zeros_like(places)
         for _ in range(_ITERATIONS):
             points, normals = self._tangent_planes((places + steps)[owners], tags, float(2 * reaches.max(initial=0)))
-            matrices, pulls = np.zeros((len(places), 3, 3)), np.zeros((len(places), 3))
+            matrices = np.zeros((len(places), 3, 3))
+            pulls = np.zeros((len(places), 3))
             np.add.at(matrices, owners, normals[:, :, None] * normals[:, None])
             np.add.at(pulls, owners, normals * dot(points - places[owners], normals)[:, None])
             steps = (np.linalg.pinv(matrices, _ALIKE, hermitian=True) @ pulls[:, :, None])[:, :, 0]
