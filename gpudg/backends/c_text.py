@@ -25,8 +25,11 @@ def folded(matrix: Array) -> Array:
     half = matrix.shape[1] // 2
     if half < 2:  # too short to gain
         return matrix
-    near, far, result = matrix[:, :half], matrix[:, : -half - 1 : -1], matrix.copy()
-    result[:, :half], result[:, : -half - 1 : -1] = (near + far) / 2, (far - near) / 2
+    near = matrix[:, :half]
+    far = matrix[:, : -half - 1 : -1]
+    result = matrix.copy()
+    result[:, :half] = (near + far) / 2
+    result[:, : -half - 1 : -1] = (far - near) / 2
     return result
 
 

@@ -33,7 +33,8 @@ def table_text(kind: CellKind, order: int) -> str:
 
 
 def _face_tables(cell: ReferenceCell) -> list[str]:
-    faces, n = cell.faces, cell.order + 1
+    faces = cell.faces
+    n = cell.order + 1
     starts = offsets(np.array([len(face.coefficients) for face in faces]))
     is_quad = np.array([face.is_quad for face in faces])
     infos = [

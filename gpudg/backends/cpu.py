@@ -31,7 +31,8 @@ class CpuBackend(HostArrays):
         super().__init__(dtype)
         self.threads = threads or thread_count()
         self.compiler, self.runner = find_compiler(file_text("runner_cpu.cpp"))
-        pointer, index = ctypes.c_void_p, ctypes.c_int64
+        pointer = ctypes.c_void_p
+        index = ctypes.c_int64
         self.runner.run.argtypes = [pointer, index, index, pointer, index, index]
         self.runner.run.restype = None
         self._lanes: int = self.runner.vector_bytes() // self.dtype.itemsize
@@ -72,13 +73,16 @@ class CpuBackend(HostArrays):
 
     def _tasks(self, stage: Stage, threads: int, slots: dict[Launch, Array]) -> Array:
         """One stage, as the rows of runner_cpu.cpp. The last, of zeros, is the barrier."""
-        tasks, loads = np.zeros((len(stage) + 1, threads, _TASK_WORDS), np.int64), np.zeros(threads)
+        tasks = np.zeros((len(stage) + 1, threads, _TASK_WORDS), np.int64)
+        loads = np.zeros(threads)
         for row, launch in zip(tasks, sorted(stage, key=_weight, reverse=True)):
             shares = _shares(launch.blocks, loads / _weight(launch))
             loads += shares * _weight(launch)
             entry = ctypes.cast(self._libraries[launch.kernel].entry, ctypes.c_void_p).value or 0
-            row[:, _ENTRY], row[:, _ARGUMENTS] = entry, slots[launch].ctypes.data
-            row[:, _FIRST], row[:, _LAST] = offsets(shares), np.cumsum(shares)
+            row[:, _ENTRY] = entry
+            row[:, _ARGUMENTS] = slots[launch].ctypes.data
+            row[:, _FIRST] = offsets(shares)
+            row[:, _LAST] = np.cumsum(shares)
             if threads > 1 and shares.min() * _weight(launch) > _WORTH_STEALING:
                 row[:, _CHUNK] = np.ceil(shares / _CHUNKS)
         return tasks
@@ -110,7 +114,8 @@ def _shares(blocks: int, loads: Array) -> Array:
 class _Replay:
     def __init__(self, runner: ctypes.CDLL, team: ThreadPoolExecutor, tasks: Array, slots: dict[Launch, Array]) -> None:
         """`tasks` is (rows, threads, words), aligned to cache lines."""
-        self._run, self._team = runner.run, team
+        self._run = runner.run
+        self._team = team
         self._rows, self._threads, _ = tasks.shape
         self._tasks, self._slots = tasks, slots  # the native code holds bare pointers into both
 

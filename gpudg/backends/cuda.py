@@ -174,7 +174,8 @@ class CudaBackend:
         for branch in branches:
             branch.wait_event(self._event_after(self._stream))
         for launch, stream in zip(stage, cycle([self._stream, *branches])):
-            shape, kernel = self.shape(launch.kernel), self._kernels[launch.kernel]
+            shape = self.shape(launch.kernel)
+            kernel = self._kernels[launch.kernel]
             with stream:
                 kernel((launch.blocks,), (shape.lanes, shape.rows), bound[launch], shared_mem=shape.shared_bytes)
         for branch in branches:

@@ -7,7 +7,8 @@ from gpudg.bernstein.shapes import reference
 from gpudg.discrete.kinds import CellKind
 
 # What a pass does with its result; kernels/helpers/update.cuh has the same numbers.
-ACCUMULATE, LAST = 1, 2
+ACCUMULATE = 1
+LAST = 2
 MIX_ROWS = 7  # as in kernels/helpers/mix.cuh
 
 

@@ -70,7 +70,8 @@ def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShap
     the others' work; but where two blocks allow it, enough lanes to fill a 32-byte sector, or the kernel's warps."""
     if kernel.kind is None:
         return LaunchShape(lanes=128, rows=1, blocks_per_sm=1, shared_bytes=0)
-    size, own = np.dtype(dtype).itemsize, kernel.kind.kernel
+    size = np.dtype(dtype).itemsize
+    own = kernel.kind.kernel
     per_lane = kernel.scratch_size * size
     if not _resident(per_lane, limits):
         raise InputError(
@@ -85,7 +86,8 @@ def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShap
 
 def candidate_shapes(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> list[LaunchShape]:
     """The usual one, and then others with other counts of lanes and registers."""
-    usual, per_lane = launch_shape(kernel, dtype, limits), kernel.scratch_size * np.dtype(dtype).itemsize
+    usual = launch_shape(kernel, dtype, limits)
+    per_lane = kernel.scratch_size * np.dtype(dtype).itemsize
     shapes = [usual]
     for registers in (_MOST_REGISTERS, 64, 168):
         for lanes in (usual.lanes // 2, usual.lanes, 2 * usual.lanes):

@@ -43,7 +43,9 @@ class NumpyBackend(HostArrays):
         return run
 
     def _bind(self, launch: Launch) -> Callable[[], None]:
-        kernel, count, a = launch.kernel, launch.blocks, Arguments(**launch.arguments)
+        kernel = launch.kernel
+        count = launch.blocks
+        a = Arguments(**launch.arguments)
         if kernel.kind is None:
             return partial(_SMALL_KERNELS[kernel.name], count, a)
         if id(a.links) not in self._operators:
@@ -58,7 +60,8 @@ class NumpyBackend(HostArrays):
 def _update(a: Arguments, old: Array, rate: Array) -> Array:
     """Finishes a pass, and returns the values that the next pass reads."""
     new = a.pace[0] * rate.ravel()
-    state, work = a.state[: new.size], a.work[: new.size]
+    state = a.state[: new.size]
+    work = a.work[: new.size]
     if a.mode & ACCUMULATE:
         state += a.old_weight * old.ravel() + a.new_weight * new
     work[:] = new
@@ -70,7 +73,8 @@ def _drive(a: Arguments, signals: Any) -> Any:
 
 
 def _cells(operator: CellOperator | CurvedOperator, count: int, a: Arguments) -> None:
-    fields, size = operator.kind.fields, operator.cell.size
+    fields = operator.kind.fields
+    size = operator.cell.size
     old = a.old[: count * fields * size].reshape(count, fields, size).astype(float)
     only_sends_traces = a.mode == LAST
     rate = np.zeros_like(old) if only_sends_traces else operator.rate(old, a.traces_in)
@@ -84,7 +88,8 @@ def _cells(operator: CellOperator | CurvedOperator, count: int, a: Arguments) ->
 
 
 def _wall(count: int, a: Arguments) -> None:
-    outgoing, old = a.traces[a.slots], a.old[: count * a.state_count].reshape(count, a.state_count)
+    outgoing = a.traces[a.slots]
+    old = a.old[: count * a.state_count].reshape(count, a.state_count)
     rate = np.empty_like(old)
     incoming = a.model[0] * outgoing
     if a.signal >= 0:
@@ -95,8 +100,10 @@ def _wall(count: int, a: Arguments) -> None:
         incoming += weight * old[:, n]
     for n, (decay, turn, size, x_weight, y_weight) in enumerate(pairs.reshape(-1, 5)):
         at = a.real_count + 2 * n
-        x, y = old[:, at], old[:, at + 1]
-        rate[:, at], rate[:, at + 1] = decay * x - turn * y + size * outgoing, turn * x + decay * y
+        x = old[:, at]
+        y = old[:, at + 1]
+        rate[:, at] = decay * x - turn * y + size * outgoing
+        rate[:, at + 1] = turn * x + decay * y
         incoming += x_weight * x + y_weight * y
     a.replies[:count] = incoming
     _update(a, old, rate)

@@ -24,7 +24,8 @@ _Work = Callable[[int], list[Launch]]
 def least_bytes(kind: CellKind, order: int, value_bytes: int, trace_visits: int = 2) -> float:
     """For an unknown in a pass, averaged over a step. The work array is read and written in each pass and the state
     in every other; each trace is written and read; geometry and links are read."""
-    sizes, unknowns = side_sizes(order)[kind.shape], kind.unknowns(order)
+    sizes = side_sizes(order)[kind.shape]
+    unknowns = kind.unknowns(order)
     values = 3 * unknowns + trace_visits * int(sizes.sum()) + kind.geometry_size(order)
     return (value_bytes * values + 8 * int((sizes > 0).sum())) / unknowns
 
@@ -57,11 +58,13 @@ def bandwidth(backend: Backend) -> float:
 
 def _blocks_a_second(backend: Backend, work: _Work, block_bytes: float) -> float:
     """The work grows until it takes long enough to time."""
-    most_blocks, blocks = max(int(min(_MOST_BYTES, backend.free_bytes() / 4) / block_bytes), 1), 1
+    most_blocks = max(int(min(_MOST_BYTES, backend.free_bytes() / 4) / block_bytes), 1)
+    blocks = 1
     marker = backend.zeros(1)
     while True:
         launches = work(blocks)
-        program, best = backend.record([[launch] for launch in launches]), np.inf
+        program = backend.record([[launch] for launch in launches])
+        best = np.inf
         for _ in range(_REPEATS):
             started = time.perf_counter()
             program(1)
@@ -75,14 +78,14 @@ def _blocks_a_second(backend: Backend, work: _Work, block_bytes: float) -> float
 def _two_passes(backend: Backend, kernel: Kernel, blocks: int) -> list[Launch]:
     """One that adds to the state and one that does not. Each face reads a cell that is further off than the last's."""
     assert kernel.kind
-    kind, lanes, cell = kernel.kind, backend.lanes(kernel), reference(kernel.kind.shape, kernel.order)
+    kind = kernel.kind
+    lanes = backend.lanes(kernel)
+    cell = reference(kernel.kind.shape, kernel.order)
     count = blocks * lanes
     neighbours = (np.arange(count)[:, None] + (-4) ** np.arange(cell.face_count)) % count
     slots = neighbours * cell.trace_size + offsets(np.array([len(face.coefficients) for face in cell.faces]))
-    work, row = (
-        backend.zeros(count * kind.unknowns(kernel.order)),
-        np.random.default_rng(0).random(kind.geometry_size(kernel.order)),
-    )
+    work = backend.zeros(count * kind.unknowns(kernel.order))
+    row = np.random.default_rng(0).random(kind.geometry_size(kernel.order))
     if kind.has_face_settings:  # as in the bulk of a mesh, no face needs Gauss points
         row[kind.map_size(kernel.order) + 1 + 2 * cell.face_count :][: cell.face_count] = 0
     traces = [backend.zeros(count * cell.trace_size + ALIGNMENT) for _ in range(2)]

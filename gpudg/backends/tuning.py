@@ -41,6 +41,7 @@ def tune(backend: CudaBackend, kernels: list[Kernel]) -> None:
             except InputError:  # it does not compile in so few registers
                 continue
             if rate > _CLEAR_GAIN * best_rate:
-                best, best_rate = shape, rate
+                best = shape
+                best_rate = rate
         backend.use_shape(kernel, best)
         backend.remember_shape(kernel)

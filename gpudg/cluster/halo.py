@@ -26,7 +26,8 @@ class _Faces:
 
     def messages(self, coarsest: int) -> dict[int, slice]:
         """For each rank, the values of the levels that are stepping."""
-        starts, found = offsets(self.sizes), {}
+        starts = offsets(self.sizes)
+        found = {}
         for run in runs(self.ranks):
             size = int(self.sizes[run][self.levels[run] >= coarsest].sum())
             if size:
@@ -39,9 +40,11 @@ class Halo:
 
     def __init__(self, team: Team, backend: Backend, layout: Layout, cuda_aware: bool) -> None:
         cut = layout.problem.cut
-        sent, received = cut.faces[layout.send_order], cut.faces[layout.receive_order]
+        sent = cut.faces[layout.send_order]
+        received = cut.faces[layout.receive_order]
         ranks = cut.ranks[layout.send_order]
-        self._comm, self._backend = team.comm, backend
+        self._comm = team.comm
+        self._backend = backend
         self._sent = _Faces(ranks=ranks, sizes=layout.face_sizes(sent), levels=layout.problem.levels[cell_of(sent)])
         self._received = _Faces(ranks=ranks, sizes=layout.face_sizes(received), levels=cut.levels[layout.receive_order])
         self._start = layout.halo_start
@@ -64,7 +67,8 @@ class Halo:
 
         halo = traces[self._start :]
         arrived = self._incoming if self._is_staged else halo
-        receives, sends = self._received.messages(coarsest), self._sent.messages(coarsest)
+        receives = self._received.messages(coarsest)
+        sends = self._sent.messages(coarsest)
         requests = [self._comm.Recv_init(arrived[part], rank) for rank, part in receives.items()]
         requests += [self._comm.Send_init(self._outgoing[part], rank) for rank, part in sends.items()]
 

@@ -24,7 +24,8 @@ _FORMS = {
 }
 _TIME = re.compile(r"(?:(\d{1,4})-)?(\d{1,6})(?::(\d\d?))?(?::(\d\d?))?", re.ASCII)
 
-SUBMISSION_VARIABLE, STOP_FILE_VARIABLE = "GPUDG_SUBMISSION", "GPUDG_STOP_FILE"
+SUBMISSION_VARIABLE = "GPUDG_SUBMISSION"
+STOP_FILE_VARIABLE = "GPUDG_STOP_FILE"
 
 _SCRIPT = """\
 #!/bin/bash
@@ -78,7 +79,8 @@ fi"""
 
 
 def sbatch_script(case: Case, path: Path, overrides: Sequence[str], overwrite: bool) -> str:
-    cluster, problems = case.cluster, case.new_problems()
+    cluster = case.cluster
+    problems = case.new_problems()
     for key, form in _FORMS.items():
         if (value := getattr(cluster, key)) is not None and not re.fullmatch(form, value, re.ASCII):
             problems.add(

@@ -23,13 +23,15 @@ class Team:
         self.size: int = comm.size if comm else 1
         # Processes that run alone under one launcher still take a GPU each.
         self.local_rank = launcher.launcher_local_rank() if launcher.runs_alone() else 0
-        self.local_size, self.threads = 1, thread_count()
+        self.local_size = 1
+        self.threads = thread_count()
         if comm:
             from mpi4py import MPI
 
             node = comm.Split_type(MPI.COMM_TYPE_SHARED)
             cores = usable_cores()
-            self.local_rank, self.local_size = node.rank, node.size
+            self.local_rank = node.rank
+            self.local_size = node.size
             self.threads = thread_count(sum(bool(cores & theirs) for theirs in node.allgather(cores)))
             node.Free()
 

@@ -79,7 +79,8 @@ def curved_grid(shape: int, order: int) -> tuple[Array, Array, Array]:
 
 def mass_weights(shape: int, order: int) -> Array:
     """The quadrature's weights, but for the directions in which a projection would cancel them."""
-    cell, (a, b, c) = reference(shape), (each.weights for each in volume_lines(shape, order))
+    cell = reference(shape)
+    (a, b, c) = (each.weights for each in volume_lines(shape, order))
     in_a_plane = np.kron(b, a) if cell.shrinks_with_b or cell.shrinks_with_c else np.ones(len(a) ** 2)
     return np.kron(c if cell.shrinks_with_c else np.ones_like(c), in_a_plane)
 
@@ -88,13 +89,17 @@ def cube_gradients(shape: int, order: int) -> Array:
     """The reference gradients of a, b and c at those points, as (points, 3, 3)."""
     cell = reference(shape)
     a, b, c = tensor_grid(volume_lines(shape, order))[0].T
-    width, across = cell.width_at(c), 1 - b if cell.shrinks_with_b else np.ones_like(b)
+    width = cell.width_at(c)
+    across = 1 - b if cell.shrinks_with_b else np.ones_like(b)
     tangents = np.zeros((len(a), 3, 3))  # of (r, s, t) along a, b and c, as columns
-    tangents[:, 0, 0], tangents[:, 1, 1], tangents[:, 2, 2] = across * width, width, 1
+    tangents[:, 0, 0] = across * width
+    tangents[:, 1, 1] = width
+    tangents[:, 2, 2] = 1
     if cell.shrinks_with_b:
         tangents[:, 0, 1] = -a * width
     if cell.shrinks_with_c:
-        tangents[:, 0, 2], tangents[:, 1, 2] = -a * across, -b
+        tangents[:, 0, 2] = -a * across
+        tangents[:, 1, 2] = -b
     return np.linalg.inv(tangents)
 
 
@@ -110,7 +115,9 @@ class CurvedMetrics:
     """Of cells of one shape."""
 
     def __init__(self, shape: int, order: int, geometry: Geometry) -> None:
-        self._shape, self._order, self._geometry = shape, order, geometry
+        self._shape = shape
+        self._order = order
+        self._geometry = geometry
 
     def volume(self) -> Array:
         """Each point's weight times J grad a, J grad b and J grad c, as (cells, points, 3, 3)."""
@@ -142,7 +149,8 @@ class CurvedMetrics:
 
     def _moments(self, lines: list[Line], values: Array) -> Array:
         """From (cells, finer points, ...) to integrals against each Lagrange polynomial, as (cells, points, ...)."""
-        shape, done = values.shape, 1
+        shape = values.shape
+        done = 1
         for coarse, fine in reversed(list(zip(lines, self._finer(lines)))):
             matrix = coarse.lagrange(fine.points).T * fine.weights
             values = matrix @ values.reshape(shape[0] * done, len(fine.points), -1)

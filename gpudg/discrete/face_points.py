@@ -36,7 +36,9 @@ def face_points(problem: Problem, faces: Array, are_quads: bool, count: int | No
     parameters, weights = face_quadrature(count, are_quads)
     u, v = parameters.T[:, :, None]
     corners = problem.corners[cell_of(faces)[:, None], SIDE_CORNERS[side_of(faces)]][:, :, None]
-    origin, along_u, along_v = corners[:, 0], corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    origin = corners[:, 0]
+    along_u = corners[:, 1] - corners[:, 0]
+    along_v = corners[:, 2] - corners[:, 0]
     twist = corners[:, 3] - corners[:, 2] - along_u if are_quads else np.zeros(3)
     vectors = np.cross(along_u + v * twist, along_v + u * twist)
     sizes = np.linalg.norm(vectors, axis=2)

@@ -53,7 +53,9 @@ class Integrals:
     """Arrays of coefficients are (cells, fields, functions)."""
 
     def __init__(self, kind: CellKind, order: int, geometry: Geometry) -> None:
-        self.shape, self.order, self.geometry = kind.shape, order, geometry
+        self.shape = kind.shape
+        self.order = order
+        self.geometry = geometry
         self.warped = kind.mapping is not Mapping.AFFINE
         self.cell = reference(kind.shape, order)
         is_curved = kind.mapping is Mapping.CURVED
@@ -118,15 +120,19 @@ def _solve(matrix: Operator, rough_inverse: Operator, right: Array) -> Array:
     def ratio(a: Array, b: Array) -> Array:
         return np.divide(a, b, out=np.zeros_like(a), where=b > 0)
 
-    solution, residual, direction = np.zeros_like(right), right, rough_inverse(right)
+    solution = np.zeros_like(right)
+    residual = right
+    direction = rough_inverse(right)
     first = size = dot(residual, direction)
     for _ in range(60):
         if not (size > 1e-30 * first + 1e-280).any():
             break
         image = matrix(direction)
         length = ratio(size, dot(direction, image))
-        solution, residual = solution + length * direction, residual - length * image
+        solution = solution + length * direction
+        residual = residual - length * image
         smoothed = rough_inverse(residual)
-        previous, size = size, dot(residual, smoothed)
+        previous = size
+        size = dot(residual, smoothed)
         direction = smoothed + ratio(size, previous) * direction
     return solution + 0 * first  # what is not finite stays so

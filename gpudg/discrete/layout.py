@@ -108,7 +108,8 @@ class Layout:
 
         Where a plain wall is relayed, the relay does the reflecting in the cell's place.
         """
-        problem, faces = self.problem, batch.faces
+        problem = self.problem
+        faces = batch.faces
         reads_its_own = problem.are_plain_walls(faces) | batch.is_for_walls
         is_turned = ~reads_its_own & (problem.wall_numbers.ravel()[faces] == NO_WALL)
         permutations = face_permutations(problem.order, batch.value_count == len(faces) * (problem.order + 1) ** 2)
@@ -181,7 +182,8 @@ class Layout:
         in_order = np.lexsort((relayed.numbers, keys))
         keys, firsts, counts = np.unique(keys[in_order], return_index=True, return_counts=True)
         faces, are_for_walls = np.divmod(keys, 2)
-        levels, sizes = self.problem.levels[cell_of(faces)], self.face_sizes(faces)
+        levels = self.problem.levels[cell_of(faces)]
+        sizes = self.face_sizes(faces)
         batches = []
         for members in groups_by([are_for_walls, levels, sizes, counts], within=faces):
             batch = RelayBatch(

@@ -269,7 +269,8 @@ class Problem(ABC):
             rows["envelope"][is_severed] = 0
             cut = Cut()
         else:
-            faces, others = np.flatnonzero(is_severed), across[is_severed]
+            faces = np.flatnonzero(is_severed)
+            others = across[is_severed]
             old_faces = face_of(cells[cell_of(faces)], side_of(faces))
             cut = Cut(
                 faces=faces,

@@ -73,7 +73,8 @@ class State:
 
 def batch_energy(problem: Problem, batch: CellBatch, values: Array) -> float:
     """`values` is the state from the batch's start."""
-    view, total = replace(batch, state_start=0).view(values), 0.0
+    view = replace(batch, state_start=0).view(values)
+    total = 0.0
     with np.errstate(all="ignore"):  # what has blown up has infinite energy
         for rows, integrals in _pieces(problem, batch):
             coefficients = view[np.divmod(rows, batch.lanes)][:, : problem.FIELDS].astype(float, copy=False)

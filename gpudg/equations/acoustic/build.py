@@ -236,7 +236,8 @@ def _opened(
     problems: Problems,
 ) -> tuple[OpenSpace | None, Model]:
     """What lies beyond the open boundaries, and the model with its layer and any incident wave."""
-    space, whole = None, model
+    space = None
+    whole = model
     try:
         if sides.open:
             key: Key = ("boundaries", sides.open[0].name)

@@ -59,7 +59,8 @@ def frequency_outputs(
         spectrum.require(frequencies)
     except InputError as error:
         problems.add(key, str(error))
-    far_field, least_rate = None, frequencies.max(initial=0) + spectrum.reach()
+    far_field = None
+    least_rate = frequencies.max(initial=0) + spectrum.reach()
     if directions:
         highest = min(spectrum.reach(), resolved)
         least_rate = max(SAMPLES_IN_A_PERIOD * highest, highest + spectrum.reach())

@@ -32,7 +32,8 @@ def load_mesh(case: Case) -> tuple[Mesh, StoredMesh | None]:
     if source.geometry is None:
         return read_mesh(Path(str(source.file)), source.scale or 1, source.curved), None
 
-    request, results = request_for(case), case.results_directory()
+    request = request_for(case)
+    results = case.results_directory()
     if source.inside is None and source.around is None and case.sources:
         # The fluid is the space around the first source. That is usually the largest, which may be meshed already.
         largest_space = request

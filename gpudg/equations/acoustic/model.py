@@ -99,7 +99,8 @@ class Model(Problem):
 
     def relay_weights(self, entries: Array) -> Array:
         relayed = self.relayed[entries]
-        faces, relay = relayed.faces, self.relays[relayed.numbers[0]]
+        faces = relayed.faces
+        relay = self.relays[relayed.numbers[0]]
         are_quads = bool(FACE_CORNERS[self.shapes[cell_of(faces[0])], side_of(faces[0])] == 4)
         of_pressure = relayed.outgoing + relayed.incoming
         of_flow = (relayed.outgoing - relayed.incoming) * self.flux_weights.ravel()[faces]

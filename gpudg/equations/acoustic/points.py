@@ -40,7 +40,8 @@ def list_points(section: str, entries: Mapping[str, Any], problems: Problems, wa
         key = (section, entry_name)
         order = 0
         if isinstance(entry, ReceiverEntry):
-            order, entry = entry.ambisonics or 0, entry.position
+            order = entry.ambisonics or 0
+            entry = entry.position
         try:
             if isinstance(entry, str) and entry_name != "file":
                 raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")

@@ -33,7 +33,8 @@ class Drive:
         self.numbers = numbers
         self.step_stride = terms * len(numbers)
         self.table = backend.zeros(steps * self.step_stride)
-        self._backend, self._signals = backend, signals
+        self._backend = backend
+        self._signals = signals
         self._shape = (steps, terms, len(numbers))
 
     def columns_of(self, numbers: Array) -> Array:
@@ -41,7 +42,8 @@ class Drive:
 
     def fill(self, starts: Array, step: float, term_step: float) -> Array:
         """For steps from these times. Returns a bound on the integral of each of its signals over them."""
-        table, bounds = np.zeros(self._shape), np.zeros(len(self.numbers))
+        table = np.zeros(self._shape)
+        bounds = np.zeros(len(self.numbers))
         terms = table.shape[1]
         for column, number in enumerate(self.numbers):
             series, bounds[column] = signal_series(self._signals[number], starts, step, term_step, terms)

@@ -36,8 +36,12 @@ class Passes:
     """Pass j turns term j of the series, (h L)^j q with h the finest step, into term j + 1."""
 
     def __init__(self, layout: Layout, backend: Backend, scheme: Scheme, buffers: Buffers, drives: list[Drive]) -> None:
-        self._layout, self._problem, self._backend = layout, layout.problem, backend
-        self._scheme, self._buffers, self._drives = scheme, buffers, drives
+        self._layout = layout
+        self._problem = layout.problem
+        self._backend = backend
+        self._scheme = scheme
+        self._buffers = buffers
+        self._drives = drives
         arrivals = layout.arrival_slots()
         self._cell_arguments = {batch: self._upload_cells(batch, arrivals) for batch in layout.cells}
         self._wall_arguments = {batch: self._upload_walls(batch) for batch in layout.walls}
@@ -77,7 +81,8 @@ class Passes:
         return Launch(WALL, batch.blocks, self._wall_arguments[batch] | self._series_arguments(batch, term) | own)
 
     def _series_arguments(self, batch: CellBatch | WallBatch, term: int) -> Arguments:
-        buffers, drive = self._buffers, self._drives[batch.level]
+        buffers = self._buffers
+        drive = self._drives[batch.level]
         weights = self._scheme.term_weights(batch.level)
         mode = 0
         if term % 2:  # every other pass adds two terms to the state
@@ -113,7 +118,8 @@ class Passes:
 
     def _upload_sources(self, batch: CellBatch) -> Arguments:
         """Sorted by block. Each has a pattern for a whole block, which is zero but in its own lane."""
-        layout, sources = self._layout, self._problem.sources
+        layout = self._layout
+        sources = self._problem.sources
         entries = np.flatnonzero(layout.batch_of[sources.cells] == layout.batch_of[batch.cells[0]])
         entries = entries[np.argsort(layout.row_of[sources.cells[entries]], kind="stable")]
         blocks, lanes = np.divmod(layout.row_of[sources.cells[entries]], batch.lanes)
@@ -131,7 +137,8 @@ class Passes:
         }
 
     def _upload_walls(self, batch: WallBatch) -> Arguments:
-        layout, signal = self._layout, self._problem.walls[batch.number].signal
+        layout = self._layout
+        signal = self._problem.walls[batch.number].signal
         operands = self._problem.wall_operands(batch.number, batch.faces, batch.lanes, self._scheme.time_unit)
         arguments: Arguments = {
             name: self._backend.upload(value) if isinstance(value, np.ndarray) else value

@@ -34,7 +34,8 @@ class _Table:
     """One level's signals on the back end, as [step of the batch][term][relay and delay]."""
 
     def __init__(self, layout: Layout, backend: Backend, numbers: Array, steps: int, terms: int) -> None:
-        self._backend, self._terms = backend, terms
+        self._backend = backend
+        self._terms = terms
         self._relays = [layout.problem.relays[number] for number in numbers]
         counts = np.array([relay.delays.count for relay in self._relays])
         self.first_columns = dict(zip(numbers.tolist(), offsets(counts).tolist()))
@@ -56,7 +57,8 @@ class _Table:
             self._backend.write(self.is_sounding, np.full(1, self._was_sounding, np.int32))
         if not sounding:
             return 0.0
-        table, bound = np.zeros(self._shape), 0.0
+        table = np.zeros(self._shape)
+        bound = 0.0
         for relay, first in sounding:
             series, bounds = signal_series(relay, starts - relay.delays.times[:, None], step, term_step, self._terms)
             table[: len(starts) * self._terms, first : first + len(series)] = series.reshape(len(series), -1).T
@@ -67,7 +69,9 @@ class _Table:
 
 class Relays:
     def __init__(self, layout: Layout, backend: Backend, scheme: Scheme, capacity: int) -> None:
-        self._layout, self._backend, self._terms = layout, backend, scheme.terms
+        self._layout = layout
+        self._backend = backend
+        self._terms = scheme.terms
         self._tables = {
             level: _Table(layout, backend, numbers, capacity * 2**level, scheme.terms)
             for level, numbers in _numbers_by_level(layout).items()
@@ -108,13 +112,16 @@ class Relays:
         return launches
 
     def _upload(self, batch: RelayBatch) -> Arguments:
-        problem, table = self._layout.problem, self._tables[batch.level]
+        problem = self._layout.problem
+        table = self._tables[batch.level]
         entries = batch.entries.ravel()
         numbers = problem.relayed.numbers[entries]
         by_relay = groups_by([numbers], within=entries)
         runs = [_shortest_runs(problem.relay_weights(entries[rows])) for rows in by_relay]
-        values, width = batch.value_count // len(batch.faces), max(own.shape[2] for _, own in runs)
-        columns, weights = np.zeros(len(entries), np.int64), np.zeros((len(entries), values, width))
+        values = batch.value_count // len(batch.faces)
+        width = max(own.shape[2] for _, own in runs)
+        columns = np.zeros(len(entries), np.int64)
+        weights = np.zeros((len(entries), values, width))
         for rows, (firsts, own) in zip(by_relay, runs):
             columns[rows] = table.first_columns[numbers[rows[0]]] + firsts
             weights[rows, :, : own.shape[2]] = own
@@ -138,7 +145,8 @@ class Relays:
 def _shortest_runs(weights: Array) -> tuple[Array, Array]:
     """From (faces, values, delays) to each face's first delay, and its weights from there on."""
     is_used = np.asarray(weights.any(axis=1))
-    firsts, ends = is_used.argmax(axis=1), is_used.shape[1] - is_used[:, ::-1].argmax(axis=1)
+    firsts = is_used.argmax(axis=1)
+    ends = is_used.shape[1] - is_used[:, ::-1].argmax(axis=1)
     width = int((ends - firsts)[is_used.any(axis=1)].max(initial=1))
     firsts = np.minimum(firsts, is_used.shape[1] - width)
     return firsts, np.take_along_axis(weights, firsts[:, None, None] + np.arange(width), axis=2)

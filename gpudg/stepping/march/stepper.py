@@ -82,7 +82,9 @@ class Stepper:
         state: DeviceArray = None,
     ) -> None:
         """With `dense`, receivers can be sampled within a step. The state is zero unless it is given."""
-        self.layout, self.backend, self.scheme = layout, backend, scheme
+        self.layout = layout
+        self.backend = backend
+        self.scheme = scheme
         self._halo = halo
         self._levels = range(scheme.level_count)
         self.buffers = Buffers(

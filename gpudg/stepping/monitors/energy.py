@@ -38,7 +38,9 @@ class _Tables:
 
 class DeviceEnergy:
     def __init__(self, layout: Layout, backend: Backend, state: DeviceArray) -> None:
-        self._layout, self._backend, self._state = layout, backend, state
+        self._layout = layout
+        self._backend = backend
+        self._state = state
         self._lanes = backend.lanes(ENERGY)
         self._scale = backend.upload(np.ones(1))
         batches = [batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED]
@@ -84,7 +86,8 @@ class DeviceEnergy:
         }
 
     def _launch(self, batch: CellBatch, tables: Arguments, first_square: int) -> Launch:
-        problem, count = self._layout.problem, len(batch.cells)
+        problem = self._layout.problem
+        count = len(batch.cells)
         points = _tables(batch.kind, problem.order).sample_points
         parts = chunks(count, _CELLS_IN_A_CHUNK)
         samples = np.concatenate([problem.geometry(batch.cells[part]).jacobians(batch.shape, points) for part in parts])
@@ -119,9 +122,11 @@ def _jacobian_degrees(kind: CellKind) -> tuple[int, ...]:
 
 @cache
 def _tables(kind: CellKind, order: int) -> _Tables:
-    cell, in_a_layer = reference(kind.shape, order), (order + 1) ** 2
+    cell = reference(kind.shape, order)
+    in_a_layer = (order + 1) ** 2
     width = blocks_for(in_a_layer, _POINTS_AT_ONCE) * _POINTS_AT_ONCE
-    projector, iterations = np.zeros((1, 1)), 0
+    projector = np.zeros((1, 1))
+    iterations = 0
     if kind.mapping is Mapping.AFFINE or kind.shape == PYRAMID:
         # The mass matrix is diagonal in the orthonormal basis, so each of its functions stands for a point.
         points = pyramid_nodes(order) if kind.shape == PYRAMID else np.zeros((cell.size, 3))

@@ -21,10 +21,14 @@ class FourierSums:
     """On the host they are (cells, 2 frequencies, coefficients): each frequency's real part, then its imaginary one."""
 
     def __init__(self, layout: Layout, backend: Backend, state: DeviceArray, frequencies: Array) -> None:
-        self._order, self._backend, self._frequencies = layout.problem.order, backend, frequencies
-        self._lanes, self._count = backend.lanes(FOURIER), 2 * len(frequencies)
+        self._order = layout.problem.order
+        self._backend = backend
+        self._frequencies = frequencies
+        self._lanes = backend.lanes(FOURIER)
+        self._count = 2 * len(frequencies)
         self._first_values = np.zeros(len(layout.problem), np.int64)  # of each cell, among all that are summed
-        places, total = [np.zeros(0, np.int64)], 0
+        places = [np.zeros(0, np.int64)]
+        total = 0
         for batch in layout.visible_cells:
             blocks, lanes = np.divmod(np.arange(len(batch.cells)), batch.lanes)
             starts = batch.state_start + blocks * batch.block_size + lanes

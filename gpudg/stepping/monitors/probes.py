@@ -47,7 +47,10 @@ def values_in_a_step(problem: Problem, scheme: Scheme, dense: bool) -> int:
 class Probes:
     def __init__(self, layout: Layout, backend: Backend, scheme: Scheme, dense: bool, capacity: int) -> None:
         """There is room for `capacity` coarse steps."""
-        self._layout, self._problem, self._backend, self._scheme = layout, layout.problem, backend, scheme
+        self._layout = layout
+        self._problem = layout.problem
+        self._backend = backend
+        self._scheme = scheme
         self._lanes = backend.lanes(PROBE)
         self._rows = _rows_in_a_step(scheme, dense)
         cells = self._problem.receivers.cells
@@ -70,7 +73,8 @@ class Probes:
 
         With no steps there is one sample, of the state that was last refreshed.
         """
-        points, fields = self._problem.receivers, self._problem.FIELDS
+        points = self._problem.receivers
+        fields = self._problem.FIELDS
         receivers, rows = np.unique(points.numbers, return_inverse=True)
         found = np.zeros((len(receivers), 1 if steps is None else len(steps), fields))
         waits = [self._backend.fetch(group.samples) for group in self._groups]
@@ -84,7 +88,8 @@ class Probes:
         return Shares(receivers, found)
 
     def _upload(self, entries: Array, capacity: int) -> _Group:
-        layout, points = self._layout, self._problem.receivers[entries]
+        layout = self._layout
+        points = self._problem.receivers[entries]
         batch = layout.cells[layout.batch_of[points.cells[0]]]
         blocks, lanes = np.divmod(layout.row_of[points.cells], batch.lanes)
         starts = padded(batch.state_start + blocks * batch.block_size + lanes, self._lanes)

@@ -128,7 +128,8 @@ def _best_polynomial(
         if spectrum.projection is not None and problem.cell_unknowns().sum() > _FEWEST_UNKNOWNS:
             # Where a few stiff cells shorten the step, there is accuracy to spare.
             long = polynomial(LONG_DEGREE)
-            step, natural_step = spectrum.largest_step(long), general.reach / np.median(rates.waves)
+            step = spectrum.largest_step(long)
+            natural_step = general.reach / np.median(rates.waves)
             if long.error_in_time(step) < _SPARE_ACCURACY * general.error_in_time(natural_step):
                 choices.append((long, _rounded(step)))
     return min(choices, key=lambda choice: choice[0].degree / min(choice[1], wishes.longest))

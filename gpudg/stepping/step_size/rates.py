@@ -43,7 +43,8 @@ def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -
     The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points. A curved
     one may be thinnest anywhere.
     """
-    faces, n = reference(shape).faces, order + 1
+    faces = reference(shape).faces
+    n = order + 1
     if mapping is Mapping.AFFINE:
         tangents = geometry.edges()[:, None]
     elif mapping is Mapping.CURVED:
@@ -86,7 +87,8 @@ def cell_rates(problem: Problem) -> Rates:
 
 def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:
     """As (cells,), and the share of that which each side accounts for, as (cells, sides)."""
-    rates, shares = np.zeros(len(problem)), np.zeros((len(problem), SIDES))
+    rates = np.zeros(len(problem))
+    shares = np.zeros((len(problem), SIDES))
     for kind, members in problem.by_kind():
         weights = fitted()["rate_weights"][SHAPE_NAMES[kind.shape]][problem.order - 1]
         for part in chunks(len(members), 128 if kind.mapping is Mapping.CURVED else 4096):

@@ -17,7 +17,8 @@ from gpudg.stepping.step_size.operator import Operator
 from gpudg.stepping.step_size.rates import around
 from gpudg.support.arrays import Array, scramble
 
-_PATCH_SHARE, _PATCH_UNKNOWNS = 0.2, (30_000, 1_000_000)
+_PATCH_SHARE = 0.2
+_PATCH_UNKNOWNS = (30_000, 1_000_000)
 _LEAST_TRUE_SHARE = 0.55  # of the largest bound: a cell whose own is lower is not worth measuring
 _WORTH_COMPILING = 200_000  # unknowns
 _FEWEST_PATCH_CELLS = 64

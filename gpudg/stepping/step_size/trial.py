@@ -19,7 +19,8 @@ from gpudg.support.arrays import Array
 
 _STRETCHES = np.arange(1.45, 1.075, -0.05)  # a step that is too long fails at once, so the longest go first
 _MARGIN = 0.95
-_ROUNDS, _STEPS_IN_A_ROUND = 6, 8
+_ROUNDS = 6
+_STEPS_IN_A_ROUND = 8
 TRIAL_STEPS = 80  # about, in all
 _MOST_GAIN = 1.5  # in the state's magnitude; beyond it there is no need to measure the energy
 
@@ -55,7 +56,8 @@ class _Trial:
 
     def _decays(self, step: float) -> bool:
         """Judged by the change in one step, so that modes that stay as they are hide no growing one."""
-        state, last_change = self._stepper.state, np.inf
+        state = self._stepper.state
+        last_change = np.inf
         self._start_from(self._noise)
         for _ in range(_ROUNDS):
             magnitude = self._stepper.watch.magnitude()
@@ -84,7 +86,8 @@ class _Trial:
 
     def _white_noise(self) -> Array:
         """Every mode of every cell has about the same energy. It does not depend on the processor's lanes."""
-        problem, generator = self._layout.problem, np.random.default_rng(0)
+        problem = self._layout.problem
+        generator = np.random.default_rng(0)
         state = State(self._layout, np.zeros(self._layout.state_size))
         for batch in self._layout.cells:
             sizes = (problem.volumes[batch.cells] * problem.energy_densities(batch.cells)) ** -0.5

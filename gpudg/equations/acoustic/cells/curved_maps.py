@@ -20,7 +20,9 @@ def curved_maps(shape: int, order: int, geometry: Geometry, lengths: Array, need
 
 
 def _maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true_area: Array) -> Array:
-    metrics, n, area_units = CurvedMetrics(shape, order, geometry), order + 1, lengths[:, None] ** 2
+    metrics = CurvedMetrics(shape, order, geometry)
+    n = order + 1
+    area_units = lengths[:, None] ** 2
     faces = [_face_rows(metrics, face, area_units, needs_true_area[:, face.side]) for face in reference(shape).faces]
     volume = metrics.volume().reshape(len(geometry), n, n, n, 3, 3)
     # Each axis's metric goes line by line, as the kernel meets it.

@@ -16,12 +16,14 @@ _SIDES_AROUND = 4  # the cube's sides that lie along c
 
 def scratch(cell: ReferenceCell) -> int:
     n = cell.order + 1
-    lifts, grid = cell.face_count * 2 * n**2, _FIELDS * n**3
+    lifts = cell.face_count * 2 * n**2
+    grid = _FIELDS * n**3
     return 2 * cell.trace_size + lifts + grid + max(grid, cell.face_count * 3 * n**2)
 
 
 def tables(cell: ReferenceCell) -> list[str]:
-    order, n = cell.order, cell.order + 1
+    order = cell.order
+    n = cell.order + 1
     lines = along_a, along_b, along_c = volume_lines(SHAPE_NAMES.index(cell.name), order)
     legendre = interval.basis(order, along_a.points) @ interval.legendre(order)
     b_modes = [_modes(order, i, alpha=1) for i in range(n)]
@@ -47,7 +49,8 @@ def tables(cell: ReferenceCell) -> list[str]:
 
 
 def _face_tables(cell: ReferenceCell) -> list[str]:
-    shape, sides = SHAPE_NAMES.index(cell.name), [face.side for face in cell.faces]
+    shape = SHAPE_NAMES.index(cell.name)
+    sides = [face.side for face in cell.faces]
     around = sum(side < _SIDES_AROUND for side in sides)
     groups = [range(around), range(around, len(sides))]
     firsts = [cell.faces[group.start] for group in groups]

@@ -43,11 +43,13 @@ class _Faces:
 
 @cache
 def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
-    cell, found = reference(shape, order), []
+    cell = reference(shape, order)
+    found = []
     for face in cell.faces:
         square, weights = curved.tensor_grid(curved.face_lines(shape, order, face))
         parameters = curved.face_parameters(face, square)
-        to_points, identity = face_basis(order, face.is_quad, parameters).T, np.eye(len(weights))
+        to_points = face_basis(order, face.is_quad, parameters).T
+        identity = np.eye(len(weights))
         own = _ReferenceFace(
             face=face,
             to_points=to_points,
@@ -71,12 +73,15 @@ class CurvedOperator:
     """As CellOperator."""
 
     def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
-        self.kind, self.cell = kind, reference(kind.shape, order)
-        count, n = len(rows), order + 1
+        self.kind = kind
+        self.cell = reference(kind.shape, order)
+        count = len(rows)
+        n = order + 1
         sizes = [self.cell.face_count * (curved.FACE_POINT_SIZE * n**2 + 2), 9 * n**3, n**3, 1]
         faces, metric, scales, damping, couplings = np.split(rows, np.cumsum(sizes), axis=1)
         _, weights, self._modes = curved.curved_grid(kind.shape, order)
-        self._slopes, self._damping = _cube_slopes(kind.shape, order), damping[:, :, None]
+        self._slopes = _cube_slopes(kind.shape, order)
+        self._damping = damping[:, :, None]
         self._weights_over_jacobians = (scales * weights / curved.mass_weights(kind.shape, order))[:, None]
         by_line = metric.reshape(count, 3, n, n, n, 3)
         by_axis = [np.moveaxis(by_line[:, axis], 3, 3 - axis).reshape(count, -1, 3) for axis in range(3)]
@@ -105,7 +110,8 @@ class CurvedOperator:
         moments[:, 0] = fluxes.reshape(len(fields), -1) @ self._slopes.T
         moments[:, 1:] = -times((self._metric * slopes).sum(axis=2), self._modes)
         for faces in self._faces:
-            own, (pressure, flow) = faces.reference, faces.pressure_and_flow(fields)
+            own = faces.reference
+            (pressure, flow) = faces.pressure_and_flow(fields)
             jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
             moments[:, 0] -= faces.area * faces.stretch * ((flow - jump) @ own.from_stored) @ own.to_moments
             moments[:, 1:] -= times((faces.area * (jump @ own.from_stored))[:, None] * faces.normal, own.to_moments)

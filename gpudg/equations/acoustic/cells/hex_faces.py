@@ -20,13 +20,15 @@ def with_hex_faces(model: Model) -> Model:
     wishes = np.ones((len(model), SIDES), np.float32)
     wishes[is_affine_hex] = best_weights(model.geometry(np.flatnonzero(is_affine_hex)).edges())
 
-    is_inner, across = model.neighbours >= 0, np.maximum(model.neighbours, 0)
+    is_inner = model.neighbours >= 0
+    across = np.maximum(model.neighbours, 0)
     is_plain_wall = (model.neighbours == OUTER) & (model.wall_numbers == NO_WALL)
     is_free = is_affine_hex[:, None] & (is_plain_wall | (is_inner & is_affine_hex[cell_of(across)]))
     weights = np.where(is_inner, np.minimum(wishes, wishes.ravel()[across]), wishes)
     weights[~is_free] = 1
     # The flux is the upwind one for the weight times the impedance, so a wall reflects that wave differently.
-    hard, soft = 1 + model.reflection, weights * (1 - model.reflection)
+    hard = 1 + model.reflection
+    soft = weights * (1 - model.reflection)
     reflection = np.where(is_plain_wall & (weights != 1), (hard - soft) / (hard + soft), model.reflection)
     return replace(
         model, flux_weights=weights, reflection=reflection, sends_coefficients=is_free & (model.envelope == 0)

@@ -82,7 +82,9 @@ def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) 
 
 def kind_numbers(mesh: Mesh, order: int) -> Array:
     """Each cell's place in CELL_KINDS. A cell that is both warped and curved is curved."""
-    shapes, is_warped, is_curved = mesh.shapes, mesh.warped, mesh.curves.flags(len(mesh))
+    shapes = mesh.shapes
+    is_warped = mesh.warped
+    is_curved = mesh.curves.flags(len(mesh))
     numbers = np.zeros(len(shapes), np.uint8)
     for shape in np.unique(shapes).tolist():
         for mapping, has_it in ((Mapping.AFFINE, ~is_warped), (Mapping.WARPED, is_warped), (Mapping.CURVED, is_curved)):

@@ -73,7 +73,8 @@ def _grid_tables(shape: int, order: int) -> tuple[Array, Array]:
 
 @cache
 def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
-    cell, found = reference(shape, order), []
+    cell = reference(shape, order)
+    found = []
     for face in cell.faces:
         parameters, weights = face_quadrature(order + 1, face.is_quad)
         points = face.place(parameters)
@@ -114,8 +115,10 @@ class CellOperator:
 
     def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
         """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
-        shape, map_size = kind.shape, kind.map_size(order)
-        self.kind, self.cell = kind, reference(shape, order)
+        shape = kind.shape
+        map_size = kind.map_size(order)
+        self.kind = kind
+        self.cell = reference(shape, order)
         cell_maps, damping, couplings, rest = np.split(rows, np.cumsum([map_size, 1, self.cell.face_count]), axis=1)
         weights = needs_gauss = np.ones_like(couplings)
         if kind.has_face_settings:
@@ -173,15 +176,18 @@ class CellOperator:
 
     def _add_stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> None:
         """For one of a matched layer's axes, as kernels/cells/layer.cuh describes."""
-        axis, own_fields = 3 - self.kind.stretched_axes + number, slice(_FIELDS + 2 * number, _FIELDS + 2 * number + 2)
-        strength, shift = self._stretch[:, number, None, None], self._stretch[:, -1, None, None]
+        axis = 3 - self.kind.stretched_axes + number
+        own_fields = slice(_FIELDS + 2 * number, _FIELDS + 2 * number + 2)
+        strength = self._stretch[:, number, None, None]
+        shift = self._stretch[:, -1, None, None]
         direction = self._unit_axes[:, axis, :, None]
         along = self._derivatives(fields[:, :_FIELDS], traces, slice(axis, axis + 1))
         derivatives = np.stack([along[:, 0], (direction * along[:, 1:]).sum(axis=1)], axis=1)
         memory = coefficients = fields[:, own_fields]
         if self.kind.mapping is Mapping.WARPED:  # its memory is kept as values on the grid
             to_grid, from_grid = _grid_tables(self.kind.shape, self.cell.order)
-            derivatives, coefficients = times(derivatives, to_grid), times(memory, from_grid)
+            derivatives = times(derivatives, to_grid)
+            coefficients = times(memory, from_grid)
         rates[:, own_fields] = derivatives - (strength + shift) * memory
         rates[:, :1] += strength * coefficients[:, :1]
         rates[:, 1:_FIELDS] += strength * coefficients[:, 1:] * direction

@@ -13,7 +13,8 @@ _FIELDS = 4
 
 def _common_scratch(cell: ReferenceCell) -> int:
     """As in warped_faces.cuh."""
-    map_size, normal_size = 21, 9
+    map_size = 21
+    normal_size = 9
     return map_size + normal_size * cell.face_count + cell.trace_size
 
 
@@ -42,7 +43,8 @@ def pyramid_scratch(cell: ReferenceCell) -> int:
 
 def hex_tables(cell: ReferenceCell) -> list[str]:
     """The other two shapes use these too."""
-    order, n = cell.order, cell.order + 1
+    order = cell.order
+    n = cell.order + 1
     x, w = interval.gauss_jacobi(n)
     derivative = interval.basis_derivative(order, x) @ interval.from_gauss(order)
     lifts = _end_lifts(order)
@@ -80,7 +82,8 @@ def _to_legendre(degree: int) -> Array:
 
 
 def prism_tables(cell: ReferenceCell) -> list[str]:
-    order, n = cell.order, cell.order + 1
+    order = cell.order
+    n = cell.order + 1
     x, w = interval.gauss_jacobi(n)
     triangle = n * (n + 1) // 2
 
@@ -102,7 +105,8 @@ def prism_tables(cell: ReferenceCell) -> list[str]:
 
 def pyramid_tables(cell: ReferenceCell) -> list[str]:
     """Layers are numbered by their degree m, which is the order less k."""
-    order, n = cell.order, cell.order + 1
+    order = cell.order
+    n = cell.order + 1
     gauss = [interval.gauss_jacobi(m + 1) for m in range(n)]
     heights = np.column_stack([interval.normalised(interval.jacobi(order - m, 2 * m + 3, m), 2) for m in range(n)])
     c, w = interval.gauss_jacobi(n, 1)
@@ -110,9 +114,11 @@ def pyramid_tables(cell: ReferenceCell) -> list[str]:
     slopes = [interval.basis_derivative(m + 1, gauss[m][0]) @ interval.legendre(m + 1)[:, 1:] for m in range(n)]
 
     parameters, areas = face_quadrature(n, False)
-    across, up = parameters[:, 0] / (1 - parameters[:, 1]), interval.basis(order, parameters[:, 1]) @ heights
+    across = parameters[:, 0] / (1 - parameters[:, 1])
+    up = interval.basis(order, parameters[:, 1]) @ heights
     edge_tests = [interval.basis(m, across) @ interval.from_gauss(m) / gauss[m][1] * up[:, [m]] for m in range(n)]
-    nodes, edges = [], []
+    nodes = []
+    edges = []
     for i, j, k in cell.indices.tolist():
         m = order - k
         a, b = gauss[m][0][[i, j]]

@@ -62,7 +62,8 @@ def _sponge_profile(sponge: Sponge, mesh: Mesh, problems: Problems) -> Array:
         if depths.min() >= 0:
             across = np.ptp(depths) * sponge.thickness
             problems.add(("sponge", "thickness"), f"fills the mesh, which is {across:g} across. Reduce it.")
-        near, far = depths.min(axis=1), depths.max(axis=1)
+        near = depths.min(axis=1)
+        far = depths.max(axis=1)
         profile += (np.maximum(far, 0) ** 3 - np.maximum(near, 0) ** 3) / np.maximum(far - near, 1e-300)
     # There and back, a wave decays by exp(-2 thickness * the profile's mean).
     return profile * -np.log(sponge.reflection) / (2 * sponge.thickness)

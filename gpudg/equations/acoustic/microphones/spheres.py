@@ -23,7 +23,8 @@ _LOWEST_SIZE = {2: 0.1, 3: 0.42}  # at the lower end of the order's band
 _HIGHEST_SIZE = 4.0  # at its upper end, where the probes start to alias
 _ACCURATE_SHARE = 0.75  # of the resolved frequency; the field at one point is less exact than a travelling wave's speed
 _SIGNAL_REACH = 1.25  # times its bandwidth
-_SHARE_OF_WAY_TO_WALL, _SHARE_OF_WAY_TO_SOURCE = 0.9, 0.5
+_SHARE_OF_WAY_TO_WALL = 0.9
+_SHARE_OF_WAY_TO_SOURCE = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +42,9 @@ def place_microphones(
     receivers: list[GivenPoint], around: Surroundings, problems: Problems
 ) -> tuple[dict[str, Microphone], Points]:
     """With the probes of all the receivers, and after them those of the spheres."""
-    microphones, probes, count = {}, around.model.receivers, len(receivers)
+    microphones = {}
+    probes = around.model.receivers
+    count = len(receivers)
     for number, receiver in enumerate(receivers):
         if not receiver.ambisonics:
             continue
@@ -57,10 +60,12 @@ def place_microphones(
 
 
 def _microphone(receiver: GivenPoint, cell: int, around: Surroundings) -> Microphone:
-    model, order = around.model, receiver.ambisonics
+    model = around.model
+    order = receiver.ambisonics
     speed = float(model.speed[cell])
     highest = _ACCURATE_SHARE * around.resolved_frequency
-    radius, bands = 0.0, [(0.0, highest)]
+    radius = 0.0
+    bands = [(0.0, highest)]
     if order > 1:
         radius = _radius(receiver, speed, around)
         per_size = speed / (2 * np.pi * radius)
@@ -77,7 +82,9 @@ def _microphone(receiver: GivenPoint, cell: int, around: Surroundings) -> Microp
 
 def _radius(receiver: GivenPoint, speed: float, around: Surroundings) -> float:
     """The sphere must hold one fluid and no source."""
-    order, centre, resolved = receiver.ambisonics, np.array(receiver.position), around.resolved_frequency
+    order = receiver.ambisonics
+    centre = np.array(receiver.position)
+    resolved = around.resolved_frequency
     top = min(_SIGNAL_REACH * around.bandwidth or resolved, resolved)
     wanted = _WANTED_SIZE[order] * speed / (2 * np.pi * top)
     least = max(_LEAST_SIZE[order] / resolved, 2 * _LOWEST_SIZE[order] / top) * speed / (2 * np.pi)

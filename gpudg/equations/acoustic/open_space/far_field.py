@@ -20,7 +20,9 @@ SPLINE_ORDER = 6  # of the B-splines that spread a point on to a grid
 _NODES_IN_A_WAVELENGTH = 4
 SAMPLES_IN_A_PERIOD = 3  # at the least, of the highest frequency
 # Above that frequency the sum fades out, smoothly enough for its ringing to be over in this many of its periods.
-_FADE_CENTRE, _FADE_WIDTH, _RINGING_PERIODS = 1.25, 0.08, 14
+_FADE_CENTRE = 1.25
+_FADE_WIDTH = 0.08
+_RINGING_PERIODS = 14
 _FEWEST_SAMPLES_IN_A_BLOCK = 128
 PRESSURE, FLOW = 0, 1  # the two fields on the grids
 
@@ -91,7 +93,8 @@ class FarFieldSum:
     """Takes samples of the grids at even times from 0, and adds them up, a block at a time."""
 
     def __init__(self, field: FarField, interval: float) -> None:
-        self._field, self._interval = field, interval
+        self._field = field
+        self._interval = interval
         reach = np.linalg.norm(np.concatenate(field.side_corners) - field.centre, axis=1).max() / field.speed
         # Samples before the first and after the last that a block has a share in.
         self._margin = int(np.ceil((reach + _RINGING_PERIODS / field.highest_frequency) / interval))
@@ -102,7 +105,8 @@ class FarFieldSum:
     def add(self, sample: Array) -> None:
         self.waiting.append(sample)
         if len(self.waiting) == self._block_size:
-            self.totals, self.waiting = self._with_waiting(), []
+            self.totals = self._with_waiting()
+            self.waiting = []
 
     def series(self) -> tuple[Array, Array]:
         """Times, and r p at a time r / c later and a distance r from the centre, as (directions, times)."""
@@ -119,7 +123,8 @@ class FarFieldSum:
         """From (samples, 2, nodes) to (directions, samples and both margins)."""
         from scipy import fft, special
 
-        field, length = self._field, len(samples) + 2 * self._margin
+        field = self._field
+        length = len(samples) + 2 * self._margin
         count = fft.next_fast_len(length, real=True)
         frequencies = fft.rfftfreq(count, self._interval)
         fade = special.erfc((frequencies / field.highest_frequency - _FADE_CENTRE) / _FADE_WIDTH) / 2
@@ -137,9 +142,11 @@ class FarFieldSum:
 
     def _images(self) -> list[tuple[Array, Array]]:
         """The directions as each set of mirrors shows them, and how strongly."""
-        field, images = self._field, []
+        field = self._field
+        images = []
         for chosen in product((False, True), repeat=len(field.mirrors)):
-            directions, weights = field.directions, np.ones(len(field.names))
+            directions = field.directions
+            weights = np.ones(len(field.names))
             for mirror in (mirror for mirror, is_chosen in zip(field.mirrors, chosen) if is_chosen):
                 directions = directions - 2 * np.outer(directions @ mirror.normal, mirror.normal)
                 weights = weights * mirror.reflections(field.directions)
@@ -152,7 +159,8 @@ def _integrals(spectra: Array, grid: Grid, centre: Array, directions: Array, fir
     turns = first_wavenumber * directions @ grid.axes.T  # of the phase, from node to node
     u_step, v_step = (np.exp(1j * np.outer(turns[:, axis], np.arange(grid.counts[axis]))) for axis in range(2))
     u_step *= np.exp(1j * first_wavenumber * directions @ (grid.first_node - centre))[:, None]
-    u_phases, v_phases = np.ones_like(u_step), np.ones_like(v_step)
+    u_phases = np.ones_like(u_step)
+    v_phases = np.ones_like(v_step)
     facing = directions @ grid.normal
     found = np.zeros((len(spectra), len(directions)), complex)
     for multiple, fields in enumerate(spectra):

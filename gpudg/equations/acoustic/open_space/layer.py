@@ -105,7 +105,8 @@ def _tilt(mesh: Mesh, side: FlatSide, rim: Array, open_faces: Array) -> str | No
     tilts = np.arcsin(np.minimum(np.abs(unit_normals(mesh, rim) @ side.normal), 1))
     if len(askew := rim[np.isin(rim, open_faces) & (tilts > SAME_DIRECTION)]):
         raise InputError(f"has two sides that are not at right angles, at {place_of(mesh, askew[0])}")
-    worst, place = float(np.degrees(tilts.max())), place_of(mesh, rim[tilts.argmax()])
+    worst = float(np.degrees(tilts.max()))
+    place = place_of(mesh, rim[tilts.argmax()])
     if worst > _MOST_TILT:
         raise InputError(f"is only part of a side: the wall beside it at {place} is not at right angles to it")
     if worst < _UNNOTICED_TILT:
@@ -118,8 +119,10 @@ def _tilt(mesh: Mesh, side: FlatSide, rim: Array, open_faces: Array) -> str | No
 
 def with_layer(model: Model, space: OpenSpace, boundaries: Boundaries) -> Model:
     """The layer's cells follow the mesh's. Each has the material of the cell that it carries on."""
-    extrusion, count = space.extrusion, len(model)
-    mesh, sheets = extrusion.mesh, extrusion.sheets
+    extrusion = space.extrusion
+    count = len(model)
+    mesh = extrusion.mesh
+    sheets = extrusion.sheets
     rows = {name: values[extrusion.parents] for name, values in model.cell_arrays().items()}
 
     rows["ids"] = np.zeros(len(mesh), np.int64)
@@ -137,28 +140,33 @@ def with_layer(model: Model, space: OpenSpace, boundaries: Boundaries) -> Model:
 
 def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Array) -> dict[str, Array]:
     """The model's arrays that have an entry a face, with the layer's."""
-    extrusion, given = space.extrusion, SIDES * len(model)
-    neighbours, orientations = extrusion.mesh.neighbours.flatten(), extrusion.mesh.orientations.flatten()
+    extrusion = space.extrusion
+    given = SIDES * len(model)
+    neighbours = extrusion.mesh.neighbours.flatten()
+    orientations = extrusion.mesh.orientations.flatten()
     unchanged = np.setdiff1d(np.arange(given), space.faces, assume_unique=True)
-    neighbours[unchanged], orientations[unchanged] = (
-        boundaries.neighbours[unchanged],
-        boundaries.orientations[unchanged],
-    )
+    neighbours[unchanged] = boundaries.neighbours[unchanged]
+    orientations[unchanged] = boundaries.orientations[unchanged]
     for pair in boundaries.periodic:
         faces, others = (extrusion.walls[np.isin(extrusion.continued, half)] for half in pair)
         if len(faces) or len(others):
             partners, orientations[faces], back = pair_faces(extrusion.mesh, faces, others)
-            neighbours[faces], neighbours[partners], orientations[partners] = partners, faces, back
+            neighbours[faces] = partners
+            neighbours[partners] = faces
+            orientations[partners] = back
 
-    reflection, wall_numbers = np.zeros(len(neighbours)), np.full(len(neighbours), NO_WALL, np.int16)
-    reflection[:given], wall_numbers[:given] = boundaries.reflection, boundaries.wall_numbers
+    reflection = np.zeros(len(neighbours))
+    wall_numbers = np.full(len(neighbours), NO_WALL, np.int16)
+    reflection[:given] = boundaries.reflection
+    wall_numbers[:given] = boundaries.wall_numbers
     goes_on = extrusion.continued != BACK
     reflection[extrusion.walls[goes_on]] = reflection[extrusion.continued[goes_on]]
     wall_numbers[extrusion.walls[goes_on]] = wall_numbers[extrusion.continued[goes_on]]
     transmit(neighbours, impedance, reflection)
 
     envelope = np.zeros(len(neighbours), np.int8)
-    envelope[space.faces], envelope[neighbours[space.faces]] = 1, -1
+    envelope[space.faces] = 1
+    envelope[neighbours[space.faces]] = -1
     arrays = {
         "neighbours": neighbours,
         "orientations": orientations,

@@ -27,7 +27,8 @@ def layer_profile(
     *, order: int, cell_size: float, speeds: Array, frequency: float, width: float, thickness: float | None
 ) -> Profile:
     """For a side of this width, with cells of this size and these speeds. `frequency` is the highest in the sound."""
-    slowest, fastest = float(speeds.min()), float(speeds.max())
+    slowest = float(speeds.min())
+    fastest = float(speeds.max())
     suits_the_wave = slowest / (frequency * cells_per_wavelength(order))
     size = float(np.clip(suits_the_wave, cell_size, _MOST_THICKENING * cell_size))
     wavelength = size * cells_per_wavelength(order)

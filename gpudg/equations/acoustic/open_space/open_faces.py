@@ -30,16 +30,16 @@ class OpenFaces:
     send, so each side can add its own share."""
 
     def __init__(self, model: Model, field: FarField) -> None:
-        self._incident, self._node_count = model.incident, int(field.grid_starts[-1])
+        self._incident = model.incident
+        self._node_count = int(field.grid_starts[-1])
         faces = np.flatnonzero(model.envelope)
         self._impedance = float(model.impedance(cell_of(faces)).max(initial=0))  # it is one fluid
-        signs, are_quads = (
-            model.envelope.ravel()[faces],
-            FACE_CORNERS[model.shapes[cell_of(faces)], side_of(faces)] == 4,
-        )
+        signs = model.envelope.ravel()[faces]
+        are_quads = FACE_CORNERS[model.shapes[cell_of(faces)], side_of(faces)] == 4
         self._groups = []
         for rows in groups_by([signs, are_quads], within=faces):
-            sign, points = int(signs[rows[0]]), face_points(model, faces[rows], bool(are_quads[rows[0]]))
+            sign = int(signs[rows[0]])
+            points = face_points(model, faces[rows], bool(are_quads[rows[0]]))
             keys = np.repeat(model.keys(cell_of(faces[rows])), points.areas.shape[1])
             self._groups.append(
                 _Group(
@@ -55,7 +55,8 @@ class OpenFaces:
 
     def on_grids(self, traces: Array, time: float) -> Array:
         """From the traces of `faces`, one after another, to the scattered field as (2, nodes)."""
-        found, start = np.zeros((2, self._node_count)), 0
+        found = np.zeros((2, self._node_count))
+        start = 0
         for group in self._groups:
             points = group.points
             stop = start + len(group.faces) * len(points.from_trace)
@@ -64,7 +65,8 @@ class OpenFaces:
                 outgoing_share = 1 + group.flux_weights * (points.normals @ self._incident.direction)
                 waves -= outgoing_share[:, None] * self._incident.pressure(points.positions, time)
             if len(rows := group.left_out.rows):
-                fields, faces = group.left_out.at(np.full(1, time))[:, 0], rows // waves.shape[1]
+                fields = group.left_out.at(np.full(1, time))[:, 0]
+                faces = rows // waves.shape[1]
                 flows = self._impedance * (fields[:, 1:] * points.normals[faces]).sum(axis=1)
                 waves.ravel()[rows] += fields[:, 0] + group.flux_weights[faces] * flows
             found[PRESSURE] += group.spreading @ waves.ravel() / 2
@@ -77,7 +79,8 @@ def _spreading(field: FarField, points: FacePoints, sign: int) -> Any:
     from scipy import sparse
 
     side_numbers = np.repeat((sign * points.normals @ field.side_normals.T).argmax(axis=1), points.areas.shape[1])
-    positions, areas = points.positions.reshape(-1, 3), points.areas.ravel()
+    positions = points.positions.reshape(-1, 3)
+    areas = points.areas.ravel()
     nodes = np.zeros((len(areas), SPLINE_ORDER**2), np.int32)
     weights = np.zeros(nodes.shape)
     for number, grid in enumerate(field.grids):

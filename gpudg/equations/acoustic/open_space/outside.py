@@ -26,7 +26,8 @@ def plane_wave(
     """`model` has no layer yet. Raises InputError."""
     if space is None:
         raise InputError(f"{_NOT_OPEN} To send a plane wave along a duct, use a `port`.")
-    speed, walls = outside_fluid(mesh, model, space), space.outgoing_walls
+    speed = outside_fluid(mesh, model, space)
+    walls = space.outgoing_walls
     direction = _unit(direction)
     is_rigid = (model.reflection.ravel()[walls] == 1) & (model.wall_numbers.ravel()[walls] == NO_WALL)
     is_periodic = model.neighbours.ravel()[walls] != OUTER
@@ -56,7 +57,8 @@ def far_field(
     """`model` has no layer yet. Raises InputError."""
     if space is None:
         raise InputError(_NOT_OPEN)
-    speed, mirrors = outside_fluid(mesh, model, space), _mirrors(mesh, model, space.outgoing_walls)
+    speed = outside_fluid(mesh, model, space)
+    mirrors = _mirrors(mesh, model, space.outgoing_walls)
     directions = positions_of(given)
     if len(nowhere := np.flatnonzero(~directions.any(axis=1))):
         raise InputError(f"the direction {given[nowhere[0]].name!r} is zero. Give a vector that points the way.")
@@ -99,7 +101,8 @@ def _mirrors(mesh: Mesh, model: Model, walls: Array) -> list[Mirror]:
         raise InputError(f"{need} {error}. {remedy}") from None
     mirrors: list[Mirror] = []
     for plane in planes:
-        reflections, place = model.reflection.ravel()[plane.faces], place_of(mesh, plane.faces[0])
+        reflections = model.reflection.ravel()[plane.faces]
+        place = place_of(mesh, plane.faces[0])
         if any(abs(plane.normal @ mirror.normal) > SAME_DIRECTION for mirror in mirrors):
             raise InputError(f"{need} is not at right angles to another, at {place}. {remedy}")
         if np.ptp(reflections) > 1e-9:

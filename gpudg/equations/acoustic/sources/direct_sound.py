@@ -81,7 +81,8 @@ class DirectSound:
 
             far = (rate + self.damping * signal) / lags
             near = signal / lags**2
-            monopole, axis = strengths[0], strengths[1:]
+            monopole = strengths[0]
+            axis = strengths[1:]
             facing = (directions @ axis)[:, None]
             weights = np.empty((len(positions), STENCIL, FIELDS))
             weights[..., 0] = monopole * far + facing * (far + near)

@@ -53,7 +53,8 @@ def images_of(source: Array, strengths: Array, mirrors: list[Mirror], reach: flo
     whole_within = reach if ((cosines < _SQUARE) | (cosines > 1 - _SQUARE**2)).all() else 0.0
     # A source on a wall lies on its own image, so each is told from the rest by a point that is just off it.
     places = [np.array([source, source - _NUDGE * reach * normals.sum(axis=0)])]
-    every_strength, signs = [strengths], [1]
+    every_strength = [strengths]
+    signs = [1]
     for place, strength, sign in zip(places, every_strength, signs):  # they grow as it goes
         for mirror in (mirror for mirror in mirrors if mirror.heights(place[1]) > 0):
             image = place + 2 * np.outer(mirror.heights(place), mirror.normal)

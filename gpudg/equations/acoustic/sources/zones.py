@@ -28,7 +28,8 @@ _MOST_OVER_RESOLVED = 2
 _REACH_OF_IMAGES = 3  # times that of the zone
 _SOFT = -0.8  # a wall that reflects less than this turns its image over
 _MOST_LEAK = 2e-3  # of a source's flow, by the faces' quadrature
-_NEAREST_IN_A_CELL, _NEAREST_IN_A_WAVELENGTH = 0.05, 0.05
+_NEAREST_IN_A_CELL = 0.05
+_NEAREST_IN_A_WAVELENGTH = 0.05
 _ON_A_PLANE = 1e-6  # of a cell's size
 _ALONG = np.linspace([1, 0], [0, 1], 7)
 # From a cell's corners to points all over it.
@@ -43,8 +44,11 @@ class Zones:
 
 def with_source_zones(model: Model, mesh: Mesh, resolved: float) -> Zones:
     """`model` has any layer, and its hexes' flux weights."""
-    sources, clear_within = model.sources, {}
-    relays, relayed, is_spread = list(model.relays), model.relayed, np.ones(len(sources), bool)
+    sources = model.sources
+    clear_within = {}
+    relays = list(model.relays)
+    relayed = model.relayed
+    is_spread = np.ones(len(sources), bool)
     for number in distinct(sources.numbers).tolist() if model.order >= LOWEST_ORDER else ():
         entries = np.flatnonzero(sources.numbers == number)
         if not _suits_a_zone(model.signals[number], resolved):
@@ -73,7 +77,8 @@ def _suits_a_zone(signal: Signal, resolved: float) -> bool:
 
 class _Zone:
     def __init__(self, model: Model, mesh: Mesh, entries: Array, resolved: float) -> None:
-        self._model, self._mesh = model, mesh
+        self._model = model
+        self._mesh = mesh
         self._seeds = model.sources.cells[entries]
         self._first = first = self._seeds[:1]
         self._signal = model.signals[model.sources.numbers[entries[0]]]
@@ -121,7 +126,9 @@ class _Zone:
         return least
 
     def direct_sound(self) -> DirectSound:
-        model, images, first = self._model, self._images, self._first[0]
+        model = self._model
+        images = self._images
+        first = self._first[0]
         cells = self._cells[np.argsort(model.keys(self._cells))]
         furthest = np.linalg.norm(model.corners[cells].reshape(-1, 1, 3) - images.positions, axis=2).max()
         return DirectSound(
@@ -139,8 +146,10 @@ class _Zone:
     def relayed(self, number: int) -> Relayed:
         """Each face must act on the whole field, so the direct sound is added to what leaves, and taken from what
         enters."""
-        model, faces = self._model, self._faces
-        across, reflections = model.neighbours.ravel()[faces], model.reflection.ravel()[faces]
+        model = self._model
+        faces = self._faces
+        across = model.neighbours.ravel()[faces]
+        reflections = model.reflection.ravel()[faces]
         is_inner = across != OUTER
         has_a_model = model.wall_numbers.ravel()[faces] != NO_WALL
         passed = np.where(is_inner, 1 - reflections, 1)  # of what arrives, by the cell's kernel
@@ -192,7 +201,8 @@ class _Zone:
 
     def _find_mirrors(self, cells: Array) -> list[Mirror]:
         """The walls that the source faces squarely."""
-        model, mirrors = self._model, []
+        model = self._model
+        mirrors = []
         faces = self._faces_of(cells)
         for own, points in _points_by_shape(model, faces[model.neighbours.ravel()[faces] == OUTER]):
             loops = self._corners_of(own)[:, [0, 1, 3, 2]] - self._position
@@ -201,7 +211,8 @@ class _Zone:
             is_faced = (turns * turns.sum(axis=1, keepdims=True) > -_ON_A_PLANE * self._size**4).all(axis=1)
             is_faced &= (heights > -_ON_A_PLANE * self._size) & (heights < self.reach * self._size)
             for row in np.flatnonzero(is_faced).tolist():
-                normal, is_soft = points.normals[row], model.reflection.ravel()[own[row]] < _SOFT
+                normal = points.normals[row]
+                is_soft = model.reflection.ravel()[own[row]] < _SOFT
                 mirrors.append(
                     Mirror(normal=normal, offset=heights[row] + normal @ self._position, sign=1 - 2 * is_soft)
                 )

@@ -95,7 +95,8 @@ def assign_boundaries(
 def transmit(neighbours: Array, impedance: Array, reflection: Array) -> None:
     """Sets the reflection of every face between two cells, from the (cells,) impedances."""
     inner = np.flatnonzero(neighbours >= 0)
-    here, there = impedance[cell_of(inner)], impedance[cell_of(neighbours[inner])]
+    here = impedance[cell_of(inner)]
+    there = impedance[cell_of(neighbours[inner])]
     reflection[inner] = (there - here) / (there + here)
 
 
@@ -106,7 +107,8 @@ def _add_signal(name: str, entry: schema.SignalEntry, result: Boundaries) -> int
 
 def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
     """Gives each face its entry, joins periodic pairs and cuts thin walls."""
-    mesh, problems = assignment.mesh, assignment.problems
+    mesh = assignment.mesh
+    problems = assignment.problems
     across = mesh.neighbours.ravel()
     for number, (name, entry) in enumerate(zip(assignment.names, assignment.values)):
         key = ("boundaries", name)
@@ -137,8 +139,10 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
         except InputError as error:
             problems.add(key, f"cannot be periodic with {entry.partner!r}: {error}")
         else:
-            result.neighbours[faces], result.neighbours[partners] = partners, faces
-            result.orientations[faces], result.orientations[partners] = forth, back
+            result.neighbours[faces] = partners
+            result.neighbours[partners] = faces
+            result.orientations[faces] = forth
+            result.orientations[partners] = back
             result.periodic.append((faces, partners))
     assignment.fill(np.flatnonzero((across == OUTER) | (result.neighbours == OUTER)))
 

@@ -27,7 +27,8 @@ def port_facts(mesh: Mesh, model: Model, faces: Array) -> PortFacts | None:
     from scipy.sparse.csgraph import connected_components
 
     walls = np.setdiff1d(np.flatnonzero(model.neighbours.ravel() == OUTER), faces)
-    nodes, wall_nodes = mesh.face_nodes(faces), mesh.face_nodes(walls)
+    nodes = mesh.face_nodes(faces)
+    wall_nodes = mesh.face_nodes(walls)
     links = coo_array((np.ones(nodes.size), (nodes.ravel(), np.repeat(nodes[:, 0], 4))), shape=(len(mesh.points),) * 2)
     pieces = connected_components(links, directed=False)[1][nodes[:, 0]]
     found = []
