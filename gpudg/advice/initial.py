@@ -21,7 +21,8 @@ _SAMPLED_POINTS = 200_000  # a large mesh is judged by a sample of its cells
 
 def survey_initial_field(setup: Setup) -> Array:
     """About how large the initial field is in each cell, in pascals, from its corners and its centre."""
-    mesh, model = setup.mesh, setup.mesh_model
+    mesh = setup.mesh
+    model = setup.mesh_model
     sizes = np.zeros(len(mesh))
     for formula in formulas("initial", setup.case.initial):
         at_corners = np.abs(_finite_values(formula.text, mesh.points))[mesh.corners].max(axis=1)
@@ -60,7 +61,8 @@ def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
 
 def open_side_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
     """`sizes` is from `survey_initial_field`."""
-    mesh, model = setup.mesh, setup.mesh_model
+    mesh = setup.mesh
+    model = setup.mesh_model
     faces = np.flatnonzero(setup.model.envelope[: len(mesh)])
     if not len(faces) or not sizes.any():
         return

@@ -41,7 +41,8 @@ def safe_distances(mesh: Mesh, cells: Array, order: int, wavelengths: Array) -> 
 
 
 def near_source_warnings(setup: Setup) -> Iterator[str]:
-    model, sources = setup.mesh_model, setup.mesh_model.sources
+    model = setup.mesh_model
+    sources = setup.mesh_model.sources
     receivers = setup.facts.receiver_positions
     if not len(receivers) or not len(sources):
         return
@@ -51,14 +52,17 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
     is_directional = model.source_weights(np.arange(len(sources)))[:, 0] < 1
     reaches[is_directional] += _MORE_FOR_A_DIPOLE * cell_sizes(setup.mesh, sources.cells[is_directional])
 
-    keys, receiver_keys = list(setup.signals), setup.receiver_keys()
+    keys = list(setup.signals)
+    receiver_keys = setup.receiver_keys()
     for key, position in zip(setup.source_keys(), setup.source_positions()):
         number = keys.index(key)
         if number in setup.clear_within:
-            safe, remedy = setup.clear_within[number], "Move the receiver away."
+            safe = setup.clear_within[number]
+            remedy = "Move the receiver away."
             fault = "a point source's field, which has no bound, is held level"
         else:
-            safe, remedy = reaches[sources.numbers == number].max(), f"Move the receiver away, or {_cure(model.order)}."
+            safe = reaches[sources.numbers == number].max()
+            remedy = f"Move the receiver away, or {_cure(model.order)}."
             fault = "this source's field may be wrong on this mesh, by several dB close up"
         distances = np.linalg.norm(receivers - position, axis=1)
         if len(near := np.flatnonzero(distances < safe)):

@@ -38,7 +38,8 @@ def sponge_warnings(setup: Setup) -> Iterator[str]:
 
 def cancelled_source_warnings(setup: Setup) -> Iterator[str]:
     """Of a source on it, a soft wall cancels all but a dipole across it, and a rigid wall cancels just that."""
-    model, sources = setup.mesh_model, setup.mesh_model.sources
+    model = setup.mesh_model
+    sources = setup.mesh_model.sources
     weights = model.source_weights(np.arange(len(sources)))
     reflections = np.where(model.wall_numbers == NO_WALL, model.reflection, 0)[sources.cells]
     reflections[model.neighbours[sources.cells] != OUTER] = 0
@@ -70,7 +71,8 @@ def cancelled_source_warnings(setup: Setup) -> Iterator[str]:
 
 def unreached_warnings(setup: Setup, initial_sizes: Array) -> Iterator[str]:
     """`initial_sizes` is the initial field's size in each cell."""
-    model, receivers = setup.mesh_model, setup.mesh_model.receivers
+    model = setup.mesh_model
+    receivers = setup.mesh_model.receivers
     moving_walls = [number for number, wall in enumerate(model.walls) if wall.signal is not None]
     sounding = np.isin(model.wall_numbers, moving_walls).any(axis=1) | (initial_sizes > 1e-12 * initial_sizes.max())
     sounding[model.sources.cells] = True

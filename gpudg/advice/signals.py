@@ -9,7 +9,8 @@ _AUDIBLE = 0.01  # of a signal's peak
 
 
 def signal_warnings(setup: Setup) -> Iterator[str]:
-    case, limit = setup.case, setup.facts.resolved_frequency
+    case = setup.case
+    limit = setup.facts.resolved_frequency
     for key, signal in setup.signals.items():
         if signal.bandwidth() > limit:
             yield (
@@ -18,7 +19,8 @@ def signal_warnings(setup: Setup) -> Iterator[str]:
             )
         if fault := _timing_fault(signal, case.time.end):
             yield f"{key}: {fault}"
-    rate, band = case.output.sample_rate, min(setup.highest_frequency(), limit)
+    rate = case.output.sample_rate
+    band = min(setup.highest_frequency(), limit)
     if rate and case.receivers and rate < 2 * band:
         yield f"output.sample_rate: {rate:g} Hz aliases sound up to {band:.4g} Hz. Use {2 * band:.4g} or more."
     if not setup.signals and case.initial.pressure is None and case.initial.velocity is None:

@@ -17,13 +17,15 @@ _WORTH_SAYING = 3  # times the work
 
 
 def time_step_warnings(setup: Setup, rates: Rates, plan: Plan, levels: Array) -> Iterator[str]:
-    model, is_in_mesh = setup.model, ~setup.model.is_in_layer()
+    model = setup.model
+    is_in_mesh = ~setup.model.is_in_layer()
     ordinary = rates.waves <= _OUTLIER * np.median(rates.waves)
     if (~ordinary).mean() > _FEW:
         ordinary[:] = True
     natural_rate = rates.waves[ordinary].max()
 
-    costs, whole = pass_costs(model), polynomial(GLOBAL_DEGREE)
+    costs = pass_costs(model)
+    whole = polynomial(GLOBAL_DEGREE)
     planned_work = plan.polynomial.degree * (costs @ 2.0**levels) / plan.stable_step
     natural_work = whole.degree * costs.sum() * natural_rate / whole.reach
     factor = planned_work / natural_work

@@ -51,7 +51,8 @@ def _print(rows: dict[str, str]) -> None:
 
 
 def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
-    facts, plan = prepared.facts, prepared.plan
+    facts = prepared.facts
+    plan = prepared.plan
     steps = step_count(case, plan)
     by_shape = ", ".join(f"{cells:,} {name}" for name, cells in facts.cells.items() if cells)
     rows = {

@@ -76,14 +76,16 @@ def doctor(options: Namespace) -> int:
 
 
 def _measure_rates(orders: list[int]) -> GpuRates:
-    rates, stream = [], bandwidth(CudaBackend())
+    rates = []
+    stream = bandwidth(CudaBackend())
     for precision, dtype in _PRECISIONS.items():
         backend = CudaBackend(dtype)
         for kernel in all_kernels(orders):
             if kernel.kind and (
                 dtype is np.float64 or kernel.order <= HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kernel.kind.shape]]
             ):
-                rate, shape = cell_rate(backend, kernel), backend.shape(kernel)
+                rate = cell_rate(backend, kernel)
+                shape = backend.shape(kernel)
                 found = Rate(
                     cells=str(kernel.kind),
                     order=kernel.order,

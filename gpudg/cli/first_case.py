@@ -33,7 +33,8 @@ from gpudg.support.log import log
 from gpudg.support.text import position
 
 _SPEED = 343
-_ORDERS, _ORDER_FOR_A_MODEL = (3, 4, 5), 4
+_ORDERS = (3, 4, 5)
+_ORDER_FOR_A_MODEL = 4
 _SABINE = 0.161  # seconds a metre
 _FIRST_CUBES, _MOST_CUBES = 2500, 20_000  # in a model's bounding box
 _LEAST_SECONDS, _USUAL_SECONDS, _MOST_SECONDS = 25, 100, 200  # of stepping
@@ -94,9 +95,11 @@ def _case_for_a_box() -> str:
 def _case_for_a_mesh(path: Path) -> str:
     mesh = read_mesh(path)
     if scale := mesh.stated_scale:
-        mesh, remark = read_mesh(path, scale), "as the file says"
+        mesh = read_mesh(path, scale)
+        remark = "as the file says"
     else:
-        scale, remark = 1, "0.001 if it is in millimetres"
+        scale = 1
+        remark = "0.001 if it is in millimetres"
     with_warnings(mesh)
     if not mesh.stated_scale and mesh.extent() > SUSPECT_EXTENT:
         _warn_of_millimetres(path, mesh)
@@ -141,9 +144,11 @@ def _placed(path: Path) -> tuple[Request, list[str], float]:
     extent = float((high - low).max())
     lines = [f"geometry: {_quoted(path.as_posix())}"]
     if not (stated.scale and stated.are_binding):
-        scale, remark = stated.scale, "as the file says"
+        scale = stated.scale
+        remark = "as the file says"
         if not scale:
-            scale, remark = 0.001 if extent > 3 * SUSPECT_EXTENT else 1.0, "0.001 if it is in millimetres"
+            scale = 0.001 if extent > 3 * SUSPECT_EXTENT else 1.0
+            remark = "0.001 if it is in millimetres"
             if scale != 1:
                 log.warning(
                     f"{path}: is {extent:.4g} across, so it is taken to be in millimetres. If not, change mesh.scale."
@@ -191,9 +196,11 @@ def _case_text(
 
     if absorption:
         wall = f"{{type: absorption, coefficients: {absorption}}}"
-        end, end_remark = 3 / frequency + decay, "about as long as the sound takes to die away"
+        end = 3 / frequency + decay
+        end_remark = "about as long as the sound takes to die away"
     else:  # nothing is known of the user's walls, and a large mesh should give its first picture soon
-        wall, end_remark = "rigid", "the first arrival; for an impulse response, let the sound die away"
+        wall = "rigid"
+        end_remark = "the first arrival; for an impulse response, let the sound die away"
         end = 3 / frequency + float(np.linalg.norm(receiver - source)) / _SPEED
 
     def entries(dim: int, value: str) -> str:
@@ -221,7 +228,8 @@ def _source_and_receiver(mesh: Mesh, order: int, wavelength: float) -> tuple[Arr
     pieces = connected_pieces(mesh.neighbours)
     cells = np.flatnonzero(pieces == np.bincount(pieces, mesh.volumes).argmax())
     centres = mesh.centres()[cells]
-    low, high = centres.min(axis=0), centres.max(axis=0)
+    low = centres.min(axis=0)
+    high = centres.max(axis=0)
 
     def near_field(source_row: np.intp) -> float:
         return float(safe_distances(mesh, cells[[source_row]], order, np.full(1, wavelength))[0])

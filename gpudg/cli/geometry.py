@@ -90,7 +90,8 @@ def _check_output(flag: str, path: Path | None, suffix: str, form: str, may_repl
 
 def comparison(stored: StoredMesh) -> list[str]:
     """Lines that set the model beside its mesh."""
-    measures, changes = stored.measures, stored.changes
+    measures = stored.measures
+    changes = stored.changes
     assert changes
     width = max(map(len, [*measures.drawn_areas, "volume"]))
     rows = [

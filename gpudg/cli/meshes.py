@@ -22,7 +22,8 @@ def mesh(options: Namespace) -> None:
         found, stored = geometry.meshed(options)
     else:
         geometry.refuse_meshing_flags(options)
-        found, stored = read_mesh(options.file, options.scale or 1), None
+        found = read_mesh(options.file, options.scale or 1)
+        stored = None
     found = with_warnings(found)
     facts = found.describe()
     if options.json:

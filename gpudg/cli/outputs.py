@@ -46,7 +46,8 @@ def plot(options: Namespace) -> None:
         bands_in_an_octave=_BANDS_IN_AN_OCTAVE[options.bands],
         frequencies=options.frequency or [],
     )
-    directory, pictures = options.output or options.results, {}
+    directory = options.output or options.results
+    pictures = {}
     for path in write_plots(results, choices, directory):
         pictures[path.stem] = path
         print(path, flush=True)

@@ -20,7 +20,8 @@ _LARGE = 10e9  # a quota cannot be seen, so this much draws a warning on any dis
 
 def disk_needed(case: Case, prepared: Prepared) -> float:
     """At its peak, when a new checkpoint and new receivers lie beside the old."""
-    facts, maps = prepared.facts, len(set(case.output.frequencies or ()))
+    facts = prepared.facts
+    maps = len(set(case.output.frequencies or ()))
     values = facts.unknowns + (facts.layer.unknowns if facts.layer else 0)
     values += 2 * maps * facts.unknowns // prepared.model.FIELDS
     checkpoint = values * precision_of(case).itemsize
@@ -31,7 +32,8 @@ def disk_needed(case: Case, prepared: Prepared) -> float:
 
 def check_disk(case: Case, prepared: Prepared, is_for_here: bool = True) -> list[str]:
     """Refuses a case whose results cannot fit. Returns a warning if they are large."""
-    directory, needed = case.results_directory(), disk_needed(case, prepared)
+    directory = case.results_directory()
+    needed = disk_needed(case, prepared)
     free = _free_bytes(directory) + bytes_held(directory)  # what is there is either replaced or part of the need
     of_snapshots = _snapshot_bytes(case, prepared)
     size = f"the results need {size_text(needed)} of disk"

@@ -35,7 +35,8 @@ class Cost:
 
 
 def cost_of(setup: Setup, plan: Plan, levels: Array) -> Cost:
-    model, frequency = setup.model, setup.case.mesh.frequency or setup.facts.resolved_frequency
+    model = setup.model
+    frequency = setup.case.mesh.frequency or setup.facts.resolved_frequency
     updates = plan.polynomial.degree * (model.cell_unknowns() @ 2.0**levels) / plan.step
     cubic_wavelengths = setup.mesh.volumes @ (frequency / setup.mesh_model.speed) ** 3
     costs = pass_costs(model) * 2.0**levels

@@ -130,13 +130,16 @@ class _Due:
 
 class _Job:
     def __init__(self, outputs: Outputs, stop: StopRequest) -> None:
-        self._outputs, self._solver, self._stop = outputs, outputs.solver, stop
+        self._outputs = outputs
+        self._solver = outputs.solver
+        self._stop = stop
         self._case = outputs.solver.case
         self._next_checkpoint = time.monotonic() + self._case.output.checkpoint_seconds
         self._next_report = time.monotonic() + _LEAST_SECONDS_BETWEEN_REPORTS
 
     def finish(self) -> None:
-        solver, outputs = self._solver, self._outputs
+        solver = self._solver
+        outputs = self._outputs
         try:
             reached_the_end = self._march()
             resuming.save(outputs)
@@ -161,7 +164,9 @@ class _Job:
 
     def _march(self) -> bool:
         """Returns whether it reached the end, rather than a request to stop."""
-        solver, outputs, end = self._solver, self._outputs, self._case.time.end
+        solver = self._solver
+        outputs = self._outputs
+        end = self._case.time.end
         interval = outputs.transforms.interval if outputs.transforms else None
         stops = stops_after(solver.time, end, self._case.output.snapshots, interval)
         with Progress(solver.steps, steps_through(solver.time, stops, solver.plan.step), solver.team.leads) as progress:

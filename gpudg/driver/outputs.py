@@ -26,9 +26,12 @@ class Outputs:
     """Every rank calls each method together with the others."""
 
     def __init__(self, solver: Solver, directory: Directory) -> None:
-        self.solver, self.directory = solver, directory
-        self._team, facts = solver.team, solver.facts
-        counts, backend = list(facts.cells.values()), solver.backend
+        self.solver = solver
+        self.directory = directory
+        self._team = solver.team
+        facts = solver.facts
+        counts = list(facts.cells.values())
+        backend = solver.backend
         self.checkpoint_slabs = Slabs(solver.team, solver.model, counts)
         self.snapshots = Snapshots(
             directory.path, solver.team, solver.model, counts, backend.dtype, background=not backend.on_host
@@ -68,7 +71,8 @@ class Outputs:
         self.snapshots.start(solver.time, solver.stepper.layout, solver.backend.fetch(solver.stepper.state))
 
     def measure_errors(self) -> None:
-        solver, exact = self.solver, self.solver.case.exact
+        solver = self.solver
+        exact = self.solver.case.exact
         if exact is None:
             return
         state = solver.state()
@@ -99,7 +103,8 @@ class Outputs:
 
     def _summary(self, status: Status) -> dict[str, Any]:
         """As docs/results.md describes it."""
-        solver, facts = self.solver, self.solver.facts
+        solver = self.solver
+        facts = self.solver.facts
         energies = list(self.energies.values())
         summary = {
             "version": __version__,

@@ -21,7 +21,8 @@ from gpudg.support.limits import available_memory
 from gpudg.support.text import size_text
 
 _MOST_STEPS = 1e12
-_BYTES_IN_A_TIME, _BYTES_IN_A_SAMPLE = 8, 32
+_BYTES_IN_A_TIME = 8
+_BYTES_IN_A_SAMPLE = 32
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,7 +55,8 @@ def prepare(case: Case, team: Team, with_cost: bool = False) -> Prepared:
     if team.size == 1:
         return _prepare_whole(case, with_cost)
     require_one_case(team, case.source_name, case.model_dump(mode="json"))
-    whole, ranks = None, np.zeros(0, int)
+    whole = None
+    ranks = np.zeros(0, int)
     with team.together():
         if team.leads:
             whole = _prepare_whole(case, with_cost)
@@ -93,13 +95,16 @@ def _prepare_whole(case: Case, with_cost: bool) -> Prepared:
 
 def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
     """Refuses a run that could never end or be recorded. `causes` are the warnings about a short step."""
-    case, problems = setup.case, setup.case.new_problems()
-    steps, rate = case.time.end / plan.step, case.output.sample_rate
+    case = setup.case
+    problems = setup.case.new_problems()
+    steps = case.time.end / plan.step
+    rate = case.output.sample_rate
     if steps > _MOST_STEPS:
         remedy = " ".join(causes) or "Check its unit and the mesh's scale."
         problems.add(("time", "end"), f"would take {steps:.2g} steps. {remedy}")
 
-    samples, recorded = _sample_count(case, plan), recorded_bytes(case, setup.facts, plan)
+    samples = _sample_count(case, plan)
+    recorded = recorded_bytes(case, setup.facts, plan)
     if recorded > available_memory():
         shortage = f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free."
         if rate or not causes:

@@ -8,14 +8,18 @@ from typing import Any
 from gpudg.support.log import log
 
 # Between plain lines.
-_LEAST_QUIET_SECONDS, _MOST_QUIET_SECONDS = 2, 60
+_LEAST_QUIET_SECONDS = 2
+_MOST_QUIET_SECONDS = 60
 
 
 class Progress:
     def __init__(self, done: int, left: int, shown: bool) -> None:
-        self._first, self._total, self._shown = done, done + left, shown
+        self._first = done
+        self._total = done + left
+        self._shown = shown
         self._started = time.monotonic()
-        self._printed, self._tenths = -float("inf"), -1
+        self._printed = -float("inf")
+        self._tenths = -1
         self._bar: Any = None
 
     def __enter__(self) -> "Progress":
@@ -45,5 +49,6 @@ class Progress:
         if self._bar is not None:
             self._bar.update(self._task, completed=steps, description=text)
         elif self._shown and clock - self._printed > quiet_seconds:
-            self._printed, self._tenths = clock, tenths
+            self._printed = clock
+            self._tenths = tenths
             log.info(f"{100 * steps // max(self._total, 1)}%: {text}")

@@ -72,7 +72,8 @@ def _bytes_beside_a_gpu(case: Case, team: Team, layout: Layout, value_bytes: int
 
 
 def _require(case: Case, layout: Layout, team: Team, where: str, need: _Need, free: float) -> None:
-    value_bytes, usable = precision_of(case).itemsize, _USABLE_SHARE * free
+    value_bytes = precision_of(case).itemsize
+    usable = _USABLE_SHARE * free
     if need(layout, value_bytes) > usable:
         choices = _what_would_fit(layout, value_bytes, need, max(usable, 1), team)
         raise InputError(
@@ -108,7 +109,8 @@ def choose_backend(case: Case, team: Team) -> Backend:
         )
     if isinstance(backend, CudaBackend):
         places = team.everyone(backend.place)
-        backend.sharers, backend.turn = places.count(backend.place), places[: team.rank].count(backend.place)
+        backend.sharers = places.count(backend.place)
+        backend.turn = places[: team.rank].count(backend.place)
     if team.leads:
         _announce(backend, team, reasons)
     return backend

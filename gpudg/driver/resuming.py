@@ -46,11 +46,14 @@ def save(outputs: Outputs) -> None:
 
 
 def restore(outputs: Outputs, record: Record) -> None:
-    solver, team, path = outputs.solver, outputs.solver.team, outputs.directory.path
+    solver = outputs.solver
+    team = outputs.solver.team
+    path = outputs.directory.path
     clock = Clock(**record.clock)
     _refuse_changes(solver, record, clock.now, path)
     state = solver.state()
-    transforms, saved_transforms = outputs.transforms, {}
+    transforms = outputs.transforms
+    saved_transforms = {}
     checkpoint.read_state(path, outputs.checkpoint_slabs, state, transforms.keyed_rows() if transforms else [])
     with team.together():
         if team.leads:
@@ -79,7 +82,8 @@ def restore(outputs: Outputs, record: Record) -> None:
 def _refuse_changes(solver: Solver, record: Record, now: float, path: Path) -> None:
     changed = []
     for name in solver.facts.fingerprint | record.fingerprint:
-        before, value = record.fingerprint.get(name, "none"), solver.facts.fingerprint.get(name, "none")
+        before = record.fingerprint.get(name, "none")
+        value = solver.facts.fingerprint.get(name, "none")
         if before != value:
             is_a_digest = max(len(before), len(value)) > _LONGEST_PLAIN_VALUE
             changed.append(name if is_a_digest else f"{name} (from {before} to {value})")

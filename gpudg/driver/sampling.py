@@ -30,7 +30,8 @@ def present_samples(solver: Solver) -> Samples:
 
 def batch_samples(solver: Solver, edges: Array) -> Samples:
     """Within the batch of steps that has just been taken between these times."""
-    rate, probes = solver.case.output.sample_rate, solver.stepper.probes
+    rate = solver.case.output.sample_rate
+    probes = solver.stepper.probes
     with solver.seconds.taking_steps():
         if rate is None:
             return _on_leader(solver, edges[1:], probes.collect(np.arange(len(edges) - 1)))
@@ -57,10 +58,12 @@ def fields_at(solver: Solver, points: ArrayLike) -> Array:
     given = np.asarray(points, float)
     if given.shape[-1:] != (3,):
         raise InputError(f"points must have shape (..., 3), not {given.shape}.")
-    targets, fields = given.reshape(-1, 3), solver.model.FIELDS
+    targets = given.reshape(-1, 3)
+    fields = solver.model.FIELDS
     in_mesh = slice(int((~solver.model.is_in_layer()).sum()))
     hits = locate(solver.model.geometry(in_mesh), solver.model.shapes[in_mesh], targets)
-    own, left_out = solver.state().at(hits), at_points(solver.model, hits.cells, hits.coordinates)
+    own = solver.state().at(hits)
+    left_out = at_points(solver.model, hits.cells, hits.coordinates)
     own[left_out.rows] += left_out.at(np.full(1, solver.time))[:, 0]
     of_every_rank = solver.team.everyone((hits.points, hits.misses, own))
     numbers, misses, values = map(np.concatenate, zip(*of_every_rank))

@@ -33,7 +33,9 @@ class Solver:
             self.case = load_case(case)
         prepared = prepare(self.case, self.team)
         check(prepared)
-        self.model, self.facts, self.plan = prepared.model, prepared.facts, prepared.plan
+        self.model = prepared.model
+        self.facts = prepared.facts
+        self.plan = prepared.plan
         if self.team.leads:
             self._log_findings()
 
@@ -86,7 +88,8 @@ class Solver:
         """What the sources' direct sound adds, as far as their cells could hold it."""
         if not sounding(self.model, self.time):
             return 0.0
-        state, added = self.state(), 0.0
+        state = self.state()
+        added = 0.0
         for cells, integrals, direct in projected(self.model, self.time):
             rest = state.get(cells, integrals.shape).astype(float)
             squares = integrals.square_norms(rest + direct) - integrals.square_norms(rest)

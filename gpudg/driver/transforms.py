@@ -26,8 +26,11 @@ class Transforms:
     """Every rank calls each method together with the others."""
 
     def __init__(self, solver: Solver, wanted: FrequencyOutputs) -> None:
-        self._solver, self._team, self._wanted = solver, solver.team, wanted
-        case, stepper = solver.case, solver.stepper
+        self._solver = solver
+        self._team = solver.team
+        self._wanted = wanted
+        case = solver.case
+        stepper = solver.stepper
         self.interval = sample_interval(case.time.end, case.output.snapshots, solver.plan.step, wanted.least_rate)
         self._loudness: list[tuple[float, float]] = []  # of each sample: in the mesh, and at the open sides
         self._fetched = np.zeros(0)  # the sums, on the host
@@ -75,20 +78,24 @@ class Transforms:
     def restore(self, arrays: dict[str, Array]) -> None:
         """The samples go on as they began, whatever the steps are now. Only the leader need be given the arrays."""
         interval, loudness = self._team.broadcast([arrays[name] for name in ("interval", "loudness") if arrays])
-        self.interval, self._loudness = float(interval), list(map(tuple, loudness.tolist()))
+        self.interval = float(interval)
+        self._loudness = list(map(tuple, loudness.tolist()))
         if self._sums:
             self._sums.send(self._fetched)
         if self._wanted.far_field and self._team.leads:
             self._far_sum = FarFieldSum(self._wanted.far_field, self.interval)
-            self._far_sum.totals, self._far_sum.waiting = arrays["far_field"], list(arrays["waiting"])
+            self._far_sum.totals = arrays["far_field"]
+            self._far_sum.waiting = list(arrays["waiting"])
 
     def write(self, directory: Path) -> list[str]:
         """Returns any warnings, on the leader."""
-        solver, wanted = self._solver, self._wanted
+        solver = self._solver
+        wanted = self._wanted
         in_the_mesh, at_open_sides = (_share_at_the_end(sizes) for sizes in np.array(self._loudness).T)
         warnings = []
         if self._sums:
-            sums, fetched = self._sums, self._sums.fetch()
+            sums = self._sums
+            fetched = self._sums.fetch()
 
             def transfers(cells: Array, shape: int) -> Array:
                 parts = sums.get(fetched, cells, shape).astype(float)
@@ -101,7 +108,8 @@ class Transforms:
                 warnings.append(_cut_short("output.frequencies", in_the_mesh))
         with self._team.together():
             if wanted.far_field and self._far_sum and self._team.leads:
-                field, (time, pressure) = wanted.far_field, self._far_sum.series()
+                field = wanted.far_field
+                (time, pressure) = self._far_sum.series()
                 stored = StoredFarField(
                     names=field.names,
                     directions=field.directions,
@@ -119,7 +127,8 @@ class Transforms:
 
 class _OpenTraces:
     def __init__(self, solver: Solver, field: FarField) -> None:
-        self._backend, self._faces = solver.backend, OpenFaces(solver.model, field)
+        self._backend = solver.backend
+        self._faces = OpenFaces(solver.model, field)
         lanes = self._backend.lanes(GATHER)
         indices = padded(solver.stepper.layout.trace_indices(self._faces.faces), lanes)
         self._gathered = self._backend.zeros(len(indices))

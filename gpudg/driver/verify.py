@@ -104,7 +104,8 @@ def disagreement(backend: Backend, model: Model) -> float:
 
 
 def _outcome(backend: Backend, model: Model) -> list[Array]:
-    layout, stability = make_layout(model, backend), polynomial(LOCAL_DEGREE)
+    layout = make_layout(model, backend)
+    stability = polynomial(LOCAL_DEGREE)
     backend.load(kernels_for(layout, 2))
     state = State(layout, np.zeros(layout.state_size, backend.dtype))
     project(state, Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Problems("the check"))
@@ -126,7 +127,8 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
 
 def _transformed(stepper: Stepper) -> Array:
     """One sample of a Fourier transform, in the orthonormal basis."""
-    layout, found = stepper.layout, [np.zeros(0)]
+    layout = stepper.layout
+    found = [np.zeros(0)]
     transform = FourierSums(layout, stepper.backend, stepper.state, np.array([1.0, 2.5]))
     transform.add(0.3)
     sums = transform.fetch()

@@ -14,8 +14,12 @@ from gpudg.meshing.store import MESH, RECORD, StoredMesh
 from gpudg.results.files import FORMAT_VERSION, replacing
 from gpudg.support.log import log
 
-SUMMARY, FIELDS, RECEIVERS, CHECKPOINT = "summary.json", "fields.vtkhdf", "receivers.h5", "checkpoint.h5"
-SPECTRA, FAR_FIELD = "spectra.vtkhdf", "far_field.h5"
+SUMMARY = "summary.json"
+FIELDS = "fields.vtkhdf"
+RECEIVERS = "receivers.h5"
+CHECKPOINT = "checkpoint.h5"
+SPECTRA = "spectra.vtkhdf"
+FAR_FIELD = "far_field.h5"
 OWN_FILES = (SUMMARY, FIELDS, RECEIVERS, CHECKPOINT, SPECTRA, FAR_FIELD, RECORD)
 PIECES = "pieces"  # the files that the two indices point to
 GEOMETRY, CELL_DATA = "geometry", "cells"  # the stems of their pieces

@@ -26,7 +26,9 @@ class StoredFarField:
 def write_far_field(directory: Path, field: StoredFarField) -> None:
     with new_hdf5(directory / FAR_FIELD) as file:
         file.create_dataset("names", data=np.array(field.names, object), dtype=h5py.string_dtype())
-        file["directions"], file["time"], file["pressure"] = field.directions, field.time, field.pressure
+        file["directions"] = field.directions
+        file["time"] = field.time
+        file["pressure"] = field.pressure
         file.attrs.update({"centre": field.centre, "speed": field.speed, "remaining": field.remaining})
 
 

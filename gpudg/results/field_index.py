@@ -37,7 +37,9 @@ def step_stem(number: int) -> str:
 class FieldIndex:
     def __init__(self, directory: Path, counts: list[int], order: int) -> None:
         """`counts` is the whole mesh's cells by shape."""
-        self._directory, self._counts, self._order = directory, counts, order
+        self._directory = directory
+        self._counts = counts
+        self._order = order
         self.nodes = [len(lagrange_nodes(shape, order)) if count else 0 for shape, count in enumerate(counts)]
         self._point_count = int(np.dot(counts, self.nodes))
         self.geometry_writers = 0
@@ -70,7 +72,8 @@ class FieldIndex:
             self._link_steps(file, [range(first, first + size) for first in bundle[::size]], beside_them=True)
 
     def _write_top(self) -> None:
-        cell_count, writers = sum(self._counts), self.geometry_writers
+        cell_count = sum(self._counts)
+        writers = self.geometry_writers
         with new_hdf5(self._directory / FIELDS) as file:
             file.attrs.update({"order": self._order, "cells": self._counts})
             times = np.array([step.time for step in self.steps])
@@ -125,7 +128,8 @@ def start_grid(
     if cell_data:
         root.create_group("CellData")
 
-    steps, zeros = root.create_group("Steps"), np.zeros(len(times), np.int64)
+    steps = root.create_group("Steps")
+    zeros = np.zeros(len(times), np.int64)
     steps.attrs["NSteps"] = len(times)
     steps["Values"] = times
     steps["NumberOfParts"] = zeros + 1
@@ -144,7 +148,8 @@ def _bundle_stem(bundle: range) -> str:
 
 def _bundles_ending_at(count: int) -> list[range]:
     """Smallest first."""
-    bundles, size = [], _IN_A_BUNDLE
+    bundles = []
+    size = _IN_A_BUNDLE
     while count % size == 0:
         bundles.append(range(count - size, count))
         size *= _IN_A_BUNDLE

@@ -46,7 +46,10 @@ class Snapshots:
         self, directory: Path, team: Team, problem: Problem, counts: list[int], dtype: Any, background: bool
     ) -> None:
         """`counts` is the whole mesh's cells by shape. With `background`, a thread writes while a device steps on."""
-        self._directory, self._team, self._problem, self._dtype = directory, team, problem, np.dtype(dtype)
+        self._directory = directory
+        self._team = team
+        self._problem = problem
+        self._dtype = np.dtype(dtype)
         self._slabs = Slabs(team, problem, counts, MOST_WRITERS)
         self._index = FieldIndex(directory, counts, problem.order)
         # With more ranks, a writer's share may not fit in its memory, so it is written as it arrives.
@@ -96,7 +99,8 @@ class Snapshots:
         """Waits for the snapshot being written, if there is one."""
         if self._writing is None:
             return
-        (writing, step), self._writing = self._writing, None
+        (writing, step) = self._writing
+        self._writing = None
         with self._team.together():
             writing.result()
         self._add_to_index(step)
@@ -133,7 +137,8 @@ class Snapshots:
             file["zero"] = np.zeros(1, np.int64)  # the first cell's offset
             first_nodes = {}
             for shape in self._slabs.shapes:
-                own, nodes = self._slabs.own(shape), self._index.nodes[shape]
+                own = self._slabs.own(shape)
+                nodes = self._index.nodes[shape]
                 first_nodes[shape] = self._index.first_node(shape) + nodes * own.start
                 group = file.create_group(SHAPE_NAMES[shape])
                 group.create_dataset("Points", (len(own) * nodes, 3), float)
@@ -141,13 +146,15 @@ class Snapshots:
                 group["Offsets"] = first_nodes[shape] + nodes * np.arange(1, len(own) + 1)
                 group["Types"] = np.full(len(own), VTK_TYPES[shape], np.uint8)
             for chunk in chunks:
-                group, rows = file[SHAPE_NAMES[chunk.shape]], self._node_rows(chunk)
+                group = file[SHAPE_NAMES[chunk.shape]]
+                rows = self._node_rows(chunk)
                 group["Points"][rows] = chunk.values.reshape(-1, 3)
                 group["Connectivity"][rows] = first_nodes[chunk.shape] + np.arange(rows.start, rows.stop)
 
     def _write_cell_data(self) -> None:
         """It is small, so the leader writes it all, in one file that a resumed run can replace."""
-        problem, is_seen = self._problem, ~self._problem.is_in_layer()
+        problem = self._problem
+        is_seen = ~self._problem.is_in_layer()
         labels = {name: values[is_seen] for name, values in problem.labels().items()}
         places = (np.cumsum([0, *self._slabs.counts])[problem.shapes] + problem.ids)[is_seen]
         parts = self._team.to_leader((places, labels))
@@ -162,7 +169,8 @@ class Snapshots:
 
     def _nodal_values(self, chunk: Chunk, when: float) -> Array:
         """As (cells, fields, nodes)."""
-        problem, nodes = self._problem, lagrange_nodes(chunk.shape, self._problem.order)
+        problem = self._problem
+        nodes = lagrange_nodes(chunk.shape, self._problem.order)
         values = times(chunk.values, node_values(chunk.shape, problem.order).T)
         keys = key_of(chunk.shape, self._slabs.own(chunk.shape).start + np.r_[chunk.rows])
         for rows, left_out in in_cells(problem, sounding(problem, when), chunk.shape, keys, nodes):
@@ -179,6 +187,7 @@ class Snapshots:
                     file.create_dataset(f"{SHAPE_NAMES[shape]}/{name}", (count, *row), self._dtype)
             for chunk in chunks:
                 values = self._nodal_values(chunk, self._time).astype(self._dtype, copy=False)
-                group, rows = file[SHAPE_NAMES[chunk.shape]], self._node_rows(chunk)
+                group = file[SHAPE_NAMES[chunk.shape]]
+                rows = self._node_rows(chunk)
                 group["pressure"][rows] = values[:, 0].ravel()
                 group["velocity"][rows] = values[:, 1:].transpose(0, 2, 1).reshape(-1, 3)

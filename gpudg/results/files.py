@@ -119,7 +119,8 @@ class Pieces:
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._directory = Path(dataset.file.filename).parent
-        self.row, self.dtype = dataset.shape[1:], dataset.dtype
+        self.row = dataset.shape[1:]
+        self.dtype = dataset.dtype
         self._pieces: dict[int, Piece] = {}  # by first row
         for source in dataset.virtual_sources() if len(dataset) else ():
             low, high = source.vspace.get_select_bounds()
@@ -128,7 +129,8 @@ class Pieces:
     def read(self, start: int, stop: int) -> Array:
         values = np.empty((stop - start, *self.row), self.dtype)
         for first, piece in self._pieces.items():
-            low, high = max(start, first), min(stop, first + piece.rows)
+            low = max(start, first)
+            high = min(stop, first + piece.rows)
             if low < high:
                 with open_hdf5(self._directory / piece.file) as file:
                     values[low - start : high - start] = _rows(file[piece.dataset], low - first, high - first)

@@ -29,7 +29,8 @@ class KeyedRows:
 
 def hidden_rows(state: State) -> list[KeyedRows]:
     """The walls' states, and the cells of a matched layer."""
-    layout, found = state.layout, []
+    layout = state.layout
+    found = []
     for wall in (batch for batch in layout.walls if batch.state_count):
         face_keys = face_of(layout.problem.keys(cell_of(wall.faces)), side_of(wall.faces))
         found.append(_rows_of(wall, state, "walls", ranges(face_keys * _KEYS_ON_A_FACE, layout.face_sizes(wall.faces))))

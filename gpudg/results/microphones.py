@@ -77,7 +77,8 @@ def sphere_rule() -> tuple[Array, Array]:
 
 def all_moments(microphones: dict[str, Microphone], values: Array) -> Array:
     """From the (probes, samples, 4) of all the spheres to their (moments, samples, 2), one sphere after another."""
-    found, first = [np.zeros((0, values.shape[1], 2))], 0
+    found = [np.zeros((0, values.shape[1], 2))]
+    first = 0
     for microphone in microphones.values():
         if microphone.radius:
             found.append(microphone.moments(values[first : first + microphone.probe_count]))

@@ -61,7 +61,8 @@ class StoredResults:
             raise InputError(f"{path / SUMMARY}: is damaged. Restore it, or run again with --resume.") from None
         check_version(path / SUMMARY, version)
         with open_hdf5(path / RECEIVERS) as file:
-            time, names = file["time"][()], file["names"].asstr()[()]
+            time = file["time"][()]
+            names = file["names"].asstr()[()]
             positions, pressures, velocities = (file[name][()] for name in ("positions", "pressure", "velocity"))
             signals = {samples.attrs["key"]: samples[()] for samples in file.get("signals", {}).values()}
         receivers = {

@@ -14,7 +14,9 @@ from gpudg.support.arrays import Array, chunks
 class Recording:
     def __init__(self, names: list[str], positions: Array, signals: dict[str, tuple[Array, Array]]) -> None:
         """`signals` has the times and values of each signal that came from a file, by its key in the case."""
-        self._names, self._positions, self._signals = names, positions, signals
+        self._names = names
+        self._positions = positions
+        self._signals = signals
         self._times: list[Array] = []
         self._values: list[Array] = []  # each (receivers, samples, 4)
         self._moments: list[Array] = []  # each (moments, samples, 2)
@@ -56,7 +58,8 @@ class Recording:
             velocity = file.create_dataset("velocity", (count, self.count, 3), float)
             for rows in chunks(count, (1 << 20) // self.count):
                 values = np.concatenate([part[rows] for part in self._values], axis=1)
-                pressure[rows], velocity[rows] = values[:, :, 0], values[:, :, 1:]
+                pressure[rows] = values[:, :, 0]
+                velocity[rows] = values[:, :, 1:]
         self._written = self.count
 
 

@@ -38,7 +38,9 @@ def slab_sizes(count: int, slab_count: int) -> list[int]:
 class Slabs:
     def __init__(self, team: Team, problem: Problem, counts: list[int], most_slabs: int | None = None) -> None:
         """`counts` is the whole mesh's cells by shape. There is a slab for each rank, up to `most_slabs`."""
-        self.team, self.problem, self.counts = team, problem, counts
+        self.team = team
+        self.problem = problem
+        self.counts = counts
         self.shapes = [shape for shape, count in enumerate(counts) if count]
         self.slab_count = min(team.size, most_slabs or team.size)
         # They are spread over the ranks, and so over the nodes.
@@ -95,7 +97,8 @@ class Slabs:
     def _rounds(self) -> Iterator[_Round]:
         for shape in self.shapes:
             cells = np.flatnonzero(self.problem.shapes == shape)
-            ids, sizes = self.problem.ids[cells], self.sizes(shape)
+            ids = self.problem.ids[cells]
+            sizes = self.sizes(shape)
             slab_ends = np.cumsum(sizes)
             for first in range(0, max(sizes), self._cells_in_a_chunk):
                 starts = np.minimum(slab_ends - sizes + first, slab_ends)

@@ -45,7 +45,8 @@ def read_spectrum(directory: Path, frequency: float) -> Spectrum:
             "case to its end."
         )
     with open_hdf5(directory / SPECTRA) as file:
-        points, data = file["VTKHDF/Points"][()], file["VTKHDF/PointData"]
+        points = file["VTKHDF/Points"][()]
+        data = file["VTKHDF/PointData"]
         rows = slice(matches[0] * len(points), (matches[0] + 1) * len(points))
         return Spectrum(
             frequency=float(frequencies[matches[0]]),

@@ -53,7 +53,8 @@ def write_spectra(
             values = chunk.values.transpose(1, 0, 2).reshape(3 + len(frequencies), -1)
             first = first_nodes[chunk.shape] + sizes[chunk.shape] * chunk.rows.start
             nodes = slice(first, first + values.shape[1])
-            grid["Points"][nodes], grid["Connectivity"][nodes] = values[:3].real.T, np.r_[nodes]
+            grid["Points"][nodes] = values[:3].real.T
+            grid["Connectivity"][nodes] = np.r_[nodes]
             for step, transfer in enumerate(values[3:]):
                 rows = slice(nodes.start + step * first_nodes[-1], nodes.stop + step * first_nodes[-1])
                 for name, data in zip(POINT_DATA, (np.abs(transfer), np.angle(transfer, deg=True), level_of(transfer))):

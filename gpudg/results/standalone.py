@@ -15,8 +15,11 @@ _ROWS_IN_A_CHUNK = 1 << 21
 
 def write_standalone(path: Path, results: StoredResults, numbers: range) -> None:
     with open_hdf5(results.directory / FIELDS) as index:
-        attributes, root = dict(index.attrs), index["VTKHDF"]
-        points, cells, cell_data = len(root["Points"]), len(root["Types"]), list(root.get("CellData", ()))
+        attributes = dict(index.attrs)
+        root = index["VTKHDF"]
+        points = len(root["Points"])
+        cells = len(root["Types"])
+        cell_data = list(root.get("CellData", ()))
         whole = ["Points", "Connectivity", "Types", "Offsets", *(f"CellData/{name}" for name in cell_data)]
         rows = {name: range(len(root[name])) for name in whole}
         rows |= {f"PointData/{name}": range(points * numbers.start, points * numbers.stop) for name in POINT_DATA}

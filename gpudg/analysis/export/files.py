@@ -32,7 +32,8 @@ _PEAK = 0.9
 _OTHER_SEPARATORS = re.compile(r"[;\t]")
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[ "]*[=+\-@\t\r])""")
 # Shares of the sound's energy that a lower sample rate may remove: with no word, and at all.
-_UNNOTICED_LOSS, _MOST_LOSS = 0.01, 0.5
+_UNNOTICED_LOSS = 0.01
+_MOST_LOSS = 0.5
 
 
 def traces_csv(path: Path, traces: Traces, rate: int | None) -> bytes:
@@ -70,7 +71,8 @@ def transfer_csv(results: StoredResults, names: list[str] | None) -> bytes:
     directions = [name for name in names or (field.names if field else ()) if name in known_directions]
     receivers = [name for name in names or results.receivers if name in results.receivers or name not in directions]
     frequencies = response.frequencies(has_receivers=bool(receivers))
-    header, tables = ["frequency"], []
+    header = ["frequency"]
+    tables = []
     if receivers or not directions:
         tables.append(response.at_receivers(receivers, frequencies).values)
     if field and directions:

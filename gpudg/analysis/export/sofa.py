@@ -22,7 +22,8 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     """Each receiver is one measurement. It has a single channel, or else those of its ambisonics."""
     sofar = import_extra("sofar", "sofa", "Writing SOFA")
     sofa = sofar.Sofa("SingleRoomSRIR", mandatory=True)
-    count, lead_in = len(receivers), int((responses.time < 0).sum())
+    count = len(receivers)
+    lead_in = int((responses.time < 0).sum())
     channels = len(responses.names) // count
     sources = np.array([source["position"] for source in results.summary["case"].get("sources", [])]).reshape(-1, 3)
 
@@ -37,7 +38,8 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     sofa.ListenerPosition = np.array([results.receivers[name].position for name in receivers])
     sofa.ReceiverPosition = np.zeros((channels, 3, 1))
     # The type `spherical harmonics` has no room to say that these are SN3D, and pyfar does not open it.
-    sofa.ReceiverPosition_Type, sofa.ReceiverPosition_Units = "cartesian", "metre"
+    sofa.ReceiverPosition_Type = "cartesian"
+    sofa.ReceiverPosition_Units = "metre"
     if is_ambisonic:
         sofa.add_attribute("GLOBAL_AmbisonicsChannelOrdering", "ACN")
         sofa.add_attribute("GLOBAL_AmbisonicsNormalization", "SN3D")
@@ -45,11 +47,13 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     centre = sources.mean(axis=0) if len(sources) else np.zeros(3)
     sofa.SourcePosition = np.tile(centre, (count, 1))
     sofa.EmitterPosition = (sources - centre if len(sources) else np.zeros((1, 3)))[:, :, None]
-    sofa.EmitterPosition_Type, sofa.EmitterPosition_Units = "cartesian", "metre"
+    sofa.EmitterPosition_Type = "cartesian"
+    sofa.EmitterPosition_Units = "metre"
     entries = results.summary["case"].get("sources", [])
     if any("directivity" in source for source in entries):
         views, ups = _facing(np.array([source.get("directivity", {}).get("axis", [1, 0, 0]) for source in entries]))
-        sofa.SourceView, sofa.SourceUp = views[:1], ups[:1]
+        sofa.SourceView = views[:1]
+        sofa.SourceUp = ups[:1]
         # Emitters are given along the source's own axes.
         to_own_axes = np.array([views[0], np.cross(ups[0], views[0]), ups[0]]).T
         sofa.EmitterPosition = ((sources - centre) @ to_own_axes)[:, :, None]
@@ -58,7 +62,8 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
         sofa.add_attribute("EmitterView_Type", "cartesian")
         sofa.add_attribute("EmitterView_Units", "metre")
 
-    sofa.GLOBAL_ApplicationName, sofa.GLOBAL_ApplicationVersion = "gpudg", __version__
+    sofa.GLOBAL_ApplicationName = "gpudg"
+    sofa.GLOBAL_ApplicationVersion = __version__
     sofa.GLOBAL_RoomType = "reverberant"
     notes = [
         f"Simulated. Flat from {responses.band[0]:.4g} to {responses.band[1]:.4g} Hz.",

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpudg.support.arrays import Array
 
-_FLOAT, _EXTENSIBLE = 3, 0xFFFE
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _FLOAT_SUBTYPE = uuid.UUID("00000003-0000-0010-8000-00aa00389b71")
 _NO_LOUDSPEAKERS = 0  # as the mask of channels, so that no player takes them for surround sound
 _BITS = 32

@@ -36,9 +36,12 @@ class Cells:
 
 def cells_of(results: StoredResults) -> Cells | None:
     """From a snapshot, or else from the mesh if it is still to be found."""
-    counts, case = [results.summary["cells"].get(name, 0) for name in SHAPE_NAMES], results.summary["case"]
+    counts = [results.summary["cells"].get(name, 0) for name in SHAPE_NAMES]
+    case = results.summary["case"]
     if len(results.snapshot_times):
-        points, corners, first = results.snapshot(0).points, [], 0
+        points = results.snapshot(0).points
+        corners = []
+        first = 0
         for shape, count in enumerate(counts):
             size = len(lagrange_nodes(shape, case["order"]))
             nodes = points[first : first + count * size].reshape(count, size, 3)
@@ -90,7 +93,8 @@ def draw_mesh(axes: "Axes", results: StoredResults, cells: Cells) -> None:
 def _cut_open(cells: Cells, marks: Array) -> Cells:
     """Without the front of what lies above the lowest mark."""
     centres = cells.corners.mean(axis=1)
-    low, high = centres.min(axis=0), centres.max(axis=0)
+    low = centres.min(axis=0)
+    high = centres.max(axis=0)
     lowest, middle = low[2] + np.array([0.25, 0.5]) * (high[2] - low[2])
     height = np.clip(marks[:, 2].min(initial=middle), lowest, middle) + 1e-6 * (high - low).max()
     is_kept = (centres[:, 2] <= height) | (centres[:, 1] > high[1] - _BACK_SHARE * (high[1] - low[1]))

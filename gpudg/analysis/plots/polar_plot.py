@@ -26,7 +26,8 @@ def draw_polar(axes: "Axes", far_field: Transfers, directions: Array, normal: in
     angles = np.arctan2(directions[shown, second], directions[shown, first])
     in_order = np.argsort(angles)
     levels = level_of(far_field.values[shown][in_order])
-    angles, levels = np.r_[angles[in_order], angles.min() + 2 * np.pi], np.vstack([levels, levels[:1]])
+    angles = np.r_[angles[in_order], angles.min() + 2 * np.pi]
+    levels = np.vstack([levels, levels[:1]])
     gaps = np.flatnonzero(np.diff(angles) > _WIDEST_GAP) + 1
     top = 5 * np.ceil(levels.max() / 5)
 

@@ -137,7 +137,8 @@ def _players(results: StoredResults, recorded: Traces) -> Iterator[str]:
         sounds = impulse_responses(results, recorded)
         kind = f"Impulse responses, flat from {sounds.band[0]:.4g} to {sounds.band[1]:.4g} Hz"
     except InputError:
-        sounds, kind = recorded, "The sound as it was recorded"
+        sounds = recorded
+        kind = "The sound as it was recorded"
     even = resampled(sounds)
     power = (np.abs(np.fft.rfft(unit_peak(even.pressure))) ** 2).sum(axis=0)
     frequencies = np.fft.rfftfreq(len(even.time), 1 / even.rate)

@@ -102,7 +102,8 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
 
 def _frequency_drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callable[["Axes"], None]]:
     drawings: dict[str, Callable[[Axes], None]] = {}
-    stored, has_far_field = stored_frequencies(results.directory), (results.directory / FAR_FIELD).exists()
+    stored = stored_frequencies(results.directory)
+    has_far_field = (results.directory / FAR_FIELD).exists()
     frequencies = np.array(choices.frequencies or stored[:: len(stored) // (_MOST_MAPS + 1) + 1])
     for frequency in frequencies:
         if not has_far_field or np.isclose(stored, frequency, rtol=1e-5, atol=0).any():
@@ -115,7 +116,8 @@ def _frequency_drawings(results: StoredResults, choices: PlotChoices) -> dict[st
                 f"{results.directory}: has no level map at {frequency:g} Hz, which is not in output.frequencies."
             )
     if has_far_field:
-        field, response = read_far_field(results.directory), Response(results)
+        field = read_far_field(results.directory)
+        response = Response(results)
         if not len(frequencies):
             covered = response.frequencies(has_receivers=False)
             frequencies = covered[len(covered) * np.array([1, 2, 4]) // 6]
@@ -153,7 +155,8 @@ def _spectra(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
         per = response_unit if response_unit == PRESSURE_UNIT else f"{response_unit}²"
         label = f"level (dB re 1 Pa per {per})"
     else:
-        spectra, label = spectra / _REFERENCE_PRESSURE, "spectrum level (dB re 20 µPa/Hz)"
+        spectra = spectra / _REFERENCE_PRESSURE
+        label = "spectrum level (dB re 20 µPa/Hz)"
     floor = max(spectra.max(), 1e-200) * 10 ** (-_SPECTRUM_RANGE_DB / 20)
     lowest = 20 * np.log10(floor)
     axes.plot(frequencies[shown], 20 * np.log10(np.maximum(spectra, floor / 10)).T, linewidth=0.8)
@@ -168,7 +171,8 @@ def _spectra(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
 def _energy(axes: "Axes", energy: dict[str, Any]) -> None:
     from matplotlib import ticker
 
-    times, values = np.array(energy["times"]), np.array(energy["values"])
+    times = np.array(energy["times"])
+    values = np.array(energy["values"])
     shown = values > _ENERGY_RANGE * values.max()
     axes.set(xlabel="time (s)", ylabel="energy (J)")
     axes.grid(alpha=0.3)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PIXELS = 300  # along the longer side
-_LEAST_RANGE_DB, _MOST_RANGE_DB = 3, 50
+_LEAST_RANGE_DB = 3
+_MOST_RANGE_DB = 50
 _MOST_NAMES = 12
 _NEAR_THE_PLANE = 0.05  # of the mesh's depth; a marker further off is drawn hollow
 
@@ -53,8 +54,10 @@ class _View:
     """The pixels of a plane through some (nodes, 3) points."""
 
     def __init__(self, points: Array, plane: Plane) -> None:
-        self._points, self._normal = points, plane.normal
-        self._low, self._high = points.min(axis=0), points.max(axis=0)
+        self._points = points
+        self._normal = plane.normal
+        self._low = points.min(axis=0)
+        self._high = points.max(axis=0)
         self._level = (self._low + self._high)[plane.normal] / 2 if plane.level is None else plane.level
         self._across = [axis for axis in range(3) if axis != plane.normal]
 
@@ -76,7 +79,8 @@ class _View:
         label: str,
         title: str,
     ) -> None:
-        (left, bottom), (right, top) = self._low[self._across], self._high[self._across]
+        (left, bottom) = self._low[self._across]
+        (right, top) = self._high[self._across]
         axes.set_facecolor("0.55")
         image = axes.imshow(values, colours, origin="lower", extent=(left, right, bottom, top), clim=limits)
         axes.figure.colorbar(image, label=label)

@@ -18,15 +18,19 @@ _NOTICEABLE = 1e-6  # of a cell's size
 def sample_field(path: Path, points: Array, nodal_values: Array, targets: Array) -> Array:
     """From the nodes of the grid in a .vtkhdf file to (n, 3) targets; NaN outside the mesh."""
     with open_hdf5(path) as file:
-        order, counts = int(file.attrs["order"]), file.attrs["cells"]
-    found, first = np.full(len(targets), np.nan, np.result_type(nodal_values, float)), 0
+        order = int(file.attrs["order"])
+        counts = file.attrs["cells"]
+    found = np.full(len(targets), np.nan, np.result_type(nodal_values, float))
+    first = 0
     for shape in np.flatnonzero(counts).tolist():
-        cell, nodes = reference(shape, order), lagrange_nodes(shape, order)
+        cell = reference(shape, order)
+        nodes = lagrange_nodes(shape, order)
         rows = slice(first, first + counts[shape] * len(nodes))
         first = rows.stop
         geometry = _geometry_through(points[rows].reshape(-1, len(nodes), 3), shape, order)
         hits = locate(geometry, np.full(len(geometry), shape), targets)
-        values, to_modes = nodal_values[rows].reshape(-1, len(nodes)), np.linalg.pinv(cell.modes(nodes))
+        values = nodal_values[rows].reshape(-1, len(nodes))
+        to_modes = np.linalg.pinv(cell.modes(nodes))
         for part in chunks(len(hits.cells), 4096):
             modes = values[hits.cells[part]] @ to_modes.T
             found[hits.points[part]] = (modes * cell.modes(hits.coordinates[part])).sum(axis=1)

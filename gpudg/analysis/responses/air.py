@@ -13,9 +13,12 @@ from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
 from gpudg.support.text import is_number
 
-_TEMPERATURES, _HUMIDITIES = (-20, 50), (5, 100)
+_TEMPERATURES = (-20, 50)
+_HUMIDITIES = (5, 100)
 _SPEEDS_OF_AIR = (300, 380)
-_ZERO_CELSIUS, _REFERENCE_KELVIN, _TRIPLE_POINT = 273.15, 293.15, 273.16
+_ZERO_CELSIUS = 273.15
+_REFERENCE_KELVIN = 293.15
+_TRIPLE_POINT = 273.16
 _DB_IN_A_NEPER = 20 / np.log(10)
 _DB_BETWEEN_FILTERS = 0.5  # at the highest frequency; between two filters the result is faded from one to the other
 _MOST_FILTERS = 400
@@ -102,7 +105,8 @@ def _emission_time(results: StoredResults, db_in_a_second: float) -> float:
     if not (signals := [signal for signal in signals if signal.amplitude]):
         return 0.0
     spans = np.array([signal.span(0.1) for signal in signals])
-    first, last = spans.min(), spans.max()
+    first = spans.min()
+    last = spans.max()
     if not (last - first) * db_in_a_second <= _MOST_DB_WITHIN_A_SIGNAL or last > results.summary["time"]:
         raise InputError(
             f"{results.directory}: --air needs to know how long ago each sound set out, which a long signal hides. "

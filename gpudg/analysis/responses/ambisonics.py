@@ -44,7 +44,8 @@ def heard_by(results: StoredResults, name: str) -> Traces:
 
     These are all pressures, so whatever is done to a trace can be done to them before they become `channels`.
     """
-    microphones, centre = microphones_of(results), traces_of(results, [name])
+    microphones = microphones_of(results)
+    centre = traces_of(results, [name])
     microphone = microphones[name]
     # The air moves away from where a sound comes from.
     rows = [centre.pressure, -microphone.impedance * results.receivers[name].velocity.T[[1, 2, 0]]]

@@ -26,7 +26,8 @@ def arrival_sample(results: StoredResults, name: str, division: Deconvolution, s
     period = int(division.rate / division.band[1]) + 1
     if in_the_open := _in_the_open(results, name):
         delay, strength = in_the_open
-        sample, peak = round(delay * division.rate), fft.irfft(filters, division.count)[0]
+        sample = round(delay * division.rate)
+        peak = fft.irfft(filters, division.count)[0]
         if sample < len(size) and size[sample] >= _IN_SIGHT * strength * peak:
             return sample
 

@@ -142,7 +142,9 @@ def band_decay(sound: FreeDecay, band: Band) -> Decay:
         level = level - 10 * np.log10(1 + before / power[sound.first : last].sum())
         early_level = _early_level(sound.early * band_pass, sound, last)
 
-    times, reasons, uncertain = {}, {}, []
+    times = {}
+    reasons = {}
+    uncertain = []
     for name, measure in MEASURES.items():
         curve = early_level if name == "EDT" else level
         found = _fitted_time(time, curve, measure.top, measure.bottom)
@@ -173,7 +175,8 @@ def _early_level(spectrum: Array, sound: FreeDecay, last: int) -> Array:
 def cut_off_energy(power: Array) -> float:
     """What would have come after the run's end, estimated from how its last two quarters fell."""
     quarter = len(power) // 4
-    last, before = power[-quarter:].sum(), power[-2 * quarter : -quarter].sum()
+    last = power[-quarter:].sum()
+    before = power[-2 * quarter : -quarter].sum()
     return float(last**2 / (before - last) if before > 1.01 * last else 100 * last)
 
 

@@ -20,9 +20,11 @@ _HOLE = 0.003  # a dip this deep splits the band
 _FLOOR = 1e-4  # what is weaker is not divided out
 _FLAT_SHARE = 0.85  # of the highest usable frequency; the low-pass filter rolls off in the rest
 _EDGE_LOSS_DB = 0.04  # of each filter, at its end of the band
-_HIGH_PASS_ORDER, _LOW_PASS_ORDER = 6, 16
+_HIGH_PASS_ORDER = 6
+_LOW_PASS_ORDER = 16
 # How long the filters ring, in periods of their end of the band.
-_LEAD_IN_PERIODS, _RING_OUT_PERIODS = 16, 8
+_LEAD_IN_PERIODS = 16
+_RING_OUT_PERIODS = 8
 _FADE_PERIODS = 3  # of the band's upper end: the least over which a trace is faded out
 _QUIET = 0.01  # of a trace's peak; below this its sound has died away
 
@@ -39,7 +41,8 @@ class Deconvolution:
 
     def __init__(self, results: StoredResults, traces: Traces) -> None:
         signal = only_signal(results, "impulse response")
-        self.rate, self.run_time = traces.rate, traces.duration
+        self.rate = traces.rate
+        self.run_time = traces.duration
         # The response is this much shorter than the run, since its end needs the whole signal.
         self.signal_time = _sounding_time(results, signal, traces)
         # Room for the ring-out of the lowest band that a run can have, and for the lead-in.

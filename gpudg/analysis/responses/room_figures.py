@@ -77,7 +77,8 @@ def _heard(results: StoredResults, traces: Traces) -> Iterator[Heard | None]:
     except InputError:
         yield from [None] * len(traces.names)
         return
-    filters, free_field = np.abs(division.high_pass() * division.low_pass()), _free_field(results)
+    filters = np.abs(division.high_pass() * division.low_pass())
+    free_field = _free_field(results)
     for name, pressure in zip(traces.names, traces.pressure):
         spectrum = division.spectrum(pressure, division.shortest_fade)
         yield Heard(
@@ -113,7 +114,8 @@ def band_figures(heard: Heard, band: Band) -> dict[str, float | str]:
     power = fft.irfft(heard.spectrum * gains / peak, heard.count).take(samples, mode="wrap") ** 2
     of_an_impulse = fft.irfft(gains, heard.count) ** 2
     time = (samples - heard.arrival) / heard.rate
-    total, cut_off = power.sum(), cut_off_energy(power[2 * ringing :])
+    total = power.sum()
+    cut_off = cut_off_energy(power[2 * ringing :])
     if cut_off > _MOST_DOUBT * total:
         return dict.fromkeys(FIGURES, RUN_TOO_SHORT)
     total += cut_off
