@@ -17,7 +17,8 @@ from scripts.bench.passes import UNIT_FLUID, cells_a_side, cube_case, step_secon
 from tests.common.cubes import cube, wavy
 from tests.common.exact.closed_rooms import BALL_MODE, BALL_WAVENUMBER, mode_frequency
 
-_ORDER, _UNKNOWNS = 4, 3e6
+_ORDER = 4
+_UNKNOWNS = 3e6
 _WANTED_ERROR = 1e-3
 _PERIODS = 3
 _CORE = 0.5  # of the cube that is mapped to a ball of hexes
@@ -45,7 +46,8 @@ def ball(bench: Bench) -> None:
         *(("straight", partial(_tet_ball, size, quadratic=False), (1,)) for size in (0.1, 0.075)),
         ("straight", partial(_hex_ball, 20, 5, geometry=1), (1,)),
     ]
-    rows, best = [], {"curved": np.inf, "straight": np.inf}
+    rows = []
+    best = {"curved": np.inf, "straight": np.inf}
     for kind, write, orders in candidates:
         mesh = write(bench.scratch / "ball.msh")
         for order in orders:

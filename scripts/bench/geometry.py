@@ -33,7 +33,8 @@ _FURNISHED = {
 def turned(bench: Bench) -> None:
     """The room of the `room` section, as an OBJ that is turned by 30 degrees."""
     turn = Rotation.from_euler("z", 30, degrees=True).apply
-    size, path = shoebox.SIZE, bench.scratch / "room.obj"
+    size = shoebox.SIZE
+    path = bench.scratch / "room.obj"
     footprint = rectangle(turn(size / 2)[:2], size[:2], np.radians(30))
     path.write_text(obj_text(prism_faces("walls", footprint, 0, size[2])))
     cells, order = HEXES[0]
@@ -78,7 +79,8 @@ def furnished(bench: Bench) -> None:
 
 
 def meshing(bench: Bench) -> None:
-    request, rows = Request(path=Path(ROOT, "meshes", "studio.obj"), sizes={}, order=4), []
+    request = Request(path=Path(ROOT, "meshes", "studio.obj"), sizes={}, order=4)
+    rows = []
     for frequency in (1000, 2000, 4400):
         started = time.perf_counter()
         mesh = generate(replace(request, sizes={DEFAULT: size_for(frequency, 4, shoebox.SPEED)})).mesh

@@ -83,7 +83,8 @@ def _cuda() -> Machine:
     import cupy
 
     count = 4 * _VALUES
-    a, b = cupy.zeros(count), cupy.zeros(count)
+    a = cupy.zeros(count)
+    b = cupy.zeros(count)
 
     def timed(name: str) -> float:
         kernel = cupy.RawKernel(_CUDA_SOURCE, name)

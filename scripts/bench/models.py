@@ -49,7 +49,8 @@ def church(bench: Bench) -> None:
     case = yaml.safe_load((ROOMS / "church.yaml").read_text())
     case["mesh"]["geometry"] = str(ROOMS / "church.obj")
     wanted = np.loadtxt(ROOMS / "church-traces.csv", delimiter=",", skiprows=1)[:, 1:]
-    rows, seconds = [], []
+    rows = []
+    seconds = []
     for name, tree, more in (
         ("gpudg", ROOT, {}),
         ("With `detail: 0`", ROOT, {"detail": 0}),
@@ -74,14 +75,16 @@ def work(bench: Bench) -> None:
         ("A home theatre", {"geometry": str(ROOMS / "theatre.stl"), "frequency": 330}),
         ("A scanned head", {"geometry": str(as_obj), "frequency": 5000, "scale": 0.001, "around": 0.08}),
     ):
-        ours, theirs = _work(ROOT, mesh), _work(released_tree(bench, _UNSIMPLIFIED), mesh)
+        ours = _work(ROOT, mesh)
+        theirs = _work(released_tree(bench, _UNSIMPLIFIED), mesh)
         rows.append([name, f"{mesh['frequency']:,}", f"{ours:.1f}", f"{theirs:,.0f}"])
     print(table(["Model", "Hz", "Work over a box's", f"That of {_UNSIMPLIFIED}"], rows))
 
 
 def hall(bench: Bench) -> None:
     """The Musikverein, meshed with an empty cache, and then 20 ms of its sound."""
-    path, inside = ROOMS / "musikverein.obj", [36.5, 8.5, 2.5]
+    path = ROOMS / "musikverein.obj"
+    inside = [36.5, 8.5, 2.5]
     flags = ["--frequency", "250", "--order", "4", "--inside", ",".join(map(str, inside)), "--json"]
     command = [
         "env",
@@ -106,7 +109,8 @@ def hall(bench: Bench) -> None:
         "time": {"end": 0.02},
     }
     summary = solved_by(ROOT, bench, case).summary
-    drawn, made = summary["geometry"], summary["geometry"]["simplified"]
+    drawn = summary["geometry"]
+    made = summary["geometry"]["simplified"]
     area_error = max(abs(made["absorbing_areas"][name] / area - 1) for name, area in drawn["absorbing_areas"].items())
     rows = [
         ["Meshing", f"{seconds:.0f} s, {peak / 1e9:.1f} GB"],

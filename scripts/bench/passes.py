@@ -50,7 +50,8 @@ def cube_case(
 
 def step_seconds(solver: Solver, steps: int = 1) -> float:
     """A whole step, with everything that it launches."""
-    stepper, started = solver.stepper, time.perf_counter()
+    stepper = solver.stepper
+    started = time.perf_counter()
     stepper.advance(np.zeros(steps), solver.plan.step)
     solver.backend.fetch(stepper.buffers.clocks)()
     return (time.perf_counter() - started) / steps

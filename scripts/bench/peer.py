@@ -25,7 +25,8 @@ def _mesh(shape: str, cells: int) -> Any:
     import netgen.meshing
     import ngsolve
 
-    ours, theirs = assemble(cube(shape, cells)), netgen.meshing.Mesh(dim=3)
+    ours = assemble(cube(shape, cells))
+    theirs = netgen.meshing.Mesh(dim=3)
     theirs.AddPoints(ours.points)
     theirs.Add(netgen.meshing.FaceDescriptor(surfnr=1, domin=1, bc=1))
     for kind, order in enumerate(_NETGEN_ORDER):
@@ -39,13 +40,13 @@ def _mesh(shape: str, cells: int) -> Any:
 
 def _tet_operators(ng: Any, mesh: Any, order: int) -> tuple[Any, Any, Any, Any]:
     """The two fields, and the maps from each to the other's rate."""
-    scalars, vectors = (
-        ng.L2(mesh, order=order, all_dofs_together=True),
-        ng.VectorL2(mesh, order=order, piola=True),
-    )
+    scalars = ng.L2(mesh, order=order, all_dofs_together=True)
+    vectors = ng.VectorL2(mesh, order=order, piola=True)
     facets = ng.FacetFESpace(mesh, order=order)
-    p, test = scalars.TrialFunction(), vectors.TestFunction()
-    flow, around = test * ng.specialcf.normal(3), ng.dx(element_boundary=True)
+    p = scalars.TrialFunction()
+    test = vectors.TestFunction()
+    flow = test * ng.specialcf.normal(3)
+    around = ng.dx(element_boundary=True)
     inside = ng.BilinearForm(trialspace=scalars, testspace=vectors, geom_free=True)
     inside += ng.grad(p) * test * ng.dx - p * flow * around
     between = ng.BilinearForm(trialspace=facets, testspace=vectors, geom_free=True)
@@ -68,7 +69,8 @@ def pass_rate(ng: Any, shape: str, cells: int, order: int) -> float:
 
         return (len(p.vec) + len(u.vec)) / best_seconds(one_pass, 8)
     parts = ng.L2(mesh, order=order, all_dofs_together=True), ng.VectorL2(mesh, order=order)
-    space, normal = parts[0] * parts[1], ng.specialcf.normal(3)
+    space = parts[0] * parts[1]
+    normal = ng.specialcf.normal(3)
     (p, u), (q, v) = space.TnT()
     form = ng.BilinearForm(space, nonassemble=True)
     form += (ng.grad(p) * v - u * ng.grad(q)).Compile() * ng.dx
@@ -77,7 +79,8 @@ def pass_rate(ng: Any, shape: str, cells: int, order: int) -> float:
     first, second = (
         space.embeddings[n] @ part.Mass(1).Inverse() @ space.restrictions[n] for n, part in enumerate(parts)
     )
-    state, image = form.mat.CreateColVector(), form.mat.CreateColVector()
+    state = form.mat.CreateColVector()
+    image = form.mat.CreateColVector()
     state.SetRandom()
     return space.ndof / best_seconds(lambda: setattr(image, "data", (first + second) @ form.mat * state), 3)
 
@@ -92,7 +95,8 @@ def standing_wave(ng: Any, cells: int, order: int, share: float) -> tuple[float,
         u.vec.data = slope * p.vec
         p.vec.data = spread * u.vec
     steps = int(np.ceil(2 * np.sqrt(p.vec.Norm()) / (1.8 * share)))
-    step, k = 2 / steps, 4 * np.pi
+    step = 2 / steps
+    k = 4 * np.pi
     mode = ng.cos(k * ng.x) * ng.cos(k * ng.y) * ng.cos(k * ng.z)
     p.Set(mode, bonus_intorder=4)
     u.vec.data = -step / 2 * slope * p.vec

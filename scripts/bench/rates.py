@@ -52,7 +52,8 @@ def rates(bench: Bench) -> None:
         del solvers
         machines.append(measure_machine(backend))
     found = {key: float(each.max()) for key, each in by_round.items()}
-    bandwidth, flops = max(m.bytes_per_second for m in machines), max(m.flops for m in machines)
+    bandwidth = max(m.bytes_per_second for m in machines)
+    flops = max(m.flops for m in machines)
 
     def share(shape: str, warped: bool, order: int, precision: str) -> float:
         traffic = bytes_per_unknown(

@@ -28,7 +28,8 @@ _THEIR_CHOICES = [(4, 7, 0.35), (4, 8, 0.45), (5, 6, 0.3), (6, 6, 0.45), (7, 5, 
 
 def accuracy(bench: Bench) -> None:
     mode = "cos(4*pi*x) * cos(4*pi*y) * cos(4*pi*z)"
-    rows, best = [], {"gpudg": np.inf, "NGSolve": np.inf}
+    rows = []
+    best = {"gpudg": np.inf, "NGSolve": np.inf}
 
     def ours(cells: int, order: int, share: float) -> tuple[float, float]:
         case = {
@@ -83,7 +84,8 @@ def local(bench: Bench) -> None:
         timers = partial(step_seconds, whole, steps), partial(step_seconds, levels, coarse_steps)
         gain = median_ratio(*timers, rounds) * levels.plan.step / whole.plan.step
         # Ideal: each cell doubles the stiffest cell's step as often as its own rate allows, at no other cost.
-        rates, costs = cell_rates(whole.model).total, pass_costs(whole.model)
+        rates = cell_rates(whole.model).total
+        costs = pass_costs(whole.model)
         ideal = costs.sum() / (costs / 2 ** np.floor(np.log2(rates.max() / rates))).sum()
         rows.append(
             [
@@ -103,7 +105,8 @@ def local(bench: Bench) -> None:
 
 def _advance_seconds(solver: Solver) -> float:
     """For one step, with the receivers fetched and sampled as in a run."""
-    started, steps = time.perf_counter(), solver.steps
+    started = time.perf_counter()
+    steps = solver.steps
     for edges in solver.march(solver.time + 2 * solver.plan.step):
         batch_samples(solver, edges)
     return (time.perf_counter() - started) / (solver.steps - steps)

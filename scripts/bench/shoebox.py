@@ -13,7 +13,10 @@ import numpy as np
 
 Array = np.ndarray[Any, Any]  # Devito may be in an environment of its own, with no gpudg
 
-SIZE, SPEED, END, WIDTH = np.array([7.0, 5.0, 3.2]), 343.0, 0.1, 0.3
+SIZE = np.array([7.0, 5.0, 3.2])
+SPEED = 343.0
+END = 0.1
+WIDTH = 0.3
 SOURCE = np.array([2.3, 1.9, 1.6])
 RECEIVERS = np.array([[5.1, 3.3, 1.2], [0.9, 4.1, 2.2], [6.2, 0.8, 0.7], [3.6, 2.6, 2.5]])
 
@@ -53,7 +56,8 @@ def devito(spacing: float, order: int, courant: float) -> dict[str, float]:
     step = END / steps
     p = TimeFunction(name="p", grid=grid, time_order=2, space_order=order)
     distances = np.linalg.norm((np.moveaxis(np.indices(shape), 0, -1) + 0.5) * spacings - SOURCE, axis=-1) + 1e-7
-    p.data[0], p.data[2] = _free_field(distances, 0), _free_field(distances, step)
+    p.data[0] = _free_field(distances, 0)
+    p.data[2] = _free_field(distances, step)
     nodes = (np.floor(RECEIVERS / spacings) + 0.5) * spacings
     heard = SparseTimeFunction(name="heard", grid=grid, npoint=len(nodes), nt=steps + 1, coordinates=nodes)
 

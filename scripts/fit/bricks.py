@@ -20,7 +20,8 @@ from gpudg.support.arrays import Array
 from scripts.fit.stepping import fit_polynomial
 
 # At this degree a step is so long that order four would set the error.
-DEGREE, ORDER_IN_TIME = 14, 5
+DEGREE = 14
+ORDER_IN_TIME = 5
 _MARGIN = 1.02
 _PHASES = ([0, 0, 0], [1, 1, 1], [0, 0, 1], [0, 1, 1], [1, 1, 0], [0.25] * 3, [0.5] * 3, [0.75] * 3)  # in half turns
 
@@ -40,7 +41,9 @@ def line_operator(order: int, weights: Array, reflections: Array, phase: float |
     derivative = 2 * np.outer(far, far) * ((degrees > degrees[:, None]) & ((degrees + degrees[:, None]) % 2 == 1))
     matrix = -np.kron([[0, 1], [1, 0]], derivative).astype(complex)
     for side, sign in enumerate((-1, 1)):
-        own, other, weight = ends[side], ends[1 - side], weights[side]
+        own = ends[side]
+        other = ends[1 - side]
+        weight = weights[side]
         outgoing = np.r_[own, sign * weight * own]
         incoming = reflections[side] * outgoing
         if phase is not None:
@@ -52,7 +55,8 @@ def line_operator(order: int, weights: Array, reflections: Array, phase: float |
 
 def outer_eigenvalues(order: int, brick: Brick) -> Array:
     """Between soft and rigid walls, and among copies of itself along each axis that allows it."""
-    n, found = order + 1, []
+    n = order + 1
+    found = []
     repeats = brick.weights[:, 0] == brick.weights[:, 1]
     choices: list[tuple[Any, Any]] = [(None, mirrors) for mirrors in ([-1, -1], [1, 1], [1, -1])]
     choices += [(phases, [-1, 1]) for phases in _PHASES if repeats.any()]

@@ -23,14 +23,17 @@ def fit_polynomial(degree: int, order: int = 4, envelope: Sequence[complex] = EN
     """Bisects on the envelope's size; for each, a linear program looks for coefficients with |P| <= 1 on it."""
     edge = np.concatenate([np.linspace(a, b, 40)[1:] for a, b in zip(envelope, envelope[1:])])
     taylor = np.array([1 / factorial(j) for j in range(degree + 1)])
-    fixed, free = order + 1, degree - order
+    fixed = order + 1
+    free = degree - order
 
     def solve(reach: float) -> Array | None:
         z = reach * edge[reach * np.abs(edge) > 0.15]
         terms = taylor * z[:, None] ** np.arange(degree + 1)
         scale = np.minimum(np.abs(z), 1) ** 6  # near 0, |P| is within z^6 of 1
         units = np.abs(terms[:, fixed:]).max(axis=0)  # the terms differ by too much for the solver
-        rows, limits, values = [], [], np.exp(z)
+        rows = []
+        limits = []
+        values = np.exp(z)
         for _ in range(60):  # each round adds the disc's tangents at the last answer
             turned = (terms * (np.abs(values) / values)[:, None]).real / scale[:, None]
             rows.append(np.column_stack([turned[:, fixed:] / units, np.ones(len(z))]))
@@ -45,7 +48,9 @@ def fit_polynomial(degree: int, order: int = 4, envelope: Sequence[complex] = EN
                 return taylor * shares
         return None
 
-    low, high, best = 0.8 * degree, 1.6 * degree, taylor
+    low = 0.8 * degree
+    high = 1.6 * degree
+    best = taylor
     for _ in range(10):
         found = solve(middle := (low + high) / 2)
         low, high, best = (low, middle, best) if found is None else (middle, high, found)
@@ -70,7 +75,8 @@ def sample_edges(generator: np.random.Generator) -> list[Array]:
 
 def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> list[float]:
     """A cell between rigid or soft walls has the modes of a mesh of its mirror images."""
-    cell, generator = reference(shape, order), np.random.default_rng(1)
+    cell = reference(shape, order)
+    generator = np.random.default_rng(1)
     points, weights = cell.quadrature()
     derivatives = (cell.modes(points).T * weights @ cell.gradient(points).transpose(2, 0, 1)) @ cell.to_bernstein
     traces = []
@@ -89,7 +95,8 @@ def fit_rate_weights(shape: int, order: int, polynomials: list[Polynomial]) -> l
             change = -np.vstack([slopes[:, :, 1].sum(axis=0), gradients.T @ slopes[:, :, 0]])
             for face, trace, reflection in zip(cell.faces, traces, reflections):
                 normal = face.normal @ gradients
-                area, values = np.linalg.norm(normal), fields @ trace.T
+                area = np.linalg.norm(normal)
+                values = fields @ trace.T
                 jump = ((reflection - 1) * values[0] + (reflection + 1) * normal / area @ values[1:]) / 2
                 change += np.outer(np.r_[area, -normal], jump @ trace)
             return change.ravel()

@@ -72,7 +72,8 @@ def _check(variants: Sequence[Variant], check: Check) -> int:
     for variant in variants:
         start = time.perf_counter()
         difference, tolerance = check(variant)
-        agrees, seconds = difference <= tolerance, time.perf_counter() - start
+        agrees = difference <= tolerance
+        seconds = time.perf_counter() - start
         verdict = "agrees with NumPy to" if agrees else "DISAGREES with NumPy by"
         print(f"{variant.label}: {verdict} {difference:.2e} ({seconds:.0f} s)", flush=True)
         status |= not agrees

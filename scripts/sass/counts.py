@@ -11,8 +11,10 @@ from scripts.sass.machine import Launch, Machine, Step
 from scripts.sass.memory import Array, holds
 
 WARP = 32
-BANKS, BANK_BYTES = 32, 4
-SECTOR_BYTES, SECTORS_IN_A_LINE = 32, 4
+BANKS = 32
+BANK_BYTES = 4
+SECTOR_BYTES = 32
+SECTORS_IN_A_LINE = 4
 _LINES_IN_A_WAVEFRONT = 4  # assumed
 
 
@@ -72,7 +74,8 @@ class Counts:
         enabled = step.enabled[lanes]
         if step.access is None or not enabled.any():
             return Issue(step.position)
-        opcode, size = launch.cubin.code[step.position].opcode, step.access.size
+        opcode = launch.cubin.code[step.position].opcode
+        size = step.access.size
         addresses = step.access.addresses[lanes]
         if opcode in ("LDS", "STS"):
             wavefronts, conflict_free = _shared_wavefronts(addresses, enabled, size, opcode == "LDS")

@@ -29,7 +29,8 @@ class Workload:
 
 def measure(workload: Workload) -> dict[str, Any]:
     """Runs a few blocks of each launch, and models an SM that is full of such blocks."""
-    counts, timings = Counts(), []
+    counts = Counts()
+    timings = []
     for launch in workload.launches:
         sample = replace(launch, blocks=launch.blocks[len(launch.blocks) // 2 :][:SAMPLED_BLOCKS])
         if len(sample.blocks) < SAMPLED_BLOCKS:
@@ -37,9 +38,11 @@ def measure(workload: Workload) -> dict[str, Any]:
         traces = counts.trace(sample, partial(_array_name, launch, workload.array_names))
         timings.append(timing.simulate(launch, traces))
 
-    launch, per_block = workload.launches[0], workload.unknowns_per_block
+    launch = workload.launches[0]
+    per_block = workload.unknowns_per_block
     blocks = SAMPLED_BLOCKS * len(workload.launches)
-    unknowns, issued = blocks * per_block, counts.issued.total()
+    unknowns = blocks * per_block
+    issued = counts.issued.total()
     dram_bytes = fmean(each.dram_bytes for each in timings) / per_block
     block_cycles = fmean(each.block_cycles for each in timings)
     stalls = {cause: sum(each.stalls[cause] for each in timings) for cause in timing.STALLS}

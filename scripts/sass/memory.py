@@ -49,7 +49,9 @@ class PrivateMemory:
     """`size` bytes for each group of threads: a block for shared memory, and one thread for local."""
 
     def __init__(self, name: str, size: int, threads: int, group: int, fill: int = 0) -> None:
-        self._name, self._size, self._group = name, size, group
+        self._name = name
+        self._size = size
+        self._group = group
         self._stride = -(-size // 16) * 16
         self.bytes: Array = np.zeros(threads // group * self._stride, np.uint8)
         if fill:

@@ -58,7 +58,8 @@ class Registers:
 
     def __init__(self, threads: int, constant_banks: dict[int, bytearray]) -> None:
         self.zero: Array = np.zeros(threads, np.int64)
-        self._true, self._false = np.ones(threads, bool), np.zeros(threads, bool)
+        self._true = np.ones(threads, bool)
+        self._false = np.zeros(threads, bool)
         self._banks = constant_banks
         self._words: dict[str, Array] = {}
         self._predicates: dict[str, Array] = {}
@@ -67,7 +68,8 @@ class Registers:
     def enable(self, threads: Array) -> int:
         """Chooses the threads that the next instruction acts on, and counts them."""
         count = int(np.count_nonzero(threads))
-        self.enabled, self._all_enabled = threads, count == len(threads)
+        self.enabled = threads
+        self._all_enabled = count == len(threads)
         return count
 
     def word(self, operand: str, index: int = 0) -> Array:

@@ -36,7 +36,8 @@ SHARED_LATENCY = 26  # from the last wavefront
 L1_EXTRA_LATENCY = 8  # beyond that of shared memory
 LOAD_STORE_QUEUE = 48  # the wavefronts that may be waiting before a memory instruction cannot issue
 LOAD_STORE_READ_LATENCY = 4  # from the last wavefront until the operands are free
-CONSTANT_LATENCY, CONSTANT_CYCLES_PER_ADDRESS = 30, 4
+CONSTANT_LATENCY = 30
+CONSTANT_CYCLES_PER_ADDRESS = 4
 DOUBLE_LATENCY, OTHER_LATENCY = 12, 24  # of results that are tracked by a scoreboard
 READ_LATENCY = 6  # until a scoreboard frees the operands
 TAKEN_BRANCH_CYCLES = 8
@@ -106,7 +107,8 @@ class _Hierarchy:
 
     def load(self, owner: int | None, sector: int, now: float) -> tuple[float, float]:
         """When the sector is in L1, and when it was in L2."""
-        place, line = (owner, sector), self._use_line((owner, sector // SECTORS_IN_A_LINE))
+        place = (owner, sector)
+        line = self._use_line((owner, sector // SECTORS_IN_A_LINE))
         if sector not in line:
             sent = self._use_l2(now)
             if owner is not None:
@@ -158,7 +160,8 @@ class _Warp:
 
     def hold(self, scoreboard: int, until: float, cause: str) -> None:
         if scoreboard < SCOREBOARDS and until > self.free_at[scoreboard]:
-            self.free_at[scoreboard], self.held_by[scoreboard] = until, cause
+            self.free_at[scoreboard] = until
+            self.held_by[scoreboard] = cause
 
 
 @dataclass
@@ -173,7 +176,9 @@ class _Multiprocessor:
     """Always moves the warp that is ready first, and the oldest of those that tie."""
 
     def __init__(self, launch: Launch, traces: Sequence[BlockTrace]) -> None:
-        self._code, self._traces, self._resident = launch.cubin.code, traces, resident_blocks(launch)
+        self._code = launch.cubin.code
+        self._traces = traces
+        self._resident = resident_blocks(launch)
         self._memory = _Hierarchy(l1_bytes(launch))
         self._blocks: list[_Block] = []
         self._ready: list[tuple[float, int, int]] = []  # a heap of time, block and warp
@@ -211,7 +216,8 @@ class _Multiprocessor:
         if latest is not None and warp.free_at[latest] > now:
             self._wait(warp, now, warp.free_at[latest], warp.held_by[latest])
             return
-        scheduler, pipe = (warp.block + warp.number) % SCHEDULERS, PIPES.get(instruction.opcode, "other")
+        scheduler = (warp.block + warp.number) % SCHEDULERS
+        pipe = PIPES.get(instruction.opcode, "other")
         has_room = self._load_store_free - LOAD_STORE_QUEUE if issue.wavefronts else 0
         free = max(self._scheduler_free[scheduler], self._pipe_free[scheduler][pipe], has_room)
         if free > now:
@@ -232,10 +238,13 @@ class _Multiprocessor:
             latency = DOUBLE_LATENCY if PIPES.get(opcode) == "double" else OTHER_LATENCY
             return now + READ_LATENCY, now + latency, "short"
         self._load_store_free = served = max(self._load_store_free, now) + issue.wavefronts
-        read, written = served + LOAD_STORE_READ_LATENCY, served + SHARED_LATENCY
+        read = served + LOAD_STORE_READ_LATENCY
+        written = served + SHARED_LATENCY
         if not issue.sectors:
             return read, written, "short"
-        written, cause, owner = written + L1_EXTRA_LATENCY, "l1", None if issue.in_table else warp.block
+        written = written + L1_EXTRA_LATENCY
+        cause = "l1"
+        owner = None if issue.in_table else warp.block
         for sector in issue.sectors:
             if opcode in ("STG", "ST"):
                 self._memory.store(owner, sector, served)
@@ -244,7 +253,8 @@ class _Multiprocessor:
             else:
                 in_l1, in_l2 = self._memory.load(owner, sector, served)
                 if in_l1 > written:
-                    written, cause = in_l1, "dram" if in_l2 >= in_l1 else "l2"
+                    written = in_l1
+                    cause = "dram" if in_l2 >= in_l1 else "l2"
         return read, written, cause
 
     def _advance(self, warp: _Warp, issue: Issue, instruction: Instruction, now: float) -> None:

@@ -68,15 +68,22 @@ def spread_source() -> None:
 
 def scaling() -> None:
     """Halo sizes measured on METIS partitions, then scaled as the surface of a rank's part."""
-    order, rate, latency, bandwidth, launches = 4, 25e9, 10e-6, 10e9, 40e-6
+    order = 4
+    rate = 25e9
+    latency = 10e-6
+    bandwidth = 10e9
+    launches = 40e-6
     case = gpudg.load_case({"mesh": {"box": {"cells": [56] * 3, "shape": "tet"}}, "order": order, "time": {"end": 1}})
     model = set_up(case, case.new_problems()).model
-    face_bytes, cell_unknowns = 8 * side_sizes(order)[0].max(), int(model.cell_unknowns()[0])
-    measured, rows = {}, []
+    face_bytes = 8 * side_sizes(order)[0].max()
+    cell_unknowns = int(model.cell_unknowns()[0])
+    measured = {}
+    rows = []
     for count in (8, 64, 1000):
         ranks = partition(model, count)
         cells, sides = np.nonzero(model.neighbours >= 0)
-        own, other = ranks[cells], ranks[cell_of(model.neighbours[cells, sides])]
+        own = ranks[cells]
+        other = ranks[cell_of(model.neighbours[cells, sides])]
         faces = np.bincount(own[own != other]).max()
         messages = np.bincount(np.unique((own * count + other)[own != other]) // count).max()
         measured[count] = faces / (len(model) / count) ** (2 / 3), messages

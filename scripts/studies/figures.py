@@ -48,7 +48,8 @@ def conditioning() -> None:
 
 def pyramid() -> None:
     """At order 3: the cube, the Bernstein layers, and each layer's Gauss points."""
-    order, figure = 3, Figure(figsize=(10, 3.3), layout="constrained")
+    order = 3
+    figure = Figure(figsize=(10, 3.3), layout="constrained")
     titles = ("Layers on the cube (a, b, c)", "Collapsed: the Bernstein basis", "Each layer's Gauss points")
     square = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
     for panel, (axes, title) in enumerate(zip(figure.subplots(1, 3), titles)):
@@ -60,7 +61,8 @@ def pyramid() -> None:
         for corner in square[:4, None]:
             axes.plot(*np.hstack([on_paper(corner, 0), on_paper(corner, 1)]), color="0.6", linewidth=0.8)
         for degree in range(order + 1):
-            height, colour = 1 - degree / order, f"C{degree}"
+            height = 1 - degree / order
+            colour = f"C{degree}"
             is_even = panel < 2 and degree > 0
             line = np.linspace(0, 1, degree + 1) if is_even else gauss_jacobi(degree + 1)[0]
             axes.fill(*on_paper(square, height), color=colour, alpha=0.15)
@@ -156,14 +158,16 @@ def room(directory: str) -> None:
         vtk_to_numpy(found.GetArray("vtkValidPointMask")), vtk_to_numpy(found.GetArray("pressure")), np.nan
     )
 
-    given, cells = read_mesh(Path(results.summary["case"]["mesh"]["file"])), np.full(x.size, -1)
+    given = read_mesh(Path(results.summary["case"]["mesh"]["file"]))
+    cells = np.full(x.size, -1)
     hits = locate(given.geometry(slice(None)), given.shapes, targets)
     cells[hits.points] = hits.cells
     grid = cells.reshape(x.shape)
     outlines = (grid != np.roll(grid, 1, 0)) | (grid != np.roll(grid, 1, 1))
 
     figure = Figure(figsize=(7, 4.9), layout="constrained")
-    axes, limit = figure.subplots(), np.nanquantile(np.abs(pressure), 0.995)
+    axes = figure.subplots()
+    limit = np.nanquantile(np.abs(pressure), 0.995)
     axes.set(
         facecolor="0.55",
         xlabel="x (m)",
@@ -179,7 +183,8 @@ def room(directory: str) -> None:
 
 
 def mesh(directory: str) -> None:
-    results, figure = gpudg.Results.open(directory), Figure(figsize=(7, 5), layout="constrained")
+    results = gpudg.Results.open(directory)
+    figure = Figure(figsize=(7, 5), layout="constrained")
     cells = cells_of(results)
     assert cells
     draw_mesh(figure.subplots(), results, cells)
@@ -192,7 +197,8 @@ def _parts(figure: Figure, rows: int, columns: int) -> list[SubFigure]:
 
 
 def muffler(directory: str) -> None:
-    results, figure = gpudg.Results.open(directory), Figure(figsize=(8, 6), layout="constrained")
+    results = gpudg.Results.open(directory)
+    figure = Figure(figsize=(8, 6), layout="constrained")
     loss, levels = _parts(figure, 2, 1)
     frequencies = np.linspace(60, 2000, 500)
     axes = loss.subplots()
@@ -204,7 +210,8 @@ def muffler(directory: str) -> None:
 
 
 def scattering(directory: str) -> None:
-    results, figure = gpudg.Results.open(directory), Figure(figsize=(11, 4.6), layout="constrained")
+    results = gpudg.Results.open(directory)
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
     levels, polar = _parts(figure, 1, 2)
     draw_level_map(levels.subplots(), results, read_spectrum(results.directory, 500), Plane(2, None))
     field = read_far_field(results.directory)

@@ -30,7 +30,8 @@ def cube(
     generator = np.random.default_rng(seed)
     counts = np.broadcast_to(cells, 3)
     elements = box_elements((1, 1, 1), counts.tolist(), shape)
-    points, lattice = elements.points, int(np.prod(counts + 1))
+    points = elements.points
+    lattice = int(np.prod(counts + 1))
     elements.names |= {(3, 2): "left", (3, 3): "right"}
     for block in (block for block in elements.blocks if block.dim == 3):
         elements.join_by_tag(block, 2 + (points[block.nodes, 0].mean(axis=1) > 0.5))
@@ -56,7 +57,8 @@ def wavy(strength: float) -> Callable[[Array], Array]:
     """A smooth map of the unit cube on itself, which keeps its sides flat. It folds at a strength of about 0.2."""
 
     def move(points: Array) -> Array:
-        sines, shifted = np.sin(np.pi * points), np.roll(points, 1, axis=1) + 0.6 * np.roll(points, 2, axis=1)
+        sines = np.sin(np.pi * points)
+        shifted = np.roll(points, 1, axis=1) + 0.6 * np.roll(points, 2, axis=1)
         return points + strength * sines * np.cos(2.5 * shifted + [0.3, 1.1, 2])
 
     return move

@@ -44,7 +44,8 @@ def damaged(data: bytes, generator: np.random.Generator) -> bytes:
         return choices[generator.integers(len(choices))]
 
     lines = data.split(b"\n")
-    at, line = generator.integers(len(data)), generator.integers(len(lines))
+    at = generator.integers(len(data))
+    line = generator.integers(len(lines))
     match generator.integers(9):
         case 0:
             return data[:at]
@@ -67,7 +68,9 @@ def damaged(data: bytes, generator: np.random.Generator) -> bytes:
 
 def fuzz(sample: Path, trials: int, seed: int = 0) -> Counter[str]:
     """Counts the outcomes, and raises AssertionError at the first input that breaks a promise."""
-    generator, data, outcomes = np.random.default_rng(seed), sample.read_bytes(), Counter[str]()
+    generator = np.random.default_rng(seed)
+    data = sample.read_bytes()
+    outcomes = Counter[str]()
     with tempfile.TemporaryDirectory() as scratch:
         for other in sample.parent.glob(f"{sample.stem}*.*"):  # what it may include
             Path(scratch, other.name).write_bytes(other.read_bytes())

@@ -85,7 +85,8 @@ def takes_its_turn(kind, order, precision, whole_orders=range(1, 9)):
     """
     if kind is None or os.environ.get("GPUDG_ALL_KERNELS"):
         return True
-    number, is_whole = CELL_KINDS.index(kind), order in whole_orders
+    number = CELL_KINDS.index(kind)
+    is_whole = order in whole_orders
     if kind.is_in_layer:
         return (order == 3 and is_whole) or (precision == "double" and order <= 6 and number % 5 == order % 5)
     if kind.mapping is not Mapping.CURVED:

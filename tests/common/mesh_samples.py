@@ -104,7 +104,8 @@ def write_exodus(path, **changes):
             for axis, size in enumerate(values.shape):
                 file.createDimension(f"{name}{axis}", size)
             file.createVariable(name, values.dtype, [f"{name}{axis}" for axis in range(values.ndim)])[:] = values
-        file.variables["connect1"].elem_type, file.variables["connect2"].elem_type = "HEX8", "SHELL4"
+        file.variables["connect1"].elem_type = "HEX8"
+        file.variables["connect2"].elem_type = "SHELL4"
     return Path(path)
 
 

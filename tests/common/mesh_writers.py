@@ -27,7 +27,8 @@ class Piece:
 
 def pieces(mesh: Mesh) -> list[Piece]:
     """Volumes first. Each cell must be in one volume group."""
-    found, count = [], 0
+    found = []
+    count = 0
     for group in mesh.groups:
         for kind, members, nodes in _by_kind(mesh, group):
             if len(members):
@@ -39,7 +40,8 @@ def pieces(mesh: Mesh) -> list[Piece]:
 def _by_kind(mesh: Mesh, group: Group) -> Iterator[tuple[str, Array, Array]]:
     if group.dim == 3:
         for shape, kind in enumerate(SHAPE_NAMES):
-            cells, at_corners = group.members[mesh.shapes[group.members] == shape], reference(shape).corner_vertices
+            cells = group.members[mesh.shapes[group.members] == shape]
+            at_corners = reference(shape).corner_vertices
             yield (
                 kind,
                 cells,
@@ -85,14 +87,16 @@ def write_unv(path: Path, mesh: Mesh) -> None:
 def write_comsol(path: Path, mesh: Mesh) -> None:
     names = {"triangle": "tri", "pyramid": "pyr"}
     orders = {"quad": [0, 1, 3, 2], "pyramid": [0, 1, 3, 2, 4], "hex": [0, 1, 3, 2, 4, 5, 7, 6]}
-    parts, objects = pieces(mesh), 1 + len(mesh.groups)
+    parts = pieces(mesh)
+    objects = 1 + len(mesh.groups)
     entities = {group: group.tag - (group.dim == 2) for group in mesh.groups}
     kinds = list(dict.fromkeys(part.kind for part in parts))
     text = f"# A mesh\n0 1\n{objects} # number of tags\n" + "5 mesh1\n" * objects + f"{objects}\n" + "3 obj\n" * objects
     text += f"0 0 1\n4 Mesh # class\n4 # version\n3 # sdim\n{len(mesh.points)} # number of mesh vertices\n1\n"
     text += _rows(mesh.points, "%.17g") + f"{len(kinds)} # number of element types\n"
     for kind in kinds:
-        own, name = [part for part in parts if part.kind == kind], names.get(kind, kind)
+        own = [part for part in parts if part.kind == kind]
+        name = names.get(kind, kind)
         nodes = np.concatenate([part.nodes for part in own])[:, orders.get(kind, slice(None))]
         text += f"{len(name)} {name} # type name\n{nodes.shape[1]}\n{len(nodes)}\n{_rows(nodes, '%d')}{len(nodes)}\n"
         text += "".join(f"{entities[part.group]}\n" * len(part.nodes) for part in own)
@@ -110,7 +114,8 @@ def write_fluent(path: Path, mesh: Mesh, binary: bool = False) -> None:
             return f"({index} ({header})(\n{body}))\n".encode()
         return f"({index + 3000} ({header})(".encode() + body + f")\nEnd of Binary Section   {index + 3000})\n".encode()
 
-    cell_numbers, zones = np.zeros(len(mesh), int), b""
+    cell_numbers = np.zeros(len(mesh), int)
+    zones = b""
     for part in pieces(mesh):
         if part.group.dim == 3:
             cell_numbers[part.members] = part.numbers
@@ -120,7 +125,8 @@ def write_fluent(path: Path, mesh: Mesh, binary: bool = False) -> None:
     first = 1
     for zone, group in enumerate([*mesh.groups, inner], 10):
         if group.dim == 3:
-            low, high = cell_numbers[group.members].min(), cell_numbers[group.members].max()
+            low = cell_numbers[group.members].min()
+            high = cell_numbers[group.members].max()
             zones += section(12, f"{zone:x} {low:x} {high:x} 1 0", _rows(types[low - 1 : high], "%x"))
         else:
             tables = []
@@ -155,7 +161,8 @@ def cgns_node(parent: h5py.Group, name: str, label: str, data: Array | str | Non
 
 def write_cgns(path: Path, mesh: Mesh) -> None:
     """A mixed section for each group, and a boundary condition for each surface."""
-    codes, parts = {"triangle": 5, "quad": 7, "tet": 10, "pyramid": 12, "prism": 14, "hex": 17}, pieces(mesh)
+    codes = {"triangle": 5, "quad": 7, "tet": 10, "pyramid": 12, "prism": 14, "hex": 17}
+    parts = pieces(mesh)
     with h5py.File(path, "w", track_order=True) as file:
         for key, text in (("name", "HDF5 MotherNode"), ("label", "Root Node of HDF5 File"), ("type", "MT")):
             file.attrs.create(key, np.array(text.encode(), "S3" if key == "type" else "S33"))
@@ -165,10 +172,8 @@ def write_cgns(path: Path, mesh: Mesh) -> None:
         base = cgns_node(file, "Base", "CGNSBase_t", np.array([3, 3], np.int32))
         zone = cgns_node(base, "Zone", "Zone_t", np.array([[len(mesh.points)], [len(mesh)], [0]], np.int32))
         cgns_node(zone, "ZoneType", "ZoneType_t", "Unstructured")
-        grid, conditions = (
-            cgns_node(zone, "GridCoordinates", "GridCoordinates_t"),
-            cgns_node(zone, "ZoneBC", "ZoneBC_t"),
-        )
+        grid = cgns_node(zone, "GridCoordinates", "GridCoordinates_t")
+        conditions = cgns_node(zone, "ZoneBC", "ZoneBC_t")
         for axis, values in zip("XYZ", mesh.points.T):
             cgns_node(grid, f"Coordinate{axis}", "DataArray_t", values)
         for group in mesh.groups:

@@ -70,7 +70,8 @@ def hull_faces(material: str, points: Array) -> list[Face]:
 
 def random_room(seed: int) -> Room:
     generator = np.random.default_rng(seed)
-    sides, height = generator.uniform(3, 7, 2), generator.uniform(2.4, 3.5)
+    sides = generator.uniform(3, 7, 2)
+    height = generator.uniform(2.4, 3.5)
     slope = generator.choice([0, 0.1]) * generator.normal(size=2).clip(-1, 1)
     footprint = hull = rectangle([0, 0], sides)
     solids = []
@@ -124,7 +125,8 @@ def random_room(seed: int) -> Room:
     places = generator.uniform([*-sides / 3, 0.9], [*sides / 3, 1.8], (200, 3))
     clearances = np.min([np.full(len(places), np.inf), *(_heights(places, planes) for planes in bodies)], axis=0)
     turn = Rotation.from_rotvec(generator.normal(size=3) * [[0, 0, 0], [0, 0, 1], [1, 1, 1]][seed % 3])
-    scale, shift = float(generator.choice([1, 0.001])), generator.uniform(-20, 20, 3)
+    scale = float(generator.choice([1, 0.001]))
+    shift = generator.uniform(-20, 20, 3)
     faces = [
         (name, (turn.apply(corners[:: generator.choice([1, -1])].copy()) + shift) / scale) for name, corners in faces
     ]
@@ -140,7 +142,8 @@ def random_room(seed: int) -> Room:
 
 def _thin_plate(centre: Array, generator: np.random.Generator) -> list[Face]:
     """A table's top, or a door."""
-    thickness, angle = generator.uniform(0.008, 0.03), generator.uniform(0, 3)
+    thickness = generator.uniform(0.008, 0.03)
+    angle = generator.uniform(0, 3)
     if generator.random() < 0.5:
         return prism_faces("plate", rectangle(centre, generator.uniform(0.5, 1.6, 2), angle), 0.74, 0.74 + thickness)
     return prism_faces("plate", rectangle(centre, [generator.uniform(0.5, 1.2), thickness], angle), 0, 2)
@@ -159,7 +162,8 @@ def _faceted_ball(centre: Array, generator: np.random.Generator) -> list[Face]:
 
 def _sharp_wedge(centre: Array, generator: np.random.Generator) -> list[Face]:
     """A ramp, or a blade that stands on its side."""
-    base, rise = rectangle(centre, [1.2, 0.8], generator.uniform(0, 3)), generator.uniform(0.03, 0.2)
+    base = rectangle(centre, [1.2, 0.8], generator.uniform(0, 3))
+    rise = generator.uniform(0.03, 0.2)
     if generator.random() < 0.5:
         points = np.column_stack([base[[0, 1, 2, 3, 1, 2]], [0, 0, 0, 0, rise, rise]])
         return hull_faces("wedge", points + [0, 0, generator.choice([0, 1.1])])
@@ -175,7 +179,8 @@ def _untidy_wall(wall: Array, generator: np.random.Generator) -> list[Face]:
     if fault == 2:  # a crack under the ceiling
         return [("wall", wall - np.outer([0, 0, 1, 1], [0, 0, generator.choice([0.001, _WIDE_CRACK])]))]
     wall = np.roll(wall, generator.integers(2), axis=0)
-    share, slit = generator.uniform(0.2, 0.8), 0.0005 / np.linalg.norm(wall[1] - wall[0]) * (fault == 3)
+    share = generator.uniform(0.2, 0.8)
+    slit = 0.0005 / np.linalg.norm(wall[1] - wall[0]) * (fault == 3)
     first, second = (wall[[0, 3]] + each * (wall[[1, 2]] - wall[[0, 3]]) for each in (share - slit, share + slit))
     return [("wall", np.array([wall[0], *first, wall[3]])), ("wall", np.array([second[0], *wall[1:3], second[1]]))]
 

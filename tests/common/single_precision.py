@@ -18,7 +18,8 @@ from tests.common.exact import closed_rooms
 def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
     """How far single precision strays from double, for a smooth field and a point source, on affine and warped
     cells, or else on curved ones."""
-    limits, errors = dict(precision.HIGHEST_SINGLE_ORDER), []
+    limits = dict(precision.HIGHEST_SINGLE_ORDER)
+    errors = []
     points = np.random.default_rng(0).random((400, 3))
     starts: tuple[dict[str, Any], ...] = (
         {"initial": {"pressure": "1 + cos(pi*x) * cos(pi*y) * cos(pi*z)"}},

@@ -6,8 +6,10 @@ from gpudg.driver.solver import Solver
 
 def energies_from_noise(data, chosen, steps):
     """Every mode of the chosen cells starts with about the same energy."""
-    solver, generator = Solver(data), np.random.default_rng(0)
-    model, state = solver.model, solver.state()
+    solver = Solver(data)
+    generator = np.random.default_rng(0)
+    model = solver.model
+    state = solver.state()
     sizes = chosen(model) * np.sqrt(model.density * model.speed**2 / model.volumes)
     for batch in state.layout.cells:
         modes = sizes[batch.cells, None, None] * generator.normal(size=(len(batch.cells), 4, batch.size))

@@ -14,7 +14,8 @@ def _hankel(x: Array | float, derivative: bool = False) -> Array:
 
 def _mie_terms(ka: float, body: str | tuple[float, float]) -> Array:
     """The weights of the outgoing waves. `body` is rigid, soft, or a fluid's density and speed over those outside."""
-    inside, inside_slope = np.ones(len(_DEGREES)), np.zeros(len(_DEGREES))
+    inside = np.ones(len(_DEGREES))
+    inside_slope = np.zeros(len(_DEGREES))
     if body == "soft":
         inside, inside_slope = inside_slope, inside
     elif not isinstance(body, str):

@@ -74,7 +74,8 @@ def impedance_jump() -> tuple[Array, dict[str, tuple[Array, Array]]]:
         boundaries={"default": "rigid", "xmin": "absorbing", "xmax": "absorbing"},
         receivers={"before": [0.25, 0.02, 0.03], "behind": [0.8, 0.04, 0.02]},
     ).receivers
-    time, reflection = receivers["before"].time, 3599 / 3601
+    time = receivers["before"].time
+    reflection = 3599 / 3601
     incident, reflected, transmitted = (np.exp(-(((time - delay) / 0.06) ** 2)) for delay in (0, 0.5, 0.4))
     exact = {"before": incident + reflection * reflected, "behind": (1 + reflection) * transmitted}
     return time, {name: (receivers[name].pressure, wanted) for name, wanted in exact.items()}
@@ -82,7 +83,9 @@ def impedance_jump() -> tuple[Array, dict[str, tuple[Array, Array]]]:
 
 def tube_reflection(wall: Any, **more: Any) -> tuple[Array, Array, gpudg.Results]:
     """Frequencies and the measured reflection coefficient of the wall at the end of an air-filled tube."""
-    length, at, impedance = 0.5, 0.5 - 1 / 32, 1.2 * 343
+    length = 0.5
+    at = 0.5 - 1 / 32
+    impedance = 1.2 * 343
     boundaries = {"default": "rigid", "xmin": "absorbing", "xmax": wall}
     results = solve(
         {"box": {"size": [length, 0.02, 0.02], "cells": [8, 2, 2]}},
@@ -111,7 +114,8 @@ def sponge_reflection(angle: float, wall: str = "rigid") -> float:
 
     A row of sources in a periodic strip sends the wave both ways; the standing wave before the sponge is split in two.
     """
-    sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+    sine = np.sin(np.radians(angle))
+    cosine = np.cos(np.radians(angle))
     width = 0.5 / sine if angle else 0.25  # rigid sides make cos(k y sin(angle)) the only mode that is driven
     rows = max(round(4 * width), 1)
     across = (np.arange(2 * rows) + 0.5) / (2 * rows)

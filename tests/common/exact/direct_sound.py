@@ -58,7 +58,8 @@ def direct_sound_errors(
     }
     with solved(case) as results:
         transfers = np.array([results.transfer(name, _SHARES / wavelength) for name in results.receivers])
-        time, traces = results.receivers["0"].time, np.array([each.pressure for each in results.receivers.values()])
+        time = results.receivers["0"].time
+        traces = np.array([each.pressure for each in results.receivers.values()])
 
     def exact(wavenumbers: Array) -> tuple[Array, Array]:
         whole = np.sum(

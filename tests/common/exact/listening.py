@@ -25,7 +25,8 @@ def spread_directions(count: int) -> Array:
 
 def ambix_gains(direction: Array) -> Array:
     """(16,), from the definition of SN3D by Legendre functions, which has no Condon-Shortley phase."""
-    azimuth, gains = np.arctan2(direction[1], direction[0]), []
+    azimuth = np.arctan2(direction[1], direction[0])
+    gains = []
     for order in range(4):
         for degree in range(-order, order + 1):
             m = abs(degree)
@@ -58,7 +59,8 @@ def ambisonic_errors(case: dict[str, Any], *flags: str) -> Array:
         main(["export", str(results.directory), "--ambisonics", "--csv", f"{folder}/mic.csv", *flags])
         time, *channels = np.loadtxt(Path(folder, "mic.csv"), delimiter=",", skiprows=1).T
     source = -np.array(case["incident"]["direction"])
-    wanted, errors = ambix_gains(source / np.linalg.norm(source)), []
+    wanted = ambix_gains(source / np.linalg.norm(source))
+    errors = []
     lowest_in_the_signal = 0.1 * case["incident"]["signal"]["frequency"]
     for order, (low, high) in enumerate(results.summary["ambisonics"]["mic"]["bands"], 1):
         frequencies = np.geomspace(max(low, lowest_in_the_signal), high, 30)
@@ -72,9 +74,11 @@ def ambisonic_errors(case: dict[str, Any], *flags: str) -> Array:
 
 def directional_source_error(shape: str, pattern: float) -> float:
     """The worst error at receivers all round a source in a rigid cube, over the largest pressure at any of them."""
-    source, axis = np.array([0.47, 0.54, 0.44]), np.array([2, -1, 2]) / 3
+    source = np.array([0.47, 0.54, 0.44])
+    axis = np.array([2, -1, 2]) / 3
     receivers = source + 0.4 * spread_directions(12)
-    frequency, delay = 1.5, 0.8
+    frequency = 1.5
+    delay = 0.8
     cells, order = (7, 6) if shape == "hex" else (6, 4)  # on hexes a source's error reaches further
     case = {
         "mesh": {"box": {"shape": shape, "cells": [cells] * 3}},
@@ -98,6 +102,7 @@ def directional_source_error(shape: str, pattern: float) -> float:
         distances = np.linalg.norm(offsets, axis=1, keepdims=True)
         cosines = (offsets * axis * signs).sum(axis=1, keepdims=True) / distances
         a = np.pi * frequency * (results.receivers["0"].time - delay - distances)
-        signal, rate = (1 - 2 * a**2) * np.exp(-(a**2)), np.pi * frequency * (4 * a**3 - 6 * a) * np.exp(-(a**2))
+        signal = (1 - 2 * a**2) * np.exp(-(a**2))
+        rate = np.pi * frequency * (4 * a**3 - 6 * a) * np.exp(-(a**2))
         exact += (pattern * rate + (1 - pattern) * cosines * (rate + signal / distances)) / (4 * np.pi * distances)
     return float(np.abs(found - exact).max() / np.abs(exact).max())

@@ -34,7 +34,8 @@ def solved(case: dict[str, Any] | Path, *overrides: str) -> Iterator[gpudg.Resul
 def point_source_errors(shape: str, ground: bool, warp: float = 0, length: float = 6.25) -> Array:
     """Relative L2, at receivers all over a box that is one wavelength across. So the source is half a wavelength
     from five sides, and from 6.25 on, the far end hears it at 85 degrees from their normals."""
-    size, source = np.array([length, 1, 1]), np.array([0.5, 0.47, 0.52])
+    size = np.array([length, 1, 1])
+    source = np.array([0.5, 0.47, 0.52])
     cells = 3 if shape == "hex" else 4  # in a wavelength
     places = np.array(list(product(np.linspace(0, length, 9), (0, 0.4, 1), (0, 0.6, 1))))
     places = places[np.linalg.norm(places - source, axis=1) > 0.75]
@@ -82,13 +83,16 @@ def late_sizes(shape: str, order: int, steps: int, is_flat: bool, **more: Any) -
 
 def sphere_errors(body: str, order: int, highest_ka: float = 5) -> tuple[float, float]:
     """From ka = 0.5 up: the far field's in dB, where that is within 20 dB of its peak, and the near field's."""
-    radius, first_meeting, exact_body = 0.5, 0.9, BODIES[body]
+    radius = 0.5
+    first_meeting = 0.9
+    exact_body = BODIES[body]
     overrides = [f"order={order}", "time.end=0.028", "output.frequencies=null", f"boundaries.sphere={body}"]
     if body == "fluid":
         density, speed = np.array(exact_body) * [1.2, AIR_SPEED]
         materials = f"{{air: {{density: 1.2, speed: {AIR_SPEED}}}, ball: {{density: {density}, speed: {speed}}}}}"
         overrides[-1:] = ["boundaries={outside: open}", f"materials={materials}"]
-    angles, wavenumbers = np.arange(0, 360, 5), np.arange(0.5, highest_ka + 0.01, 0.25) / radius
+    angles = np.arange(0, 360, 5)
+    wavenumbers = np.arange(0.5, highest_ka + 0.01, 0.25) / radius
     frequencies = wavenumbers * AIR_SPEED / (2 * np.pi)
     with solved(ROOT / "configs" / "scattering.yaml", *overrides) as results:
         delays = np.exp(1j * wavenumbers * first_meeting)
@@ -120,7 +124,8 @@ def whole_chamber_errors() -> Array:
 
 def piston_errors(order: int = 4) -> tuple[float, float]:
     """On the axis, in dB, from ka = 0.5 to 4: at a radius from the piston, and at infinity. A quarter is meshed."""
-    cells, radius = 6, 0.5
+    cells = 6
+    radius = 0.5
 
     def rounded(points: Array) -> Array:
         """Squares about the z axis become quarter circles at the piston's rim, and stay squares at the open sides."""

@@ -13,7 +13,8 @@ from tests.common.exact import closed_forms
 from tests.common.exact.open_space import AIR_SPEED, solved
 from tests.common.random_rooms import Face, ball_points, hull_faces, obj_text, prism_faces, random_room, rectangle
 
-RADIUS, HIGHEST_KA = 0.5, 4
+RADIUS = 0.5
+HIGHEST_KA = 4
 
 
 def work_of(case: dict[str, Any]) -> float:
@@ -80,7 +81,8 @@ def ringing_frequency(model: Path, guess: float, order: int = 4, **mesh: float) 
         "time": {"end": 3 / guess},
     }
     with solved(case) as results:
-        time, pressure = results.receivers["cavity"].time, results.receivers["cavity"].pressure
+        time = results.receivers["cavity"].time
+        pressure = results.receivers["cavity"].pressure
 
     def misfit(frequency: float) -> float:
         phases = 2 * np.pi * frequency * time
