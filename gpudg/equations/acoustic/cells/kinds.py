@@ -15,7 +15,7 @@ from gpudg.support.arrays import Array, chunks
 
 FIELDS = 4  # p and the three components of Z u
 
-_ANY_CELL = ("algebra", "update", "cell", "layer")
+_ANY_CELL = ("algebra", "update", "block", "layer")
 _FLAT_FACES = (*_ANY_CELL, "flat_faces")
 _WARPED_FACES = (*_ANY_CELL, "warped_faces")
 
