@@ -87,7 +87,7 @@ def _finite_values(formula: str, points: Array) -> Array:
 
 def _sample(model: Model, sizes: Array) -> tuple[Array, Array]:
     """Some cells, and how many each stands for. Half are spread evenly, and half lie where the energy is."""
-    count = _SAMPLED_POINTS // (model.order + 3) ** 3
+    count = _SAMPLED_POINTS // (model.highest_order + 3) ** 3
     if len(model) <= count:
         return np.arange(len(model)), np.ones(len(model))
     energies = model.volumes * (sizes / (sizes.max() or 1)) ** 2
@@ -105,7 +105,7 @@ def _square_errors_and_norms(model: Model, cells: Array, texts: list[str]) -> tu
     for kind, members in model.by_kind(cells):
         for part in chunks(len(members), 256):
             rows = members[part]
-            integrals = Integrals(kind, model.order, model.geometry(cells[rows]))
+            integrals = Integrals(kind, model.geometry(cells[rows]))
             points = integrals.fine_points()
             values = np.stack([_finite_values(text, points) for text in texts], axis=1)
             projected = integrals.project(values)

@@ -27,13 +27,13 @@ SAFE_DISTANCES = {
 _MORE_FOR_A_DIPOLE = 0.5  # cells; its error is 2 to 6 times as large, and falls by over 5 in that distance
 
 
-def safe_distances(mesh: Mesh, cells: Array, order: int, wavelengths: Array) -> Array:
+def safe_distances(mesh: Mesh, cells: Array, orders: Array | int, wavelengths: Array) -> Array:
     """From a source in each of these cells, whose signal's shortest wavelength is given."""
     sizes = cell_sizes(mesh, cells)
     # In a duct the true field stops falling with the frequency, once a plane wave outweighs the spherical one.
     cross_section = mesh.volumes.sum() / mesh.extent()
-    shares = cells_per_wavelength(order) * sizes / np.minimum(wavelengths, cross_section / sizes)
-    near, far = np.array([SAFE_DISTANCES[name][order - 1] for name in SHAPE_NAMES])[mesh.shapes[cells]].T
+    shares = cells_per_wavelength(orders) * sizes / np.minimum(wavelengths, cross_section / sizes)
+    near, far = np.array([SAFE_DISTANCES[name] for name in SHAPE_NAMES])[mesh.shapes[cells], orders - 1].T
     # The error falls by a fixed factor in each cell, so the distance grows with the logarithm.
     quick, slow = MEASURED_SHARES
     slowness = np.log(quick / np.clip(shares, 1e-3, quick)) / np.log(quick / slow)
@@ -48,7 +48,7 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
         return
     bandwidths = np.array([signal.bandwidth() for signal in setup.signals.values()])[sources.numbers]
     wavelengths = model.speed[sources.cells] / np.maximum(bandwidths, 1e-30)
-    reaches = safe_distances(setup.mesh, sources.cells, model.order, wavelengths)
+    reaches = safe_distances(setup.mesh, sources.cells, model.orders(sources.cells), wavelengths)
     is_directional = model.source_weights(np.arange(len(sources)))[:, 0] < 1
     reaches[is_directional] += _MORE_FOR_A_DIPOLE * cell_sizes(setup.mesh, sources.cells[is_directional])
 
@@ -62,7 +62,9 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
             fault = "a point source's field, which has no bound, is held level"
         else:
             safe = reaches[sources.numbers == number].max()
-            remedy = f"Move the receiver away, or {_cure(model.order)}."
+            remedy = (
+                f"Move the receiver away, or {_cure(model.orders(sources.cells[sources.numbers == number]).min())}."
+            )
             fault = "this source's field may be wrong on this mesh, by several dB close up"
         distances = np.linalg.norm(receivers - position, axis=1)
         if len(near := np.flatnonzero(distances < safe)):

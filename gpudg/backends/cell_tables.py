@@ -8,28 +8,28 @@ from gpudg.backends.c_text import c_integers, c_matrices, c_structs, c_table, fo
 from gpudg.bernstein import interval
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_permutations
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.kinds import CellKind
 from gpudg.support.arrays import offsets
 
 
 @cache
-def table_text(kind: CellKind, order: int) -> str:
-    cell = reference(kind.shape, order)
+def table_text(kind: CellKind) -> str:
+    """kernels/cell/block.cuh says what the sizes are."""
+    cell = kind.cell
     sizes = c_integers(
-        N=order,
-        n=order + 1,
+        N=kind.order,
+        n=kind.order + 1,
         NP=cell.size,
         NT=cell.trace_size,
-        STORED_FIELDS=kind.fields,
+        TRACE_WIDTH=kind.trace_width,
+        FIELDS=kind.seen_components,
+        STORED_FIELDS=kind.components,
         FACES=cell.face_count,
         QUADS=sum(face.is_quad for face in cell.faces),
-        MAP_SIZE=kind.map_size(order),
-        GEOMETRY_SIZE=kind.geometry_size(order),
-        IS_ALIGNED=kind.is_aligned,
+        GEOMETRY_SIZE=kind.geometry.size,
         SCRATCH_SIZE=kind.kernel.scratch_size(cell),
     )
-    return "\n".join([sizes, *_face_tables(cell), *kind.kernel.tables(cell), ""])
+    return "\n".join([sizes, c_integers(**kind.constants()), *_face_tables(cell), *kind.kernel.tables(cell), ""])
 
 
 def _face_tables(cell: ReferenceCell) -> list[str]:

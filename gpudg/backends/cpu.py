@@ -30,7 +30,7 @@ class CpuBackend(HostArrays):
     def __init__(self, dtype: Any = np.float64, threads: int | None = None) -> None:
         super().__init__(dtype)
         self.threads = threads or thread_count()
-        self.compiler, self.runner = find_compiler(file_text("runner_cpu.cpp"))
+        self.compiler, self.runner = find_compiler(file_text("machines/runner_cpu.cpp"))
         pointer = ctypes.c_void_p
         index = ctypes.c_int64
         self.runner.run.argtypes = [pointer, index, index, pointer, index, index]

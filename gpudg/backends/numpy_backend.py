@@ -10,9 +10,7 @@ import numpy as np
 from gpudg.backends.host import HostArrays
 from gpudg.backends.kernels import ACCUMULATE, LAST, MIX_ROWS, Kernel
 from gpudg.backends.protocol import Launch, Program, Stage
-from gpudg.discrete.kinds import Mapping
-from gpudg.equations.acoustic.cells.curved_twin import CurvedOperator
-from gpudg.equations.acoustic.cells.straight_twin import CellOperator
+from gpudg.discrete.kinds import CellKind, Twin
 from gpudg.support.arrays import Array
 
 Arguments = SimpleNamespace  # `a` below: those of the kernel of the same name, where they are described
@@ -23,7 +21,7 @@ class NumpyBackend(HostArrays):
 
     def __init__(self, dtype: Any = np.float64) -> None:
         super().__init__(dtype)
-        self._operators: dict[int, tuple[CellOperator | CurvedOperator, Array]] = {}
+        self._twins: dict[int, tuple[Twin, Array]] = {}
 
     def lanes(self, kernel: Kernel) -> int:
         return 1
@@ -48,13 +46,12 @@ class NumpyBackend(HostArrays):
         a = Arguments(**launch.arguments)
         if kernel.kind is None:
             return partial(_SMALL_KERNELS[kernel.name], count, a)
-        if id(a.links) not in self._operators:
+        if id(a.links) not in self._twins:
             geometry = a.geometry.reshape(count, -1).astype(float)
-            operator_type = CurvedOperator if kernel.kind.mapping is Mapping.CURVED else CellOperator
-            operator = operator_type(kernel.kind, kernel.order, geometry, a.links.reshape(count, -1))
-            self._operators[id(a.links)] = operator, a.links  # held, so that no other array can take its id
-        operator, _ = self._operators[id(a.links)]
-        return partial(_cells, operator, count, a)
+            twin = kernel.kind.twin(kernel.kind, geometry, a.links.reshape(count, -1))
+            self._twins[id(a.links)] = twin, a.links  # held, so that no other array can take its id
+        twin, _ = self._twins[id(a.links)]
+        return partial(_cells, kernel.kind, twin, count, a)
 
 
 def _update(a: Arguments, old: Array, rate: Array) -> Array:
@@ -72,18 +69,18 @@ def _drive(a: Arguments, signals: Any) -> Any:
     return a.drive[int(a.clock[0]) * a.drive_stride + signals]
 
 
-def _cells(operator: CellOperator | CurvedOperator, count: int, a: Arguments) -> None:
-    fields = operator.kind.fields
-    size = operator.cell.size
+def _cells(kind: CellKind, twin: Twin, count: int, a: Arguments) -> None:
+    fields = kind.components
+    size = kind.cell.size
     old = a.old[: count * fields * size].reshape(count, fields, size).astype(float)
     only_sends_traces = a.mode == LAST
-    rate = np.zeros_like(old) if only_sends_traces else operator.rate(old, a.traces_in)
+    rate = np.zeros_like(old) if only_sends_traces else twin.rate(old, a.traces_in)
     if sources := a.source_starts[-1]:
         forcing = a.source_patterns.reshape(sources, size) * _drive(a, a.source_signals)[:, None]
         weights = a.source_weights.reshape(sources, -1, 1)
         cells = np.repeat(np.arange(count), np.diff(a.source_starts))
         np.add.at(rate[:, : weights.shape[1]], cells, weights * forcing[:, None])
-    outgoing = operator.outgoing(_update(a, old, rate))
+    outgoing = twin.outgoing(_update(a, old, rate))
     a.traces_out[: outgoing.size] = outgoing.ravel()
 
 

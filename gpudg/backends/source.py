@@ -18,14 +18,11 @@ KERNEL_DIRECTORY = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else 
 
 @cache
 def file_text(name: str) -> str:
-    """Of a file in any of the folders of kernels/."""
-    (path,) = KERNEL_DIRECTORY.glob(f"*/{name}")
-    return path.read_text(encoding="utf-8")
+    return (KERNEL_DIRECTORY / name).read_text(encoding="utf-8")
 
 
 def _body(kernel: Kernel) -> str:
-    names = [f"{part}.cuh" for part in (*kernel.includes, kernel.name)]
-    return "".join(f'#line 1 "{name}"\n{file_text(name)}' for name in names)
+    return "".join(f'#line 1 "{Path(name).name}"\n{file_text(name)}' for name in kernel.files)
 
 
 def kernel_source(kernel: Kernel, dtype: Any, machine: str, **defines: int) -> str:
@@ -33,8 +30,8 @@ def kernel_source(kernel: Kernel, dtype: Any, machine: str, **defines: int) -> s
     size = np.dtype(dtype).itemsize
     head = "".join(f"#define {name} {value}\n" for name, value in {"REAL_BYTES": size, **defines}.items())
     head += f"typedef {'double' if size == 8 else 'float'} real;\n"
-    tables = table_text(kernel.kind, kernel.order) if kernel.kind else ""
-    return head + file_text(f"prelude_{machine}.cuh") + tables + _body(kernel)
+    tables = table_text(kernel.kind) if kernel.kind else ""
+    return head + file_text(f"machines/prelude_{machine}.cuh") + tables + _body(kernel)
 
 
 @dataclass(frozen=True)

@@ -2,41 +2,43 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from gpudg.backends.kernels import ACCUMULATE, MIX, MIX_ROWS, Kernel
 from gpudg.backends.protocol import Arguments, Backend, Launch
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.batches import interleave
 from gpudg.discrete.kinds import CellKind
-from gpudg.discrete.layout import ALIGNMENT, ORIENTATIONS, side_sizes
-from gpudg.support.arrays import offsets
+from gpudg.discrete.layout import ALIGNMENT
+from gpudg.discrete.traces import ORIENTATIONS, side_sizes
+from gpudg.support.arrays import Indices, offsets
 
 _LONG_ENOUGH = 0.004  # seconds, for the delay of a launch not to count
 _MOST_BYTES = 1 << 30  # far more than any cache
 _REPEATS = 3
+_GROWTH = 8  # of the work, from one try to the next
+_LINK_BYTES = 8
+_STATE_VISITS = 3  # the work array is read and written in each pass, and the state in every other
+_NEIGHBOUR_SPREAD = -4  # each face reads a cell that is this much further off than the last's, on the other side
 
 # Takes a number of blocks, and gives launches that run one after another.
 _Work = Callable[[int], list[Launch]]
 
 
-def least_bytes(kind: CellKind, order: int, value_bytes: int, trace_visits: int = 2) -> float:
-    """For an unknown in a pass, averaged over a step. The work array is read and written in each pass and the state
-    in every other; each trace is written and read; geometry and links are read."""
-    sizes = side_sizes(order)[kind.shape]
-    unknowns = kind.unknowns(order)
-    values = 3 * unknowns + trace_visits * int(sizes.sum()) + kind.geometry_size(order)
-    return (value_bytes * values + 8 * int((sizes > 0).sum())) / unknowns
+def least_bytes(kind: CellKind, value_bytes: int, trace_visits: int = 2) -> float:
+    """For an unknown in a pass, averaged over a step. Each trace is written and read; geometry and links are read."""
+    values = _STATE_VISITS * kind.unknowns + trace_visits * kind.trace_size + kind.geometry.size
+    return (value_bytes * values + _LINK_BYTES * kind.cell.face_count) / kind.unknowns
 
 
 def cell_rate(backend: Backend, kernel: Kernel) -> float:
     """Unknowns a second in one pass."""
     assert kernel.kind
     backend.load([kernel])
-    in_a_block = kernel.kind.unknowns(kernel.order) * backend.lanes(kernel)
-    block_bytes = in_a_block * least_bytes(kernel.kind, kernel.order, backend.dtype.itemsize)
-    return in_a_block * _blocks_a_second(backend, lambda blocks: _two_passes(backend, kernel, blocks), block_bytes)
+    in_a_block = kernel.kind.unknowns * backend.lanes(kernel)
+    block_bytes = in_a_block * least_bytes(kernel.kind, backend.dtype.itemsize)
+    return in_a_block * _blocks_a_second(backend, partial(_two_passes, backend, kernel), block_bytes)
 
 
 def bandwidth(backend: Backend) -> float:
@@ -72,29 +74,31 @@ def _blocks_a_second(backend: Backend, work: _Work, block_bytes: float) -> float
             best = min(best, time.perf_counter() - started)
         if best > _LONG_ENOUGH or blocks == most_blocks:
             return blocks * len(launches) / best
-        blocks = min(8 * blocks, most_blocks)
+        blocks = min(_GROWTH * blocks, most_blocks)
+
+
+def _made_up_links(kind: CellKind, count: int) -> Indices:
+    """As (count, faces). As in a mesh, some neighbours are near in memory and some far."""
+    faces = kind.cell.faces
+    neighbours = (np.arange(count)[:, None] + _NEIGHBOUR_SPREAD ** np.arange(len(faces))) % count
+    face_starts = offsets(side_sizes(kind))[[face.side for face in faces]]
+    return ORIENTATIONS * (neighbours * kind.trace_size + face_starts).astype(np.int64)
 
 
 def _two_passes(backend: Backend, kernel: Kernel, blocks: int) -> list[Launch]:
-    """One that adds to the state and one that does not. Each face reads a cell that is further off than the last's."""
-    assert kernel.kind
+    """One that adds to the state and one that does not."""
     kind = kernel.kind
+    assert kind
     lanes = backend.lanes(kernel)
-    cell = reference(kernel.kind.shape, kernel.order)
     count = blocks * lanes
-    neighbours = (np.arange(count)[:, None] + (-4) ** np.arange(cell.face_count)) % count
-    slots = neighbours * cell.trace_size + offsets(np.array([len(face.coefficients) for face in cell.faces]))
-    work = backend.zeros(count * kind.unknowns(kernel.order))
-    row = np.random.default_rng(0).random(kind.geometry_size(kernel.order))
-    if kind.has_face_settings:  # as in the bulk of a mesh, no face needs Gauss points
-        row[kind.map_size(kernel.order) + 1 + 2 * cell.face_count :][: cell.face_count] = 0
-    traces = [backend.zeros(count * cell.trace_size + ALIGNMENT) for _ in range(2)]
+    work = backend.zeros(count * kind.unknowns)
+    traces = [backend.zeros(count * kind.trace_size + ALIGNMENT) for _ in range(2)]
     arguments: Arguments = {
         "old": work,
         "work": work,
         "state": backend.zeros(work.size),
-        "geometry": backend.upload(np.tile(np.repeat(row, lanes), blocks)),
-        "links": backend.upload(interleave(ORIENTATIONS * slots.astype(np.int64), lanes)),
+        "geometry": backend.upload(np.tile(np.repeat(kind.made_up_geometry(), lanes), blocks)),
+        "links": backend.upload(interleave(_made_up_links(kind, count), lanes)),
         "traces_in": traces[0],
         "traces_out": traces[1],
         "traces_sent": traces[0],

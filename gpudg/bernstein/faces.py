@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,12 @@ class Face:
     def place(self, parameters: Array) -> Array:
         """Reference coordinates of points given as (u, v)."""
         return self.corners[0] + parameters @ (self.corners[1:3] - self.corners[0])
+
+
+def face_size(order: Any, is_quad: Any) -> Any:
+    """The functions on a face. The arguments may be arrays."""
+    n = order + 1
+    return np.where(is_quad, n * n, n * (n + 1) // 2)
 
 
 def face_basis(order: int, is_quad: bool, parameters: Array) -> Array:

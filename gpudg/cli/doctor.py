@@ -93,7 +93,7 @@ def _measure_rates(orders: list[int]) -> GpuRates:
                     block=f"{shape.lanes}x{shape.rows}",
                     tuned=backend.is_tuned(kernel),
                     unknowns_per_second=rate,
-                    share_of_bandwidth=rate * least_bytes(kernel.kind, kernel.order, backend.dtype.itemsize) / stream,
+                    share_of_bandwidth=rate * least_bytes(kernel.kind, backend.dtype.itemsize) / stream,
                 )
                 rates.append(found)
     return GpuRates(device=backend.identity, bytes_per_second=stream, kernels=rates)

@@ -8,13 +8,12 @@ from gpudg.support.arrays import Array, blocks_for, padded
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CellBatch:
-    """Cells of one kind on one level. A block is `lanes` of them, and lies as [field][coefficient][lane]."""
+    """Cells of one kind on one level. A block is `lanes` of them, as [component][coefficient][lane]."""
 
     kind: CellKind
     level: int
     on_cut: bool  # whether they touch another rank
     cells: Array
-    size: int  # coefficients in one field
     lanes: int
     state_start: int
     trace_start: int
@@ -24,8 +23,9 @@ class CellBatch:
         return self.kind.shape
 
     @property
-    def fields(self) -> int:
-        return self.kind.fields
+    def size(self) -> int:
+        """Coefficients in one component."""
+        return self.kind.cell.size
 
     @property
     def blocks(self) -> int:
@@ -33,16 +33,16 @@ class CellBatch:
 
     @property
     def block_size(self) -> int:
-        return self.fields * self.size * self.lanes
+        return self.kind.unknowns * self.lanes
 
     @property
     def state_size(self) -> int:
         return self.blocks * self.block_size
 
     def view(self, state: Array) -> Array:
-        """This batch's share of a host state, as (blocks, lanes, fields, coefficients)."""
+        """This batch's share of a host state, as (blocks, lanes, components, coefficients)."""
         values = state[self.state_start : self.state_start + self.state_size]
-        return values.reshape(self.blocks, self.fields, self.size, self.lanes).transpose(0, 3, 1, 2)
+        return values.reshape(self.blocks, self.kind.components, self.size, self.lanes).transpose(0, 3, 1, 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +70,7 @@ class WallBatch:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RelayBatch:
-    """Relayed faces of one shape on one level, that each take as many relays. A lane is one value on one face."""
+    """Like faces on one level, that each take as many relays. A lane is one value on one face."""
 
     level: int
     is_for_walls: bool  # whether the walls' models read its replies; otherwise the cells do

@@ -52,12 +52,13 @@ def _weighted(modes: Array, weights: Array) -> Operator:
 class Integrals:
     """Arrays of coefficients are (cells, fields, functions)."""
 
-    def __init__(self, kind: CellKind, order: int, geometry: Geometry) -> None:
+    def __init__(self, kind: CellKind, geometry: Geometry) -> None:
+        self.kind = kind
         self.shape = kind.shape
-        self.order = order
+        self.order = kind.order
         self.geometry = geometry
         self.warped = kind.mapping is not Mapping.AFFINE
-        self.cell = reference(kind.shape, order)
+        self.cell = kind.cell
         is_curved = kind.mapping is Mapping.CURVED
         self._grid = curved_grid if is_curved else gauss_grid
         self._is_diagonal = not self.warped or (self.shape == PYRAMID and not is_curved)

@@ -11,25 +11,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpudg.bernstein.faces import face_permutations
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.batches import CellBatch, RelayBatch, WallBatch, interleave
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.problem import NO_WALL, Problem
-from gpudg.mesh.faces import FACE_CORNERS, SIDES, cell_of, face_of, side_of, sides_of_shape
+from gpudg.discrete.traces import ORIENTATIONS, side_sizes, trace_permutations
+from gpudg.mesh.faces import SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.ordering import morton_keys
 from gpudg.support.arrays import Array, blocks_for, find_sorted, groups_by, offsets, ranges
 
 ALIGNMENT = 128  # values; a multiple of every vector width
-ORIENTATIONS = 8  # a link is this times a slot, plus the orientation
 _ZEROS_SLOT = 0
-
-
-def side_sizes(order: int) -> Array:
-    """Values in a face's trace, as (shapes, sides)."""
-    n = order + 1
-    return np.select([FACE_CORNERS == 3, FACE_CORNERS == 4], [n * (n + 1) // 2, n * n], 0)
 
 
 class Layout:
@@ -37,7 +29,7 @@ class Layout:
         self.problem = problem
         self.state_size = 0
         self.trace_size = ALIGNMENT
-        self._side_sizes = side_sizes(problem.order)
+        self._side_sizes = np.array([side_sizes(kind) for kind in problem.KINDS])
         self._side_starts = np.cumsum(self._side_sizes, axis=1) - self._side_sizes
 
         # These three have one entry a cell.
@@ -64,12 +56,12 @@ class Layout:
         self.trace_size += _aligned(int(by_level.max(initial=0))) + ALIGNMENT
 
     def face_sizes(self, faces: Array) -> Array:
-        return self._side_sizes[self.problem.shapes[cell_of(faces)], side_of(faces)]
+        return self._side_sizes[self.problem.kind_numbers[cell_of(faces)], side_of(faces)]
 
     def slots(self, faces: Array) -> Array:
         """Where each face's outgoing wave starts in the traces."""
         cells = cell_of(faces)
-        return self._trace_rows[cells] + self._side_starts[self.problem.shapes[cells], side_of(faces)]
+        return self._trace_rows[cells] + self._side_starts[self.problem.kind_numbers[cells], side_of(faces)]
 
     def trace_indices(self, faces: Array) -> Array:
         """Of every value of those waves, face after face."""
@@ -112,7 +104,8 @@ class Layout:
         faces = batch.faces
         reads_its_own = problem.are_plain_walls(faces) | batch.is_for_walls
         is_turned = ~reads_its_own & (problem.wall_numbers.ravel()[faces] == NO_WALL)
-        permutations = face_permutations(problem.order, batch.value_count == len(faces) * (problem.order + 1) ** 2)
+        kind = problem.kind_of(cell_of(faces)[0])
+        permutations = trace_permutations(kind.order, bool(are_quads(problem.shapes, faces)[0]), kind.trace_width)
         slots = np.where(reads_its_own, self.slots(faces), arrival_slots[faces])
         return slots[:, None] + permutations[np.where(is_turned, problem.orientations.ravel()[faces], 0)]
 
@@ -133,23 +126,21 @@ class Layout:
         nearness = morton_keys(Geometry(problem.corners).centres())
         batches: list[CellBatch] = []
         for cells in groups_by([problem.levels, on_cut, problem.kind_numbers], within=nearness):
-            kind = problem.KINDS[problem.kind_numbers[cells[0]]]
+            kind = problem.kind_of(cells[0])
             batch = CellBatch(
                 kind=kind,
                 level=int(problem.levels[cells[0]]),
                 on_cut=bool(on_cut[cells[0]]),
                 cells=cells,
-                size=reference(kind.shape, problem.order).size,
                 lanes=cell_lanes(kind),
                 state_start=self.state_size,
                 trace_start=self.trace_size,
             )
-            traces_of_a_cell = int(self._side_sizes[kind.shape].sum())
             self.batch_of[cells] = len(batches)
             self.row_of[cells] = np.arange(len(cells))
-            self._trace_rows[cells] = batch.trace_start + traces_of_a_cell * np.arange(len(cells))
+            self._trace_rows[cells] = batch.trace_start + kind.trace_size * np.arange(len(cells))
             self.state_size += _aligned(batch.state_size)
-            self.trace_size += _aligned(batch.blocks * batch.lanes * traces_of_a_cell)
+            self.trace_size += _aligned(batch.blocks * batch.lanes * kind.trace_size)
             batches.append(batch)
         return batches
 
@@ -185,7 +176,9 @@ class Layout:
         levels = self.problem.levels[cell_of(faces)]
         sizes = self.face_sizes(faces)
         batches = []
-        for members in groups_by([are_for_walls, levels, sizes, counts], within=faces):
+        for members in groups_by(
+            [are_for_walls, levels, sizes, are_quads(self.problem.shapes, faces), counts], within=faces
+        ):
             batch = RelayBatch(
                 level=int(levels[members[0]]),
                 is_for_walls=bool(are_for_walls[members[0]]),

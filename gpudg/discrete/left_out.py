@@ -8,7 +8,9 @@ import numpy as np
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.problem import KnownWave, Problem
 from gpudg.mesh.geometry import Geometry
-from gpudg.support.arrays import Array, distinct, find_sorted
+from gpudg.support.arrays import Array, chunks, distinct, find_sorted
+
+_POINTS_IN_A_CHUNK = 20_000
 
 
 class LeftOut:
@@ -19,7 +21,7 @@ class LeftOut:
         waves = problem.known_waves() if waves is None else waves
         held = [(wave, np.flatnonzero(find_sorted(wave.zone_keys, keys)[1])) for wave in waves]
         self.rows = distinct(np.concatenate([np.zeros(0, int), *(rows for _, rows in held)]))
-        self._fields = problem.FIELDS
+        self._fields = problem.seen_components
         self._parts = [
             (wave, np.searchsorted(self.rows, rows), _sparse(wave.field_weights(positions[rows])))
             for wave, rows in held
@@ -27,7 +29,7 @@ class LeftOut:
         ]
 
     def at(self, times: Array) -> Array:
-        """As (rows, times, FIELDS)."""
+        """As (rows, times, seen components)."""
         found = np.zeros((len(self.rows), len(times), self._fields))
         for wave, rows, weights in self._parts:
             if len(times) and wave.delays.reach_into(wave.span, times[0], times[-1]):
@@ -35,7 +37,7 @@ class LeftOut:
         return found
 
     def transfers(self, frequencies: Array) -> Array:
-        """Over the signal, as (rows, frequencies, FIELDS)."""
+        """Over the signal, as (rows, frequencies, seen components)."""
         found = np.zeros((len(self.rows), len(frequencies), self._fields), complex)
         for wave, rows, weights in self._parts:
             found[rows] += self._by_point(weights @ wave.spectrum(frequencies))
@@ -86,9 +88,10 @@ def projected(problem: Problem, time: float) -> Iterator[tuple[Array, Integrals,
     in_zones = np.isin(problem.keys(slice(None)), np.concatenate([wave.zone_keys for wave in waves]))
     every_cell = np.flatnonzero(in_zones & ~problem.is_in_layer())
     for kind, rows in problem.by_kind(every_cell):
-        for cells in np.array_split(every_cell[rows], len(rows) * (problem.order + 3) ** 3 // 20_000 + 1):
-            integrals = Integrals(kind, problem.order, problem.geometry(cells))
+        for part in chunks(len(rows), _POINTS_IN_A_CHUNK // (kind.order + 3) ** 3):
+            cells = every_cell[rows[part]]
+            integrals = Integrals(kind, problem.geometry(cells))
             points = integrals.fine_points()
             left_out = LeftOut(problem, np.repeat(problem.keys(cells), points.shape[1]), points.reshape(-1, 3), waves)
-            values = left_out.at(np.full(1, time)).reshape(len(cells), -1, problem.FIELDS).transpose(0, 2, 1)
+            values = left_out.at(np.full(1, time)).reshape(len(cells), -1, problem.seen_components).transpose(0, 2, 1)
             yield cells, integrals, integrals.project(values) * problem.field_scales(cells)[:, :, None]

@@ -1,19 +1,20 @@
 """A linear wave problem, cell by cell: the whole of it, or one rank's part. An equation subclasses `Problem`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.delays import Delays
-from gpudg.discrete.kinds import CellKind
+from gpudg.discrete.kinds import CellKind, Field
 from gpudg.mesh.curved.curves import Curves
-from gpudg.mesh.faces import OUTER, cell_of, face_of, side_of
+from gpudg.mesh.faces import OUTER, SIDES, are_quads, cell_of, face_of, side_of
 from gpudg.mesh.geometry import Geometry
-from gpudg.support.arrays import Array, distinct, find_sorted
+from gpudg.mesh.mesh import Mesh
+from gpudg.support.arrays import Array, Flags, Floats, Indices, distinct, find_sorted, groups_by
 
 NO_WALL = -1
 _Problem = TypeVar("_Problem", bound="Problem")
@@ -48,7 +49,7 @@ class KnownWave(Relay, Protocol):
     def zone_corners(self) -> Array: ...
 
     def field_weights(self, positions: Array) -> Array:
-        """From the signal at each delay to the physical fields at (n, 3) positions, as (n, FIELDS, delays)."""
+        """From the signal at each delay to the physical fields at (n, 3) positions, as (n, seen components, delays)."""
 
     def spectrum(self, frequencies: Array) -> Array:
         """Of the signal at each delay, over that of the source, as (delays, frequencies)."""
@@ -142,6 +143,7 @@ class Cut:
     faces: Array = field(default_factory=_no_numbers)
     ranks: Array = field(default_factory=_no_numbers)
     levels: Array = field(default_factory=_no_numbers)  # of the cells on the other side
+    kind_numbers: Array = field(default_factory=_no_numbers)  # likewise
     keys: Array = field(default_factory=_no_numbers)  # equal on both ranks, so both can sort alike
 
 
@@ -150,28 +152,26 @@ class Problem(ABC):
     """Every array here and in a subclass has one row a cell, so that `part` can take some of them."""
 
     KINDS: ClassVar[tuple[CellKind, ...]]
-    FIELDS: ClassVar[int]  # those that every kind has, and that are seen from outside; a kind may add more
+    # What a face's entries become when `part` makes it a wall. A soft one is at least as stiff as any neighbour.
+    SEVERED: ClassVar[dict[str, float]] = {"reflection": -1}
 
-    order: int
-    ids: Array  # position in the mesh file among the cells of the same shape
-    shapes: Array
-    kind_numbers: Array  # in KINDS
-    corners: Array  # (cells, 8, 3)
+    highest_order: int  # in the whole mesh, on every rank; results are written at it
+    ids: Indices  # position in the mesh file among the cells of the same shape
+    shapes: Indices
+    kind_numbers: Indices  # in KINDS
+    corners: Floats  # (cells, 8, 3)
     curves: Curves = field(default_factory=Curves)
-    volumes: Array
-    speed: Array  # of the fastest wave
-    damping: Array
-    stretches: Array  # (cells, 4): a matched layer's strength along r, s and t, and its shift; (cells, 0) with none
-    levels: Array  # a cell takes 2^level steps for each coarse one
+    volumes: Floats
+    speed: Floats  # of the fastest wave
+    levels: Indices  # a cell takes 2^level steps for each coarse one
 
     # These are (cells, sides).
-    neighbours: Array  # the same face from the other side; OUTER on walls and on the cut
-    orientations: Array
-    reflection: Array  # incoming = reflection * outgoing + (1 - reflection) * what arrives
-    wall_numbers: Array  # in `walls`, or NO_WALL
-    flux_weights: Array  # a face sends p + weight * v.n; 1 is the upwind flux
-    sends_coefficients: Array  # whether a quadrilateral's trace is its coefficients, rather than values at Gauss points
-    envelope: Array  # 1 on a face that leads into the layer, -1 on one that leads out of it, and otherwise 0
+    neighbours: Indices  # the same face from the other side; OUTER on walls and on the cut
+    orientations: Indices
+    reflection: Floats  # incoming = reflection * outgoing + (1 - reflection) * what arrives
+    wall_numbers: Indices  # in `walls`, or NO_WALL
+    flux_weights: Floats  # the flux is the upwind one for this times the true impedance
+    sends_coefficients: Flags  # whether a quadrilateral's trace is its coefficients, rather than values at Gauss points
 
     walls: tuple[WallModel, ...] = ()
     signals: tuple[Signal, ...] = ()
@@ -182,41 +182,51 @@ class Problem(ABC):
     cut: Cut = field(default_factory=Cut)
 
     @abstractmethod
-    def field_scales(self, cells: Array) -> Array:
-        """The state over the physical fields, as (cells, FIELDS)."""
+    def field_scales(self, cells: Indices) -> Floats:
+        """The state over the physical fields, as (cells, seen components)."""
 
     @abstractmethod
-    def energy_densities(self, cells: Array) -> Array:
-        """The energy in a unit volume where the state's squares sum to 1, as (cells,)."""
+    def decay_rates(self) -> Floats:
+        """The fastest that anything in each cell dies away by itself, as (cells,)."""
 
     @abstractmethod
-    def geometry_rows(self, cells: Array, kind: CellKind, time_unit: float) -> Array:
-        """What the kind's kernel reads about each cell, as (cells, kind.geometry_size)."""
+    def geometry_rows(self, cells: Indices, kind: CellKind, time_unit: float) -> Floats:
+        """What the kind's kernel reads about each cell, as (cells, kind.geometry.size)."""
 
     @abstractmethod
-    def source_patterns(self, entries: Array, kind: CellKind) -> Array:
+    def source_patterns(self, entries: Indices, kind: CellKind) -> Floats:
         """A field's rate of change for a unit signal and weight, as (entries of `sources`, coefficients)."""
 
     @abstractmethod
-    def source_weights(self, entries: Array) -> Array:
-        """How strongly each drives each field, as (entries of `sources`, FIELDS)."""
+    def source_weights(self, entries: Indices) -> Floats:
+        """How strongly each drives each field, as (entries of `sources`, seen components)."""
 
-    @abstractmethod
-    def wall_operands(self, number: int, faces: Array, lanes: int, time_unit: float) -> dict[str, Array | int]:
+    # These three are asked only of a problem that has `walls` or `relays`.
+
+    def wall_operands(self, number: int, faces: Indices, lanes: int, time_unit: float) -> dict[str, Array | int]:
         """The wall kernel's own arguments, for the values on these faces, padded to a multiple of `lanes`."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def relay_weights(self, entries: Array) -> Array:
-        """For entries of `relayed` with one relay and one shape of face, as (entries, values, delays)."""
+    def relay_weights(self, entries: Indices) -> Floats:
+        """For entries of `relayed` with one relay, on like faces, as (entries, values, delays)."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def known_waves(self) -> list[KnownWave]:
-        """Those of the relays that have zones."""
-
-    @abstractmethod
-    def wall_gain(self, number: int | None, rates: Array) -> float:
+    def wall_gain(self, number: int | None, rates: Floats) -> float:
         """How fast a unit signal on this wall of these cells, or else a relayed wave, can raise the root of twice the
         energy."""
+        raise NotImplementedError
+
+    def known_waves(self) -> list[KnownWave]:
+        """Those of the relays that have zones."""
+        return []
+
+    @property
+    def seen_fields(self) -> tuple[Field, ...]:
+        return self.KINDS[0].seen_fields
+
+    @property
+    def seen_components(self) -> int:
+        return self.KINDS[0].seen_components
 
     def labels(self) -> dict[str, Array]:
         """Whole numbers that tell cells apart in a viewer, each as (cells,)."""
@@ -237,12 +247,41 @@ class Problem(ABC):
         is_outer = (self.neighbours.ravel()[faces] == OUTER) & ~np.isin(faces, self.cut.faces)
         return is_outer & (self.wall_numbers.ravel()[faces] == NO_WALL)
 
-    def cell_unknowns(self) -> Array:
-        return np.array([kind.unknowns(self.order) for kind in self.KINDS])[self.kind_numbers]
+    def kind_of(self, cell: int) -> CellKind:
+        return self.KINDS[self.kind_numbers[cell]]
 
-    def is_in_layer(self) -> Array:
+    def per_cell(self, of_kind: Callable[[Any], float], cells: Indices | slice = slice(None)) -> Array:
+        """Something that follows from a cell's kind, as (cells,)."""
+        return np.array([of_kind(kind) for kind in self.KINDS])[self.kind_numbers[cells]]
+
+    def orders(self, cells: Indices | slice = slice(None)) -> Indices:
+        return self.per_cell(lambda kind: kind.order, cells)
+
+    def cell_unknowns(self) -> Indices:
+        return self.per_cell(lambda kind: kind.unknowns)
+
+    def is_in_layer(self) -> Flags:
         """As (cells,). Such cells come after all the others."""
-        return np.array([kind.is_in_layer for kind in self.KINDS])[self.kind_numbers]
+        return self.per_cell(lambda kind: kind.is_in_layer)
+
+    def like_faces(self, faces: Indices) -> list[Indices]:
+        """Positions among these faces, in groups of one shape and one order."""
+        return groups_by([are_quads(self.shapes, faces), self.orders(cell_of(faces))], within=np.arange(len(faces)))
+
+    def at_most_order(self: _Problem, order: int) -> _Problem:
+        """A kind stays as it is if the equation has none like it of that order."""
+        at_that_order = {str(kind): number for number, kind in enumerate(self.KINDS) if kind.order == order}
+        lowered = [
+            at_that_order.get(str(kind), number) if kind.order > order else number
+            for number, kind in enumerate(self.KINDS)
+        ]
+        numbers = np.array(lowered, self.kind_numbers.dtype)
+        cut = replace(self.cut, kind_numbers=numbers[self.cut.kind_numbers])
+        return replace(self, highest_order=order, kind_numbers=numbers[self.kind_numbers], cut=cut)
+
+    def undriven(self: _Problem) -> _Problem:
+        """With nothing that sounds or listens in its cells, for studying the operator alone."""
+        return replace(self, sources=Points(), receivers=Points(), relayed=Relayed())
 
     def cell_arrays(self) -> dict[str, Array]:
         every_value = {entry.name: getattr(self, entry.name) for entry in fields(self)}
@@ -256,7 +295,7 @@ class Problem(ABC):
 
     def part(self: _Problem, cells: Array, ranks: Array | None = None) -> _Problem:
         """Some cells, in rising order. Faces to the rest join the cut if each cell's rank is given,
-        and otherwise become soft walls, which are at least as stiff as any neighbour."""
+        and otherwise become walls."""
         rows = {name: values[cells] for name, values in self.cell_arrays().items()}
 
         across = rows["neighbours"]
@@ -265,8 +304,8 @@ class Problem(ABC):
         rows["neighbours"] = np.where(is_kept, face_of(new_numbers, side_of(across)), across)
         rows["neighbours"][is_severed] = OUTER
         if ranks is None:
-            rows["reflection"][is_severed] = -1
-            rows["envelope"][is_severed] = 0
+            for name, value in self.SEVERED.items():
+                rows[name][is_severed] = value
             cut = Cut()
         else:
             faces = np.flatnonzero(is_severed)
@@ -276,6 +315,7 @@ class Problem(ABC):
                 faces=faces,
                 ranks=ranks[cell_of(others)],
                 levels=self.levels[cell_of(others)],
+                kind_numbers=self.kind_numbers[cell_of(others)],
                 keys=np.minimum(old_faces, others),
             )
         return replace(
@@ -287,6 +327,28 @@ class Problem(ABC):
             relayed=_relayed_within(self.relayed, cells),
             cut=cut,
         )
+
+
+def mesh_arrays(mesh: Mesh, geometry: Geometry) -> dict[str, Any]:
+    """The members of a Problem that the mesh alone gives. Every face has the upwind flux, and reflects nothing."""
+    ids = np.zeros(len(mesh), np.int64)
+    for shape, count in enumerate(mesh.counts().values()):
+        ids[mesh.shapes == shape] = np.arange(count)
+    by_face = (len(mesh), SIDES)
+    return {
+        "ids": ids,
+        "shapes": mesh.shapes,
+        "corners": geometry.corners,
+        "curves": mesh.curves,
+        "volumes": mesh.volumes,
+        "levels": np.zeros(len(mesh), np.int8),
+        "neighbours": mesh.neighbours,
+        "orientations": mesh.orientations,
+        "reflection": np.zeros(by_face),
+        "wall_numbers": np.full(by_face, NO_WALL, np.int16),
+        "flux_weights": np.ones(by_face, np.float32),
+        "sends_coefficients": np.zeros(by_face, bool),
+    }
 
 
 def _points_within(points: Points, cells: Array) -> Points:

@@ -1,5 +1,9 @@
 """The highest frequency that each cell resolves."""
 
+from typing import Any
+
+import numpy as np
+
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Array
@@ -9,15 +13,16 @@ from gpudg.support.arrays import Array
 _POINTS_PER_WAVELENGTH = (55.7, 18.2, 11.3, 8.7, 7.4, 6.6, 6.0, 5.6)
 
 
-def cells_per_wavelength(order: int) -> float:
-    return _POINTS_PER_WAVELENGTH[order - 1] / (order + 1)
+def cells_per_wavelength(order: Any) -> Any:
+    """Of one order, or of an array of them."""
+    return np.take(_POINTS_PER_WAVELENGTH, order - 1) / (order + 1)
 
 
 def size_for(frequency: float, order: int, speed: float) -> float:
     """Of cells that resolve this frequency, with a little to spare for round-off."""
-    return speed / (frequency * cells_per_wavelength(order)) * (1 - 1e-5)
+    return speed / (frequency * float(cells_per_wavelength(order))) * (1 - 1e-5)
 
 
-def resolved_frequencies(mesh: Mesh, order: int, speed: Array) -> Array:
+def resolved_frequencies(mesh: Mesh, orders: Array | int, speed: Array) -> Array:
     """`speed` and the result are (cells,)."""
-    return speed * (order + 1) / (_POINTS_PER_WAVELENGTH[order - 1] * cell_sizes(mesh))
+    return speed * (orders + 1) / (np.take(_POINTS_PER_WAVELENGTH, orders - 1) * cell_sizes(mesh))

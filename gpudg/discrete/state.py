@@ -5,54 +5,56 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpudg.bernstein.shapes import SHAPES, reference
+from gpudg.bernstein.shapes import elevation, reference
 from gpudg.discrete.batches import CellBatch
-from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.integrals import Integrals, times
+from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.locate import Hits
-from gpudg.support.arrays import Array, chunks, distinct
+from gpudg.support.arrays import Array, Floats, Indices, chunks, distinct
 
 _POINTS_IN_A_CHUNK = 1 << 17
+_HITS_IN_A_CHUNK = 2048
 
 
 class State:
-    """A view of a flat state array. Coefficients go in and out as (cells, the problem's FIELDS, functions)."""
+    """A view of a flat state array. Coefficients go in and out as (cells, seen components, functions)."""
 
-    def __init__(self, layout: Layout, values: Array) -> None:
+    def __init__(self, layout: Layout, values: Floats) -> None:
         self.layout = layout
         self.problem = layout.problem
         self.values = values
 
-    def get(self, cells: Array, shape: int) -> Array:
-        """The coefficients of some cells of one shape."""
-        size = reference(shape, self.problem.order).size
-        found = np.empty((len(cells), self.problem.FIELDS, size), self.values.dtype)
-        for chosen, view, blocks, lanes in self._places(cells):
-            found[chosen] = view[blocks, lanes]
+    def get(self, cells: Indices, shape: int, order: int | None = None) -> Floats:
+        """Of some cells of one shape, raised to this order, or else to the problem's highest."""
+        order = order or self.problem.highest_order
+        found = np.empty((len(cells), self.problem.seen_components, reference(shape, order).size), self.values.dtype)
+        for batch, chosen, places in self._places(cells):
+            found[chosen] = raised(self._seen(batch)[places], batch.kind, order)
         return found
 
-    def put(self, cells: Array, coefficients: Array) -> None:
-        for chosen, view, blocks, lanes in self._places(cells):
-            view[blocks, lanes] = coefficients[chosen]
+    def put(self, cells: Indices, coefficients: Floats) -> None:
+        """Into cells of one shape and order."""
+        for batch, chosen, places in self._places(cells):
+            self._seen(batch)[places] = coefficients[chosen]
 
-    def physical(self, cells: Array, shape: int) -> Array:
+    def physical(self, cells: Indices, shape: int, order: int | None = None) -> Floats:
         """As `get`, but of the physical fields, in double precision."""
-        return self.get(cells, shape) / self.problem.field_scales(cells)[:, :, None]
+        return self.get(cells, shape, order) / self.problem.field_scales(cells)[:, :, None]
 
     def energy(self) -> float:
         batches = self.layout.visible_cells
         return sum((batch_energy(self.problem, batch, self.values[batch.state_start :]) for batch in batches), 0.0)
 
-    def at(self, hits: Hits) -> Array:
-        """The physical fields, as (hits, FIELDS)."""
-        found = np.zeros((len(hits.cells), self.problem.FIELDS))
-        for shape in SHAPES:
-            of_shape = np.flatnonzero(self.problem.shapes[hits.cells] == shape)
-            for part in chunks(len(of_shape), 2048):
-                entries = of_shape[part]
-                basis = reference(shape, self.problem.order).evaluate(hits.coordinates[entries])
-                found[entries] = np.einsum("hfk,hk->hf", self.physical(hits.cells[entries], shape), basis)
+    def at(self, hits: Hits) -> Floats:
+        """The physical fields, as (hits, seen components)."""
+        found = np.zeros((len(hits.cells), self.problem.seen_components))
+        for kind, of_kind in self.problem.by_kind(hits.cells):
+            for part in chunks(len(of_kind), _HITS_IN_A_CHUNK):
+                entries = of_kind[part]
+                coefficients = self.physical(hits.cells[entries], kind.shape, kind.order)
+                found[entries] = np.einsum("hfk,hk->hf", coefficients, kind.cell.evaluate(hits.coordinates[entries]))
         return found
 
     def pieces(self) -> Iterator[tuple[Array, Integrals]]:
@@ -61,29 +63,35 @@ class State:
             for rows, integrals in _pieces(self.problem, batch):
                 yield batch.cells[rows], integrals
 
-    def _places(self, cells: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """For each batch: which of the cells are in it, its view of the state, and their blocks and lanes."""
+    def _seen(self, batch: CellBatch) -> Floats:
+        return batch.view(self.values)[:, :, : batch.kind.seen_components]
+
+    def _places(self, cells: Indices) -> Iterator[tuple[CellBatch, Indices, tuple[Indices, Indices]]]:
+        """For each batch: which of the cells are in it, and their blocks and lanes."""
         numbers = self.layout.batch_of[cells]
         for number in distinct(numbers):
             batch = self.layout.cells[number]
             chosen = np.flatnonzero(numbers == number)
-            blocks, lanes = np.divmod(self.layout.row_of[cells[chosen]], batch.lanes)
-            yield chosen, batch.view(self.values)[:, :, : self.problem.FIELDS], blocks, lanes
+            yield batch, chosen, np.divmod(self.layout.row_of[cells[chosen]], batch.lanes)
 
 
-def batch_energy(problem: Problem, batch: CellBatch, values: Array) -> float:
-    """`values` is the state from the batch's start."""
+def raised(coefficients: Floats, kind: CellKind, order: int) -> Floats:
+    """The same functions, from the kind's order to one that is no lower. The last axis is that of the functions."""
+    return coefficients if order == kind.order else times(coefficients, elevation(kind.shape, kind.order, order).T)
+
+
+def batch_energy(problem: Problem, batch: CellBatch, values: Floats) -> float:
+    """With the memory's share. `values` is the state from the batch's start."""
     view = replace(batch, state_start=0).view(values)
     total = 0.0
     with np.errstate(all="ignore"):  # what has blown up has infinite energy
         for rows, integrals in _pieces(problem, batch):
-            coefficients = view[np.divmod(rows, batch.lanes)][:, : problem.FIELDS].astype(float, copy=False)
-            squares = integrals.square_norms(coefficients).sum(axis=1)
-            total += float(squares @ problem.energy_densities(batch.cells[rows]))
+            coefficients = view[np.divmod(rows, batch.lanes)].astype(float, copy=False)
+            total += float((integrals.square_norms(coefficients) * batch.kind.energy(problem, batch.cells[rows])).sum())
     return total
 
 
-def _pieces(problem: Problem, batch: CellBatch) -> Iterator[tuple[Array, Integrals]]:
-    for part in chunks(len(batch.cells), _POINTS_IN_A_CHUNK // (problem.order + 3) ** 3):
+def _pieces(problem: Problem, batch: CellBatch) -> Iterator[tuple[Indices, Integrals]]:
+    for part in chunks(len(batch.cells), _POINTS_IN_A_CHUNK // (batch.kind.order + 3) ** 3):
         rows = np.arange(part.start, part.stop)
-        yield rows, Integrals(batch.kind, problem.order, problem.geometry(batch.cells[rows]))
+        yield rows, Integrals(batch.kind, problem.geometry(batch.cells[rows]))

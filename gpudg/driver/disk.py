@@ -23,9 +23,9 @@ def disk_needed(case: Case, prepared: Prepared) -> float:
     facts = prepared.facts
     maps = len(set(case.output.frequencies or ()))
     values = facts.unknowns + (facts.layer.unknowns if facts.layer else 0)
-    values += 2 * maps * facts.unknowns // prepared.model.FIELDS
+    values += 2 * maps * facts.unknowns // prepared.model.seen_components
     checkpoint = values * precision_of(case).itemsize
-    spectra = _node_count(case, prepared) * (_BYTES_IN_A_NODE + maps * _BYTES_IN_A_MAPS_NODE) if maps else 0
+    spectra = _node_count(prepared) * (_BYTES_IN_A_NODE + maps * _BYTES_IN_A_MAPS_NODE) if maps else 0
     receivers = recorded_bytes(case, prepared.facts, prepared.plan)
     return _snapshot_bytes(case, prepared) + spectra + 2 * (checkpoint + receivers)
 
@@ -53,16 +53,18 @@ def check_disk(case: Case, prepared: Prepared, is_for_here: bool = True) -> list
 def _snapshot_bytes(case: Case, prepared: Prepared) -> int:
     if not case.output.snapshots:
         return 0
-    nodes = _node_count(case, prepared)
-    one_snapshot = nodes * prepared.model.FIELDS * precision_of(case).itemsize
+    nodes = _node_count(prepared)
+    one_snapshot = nodes * prepared.model.seen_components * precision_of(case).itemsize
     geometry = nodes * _BYTES_IN_A_NODE + sum(prepared.facts.cells.values()) * _BYTES_IN_A_CELL
     return geometry + (case.output.snapshots + 1) * one_snapshot
 
 
-def _node_count(case: Case, prepared: Prepared) -> int:
+def _node_count(prepared: Prepared) -> int:
     cells = prepared.facts.cells
     return sum(
-        count * len(lagrange_nodes(SHAPE_NAMES.index(name), case.order)) for name, count in cells.items() if count
+        count * len(lagrange_nodes(SHAPE_NAMES.index(name), prepared.model.highest_order))
+        for name, count in cells.items()
+        if count
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
-from gpudg.discrete.problem import Cut, Points, Relayed
+from gpudg.discrete.problem import Cut
 from gpudg.equations.acoustic.build import Setup
 from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.march.clock import steps_between
@@ -90,7 +90,7 @@ def seconds_of_stepping(case: Case, model: Model, plan: Plan, backend: Backend) 
 
 def _seconds_for_a_step(model: Model, plan: Plan, backend: Backend) -> float:
     """Of a coarse one, found by taking some. It compiles the kernels that the run needs."""
-    model = replace(model, cut=Cut(), sources=Points(), receivers=Points(), relayed=Relayed())
+    model = replace(model.undriven(), cut=Cut())
     updates = plan.polynomial.degree * model.cell_unknowns() * 2.0**model.levels
     share = min(_MOST_TIMED_UPDATES[backend.name] / updates.sum(), _MOST_TIMED_UNKNOWNS / model.cell_unknowns().sum())
     part = model if share >= 1 else model.part(_typical_cells(model, share))

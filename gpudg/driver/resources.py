@@ -1,7 +1,6 @@
 """Choosing the back end, and making sure that a case fits on it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -88,8 +87,8 @@ def _what_would_fit(layout: Layout, value_bytes: int, need: _Need, free: float, 
     choices = [f"about {int(len(problem) / excess):,} cells a rank", f"{np.ceil(team.size * excess):.0f} or more ranks"]
     if value_bytes == 8 and need(layout, 4) <= free:
         choices.append("`precision: single`")
-    for order in range(problem.order - 1, 0, -1):
-        if need(typical_layout(replace(problem, order=order)), value_bytes) <= free:
+    for order in range(problem.highest_order - 1, 0, -1):
+        if need(typical_layout(problem.at_most_order(order)), value_bytes) <= free:
             return [*choices, f"order {order}"]
     return choices
 

@@ -43,7 +43,7 @@ def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
     facts = solver.facts
     count = len(facts.receiver_names)
     probes = count + sum(microphone.probe_count for microphone in facts.microphones.values())
-    values = np.zeros((probes if solver.team.leads else 0, len(times), solver.model.FIELDS))
+    values = np.zeros((probes if solver.team.leads else 0, len(times), solver.model.seen_components))
     entries = solver.model.receivers[solver.left_out.rows]
     direct = solver.left_out.at(times) * entries.shares[:, None, None]
     np.add.at(own.values, np.searchsorted(own.receivers, entries.numbers), direct)
@@ -59,7 +59,7 @@ def fields_at(solver: Solver, points: ArrayLike) -> Array:
     if given.shape[-1:] != (3,):
         raise InputError(f"points must have shape (..., 3), not {given.shape}.")
     targets = given.reshape(-1, 3)
-    fields = solver.model.FIELDS
+    fields = solver.model.seen_components
     in_mesh = slice(int((~solver.model.is_in_layer()).sum()))
     hits = locate(solver.model.geometry(in_mesh), solver.model.shapes[in_mesh], targets)
     own = solver.state().at(hits)

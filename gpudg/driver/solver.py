@@ -91,9 +91,9 @@ class Solver:
         state = self.state()
         added = 0.0
         for cells, integrals, direct in projected(self.model, self.time):
-            rest = state.get(cells, integrals.shape).astype(float)
+            rest = state.get(cells, integrals.shape, integrals.order).astype(float)
             squares = integrals.square_norms(rest + direct) - integrals.square_norms(rest)
-            added += float(squares.sum(axis=1) @ self.model.energy_densities(cells))
+            added += float((squares * integrals.kind.energy(self.model, cells)[:, : squares.shape[1]]).sum())
         return self.team.sum(added)
 
     def advance(self, to: float) -> None:

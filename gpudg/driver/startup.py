@@ -61,7 +61,7 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
         kernels = kernels_for(layout, prepared.plan.level_count)
         backend.load(kernels)
         if isinstance(backend, CudaBackend):
-            verify_once(backend, kernels | {ENERGY, FOURIER}, case.order)
+            verify_once(backend, kernels | {ENERGY, FOURIER})
             if case.cluster.cuda_aware_mpi and team.size > 1:
                 check_cuda_aware()
 
@@ -97,7 +97,7 @@ def _tuned(layout: Layout, backend: CudaBackend, team: Team) -> Layout:
 def _unknowns_by_kernel(layout: Layout) -> dict[Kernel, int]:
     unknowns: Counter[Kernel] = Counter()
     for batch in layout.cells:
-        unknowns[cell_kernel(batch.kind, layout.problem.order)] += batch.state_size
+        unknowns[cell_kernel(batch.kind)] += batch.state_size
     return unknowns
 
 

@@ -64,7 +64,7 @@ class Transforms:
             group="spectra",
             keys=self._solver.model.keys(batch.cells),
             row_shape=(2 * len(self._wanted.frequencies), batch.size),
-            get=lambda rows: sums.get(self._fetched, batch.cells[rows], batch.shape),
+            get=lambda rows: sums.get(self._fetched, batch.cells[rows], batch.shape, batch.kind.order),
             put=lambda rows, values: sums.put(self._fetched, batch.cells[rows], values),
         )
 
@@ -98,7 +98,7 @@ class Transforms:
             fetched = self._sums.fetch()
 
             def transfers(cells: Array, shape: int) -> Array:
-                parts = sums.get(fetched, cells, shape).astype(float)
+                parts = sums.get(fetched, cells, shape, solver.model.highest_order).astype(float)
                 return (parts[:, 0::2] + 1j * parts[:, 1::2]) * (self.interval / wanted.emitted)[:, None]
 
             counts = list(solver.facts.cells.values())

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.cuda import CudaBackend
-from gpudg.backends.kernels import Kernel
+from gpudg.backends.kernels import Kernel, cell_kernel
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Backend
-from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Fields
 from gpudg.discrete.state import State
@@ -97,7 +97,7 @@ def disagreement(backend: Backend, model: Model) -> float:
     """The largest relative difference from NumPy after one step: in the fields, and all that is measured."""
     if backend.dtype.itemsize == 4:
         highest_orders = np.array([HIGHEST_SINGLE_ORDER[name] for name in SHAPE_NAMES])
-        model = model.part(np.flatnonzero(highest_orders[model.shapes] >= model.order))
+        model = model.part(np.flatnonzero(highest_orders[model.shapes] >= model.orders()))
     pairs = zip(_outcome(backend, model), _outcome(NumpyBackend(), model))
     errors = [np.abs(got - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300) for got, wanted in pairs]
     return float(np.max(np.nan_to_num(errors, nan=np.inf)))
@@ -117,7 +117,7 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
 
     state = State(layout, backend.fetch(stepper.state)())
     modes = [
-        (state.get(batch.cells, batch.shape) @ reference(batch.shape, model.order).to_modes.T).ravel()
+        (state.get(batch.cells, batch.shape, batch.kind.order) @ batch.kind.cell.to_modes.T).ravel()
         for batch in layout.cells
     ]
     samples = stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))
@@ -133,24 +133,24 @@ def _transformed(stepper: Stepper) -> Array:
     transform.add(0.3)
     sums = transform.fetch()
     for batch in layout.visible_cells:
-        to_modes = reference(batch.shape, layout.problem.order).to_modes
-        found.append((transform.get(sums, batch.cells, batch.shape) @ to_modes.T).ravel())
+        coefficients = transform.get(sums, batch.cells, batch.shape, batch.kind.order)
+        found.append((coefficients @ batch.kind.cell.to_modes.T).ravel())
     return np.concatenate(found)
 
 
-def verify_once(backend: CudaBackend, kernels: set[Kernel], order: int) -> None:
+def verify_once(backend: CudaBackend, kernels: set[Kernel]) -> None:
     """Checks these kernels the first time they meet this kind of device. Only a pass is remembered."""
     sources = sorted(backend.shape(kernel).source(kernel, backend.dtype) for kernel in kernels)
     verdict = cache_directory() / f"verified-{digest(backend.identity, *sources)}"
-    if verdict.exists() or not any(kernel.order for kernel in kernels):
+    used = [number for number, kind in enumerate(Model.KINDS) if cell_kernel(kind) in kernels]
+    if verdict.exists() or not used:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
-    used = [Model.KINDS.index(kernel.kind) for kernel in kernels if kernel.kind]
-    has_layer = any(Model.KINDS[number].is_in_layer for number in used)
-    models = tiny_models(order) if has_layer else [tiny_model(order)]
-    error = max(
-        disagreement(backend, model.part(np.flatnonzero(np.isin(model.kind_numbers, used)))) for model in models
-    )
+    kinds = [Model.KINDS[number] for number in used]
+    models = [tiny_model(order) for order in {kind.order for kind in kinds}]
+    models += [tiny_open_model(order) for order in {kind.order for kind in kinds if kind.is_in_layer}]
+    parts = [model.part(np.flatnonzero(np.isin(model.kind_numbers, used))) for model in models]
+    error = max((disagreement(backend, part) for part in parts if len(part)), default=0)
     if not error <= TOLERANCE[backend.dtype.itemsize]:
         raise InputError(
             f"the kernels disagree with NumPy by {error:.2g} on {backend.identity}, so nothing was run. Use "

@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPES, reference
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, Flags, Indices
 
 SIDES = 6
 # What lies across a face, where that is not another face.
@@ -36,6 +36,11 @@ def side_of(faces: _Numbers) -> _Numbers:
 
 def face_of(cells: Array, sides: Array) -> Array:
     return SIDES * cells + sides
+
+
+def are_quads(shapes: Indices, faces: Indices) -> Flags:
+    """`shapes` is that of every cell."""
+    return np.asarray(FACE_CORNERS[shapes[cell_of(faces)], side_of(faces)] == 4)
 
 
 def sides_of_shape(shape: int) -> Array:

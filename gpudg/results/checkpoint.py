@@ -62,7 +62,7 @@ def write(directory: Path, slabs: Slabs, contents: Contents) -> None:
 
 
 def _row_shape(state: State, shape: int) -> tuple[int, int]:
-    return state.problem.FIELDS, reference(shape, state.problem.order).size
+    return state.problem.seen_components, reference(shape, state.problem.highest_order).size
 
 
 def _write_piece(path: Path, slabs: Slabs, contents: Contents, chunks: Iterable[Chunk]) -> None:
@@ -80,7 +80,7 @@ def _write_index(directory: Path, stem: str, slabs: Slabs, contents: Contents) -
     state = contents.state
     names = [piece_name(stem, rank) for rank in range(slabs.team.size)]
     with new_hdf5(directory / CHECKPOINT) as file:
-        file.attrs.update({"time": contents.time, "order": state.problem.order})
+        file.attrs.update({"time": contents.time, "order": state.problem.highest_order})
         file["record"] = json.dumps(asdict(contents.record))
         file["pieces"] = names
         for name, values in contents.transforms.items():

@@ -51,7 +51,7 @@ class Snapshots:
         self._problem = problem
         self._dtype = np.dtype(dtype)
         self._slabs = Slabs(team, problem, counts, MOST_WRITERS)
-        self._index = FieldIndex(directory, counts, problem.order)
+        self._index = FieldIndex(directory, counts, problem.highest_order)
         # With more ranks, a writer's share may not fit in its memory, so it is written as it arrives.
         self._in_background = background and team.size <= MOST_WRITERS
         self._time = 0.0  # of the snapshot that is being written
@@ -124,7 +124,7 @@ class Snapshots:
         return nullcontext() if number is None else new_hdf5(self._directory / piece_name(stem, number))
 
     def _node_positions(self, cells: Array, shape: int) -> Array:
-        return self._problem.geometry(cells).map(shape, lagrange_nodes(shape, self._problem.order))
+        return self._problem.geometry(cells).map(shape, lagrange_nodes(shape, self._problem.highest_order))
 
     def _node_rows(self, chunk: Chunk) -> slice:
         nodes = self._index.nodes[chunk.shape]
@@ -170,8 +170,8 @@ class Snapshots:
     def _nodal_values(self, chunk: Chunk, when: float) -> Array:
         """As (cells, fields, nodes)."""
         problem = self._problem
-        nodes = lagrange_nodes(chunk.shape, self._problem.order)
-        values = times(chunk.values, node_values(chunk.shape, problem.order).T)
+        nodes = lagrange_nodes(chunk.shape, self._problem.highest_order)
+        values = times(chunk.values, node_values(chunk.shape, problem.highest_order).T)
         keys = key_of(chunk.shape, self._slabs.own(chunk.shape).start + np.r_[chunk.rows])
         for rows, left_out in in_cells(problem, sounding(problem, when), chunk.shape, keys, nodes):
             values[rows] += left_out.at(np.full(1, when)).reshape(len(rows), len(nodes), -1).swapaxes(1, 2)

@@ -46,7 +46,7 @@ class Slabs:
         # They are spread over the ranks, and so over the nodes.
         self._holders = [number * team.size // self.slab_count for number in range(self.slab_count)]
         self.own_number = self._holders.index(team.rank) if team.rank in self._holders else None
-        self._cells_in_a_chunk = max(_POINTS_IN_A_CHUNK // (problem.order + 1) ** 3, 1)
+        self._cells_in_a_chunk = max(_POINTS_IN_A_CHUNK // (problem.highest_order + 1) ** 3, 1)
 
     def sizes(self, shape: int) -> list[int]:
         """Of each rank's slab."""

@@ -33,13 +33,13 @@ def write_spectra(
 
     def nodal_values(cells: Array, shape: int) -> Array:
         """The nodes' three coordinates, and then the transfers there."""
-        nodes = lagrange_nodes(shape, problem.order)
-        values = times(transfers(cells, shape), node_values(shape, problem.order).T)
+        nodes = lagrange_nodes(shape, problem.highest_order)
+        values = times(transfers(cells, shape), node_values(shape, problem.highest_order).T)
         for rows, left_out in in_cells(problem, problem.known_waves(), shape, problem.keys(cells), nodes):
             values[rows] += left_out.transfers(frequencies)[..., 0].reshape(len(rows), len(nodes), -1).swapaxes(1, 2)
         return np.hstack([problem.geometry(cells).map(shape, nodes).transpose(0, 2, 1), values])
 
-    sizes = np.array([len(lagrange_nodes(shape, problem.order)) for shape in range(len(counts))])
+    sizes = np.array([len(lagrange_nodes(shape, problem.highest_order)) for shape in range(len(counts))])
     first_nodes = np.r_[0, np.cumsum(sizes * counts)]
     with (
         Slabs(team, problem, counts, most_slabs=1).collecting(nodal_values) as chunks,
@@ -47,7 +47,7 @@ def write_spectra(
     ):
         if file is None:
             return
-        file.attrs.update({"order": problem.order, "cells": counts, **facts})
+        file.attrs.update({"order": problem.highest_order, "cells": counts, **facts})
         grid = _start(file, counts, sizes, frequencies)
         for chunk in chunks:
             values = chunk.values.transpose(1, 0, 2).reshape(3 + len(frequencies), -1)

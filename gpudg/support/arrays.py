@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+# Where modules meet, these say what an array holds.
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:

@@ -7,7 +7,7 @@
 //
 //   scratch   size                  holds
 //   waves     NT                    the arriving waves; then the jumps; then the outgoing waves
-//   normals   FACES * NORMAL_SIZE   see flat_faces.cuh
+//   normals   FACES * NORMAL_SIZE   see affine_map.cuh
 //   fields    NP * FIELDS           p and those components of v, as [coefficient][field]
 
 static_assert(SCRATCH_SIZE == NT + FACES * NORMAL_SIZE + NP * FIELDS, "scratch size");
@@ -23,7 +23,7 @@ template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
 KERNEL(affine, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Values waves = scratch, normals = waves + NT, fields = normals + FACES * NORMAL_SIZE;
-  Cells cells = THIS_BLOCK;
+  Cells cells = {THIS_BLOCK};
 
   find_jumps(cells, waves, normals);
   FOR_TASKS(i, NP) {

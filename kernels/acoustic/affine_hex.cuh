@@ -7,7 +7,6 @@
 //   4. Send the new outgoing waves.
 //
 // A face sends p + weight * v.n. To another affine hex it sends coefficients, and otherwise values at Gauss points.
-// After the couplings, a cell's row of `geometry` has each face's weight, and then 1 for each that needs those values.
 //
 //   scratch      size            holds
 //   waves        NT              the arriving waves; then the outgoing waves
@@ -15,7 +14,6 @@
 //   divergence   NP              the shares of div v from t and s
 //   slopes       2 * NP          dp/ds and dp/dt
 
-constexpr int FLUX_WEIGHTS = COUPLINGS + FACES, NEEDS_GAUSS = FLUX_WEIGHTS + FACES;
 constexpr int TO_WAVE = 0, FROM_WAVE = 1, FACTORS_SIZE = 2;
 static_assert(SCRATCH_SIZE == NT + FACES * FACTORS_SIZE + 3 * NP, "scratch size");
 
@@ -133,7 +131,7 @@ template <int AXIS> INLINE void find_outgoing(const Cells& cells, const Scratch&
 KERNEL(affine_hex, CELL_ARGUMENTS) {
   SCRATCH(values);
   const Scratch scratch = {values};
-  Cells cells = THIS_BLOCK;
+  Cells cells = {THIS_BLOCK};
 
   FOR_TASKS(face, FACES) {
     const Vec gradient = reference_gradient(cells, face / 2);
@@ -152,5 +150,5 @@ KERNEL(affine_hex, CELL_ARGUMENTS) {
   for_constant<3>([&](auto axis) { find_outgoing<AT(axis)>(cells, scratch); });
   BARRIER();
   convert_faces(cells, of_degree(TO_GAUSS, N), scratch.waves);
-  write_rows<NT>(cells.traces_out, scratch.waves);
+  cells.write_waves(scratch.waves);
 }

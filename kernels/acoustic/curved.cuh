@@ -23,9 +23,8 @@ static_assert(SCRATCH_SIZE == 2 * NT + FACES * LIFTS * QUAD + FIELDS * POINTS +
                                   larger(FIELDS * POINTS, FACES * FACE_PLANES),
               "scratch size");
 
-// A cell's map is its faces; then weight times J grad(axis), as [axis][line][point]; then what step 4 multiplies by.
-constexpr int METRIC = FACES * FACE_SIZE, MASS_SCALE = METRIC + 9 * POINTS;
-static_assert(MAP_SIZE == MASS_SCALE + POINTS, "map size");
+// METRIC is the weight times J grad(axis), as [axis][line][point], and MASS_SCALE is what step 4 multiplies by.
+static_assert(FACE_MAP_SIZE == FACES * FACE_SIZE && METRIC_SIZE == 9 * POINTS, "geometry");
 
 // Where the Bernstein layer of degree M starts, in a cell with an apex.
 template <int M>
@@ -155,7 +154,7 @@ KERNEL(curved, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Values waves = scratch, pressures = waves + NT, lifts = pressures + NT;
   const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS, sent = residual;
-  Cells cells = THIS_BLOCK;
+  Cells cells = {THIS_BLOCK};
   Stream next_map(geometry + NEXT_BLOCK * GEOMETRY_SIZE * LANES);  // each step fetches its share
 
   cells.read_arriving(waves);
@@ -192,5 +191,5 @@ KERNEL(curved, CELL_ARGUMENTS) {
   BARRIER();
   FOR_TASKS(k, NT) waves[k] += pressures[k];
   BARRIER();
-  write_rows<NT>(cells.traces_out, waves);
+  cells.write_waves(waves);
 }

@@ -3,17 +3,18 @@
 // A quadrilateral works at its Gauss points. A triangle's trace is still Bernstein coefficients: those of the
 // projections of `stretch` times p, and of the flow, which is v times the face's scaled normal.
 
-// For each point of a face, `geometry` has its normal, and then a triangle's stretch or a quadrilateral's area element.
+// For each point of a face, FACE_MAP has its normal, and then a triangle's stretch or a quadrilateral's area element.
 // After the points come a triangle's one area element, and whether it has any stretch other than 1.
 constexpr int NORMAL = 0, STRETCH = 3, POINT_AREA = 3, FACE_POINT_SIZE = 4;
 constexpr int TRIANGLE_AREA = FACE_POINT_SIZE * QUAD, IS_STRETCHED = TRIANGLE_AREA + 1, FACE_SIZE = IS_STRETCHED + 1;
+constexpr int MAP_SIZE = FACE_MAP_SIZE + METRIC_SIZE + MASS_SCALE_SIZE;
 constexpr int FACE_PLANES = 3 * QUAD;  // v on one face
 
 // What a face gives the cell's points, as two planes: the flux of v through it, and the jump in p.
 constexpr int FLUX = 0, JUMP = 1, LIFTS = 2;
 
 INLINE ConstValues face_point(const Cells& cells, int face, int point) {
-  return cells.geometry + face * FACE_SIZE + point * FACE_POINT_SIZE;
+  return cells.geometry + FACE_MAP + face * FACE_SIZE + point * FACE_POINT_SIZE;
 }
 
 // The faces come in two groups, in each of which they are alike: those around the cell, and those across c.

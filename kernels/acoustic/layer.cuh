@@ -3,10 +3,9 @@
 // memory w obeys w' = D - (sigma + alpha) w.
 //
 // Each such axis has two fields after the usual four: the memory of its share of div v, and that of the slope of p.
-// A cell's row of `geometry` ends with sigma for each, and then alpha.
+// A cell's STRENGTHS are sigma for each, and its SHIFT is alpha.
 
-constexpr int STRETCHED_AXES = (STORED_FIELDS - FIELDS) / 2, FIRST_STRETCHED = 3 - STRETCHED_AXES;
-constexpr int SHIFT = GEOMETRY_SIZE - 1, STRENGTHS = SHIFT - STRETCHED_AXES;
+constexpr int FIRST_STRETCHED = 3 - STRETCHED_AXES;
 template <int AXIS> constexpr bool AXIS_IS_STRETCHED = AXIS >= FIRST_STRETCHED;
 
 // At value i of the cell. `slope` is in the reference cell; `length` makes it a physical one, and `shrink` undoes that.

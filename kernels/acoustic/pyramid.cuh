@@ -11,7 +11,7 @@
 //   6. Finish the coefficients, and send the new outgoing waves.
 //
 //   scratch    size                 holds
-//   (common)   COMMON_SCRATCH       see warped_faces.cuh
+//   (common)   COMMON_SCRATCH       see warped_map.cuh
 //   metrics    METRICS              see below
 //   sides      SIDES * TRIANGLE     each triangle's jump, at the nodes on each layer's edge
 //   legendre   FIELDS * NP          the fields' Legendre coefficients; from step 5, the result
@@ -36,6 +36,12 @@ static_assert(SCRATCH_SIZE == COMMON_SCRATCH + METRICS + SIDES * TRIANGLE + 2 * 
 
 template <int M> constexpr int LAYER = NP - (M + 1) * (M + 2) * (2 * M + 3) / 6;  // where degree M starts
 
+// The kernel's own scratch, which the table above describes.
+struct Scratch {
+  Values metrics, sides = metrics + METRICS, legendre = sides + SIDES * TRIANGLE, slopes = legendre + FIELDS * NP;
+  Values base = slopes + FIELDS * NP, at_nodes = base + FACE_PLANES;
+};
+
 // Step 4's terms, for the layers whose nodes start at `first`.
 struct Terms {
   Values slopes, others;
@@ -48,10 +54,11 @@ struct Terms {
 
 // Calls body(degree, where it starts in a field) for every layer of every field.
 template <class Body> INLINE void for_layers(Cells& cells, Body body) {
+  constexpr int FETCHED_BY_A_TASK = NP / (6 * n) + 1;  // so the three calls fetch half of the next block
   for_constant<n>([&](auto degree) {
     FOR_MORE_TASKS(field, FIELDS, FIELDS * (n - AT(degree))) {
       body(degree, field * NP);
-      cells.lookahead.advance(NP / (6 * n) + 1);
+      cells.lookahead.advance(FETCHED_BY_A_TASK);
     }
   });
 }
@@ -94,7 +101,8 @@ template <int M> INLINE void evaluate_layer(Values legendre, Values base, const 
 }
 
 INLINE void find_metrics(const Common& common, Values metrics) {
-  FOR_MORE_TASKS(axis, 2, 2 * FIELDS + TRIANGLE + 1) {
+  constexpr int PAST_THE_OTHER_TASKS = 2 * FIELDS + TRIANGLE + 1;  // of step 3
+  FOR_MORE_TASKS(axis, 2, PAST_THE_OTHER_TASKS) {
     const Line line = axis ? cube_line<1>(common, 0, 0) : cube_line<0>(common, 0, 0);
     const Values own = metrics + LINE_SIZE * axis;
     store_vec(own + CONSTANT, 1, line.constant);
@@ -150,54 +158,62 @@ template <int HIGH, int LOW = HIGH> constexpr int lowest_with() {
 }
 
 // Step 4, for the layers from HIGH down.
-template <int HIGH>
-INLINE void find_slopes(Cells& cells, const Common& common, Values metrics, Values sides, Values legendre, Values base,
-                        Values slopes, Values at_nodes) {
+template <int HIGH> INLINE void find_slopes(Cells& cells, const Common& common, const Scratch& own) {
   constexpr int LOW = lowest_with<HIGH>();
-  const Terms terms = {slopes, at_nodes, LAYER<HIGH>};
-  for_constant<HIGH + 1 - LOW>([&](auto down) { evaluate_layer<HIGH - AT(down)>(legendre, base, terms); });
+  const Terms terms = {own.slopes, own.at_nodes, LAYER<HIGH>};
+  for_constant<HIGH + 1 - LOW>([&](auto down) { evaluate_layer<HIGH - AT(down)>(own.legendre, own.base, terms); });
   BARRIER();
-  combine_terms(cells, common, metrics, sides, terms, LAYER<LOW - 1> - LAYER<HIGH>);
+  combine_terms(cells, common, own.metrics, own.sides, terms, LAYER<LOW - 1> - LAYER<HIGH>);
   BARRIER();
-  if constexpr (LOW > 0) find_slopes<LOW - 1>(cells, common, metrics, sides, legendre, base, slopes, at_nodes);
+  if constexpr (LOW > 0) find_slopes<LOW - 1>(cells, common, own);
 }
 
-KERNEL(pyramid, CELL_ARGUMENTS) {
-  SCRATCH(scratch);
-  const Common common = {scratch};
-  const Values metrics = common.rest, sides = metrics + METRICS, legendre = sides + SIDES * TRIANGLE;
-  const Values slopes = legendre + FIELDS * NP, base = slopes + FIELDS * NP, at_nodes = base + FACE_PLANES;
-  Cells cells = THIS_BLOCK;
-
-  load_common(cells, common);
-  to_face_planes(cells.old, base);
-  layers_to_modes(cells, TO_LEGENDRE, cells.old, legendre);
-  BARRIER();
-  find_jumps(cells, common, base);
-  BARRIER();
-  find_metrics(common, metrics);
-  FOR_TASKS(field, FIELDS) sweep_square<n, TO_MODES>(GAUSS_TO_LEGENDRE, base + field * QUAD, base + field * QUAD);
+// The rest of step 3.
+INLINE void project_fluxes(const Common& common, const Scratch& own) {
+  FOR_TASKS(field, FIELDS) {
+    const Values plane = own.base + field * QUAD;
+    sweep_square<n, TO_MODES>(GAUSS_TO_LEGENDRE, plane, plane);
+  }
   FOR_MORE_TASKS(edge, TRIANGLE, FIELDS) {
     Value sums[SIDES] = {};
     for_lines<TRIANGLE>([&](int k) {
       UNROLL for (int face = 0; face < SIDES; ++face)
         sums[face] += SIDE_LIFT[edge * TRIANGLE + k] * common.waves[face * TRIANGLE + k];
     });
-    UNROLL for (int face = 0; face < SIDES; ++face) sides[face * TRIANGLE + edge] = sums[face];
+    UNROLL for (int face = 0; face < SIDES; ++face) own.sides[face * TRIANGLE + edge] = sums[face];
   }
-  BARRIER();
+}
 
-  cells.fetch_state();
-  find_slopes<N>(cells, common, metrics, sides, legendre, base, slopes, at_nodes);
-  layers_to_modes(cells, NODES_TO_LEGENDRE, slopes, slopes);
+// Step 5. Each Bernstein layer takes in the orthonormal layers of its degree and below.
+INLINE void slopes_to_bernstein(Cells& cells, const Scratch& own) {
+  layers_to_modes(cells, NODES_TO_LEGENDRE, own.slopes, own.slopes);
   BARRIER();
-  // Each Bernstein layer takes in the orthonormal layers of its degree and below.
   for_layers(cells, [&](auto degree, int field) {
     constexpr int m = AT(degree);
-    const auto mode = [&](int p, int q) { return mixed_mode<m + 1>(HEIGHTS + m * n, slopes + field, p, q); };
+    const auto mode = [&](int p, int q) { return mixed_mode<m + 1>(HEIGHTS + m * n, own.slopes + field, p, q); };
     const real* matrix = of_degree(FROM_LEGENDRE, m);
-    sweep_plane<m + 1, FROM_MODES>(matrix, matrix, mode, legendre + field + LAYER<m>, m + 1);
+    sweep_plane<m + 1, FROM_MODES>(matrix, matrix, mode, own.legendre + field + LAYER<m>, m + 1);
   });
+}
+
+KERNEL(pyramid, CELL_ARGUMENTS) {
+  SCRATCH(scratch);
+  const Common common = {scratch};
+  const Scratch own = {common.rest};
+  Cells cells = {THIS_BLOCK};
+
+  load_common(cells, common);
+  to_face_planes(cells.old, own.base);
+  layers_to_modes(cells, TO_LEGENDRE, cells.old, own.legendre);
   BARRIER();
-  finish_and_send(cells, common, legendre, base);
+  find_jumps(cells, common, own.base);
+  BARRIER();
+  find_metrics(common, own.metrics);
+  project_fluxes(common, own);
+  BARRIER();
+  cells.fetch_state();
+  find_slopes<N>(cells, common, own);
+  slopes_to_bernstein(cells, own);
+  BARRIER();
+  finish_and_send(cells, common, own.legendre, own.base);
 }

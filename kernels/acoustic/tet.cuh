@@ -9,7 +9,7 @@
 //
 //   scratch   size                  holds
 //   waves     NT                    the arriving waves; then the jumps; then the outgoing waves
-//   normals   FACES * NORMAL_SIZE   see flat_faces.cuh
+//   normals   FACES * NORMAL_SIZE   see affine_map.cuh
 //   slopes    SLOPES * LOWER        div v, dp/dr, dp/ds and dp/dt
 //   lifted    FACES * NP            each face's lift, in layers from that face
 
@@ -40,7 +40,7 @@ KERNEL(tet, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Values waves = scratch, normals = waves + NT;
   const Values slopes = normals + FACES * NORMAL_SIZE, lifted = slopes + SLOPES * LOWER;
-  Cells cells = THIS_BLOCK;
+  Cells cells = {THIS_BLOCK};
 
   find_jumps(cells, waves, normals);
   FOR_TASKS(m, LOWER) {

@@ -7,7 +7,7 @@
 //   4. Send the new outgoing waves.
 //
 //   scratch    size              holds
-//   (common)   COMMON_SCRATCH    see warped_faces.cuh
+//   (common)   COMMON_SCRATCH    see warped_map.cuh
 //   residual   GRID              div v and grad p, as [field][c][b][a]
 //   grid       GRID, or more     the fields, likewise
 //
@@ -109,7 +109,7 @@ KERNEL(warped_hex, CELL_ARGUMENTS) {
   SCRATCH(scratch);
   const Common common = {scratch};
   const Values residual = common.rest, grid = residual + GRID;
-  Cells cells = THIS_BLOCK;
+  Cells cells = {THIS_BLOCK};
 
   load_common(cells, common);
   sweep_cube(of_degree(TO_GAUSS, N), cells.old, grid);

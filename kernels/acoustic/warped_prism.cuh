@@ -9,7 +9,7 @@
 //   6. Take the columns back to coefficients, finish them, and send the new outgoing waves.
 //
 //   scratch    size                  holds
-//   (common)   COMMON_SCRATCH        see warped_faces.cuh
+//   (common)   COMMON_SCRATCH        see warped_map.cuh
 //   levels     n * LEVEL_SIZE        the metric on each level
 //   slopes     n * LEVEL_SLOPES      step 3's derivatives for the second and third vertices
 //   residual   FIELDS * NP           J div v and J grad p, as [field][level][coefficient]
@@ -154,7 +154,7 @@ KERNEL(warped_prism, CELL_ARGUMENTS) {
   const Values levels = common.rest, slopes = levels + n * LEVEL_SIZE, residual = slopes + n * LEVEL_SLOPES;
   const Values values = residual + FIELDS * NP, planes = values + FIELDS * NP;
   const Values scales = values;
-  Cells cells = THIS_BLOCK;
+  Cells cells = {THIS_BLOCK};
 
   load_common(cells, common);
   BARRIER();

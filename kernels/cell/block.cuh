@@ -1,9 +1,15 @@
-// One block of cells in one pass: what every cell kernel is given, and how it ends.
-// The fields are p and v = Z u, and lengths are travel times, so p' = -div v and v' = -grad p.
+// One block of cells in one pass, for any equation: what every cell kernel is given, and how it ends.
 //
-// Python defines these ahead of the text: N is the order and n = N + 1; NP is the number of coefficients in a
-// field, and NT of values on all the faces; STORED_FIELDS, FACES and QUADS are counts; and MAP_SIZE and GEOMETRY_SIZE
-// are the numbers in a cell's map, and in its whole row of `geometry`.
+// Python defines these ahead of the text, from the cells' kind:
+//
+//   N, n                    the order, and N + 1
+//   NP, NT                  the coefficients of one field, and the points on all the faces
+//   TRACE_WIDTH             the numbers that each of those points sends
+//   FIELDS, STORED_FIELDS   the components that are seen, and those with the memory's after them
+//   FACES, QUADS            how many faces there are, and how many of them are quadrilaterals
+//   GEOMETRY_SIZE           the numbers in a cell's row of `geometry`
+//
+// Each field's name, in capitals, is its first component. Likewise for where each part of the geometry starts.
 
 #define CELL_ARGUMENTS                                                                                       \
   const real *old, real *work, real *state, const real *geometry, const Index *links, const real *traces_in, \
@@ -11,34 +17,30 @@
   const real *drive, const int *clock, int drive_stride, const real *pace, real old_weight, real new_weight, \
   int mode, const real *traces_sent, const real *source_weights
 
-constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;  // values on a face
+constexpr int QUAD = n * n, TRIANGLE = n * (n + 1) / 2;  // points on a face
 constexpr int STATE = STORED_FIELDS * NP * LANES;        // numbers in one block's state
-constexpr int PRESSURE = 0, VELOCITY = 1, FIELDS = 4;    // v is three fields; a matched layer stores more
-
-// A cell's row of `geometry` is its map, then its damping, then (1 - reflection) / 2 for each face.
-constexpr int DAMPING = MAP_SIZE, COUPLINGS = DAMPING + 1;
+constexpr int WAVES = TRACE_WIDTH * NT;                  // numbers that one cell sends, as [face][number][point]
 
 #define THIS_BLOCK                                                                                  \
-  Cells {                                                                                           \
+  Block {                                                                                           \
     span(old + BLOCK * STATE), span(geometry) + BLOCK * GEOMETRY_SIZE,                              \
     {span(work + BLOCK * STATE), span(state + BLOCK * STATE), *pace, old_weight, new_weight, mode}, \
-    links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * NT * LANES,                      \
+    links + BLOCK * FACES * LANES, traces_in, traces_out + BLOCK * WAVES * LANES,                   \
     source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
     source_weights, drive + (Index)*clock * drive_stride,                                           \
     Lookahead(old + NEXT_BLOCK * STATE, (mode ? state : work) + NEXT_BLOCK * STATE,                 \
-              traces_out + NEXT_BLOCK * NT * LANES, links + NEXT_BLOCK * FACES * LANES)             \
+              traces_out + NEXT_BLOCK * WAVES * LANES, links + NEXT_BLOCK * FACES * LANES)          \
   }
 
-// v, from fields that lie `stride` apart and start with p.
-template <class From> INLINE Vec velocity_of(From fields, int stride) {
-  return load_vec(fields + VELOCITY * stride, stride);
-}
-
-template <int FACE> struct Arrival : FaceInfo<FACE> {
+// One of the numbers that a face's points send, at all of those points. Pieces lie end to end in a cell's waves.
+template <int PIECE> struct Arrival {
+  static constexpr int FACE = PIECE / TRACE_WIDTH, SIZE = FaceInfo<FACE>::SIZE;
+  static constexpr int WITHIN_FACE = PIECE % TRACE_WIDTH * SIZE;
+  static constexpr int START = TRACE_WIDTH * FaceInfo<FACE>::START + WITHIN_FACE;
   static constexpr const unsigned char* orders() { return FaceInfo<FACE>::IS_QUAD ? QUAD_ORDERS : TRIANGLE_ORDERS; }
 };
 
-struct Cells {
+struct Block {
   ConstValues old, geometry;
   Update update;
   const Index* links;
@@ -50,28 +52,23 @@ struct Cells {
   const real* source_weights;
   const real* drive;
   Lookahead lookahead;
-  Value decay = -update.pace * geometry[DAMPING];
 
-  // The waves p + v.n that the other sides of the faces sent out, as NT values.
-  INLINE void read_arriving(Values waves) {
-    fetch_soon<GEOMETRY_SIZE - DAMPING>(geometry + DAMPING);
-    read_faces<Arrival>(waves, traces_in, links, lookahead, Counting<FACES>{});
+  // What the other sides of the faces sent out, as WAVES values in this cell's own order.
+  INLINE void read_waves(Values waves) {
+    read_faces<Arrival>(waves, traces_in, links, lookahead, Counting<FACES * TRACE_WIDTH>{});
   }
+
+  INLINE void write_waves(Values waves) const { write_rows<WAVES>(traces_out, waves); }
 
   // For a kernel that is long enough for its sums to arrive by the time that it adds to them.
   INLINE void fetch_state() const {
     if (update.mode & ACCUMULATE) fetch_soon<STORED_FIELDS * NP>(update.state);
   }
 
-  // Upwind p* - p, which is also v.n - v*.n, from the arriving wave and this side's p and v.n.
-  INLINE Value jump(int face, Value arriving, Value pressure, Value flow) const {
-    return geometry[COUPLINGS + face] * (arriving - pressure - flow) + flow;
-  }
-
-  // Takes div v and grad p at one coefficient, fluxes included.
-  INLINE void finish(int i, Value divergence, Vec gradient) const {
-    if (__builtin_expect(first_source < last_source, 0)) subtract_sources(i, divergence, gradient);
-    const Value slopes[FIELDS] = {divergence, gradient.x, gradient.y, gradient.z};
+  // Ends the pass at one coefficient of the seen fields, which obey q' = -damping q - slopes + sources.
+  // `decay` is -damping times the pace.
+  INLINE void finish_seen(int i, Value (&slopes)[FIELDS], Value decay) const {
+    if (__builtin_expect(first_source < last_source, 0)) subtract_sources(i, slopes);
     Value before[FIELDS], next[FIELDS];
     UNROLL for (int field = 0; field < FIELDS; ++field) {
       before[field] = old[field * NP + i];
@@ -81,14 +78,11 @@ struct Cells {
   }
 
   // A source has one pattern in space, and a weight for each field.
-  INLINE void subtract_sources(int i, Value& divergence, Vec& gradient) const {
+  INLINE void subtract_sources(int i, Value (&slopes)[FIELDS]) const {
     KEEP_ROLLED for (int source = first_source; source < last_source; ++source) {
       const Value forcing = drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
-      const real* weights = source_weights + source * FIELDS;
-      divergence -= weights[PRESSURE] * forcing;
-      gradient.x -= weights[VELOCITY] * forcing;
-      gradient.y -= weights[VELOCITY + 1] * forcing;
-      gradient.z -= weights[VELOCITY + 2] * forcing;
+      UNROLL for (int field = 0; field < FIELDS; ++field)
+        slopes[field] -= source_weights[source * FIELDS + field] * forcing;
     }
   }
 };

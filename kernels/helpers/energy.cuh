@@ -3,7 +3,7 @@
 //
 //   1. interpolates J to the points, from the cell's few samples of it;
 //   2. evaluates each field there, times the root of the point's weight;
-//   3. sums J times their squares, or on a warped prism finds the weight-adjusted norm.
+//   3. sums J times their squares, or on a warped prism finds the weight-adjusted norm, times the field's weight.
 
 constexpr int POINTS_AT_ONCE = 8;  // in registers; `width` is a multiple of this
 constexpr int MOST_WIDTH = 88;     // the 81 points in a layer at order 8
@@ -45,9 +45,9 @@ INLINE Value adjusted_square(const real* projector, const Value* jacobian, Value
 }
 
 // The state is multiplied by `scale` first, so that its squares are neither too large nor too small to hold.
-KERNEL(energy, const real* values, const Index* starts, int stride, int size, int fields, const real* scale,
-       const real* samples, int sample_count, const real* interpolation, const real* basis, int layers, int width,
-       const real* projector, int iterations, Index cell_count, real* squares) {
+KERNEL(energy, const real* values, const Index* starts, int stride, int size, int fields, const real* field_weights,
+       const real* scale, const real* samples, int sample_count, const real* interpolation, const real* basis,
+       int layers, int width, const real* projector, int iterations, Index cell_count, real* squares) {
   SKIP_SPARE_LANES(cell_count);
   const ConstValues own_samples = span(samples) + BLOCK * sample_count;
   Value jacobian[MOST_WIDTH], at_points[MOST_WIDTH], square = {};
@@ -68,11 +68,12 @@ KERNEL(energy, const real* values, const Index* starts, int stride, int size, in
         }
         UNROLL for (int row = 0; row < POINTS_AT_ONCE; ++row) at_points[first + row] = sums[row];
       }
+      const Value weight = (span(field_weights) + BLOCK * fields)[field];
       if (iterations) {
-        square += adjusted_square(projector, jacobian, at_points, width, iterations);
+        square += weight * adjusted_square(projector, jacobian, at_points, width, iterations);
       } else {
         KEEP_ROLLED for (int point = 0; point < width; ++point)
-          square += jacobian[point] * at_points[point] * at_points[point];
+          square += weight * jacobian[point] * at_points[point] * at_points[point];
       }
     }
   }

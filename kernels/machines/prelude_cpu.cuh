@@ -135,12 +135,13 @@ static __attribute__((noinline, flatten)) void read_face(Values face, const real
   UNROLL for (int k = 0; k < SIZE; ++k) face[k] = values[k];
 }
 
-// Every face, into its own place. Face<F> has the SIZE, START and orders() of each.
+// Every piece of every face, into its own place. Piece<P> has the FACE, SIZE, WITHIN_FACE, START and orders() of each.
 // The next block's faces are fetched between them, since all at once they would stall the loads.
-template <template <int> class Face, class Ahead, int... F>
-static INLINE void read_faces(Values waves, const real* traces, const Index* links, Ahead& lookahead, Sequence<F...>) {
-  ((read_face<Face<F>::SIZE, Face<F>::orders()>(waves + Face<F>::START, traces, links + F * LANES),
-    lookahead.template faces<F, Face<F>::SIZE>(traces)), ...);
+template <template <int> class Piece, class Ahead, int... P>
+static INLINE void read_faces(Values waves, const real* traces, const Index* links, Ahead& lookahead, Sequence<P...>) {
+  ((read_face<Piece<P>::SIZE, Piece<P>::orders()>(waves + Piece<P>::START, traces + Piece<P>::WITHIN_FACE,
+                                                  links + Piece<P>::FACE * LANES),
+    lookahead.template faces<Piece<P>::FACE, Piece<P>::SIZE>(traces + Piece<P>::WITHIN_FACE)), ...);
 }
 
 // Writes each lane's SIZE values side by side. The last tile overlaps the one before it.

@@ -70,30 +70,30 @@ struct Mover {
   int first = thread < ROW_STEP * LANES ? thread / (RUN * LANES) * RUN + thread % RUN : 1 << 20;
 };
 
-// Copies the faces that each lane's links name, in this cell's order. Face<F> has the SIZE and START of each, and
-// its orders(), which say for each orientation where the neighbour's values go. All the loads are issued before any is
-// used, so that they wait for memory together.
-template <template <int> class Face, class Ahead, int... F>
-INLINE void read_faces(Values waves, const real* traces, const Index* links, Ahead&, Sequence<F...>) {
+// Copies the faces that each lane's links name, in this cell's order. Piece<P> has the FACE, SIZE, WITHIN_FACE and START
+// of each piece of them, and its orders(), which say for each orientation where the neighbour's values go. All the loads
+// are issued before any is used, so that they wait for memory together.
+template <template <int> class Piece, class Ahead, int... P>
+INLINE void read_faces(Values waves, const real* traces, const Index* links, Ahead&, Sequence<P...>) {
   const Mover mover;
-  constexpr int LARGEST = largest(Face<F>::SIZE...), ROUNDS = (LARGEST + ROW_STEP - 1) / ROW_STEP;
-  const Index own_links[] = {links[F * LANES + mover.lane]...};
-  real values[sizeof...(F)][ROUNDS];
-  int places[sizeof...(F)][ROUNDS];
-  const auto load = [&](int face, int size, const unsigned char* orders) {
+  constexpr int LARGEST = largest(Piece<P>::SIZE...), ROUNDS = (LARGEST + ROW_STEP - 1) / ROW_STEP;
+  const Index own_links[] = {links[Piece<P>::FACE * LANES + mover.lane]...};
+  real values[sizeof...(P)][ROUNDS];
+  int places[sizeof...(P)][ROUNDS];
+  const auto load = [&](int piece, int size, int within_face, const unsigned char* orders) {
     UNROLL for (int round = 0; round < ROUNDS; ++round)
       if (const int k = mover.first + round * ROW_STEP; k < size) {
-        values[face][round] = traces[(own_links[face] >> ORIENTATION_BITS) + k];
-        places[face][round] = orders[(own_links[face] & (ORIENTATIONS - 1)) * size + k];
+        values[piece][round] = traces[(own_links[piece] >> ORIENTATION_BITS) + within_face + k];
+        places[piece][round] = orders[(own_links[piece] & (ORIENTATIONS - 1)) * size + k];
       }
   };
-  const auto store = [&](int face, int size, int start) {
+  const auto store = [&](int piece, int size, int start) {
     UNROLL for (int round = 0; round < ROUNDS; ++round)
       if (mover.first + round * ROW_STEP < size)
-        (waves.own - threadIdx.x)[(start + places[face][round]) * LANES + mover.lane] = values[face][round];
+        (waves.own - threadIdx.x)[(start + places[piece][round]) * LANES + mover.lane] = values[piece][round];
   };
-  (load(F, Face<F>::SIZE, Face<F>::orders()), ...);
-  (store(F, Face<F>::SIZE, Face<F>::START), ...);
+  (load(P, Piece<P>::SIZE, Piece<P>::WITHIN_FACE, Piece<P>::orders()), ...);
+  (store(P, Piece<P>::SIZE, Piece<P>::START), ...);
 }
 
 // Writes each lane's SIZE values side by side.

@@ -24,7 +24,7 @@ def layer(bench: Bench) -> None:
         case = gpudg.load_case(cube_case(bench.scratch, shape, 4, 8e5, warp, boundaries={"default": "open"}))
         whole = set_up(case, case.new_problems()).model
         stretched = whole.part(np.flatnonzero(whole.is_in_layer()))
-        plain_numbers = [Model.KINDS.index(kind_for(kind.shape, kind.mapping, 4)) for kind in Model.KINDS]
+        plain_numbers = [Model.KINDS.index(kind_for(kind.shape, kind.mapping, kind.order)) for kind in Model.KINDS]
         plain = replace(stretched, kind_numbers=np.array(plain_numbers, np.uint8)[stretched.kind_numbers])
         with_stretch, without = (partial(_step_seconds, _stepper(bench, model)) for model in (stretched, plain))
         ratio = median_ratio(with_stretch, without, 15)

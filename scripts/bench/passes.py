@@ -57,6 +57,6 @@ def step_seconds(solver: Solver, steps: int = 1) -> float:
     return (time.perf_counter() - started) / steps
 
 
-def bytes_per_unknown(kind: CellKind, order: int, value_bytes: int, write_allocate: bool) -> float:
+def bytes_per_unknown(kind: CellKind, value_bytes: int, write_allocate: bool) -> float:
     """A CPU also reads the lines of the traces that it is about to write."""
-    return least_bytes(kind, order, value_bytes, trace_visits=3 if write_allocate else 2)
+    return least_bytes(kind, value_bytes, trace_visits=3 if write_allocate else 2)

@@ -58,7 +58,6 @@ def rates(bench: Bench) -> None:
     def share(shape: str, warped: bool, order: int, precision: str) -> float:
         traffic = bytes_per_unknown(
             kind_for(SHAPE_NAMES.index(shape), Mapping.WARPED if warped else Mapping.AFFINE, order),
-            order,
             8 if precision == "double" else 4,
             backend.on_host,
         )

@@ -84,7 +84,7 @@ def prepare(variant: Variant) -> Workload:
         Stepper(layout, backend, Scheme(polynomial(GLOBAL_DEGREE), 1e-3)).advance(np.zeros(1), 1e-3)
         backend.mark()()
     batch = max(layout.cells, key=lambda batch: batch.blocks)
-    kernel = cell_kernel(batch.kind, variant.order)
+    kernel = cell_kernel(batch.kind)
     passes = [launch for launch in launches if (launch.cubin.name, len(launch.blocks)) == (kernel.name, batch.blocks)]
     positions = {parameter.name: position for position, parameter in enumerate(signature(kernel))}
     names = {positions[argument]: name for argument, name in _ARRAY_NAMES.items()}

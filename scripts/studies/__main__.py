@@ -9,7 +9,7 @@ import gpudg
 from gpudg.advice.near_field import MEASURED_SHARES
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.cluster.partition import partition
-from gpudg.discrete.layout import side_sizes
+from gpudg.discrete.traces import side_sizes
 from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.faces import cell_of
 from scripts.bench.harness import table
@@ -75,7 +75,7 @@ def scaling() -> None:
     launches = 40e-6
     case = gpudg.load_case({"mesh": {"box": {"cells": [56] * 3, "shape": "tet"}}, "order": order, "time": {"end": 1}})
     model = set_up(case, case.new_problems()).model
-    face_bytes = 8 * side_sizes(order)[0].max()
+    face_bytes = 8 * side_sizes(model.kind_of(0)).max()
     cell_unknowns = int(model.cell_unknowns()[0])
     measured = {}
     rows = []

@@ -38,7 +38,7 @@ def mutate(monkeypatch):
         original = source.file_text
         assert old in original(name)
         monkeypatch.setattr(
-            source, "file_text", lambda f: original(f).replace(old, new, 1) if f == name else original(f)
+            source, "file_text", lambda f: original(f).replace(old, new, 1) if f.endswith(f"/{name}") else original(f)
         )
 
     return change

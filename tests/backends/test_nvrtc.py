@@ -46,7 +46,7 @@ def test_every_kernel_compiles_within_the_limits(order, dtype):
 @pytest.mark.filterwarnings("ignore")
 def test_our_options_pass_through_cupys_own_compiler():
     compiler = pytest.importorskip("cupy.cuda.compiler")
-    kernel = cell_kernel(CELL_KINDS[0], 1)
+    kernel = cell_kernel(CELL_KINDS[0])
     text = launch_shape(kernel, np.float64, ARCHITECTURES["sm_80"]).source(kernel, np.float64)
     with mock.patch.object(compiler, "_get_arch_for_options_for_nvrtc", lambda arch=None: ("-arch=sm_80", "cubin")):
         assert compiler.compile_using_nvrtc(text, (*NVRTC_OPTIONS, "-ftz=true"), "80")[0][:4] == b"\x7fELF"

@@ -85,7 +85,7 @@ def takes_its_turn(kind, order, precision, whole_orders=range(1, 9)):
     """
     if kind is None or os.environ.get("GPUDG_ALL_KERNELS"):
         return True
-    number = CELL_KINDS.index(kind)
+    number = [each for each in CELL_KINDS if each.order == order].index(kind)
     is_whole = order in whole_orders
     if kind.is_in_layer:
         return (order == 3 and is_whole) or (precision == "double" and order <= 6 and number % 5 == order % 5)

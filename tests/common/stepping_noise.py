@@ -1,6 +1,5 @@
 import numpy as np
 
-from gpudg.bernstein.shapes import reference
 from gpudg.driver.solver import Solver
 
 
@@ -13,7 +12,7 @@ def energies_from_noise(data, chosen, steps):
     sizes = chosen(model) * np.sqrt(model.density * model.speed**2 / model.volumes)
     for batch in state.layout.cells:
         modes = sizes[batch.cells, None, None] * generator.normal(size=(len(batch.cells), 4, batch.size))
-        state.put(batch.cells, modes @ reference(batch.shape, model.order).to_bernstein.T)
+        state.put(batch.cells, modes @ batch.kind.cell.to_bernstein.T)
     solver.stepper.refresh()
     energies = [solver.energy()]
     for count in steps:

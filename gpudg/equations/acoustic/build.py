@@ -1,6 +1,7 @@
 """A case and its mesh become a model. Every problem is found here, before any compiling or writing."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
 from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
 from gpudg.case.walls.absorption import Fit
-from gpudg.discrete.problem import Relayed
+from gpudg.discrete.problem import Relayed, mesh_arrays
 from gpudg.discrete.resolution import resolved_frequencies
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
 from gpudg.equations.acoustic.cells.kinds import kind_numbers
@@ -121,32 +122,25 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     _check_formulas(case, geometry, problems)
     problems.raise_any()
 
-    ids = np.zeros(len(mesh), np.int64)
-    for shape, count in enumerate(mesh.counts().values()):
-        ids[mesh.shapes == shape] = np.arange(count)
     limit = typical_limit(resolved, mesh.volumes)
     emitted = {key: as_emitted(signal, limit) for key, signal in signals.items()}
+    by_face: dict[str, Any] = {
+        "neighbours": sides.neighbours.reshape(-1, SIDES),
+        "orientations": sides.orientations.reshape(-1, SIDES),
+        "reflection": sides.reflection.reshape(-1, SIDES),
+        "wall_numbers": sides.wall_numbers.reshape(-1, SIDES),
+    }
     mesh_model = Model(
-        order=case.order,
-        ids=ids,
-        shapes=mesh.shapes,
+        **mesh_arrays(mesh, geometry) | by_face,
+        highest_order=case.order,
         kind_numbers=kind_numbers(mesh, case.order),
-        corners=geometry.corners,
-        curves=mesh.curves,
-        volumes=mesh.volumes,
         density=materials.density,
         material_numbers=materials.entry,
         group_numbers=mesh.group_numbers(),
         speed=materials.speed,
         damping=materials.own_damping + materials.sponge_damping,
-        stretches=np.zeros((len(mesh), 0)),
-        levels=np.zeros(len(mesh), np.int8),
-        neighbours=sides.neighbours.reshape(-1, SIDES),
-        orientations=sides.orientations.reshape(-1, SIDES),
-        reflection=sides.reflection.reshape(-1, SIDES),
-        wall_numbers=sides.wall_numbers.reshape(-1, SIDES),
-        flux_weights=np.ones((len(mesh), SIDES), np.float32),
-        sends_coefficients=np.zeros((len(mesh), SIDES), bool),
+        layer_strengths=np.zeros((len(mesh), 3)),
+        layer_shifts=np.zeros(len(mesh)),
         envelope=np.zeros((len(mesh), SIDES), np.int8),
         walls=tuple(sides.walls),
         signals=tuple(emitted.values()),

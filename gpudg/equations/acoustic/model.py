@@ -4,9 +4,11 @@ The state is p and v = Z u, with Z the impedance. With lengths in travel times, 
 """
 
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
+from gpudg.bernstein.faces import face_size
 from gpudg.bernstein.shapes import reference
 from gpudg.case.signals.waveforms import Signal
 from gpudg.case.walls.reflection import Wall
@@ -14,15 +16,14 @@ from gpudg.discrete.curved import CurvedMetrics, triangle_projection
 from gpudg.discrete.face_points import face_points, fine_face_points, to_traces
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
-from gpudg.discrete.layout import side_sizes
 from gpudg.discrete.problem import NO_WALL, KnownWave, Problem
 from gpudg.equations.acoustic.cells.curved_maps import curved_maps
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
 from gpudg.equations.acoustic.open_space.incident import PlaneWave
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
-from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of, sides_of_shape
+from gpudg.mesh.faces import OUTER, SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
-from gpudg.support.arrays import Array, chunks, offsets, padded, ranges
+from gpudg.support.arrays import Array, Floats, Indices, chunks, offsets, padded, ranges
 
 _MONOPOLE = (1.0, 0.0, 0.0, 0.0)
 _FACES_IN_A_CHUNK = 64
@@ -31,9 +32,13 @@ _FACES_IN_A_CHUNK = 64
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Problem):
     KINDS = CELL_KINDS
-    FIELDS = FIELDS
+    SEVERED: ClassVar[dict[str, float]] = Problem.SEVERED | {"envelope": 0}
 
-    density: Array
+    density: Floats
+    damping: Floats
+    layer_strengths: Floats  # (cells, 3): a matched layer's, along r, s and t
+    layer_shifts: Floats
+    envelope: Indices  # (cells, sides): 1 on a face that leads into the layer, -1 on one that leads out, and else 0
     material_numbers: Array  # the place of the cell's entry among the case's materials, from 0
     group_numbers: Array  # of the mesh's smallest volume group that holds the cell, or 0
     walls: tuple[Wall, ...] = ()
@@ -51,37 +56,39 @@ class Model(Problem):
         impedance = self.impedance(cells)
         return np.column_stack([np.ones(len(cells)), impedance, impedance, impedance])
 
-    def energy_densities(self, cells: Array) -> Array:
-        return 0.5 / (self.impedance(cells) * self.speed[cells])
+    def decay_rates(self) -> Floats:
+        return self.damping + self.layer_strengths.max(axis=1) + self.layer_shifts
 
-    def geometry_rows(self, cells: Array, kind: CellKind, time_unit: float) -> Array:
-        """Each cell's map, its damping, (1 - reflection) / 2 for each face, and any settings and stretch.
-
-        Lengths are in units of the distance that sound travels in `time_unit`, so the numbers are of
-        order one whatever the mesh's units.
-        """
-        geometry = self.geometry(cells)
-        length = (self.speed[cells] * time_unit)[:, None, None]
-        if kind.mapping is Mapping.CURVED:
-            cell_map = curved_maps(kind.shape, self.order, geometry, length.ravel(), self._needs_true_area(cells))
-        elif kind.mapping is Mapping.WARPED:
-            cell_map = geometry.monomials() / length
-        else:
-            edges = geometry.edges() / length
-            cell_map = cofactors(edges) / determinants(edges)[:, None, None]  # grad r, grad s and grad t
+    def geometry_rows(self, cells: Indices, kind: CellKind, time_unit: float) -> Floats:
+        """Lengths are in units of the distance that sound travels in `time_unit`, so the numbers are of order one
+        whatever the mesh's units."""
+        assert isinstance(kind, AcousticKind)
         faces = face_of(cells[:, None], sides_of_shape(kind.shape))
         reflected_by_relays = self.relayed.faces[self.are_plain_walls(self.relayed.faces)]
-        coupling = (1 - np.where(np.isin(faces, reflected_by_relays), 0, self.reflection.ravel()[faces])) / 2
-        columns = [cell_map.reshape(len(cells), -1), self.damping[cells] * time_unit, coupling]
-        if kind.has_face_settings:
-            columns += [self.flux_weights[cells], ~self.sends_coefficients[cells]]
-        if kind.is_in_layer:
-            columns.append(self.stretches[cells, 3 - kind.stretched_axes :] * time_unit)
-        return np.column_stack(columns)
+        reflection = np.where(np.isin(faces, reflected_by_relays), 0, self.reflection.ravel()[faces])
+        return kind.geometry.join(
+            len(cells),
+            **self._maps(cells, kind, self.speed[cells] * time_unit),
+            damping=self.damping[cells] * time_unit,
+            couplings=(1 - reflection) / 2,
+            flux_weights=self.flux_weights[cells],
+            needs_gauss=~self.sends_coefficients[cells],
+            strengths=self.layer_strengths[cells, 3 - kind.stretched_axes :] * time_unit,
+            shift=self.layer_shifts[cells] * time_unit,
+        )
+
+    def _maps(self, cells: Indices, kind: CellKind, lengths: Floats) -> dict[str, Array]:
+        geometry = self.geometry(cells)
+        if kind.mapping is Mapping.CURVED:
+            return curved_maps(kind.shape, kind.order, geometry, lengths, self._needs_true_area(cells))
+        if kind.mapping is Mapping.WARPED:
+            return {"map": geometry.monomials() / lengths[:, None, None]}
+        edges = geometry.edges() / lengths[:, None, None]
+        return {"map": cofactors(edges) / determinants(edges)[:, None, None]}  # grad r, grad s and grad t
 
     def source_patterns(self, entries: Array, kind: CellKind) -> Array:
         sources = self.sources[entries]
-        deltas = Integrals(kind, self.order, self.geometry(sources.cells)).point_source(sources.coordinates)
+        deltas = Integrals(kind, self.geometry(sources.cells)).point_source(sources.coordinates)
         strengths = sources.shares * self.impedance(sources.cells) * self.speed[sources.cells]
         return deltas * strengths[:, None]
 
@@ -101,12 +108,11 @@ class Model(Problem):
         relayed = self.relayed[entries]
         faces = relayed.faces
         relay = self.relays[relayed.numbers[0]]
-        are_quads = bool(FACE_CORNERS[self.shapes[cell_of(faces[0])], side_of(faces[0])] == 4)
         of_pressure = relayed.outgoing + relayed.incoming
         of_flow = (relayed.outgoing - relayed.incoming) * self.flux_weights.ravel()[faces]
         found = []
         for part in chunks(len(faces), _FACES_IN_A_CHUNK):
-            points = (face_points if relay is self.incident else fine_face_points)(self, faces[part], are_quads)
+            points = (face_points if relay is self.incident else fine_face_points)(self, faces[part])
             points = replace(points, positions=points.positions - relayed.shifts[part, None])
             found.append(
                 to_traces(self, faces[part], points, relay.wave_weights(points, of_pressure[part], of_flow[part]))
@@ -134,14 +140,14 @@ class Model(Problem):
     def _signal_scales(self, wall: Wall, faces: Array) -> Array:
         """For each value on these faces. A curved triangle's waves carry its stretch, so its signal must too."""
         cells = cell_of(faces)
-        sizes = side_sizes(self.order)[self.shapes[cells], side_of(faces)]
+        sizes = face_size(self.orders(cells), are_quads(self.shapes, faces))
         scales = np.repeat(np.ones(len(cells)) if wall.is_port else self.impedance(cells), sizes)
         starts = offsets(sizes)
         for kind, of_kind in self.by_kind(cells):
             for face in reference(kind.shape).faces:
                 rows = of_kind[side_of(faces[of_kind]) == face.side]
                 if kind.mapping is Mapping.CURVED and not face.is_quad and len(rows):
-                    stretches = CurvedMetrics(kind.shape, self.order, self.geometry(cells[rows])).stretches(face)
-                    coefficients = stretches @ triangle_projection(kind.shape, self.order, face).T
+                    stretches = CurvedMetrics(kind.shape, kind.order, self.geometry(cells[rows])).stretches(face)
+                    coefficients = stretches @ triangle_projection(kind.shape, kind.order, face).T
                     scales[ranges(starts[rows], sizes[rows])] *= coefficients.ravel()
         return scales

@@ -7,7 +7,7 @@ import numpy as np
 from gpudg.bernstein.faces import face_permutations
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.errors import InputError
-from gpudg.mesh.faces import FACE_CORNERS, SIDES, cell_of, side_of
+from gpudg.mesh.faces import SIDES, are_quads, cell_of, side_of
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array, chunks, groups_by
 from gpudg.support.text import position
@@ -68,7 +68,7 @@ def are_bent(mesh: Mesh, faces: Array) -> Array:
     bent = np.zeros(len(faces), bool)
     if not mesh.curves:
         return bent
-    is_quad = FACE_CORNERS[mesh.shapes[cell_of(faces)], side_of(faces)] == 4
+    is_quad = are_quads(mesh.shapes, faces)
     for rows in groups_by([is_quad], within=faces):
         size = face_permutations(mesh.curves.order, bool(is_quad[rows[0]])).shape[1]
         bends = np.abs(_face_bends(mesh, faces[rows], size)).max(axis=(1, 2))
@@ -81,7 +81,7 @@ def are_bent_apart(mesh: Mesh, faces: Array, others: Array, orientations: Array)
     apart = np.zeros(len(faces), bool)
     if not mesh.curves:
         return apart
-    is_quad = FACE_CORNERS[mesh.shapes[cell_of(faces)], side_of(faces)] == 4
+    is_quad = are_quads(mesh.shapes, faces)
     for rows in groups_by([is_quad], within=faces):
         permutations = face_permutations(mesh.curves.order, bool(is_quad[rows[0]]))
         size = permutations.shape[1]

@@ -15,7 +15,7 @@ def bytes_needed(layout: Layout, value_bytes: int) -> int:
     for batch in layout.cells:
         lanes = batch.blocks * batch.lanes
         link_tables = 2 if batch.level else 1  # a finer level has a second for when it steps alone
-        values += lanes * batch.kind.geometry_size(problem.order)
+        values += lanes * batch.kind.geometry.size
         indices += lanes * reference(batch.shape).face_count * link_tables
 
     on_walls = sum(batch.value_count for batch in layout.walls)

@@ -62,7 +62,7 @@ class Passes:
         arguments = self._cell_arguments[batch] | self._series_arguments(batch, term) | traces
         if alone:
             arguments["links"] = self._links_alone[batch]
-        return Launch(cell_kernel(batch.kind, self._problem.order), batch.blocks, arguments)
+        return Launch(cell_kernel(batch.kind), batch.blocks, arguments)
 
     def send_traces(self, batch: CellBatch) -> Launch:
         """Leaves the state as it is, and writes its traces as those of term 0."""
@@ -104,7 +104,7 @@ class Passes:
 
     def _upload_cells(self, batch: CellBatch, arrivals: Array) -> Arguments:
         time_unit = self._scheme.time_unit
-        row_size = batch.kind.geometry_size(self._problem.order)
+        row_size = batch.kind.geometry.size
         size = batch.blocks * batch.lanes * row_size
         geometry = self._backend.zeros(size) if self._backend.on_host else np.zeros(size, self._backend.dtype)
         for part in chunks(len(batch.cells), batch.lanes * max(_VALUES_IN_A_CHUNK // (batch.lanes * row_size), 1)):

@@ -40,7 +40,7 @@ class Exchange(Protocol):
 def make_layout(problem: Problem, backend: Backend) -> Layout:
     return Layout(
         problem,
-        cell_lanes=lambda kind: backend.lanes(cell_kernel(kind, problem.order)),
+        cell_lanes=lambda kind: backend.lanes(cell_kernel(kind)),
         wall_lanes=backend.lanes(kernels.WALL),
     )
 
@@ -48,7 +48,7 @@ def make_layout(problem: Problem, backend: Backend) -> Layout:
 def kernels_for(layout: Layout, level_count: int) -> set[Kernel]:
     problem = layout.problem
     needed = {kernels.WATCH, kernels.TICK}
-    needed.update(cell_kernel(batch.kind, problem.order) for batch in layout.cells)
+    needed.update(cell_kernel(batch.kind) for batch in layout.cells)
     if layout.walls:
         needed.add(kernels.WALL)
     if layout.relays:

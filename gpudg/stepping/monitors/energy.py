@@ -13,7 +13,7 @@ from gpudg.backends.kernels import ENERGY
 from gpudg.backends.protocol import Arguments, Backend, DeviceArray, Launch
 from gpudg.bernstein import interval
 from gpudg.bernstein.pyramid import pyramid_nodes
-from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, reference
+from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID
 from gpudg.discrete.batches import CellBatch, interleave
 from gpudg.discrete.integrals import gauss_grid
 from gpudg.discrete.kinds import CellKind, Mapping
@@ -72,7 +72,7 @@ class DeviceEnergy:
         return total
 
     def _upload_tables(self, kind: CellKind) -> Arguments:
-        tables = _tables(kind, self._layout.problem.order)
+        tables = _tables(kind)
         layers, width, size = tables.basis.shape
         return {
             "interpolation": self._backend.upload(tables.interpolation),
@@ -88,18 +88,21 @@ class DeviceEnergy:
     def _launch(self, batch: CellBatch, tables: Arguments, first_square: int) -> Launch:
         problem = self._layout.problem
         count = len(batch.cells)
-        points = _tables(batch.kind, problem.order).sample_points
+        points = _tables(batch.kind).sample_points
         parts = chunks(count, _CELLS_IN_A_CHUNK)
         samples = np.concatenate([problem.geometry(batch.cells[part]).jacobians(batch.shape, points) for part in parts])
         means = samples.mean(axis=1)
-        self._weights[first_square:][:count] = means * problem.energy_densities(batch.cells)
+        energies = batch.kind.energy(problem, batch.cells)
+        largest = energies.max(axis=1)
+        self._weights[first_square:][:count] = means * largest
         blocks, lanes = np.divmod(np.arange(count), batch.lanes)
         arguments = {
             "values": self._state[batch.state_start :],
             "starts": self._backend.upload(padded(blocks * batch.block_size + lanes, self._lanes)),
             "cell_count": count,
             "stride": batch.lanes,
-            "fields": problem.FIELDS,
+            "fields": batch.kind.components,
+            "field_weights": self._backend.upload(interleave(energies / largest[:, None], self._lanes)),
             "scale": self._scale,
             "samples": self._backend.upload(interleave(samples / means[:, None], self._lanes)),
             "squares": self._squares[first_square:],
@@ -112,7 +115,7 @@ def energy_bytes(layout: Layout, value_bytes: int) -> int:
     total = 0
     for batch in (batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED):
         samples = int(np.prod(np.add(_jacobian_degrees(batch.kind), 1)))
-        total += len(batch.cells) * (_INDEX_BYTES + value_bytes * (samples + 1))
+        total += len(batch.cells) * (_INDEX_BYTES + value_bytes * (samples + batch.kind.components + 1))
     return total
 
 
@@ -121,8 +124,9 @@ def _jacobian_degrees(kind: CellKind) -> tuple[int, ...]:
 
 
 @cache
-def _tables(kind: CellKind, order: int) -> _Tables:
-    cell = reference(kind.shape, order)
+def _tables(kind: CellKind) -> _Tables:
+    cell = kind.cell
+    order = kind.order
     in_a_layer = (order + 1) ** 2
     width = blocks_for(in_a_layer, _POINTS_AT_ONCE) * _POINTS_AT_ONCE
     projector = np.zeros((1, 1))

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.bernstein.shapes import reference
+from gpudg.discrete.integrals import Integrals
+from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.faces import cell_of
 from gpudg.stepping.step_size.rates import cell_rates
-from gpudg.support.arrays import Array, distinct
+from gpudg.support.arrays import Array, Floats, Indices, distinct
 
 _TOLERANCE = 1.25  # on the amplitude; one step may raise it a little for a moment
 
@@ -20,11 +21,7 @@ def signal_gains(problem: Problem) -> Array:
     """
     squares = np.zeros(len(problem.signals) + 1)
     for kind, entries in problem.by_kind(problem.sources.cells):
-        sources = problem.sources[entries]
-        basis = reference(kind.shape, problem.order).evaluate(sources.coordinates)
-        at_the_source = (problem.source_patterns(entries, kind) * basis).sum(axis=1)
-        in_all_fields = (problem.source_weights(entries) ** 2).sum(axis=1)
-        np.add.at(squares, sources.numbers, at_the_source * sources.shares * in_all_fields)
+        np.add.at(squares, problem.sources.numbers[entries], 2 * _source_energies(problem, kind, entries))
     for number, wall in enumerate(problem.walls):
         if wall.signal is not None:
             cells = np.flatnonzero((problem.wall_numbers == number).any(axis=1))
@@ -32,6 +29,15 @@ def signal_gains(problem: Problem) -> Array:
     if len(problem.relayed):
         squares[-1] = _gain_through(problem, distinct(cell_of(problem.relayed.faces)), None) ** 2
     return np.sqrt(squares)
+
+
+def _source_energies(problem: Problem, kind: CellKind, entries: Indices) -> Floats:
+    """Of what each adds to the state in a unit of time, as (entries of `sources`,)."""
+    cells = problem.sources.cells[entries]
+    patterns = problem.source_patterns(entries, kind)[:, None]
+    square_norms = Integrals(kind, problem.geometry(cells)).square_norms(patterns)
+    energies = kind.energy(problem, cells)[:, : kind.seen_components]
+    return (square_norms * problem.source_weights(entries) ** 2 * energies).sum(axis=1)
 
 
 def _gain_through(problem: Problem, cells: Array, wall_number: int | None) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 
 from gpudg.backends.kernels import PROBE
 from gpudg.backends.protocol import Arguments, Backend, DeviceArray, Launch
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.batches import interleave
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
@@ -41,7 +40,7 @@ def _rows_in_a_step(scheme: Scheme, dense: bool) -> int:
 def values_in_a_step(problem: Problem, scheme: Scheme, dense: bool) -> int:
     """That one coarse step records."""
     own_steps = 2 ** problem.levels[problem.receivers.cells].astype(int)
-    return problem.FIELDS * _rows_in_a_step(scheme, dense) * int(own_steps.sum())
+    return problem.seen_components * _rows_in_a_step(scheme, dense) * int(own_steps.sum())
 
 
 class Probes:
@@ -63,7 +62,7 @@ class Probes:
         launches = []
         for group in self._groups:
             if group.level >= coarsest and row >= 0:
-                row_size = group.blocks * self._problem.FIELDS * self._lanes
+                row_size = group.blocks * self._problem.seen_components * self._lanes
                 own = {"values": values, "clock": clocks[group.level :], "samples": group.samples[row * row_size :]}
                 launches.append(Launch(PROBE, group.blocks, group.arguments | own))
         return launches
@@ -74,7 +73,7 @@ class Probes:
         With no steps there is one sample, of the state that was last refreshed.
         """
         points = self._problem.receivers
-        fields = self._problem.FIELDS
+        fields = self._problem.seen_components
         receivers, rows = np.unique(points.numbers, return_inverse=True)
         found = np.zeros((len(receivers), 1 if steps is None else len(steps), fields))
         waits = [self._backend.fetch(group.samples) for group in self._groups]
@@ -93,8 +92,8 @@ class Probes:
         batch = layout.cells[layout.batch_of[points.cells[0]]]
         blocks, lanes = np.divmod(layout.row_of[points.cells], batch.lanes)
         starts = padded(batch.state_start + blocks * batch.block_size + lanes, self._lanes)
-        weights = reference(batch.shape, self._problem.order).evaluate(points.coordinates)
-        step_size = self._rows * self._problem.FIELDS * len(starts)
+        weights = batch.kind.cell.evaluate(points.coordinates)
+        step_size = self._rows * self._problem.seen_components * len(starts)
         return _Group(
             entries=entries,
             level=batch.level,
@@ -103,7 +102,7 @@ class Probes:
                 "starts": self._backend.upload(starts),
                 "stride": batch.lanes,
                 "size": batch.size,
-                "fields": self._problem.FIELDS,
+                "fields": self._problem.seen_components,
                 "weights": self._backend.upload(interleave(weights, self._lanes)),
                 "sample_stride": step_size,
             },

@@ -28,7 +28,8 @@ def brick_rates(problem: Problem, cells: Array, polynomials: Literal["general", 
     """They hold whatever lies beyond each face, since a mode may see even a neighbour as rigid or as soft."""
     lengths = np.linalg.norm(problem.geometry(cells).edges(), axis=2) / problem.speed[cells, None]
     measures = brick_measures(lengths, problem.flux_weights[cells].astype(float))
-    return np.asarray(measures @ _fitted()[problem.order - 1][polynomials])
+    by_order = np.array([entry[polynomials] for entry in _fitted()])
+    return (measures * by_order[problem.orders(cells) - 1]).sum(axis=1)
 
 
 def brick_measures(lengths: Array, weights: Array) -> Array:

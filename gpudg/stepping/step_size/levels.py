@@ -67,7 +67,7 @@ class _Arrangement:
 
 def pass_costs(problem: Problem) -> Array:
     """Each cell's time in one pass, in that of one unknown of a tet."""
-    return problem.cell_unknowns() * np.array([kind.cost for kind in problem.KINDS])[problem.kind_numbers]
+    return problem.per_cell(lambda kind: kind.cost * kind.unknowns)
 
 
 def plan_steps(problem: Problem, rates: Rates, wishes: StepWishes) -> tuple[Plan, Array]:
@@ -121,15 +121,15 @@ def _best_polynomial(
     choices = [(general, _rounded(spectrum.largest_step(general)))]
     # A long series loses too many digits for single precision, and gains nothing on a step that is given.
     if wishes.is_double_precision and not wishes.step:
-        if are_bricks(problem).all():
-            own = brick_polynomial(problem.order)
+        if are_bricks(problem).all() and (problem.orders() == problem.highest_order).all():
+            own = brick_polynomial(problem.highest_order)
             waves = np.concatenate([brick_rates(problem, np.r_[part], "own") for part in chunks(len(problem), 1 << 15)])
             choices.append((own, _rounded(own.reach / (waves + rates.damping + wall_rates(problem, own)).max())))
         if spectrum.projection is not None and problem.cell_unknowns().sum() > _FEWEST_UNKNOWNS:
             # Where a few stiff cells shorten the step, there is accuracy to spare.
             long = polynomial(LONG_DEGREE)
             step = spectrum.largest_step(long)
-            natural_step = general.reach / np.median(rates.waves)
+            natural_step = general.reach / float(np.median(rates.waves))
             if long.error_in_time(step) < _SPARE_ACCURACY * general.error_in_time(natural_step):
                 choices.append((long, _rounded(step)))
     return min(choices, key=lambda choice: choice[0].degree / min(choice[1], wishes.longest))
@@ -175,6 +175,6 @@ def _work_in_a_finest_step(problem: Problem, doublings: Array) -> float:
     table_shape = (MOST_LEVELS, len(problem.KINDS))
     places = np.ravel_multi_index((doublings, problem.kind_numbers), table_shape)
     counts = np.bincount(places, minlength=np.prod(table_shape)).reshape(table_shape)
-    cell_costs = [kind.cost * kind.unknowns(problem.order) for kind in problem.KINDS]
+    cell_costs = [kind.cost * kind.unknowns for kind in problem.KINDS]
     level_costs = np.ceil(counts / _BLOCK) * _BLOCK @ cell_costs
     return float(level_costs @ 0.5 ** np.arange(MOST_LEVELS))

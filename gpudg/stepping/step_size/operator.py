@@ -6,7 +6,6 @@ import numpy as np
 
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Backend
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.batches import CellBatch, WallBatch
 from gpudg.discrete.integrals import times
 from gpudg.discrete.problem import Problem
@@ -49,18 +48,19 @@ class Operator:
         layout = make_layout(problem, backend)
         self._stepper = Stepper(layout, backend, Scheme(polynomial(LOCAL_DEGREE), time_unit))
 
-        weights = np.sqrt(2 * problem.volumes * problem.energy_densities(np.arange(len(problem))))
         self._parts = []
+        wave_scales = np.zeros(len(problem))  # of a value on a cell's face
         for batch in layout.cells:
-            cell = reference(batch.shape, problem.order)
-            reference_volume = cell.quadrature()[1].sum()
-            scales = weights[batch.cells, None, None] / np.sqrt(reference_volume) * np.ones((batch.fields, 1))
+            cell = batch.kind.cell
+            scales = np.sqrt(2 * problem.volumes[batch.cells, None] * batch.kind.energy(problem, batch.cells))
+            wave_scales[batch.cells] = scales[:, 0] / (cell.order + 1) ** 2
+            of_modes = scales[:, :, None] / np.sqrt(cell.quadrature()[1].sum())
             self._parts.append(
-                _Part(batch=batch, scales=scales, to_state=cell.to_bernstein.T, from_state=cell.to_modes.T)
+                _Part(batch=batch, scales=of_modes, to_state=cell.to_bernstein.T, from_state=cell.to_modes.T)
             )
         for wall in layout.walls:
             if wall.state_count:
-                scales = weights[layout.cells_of_values(wall.faces), None] / (problem.order + 1) ** 2
+                scales = wave_scales[layout.cells_of_values(wall.faces), None]
                 identity = np.eye(wall.state_count)
                 self._parts.append(_Part(batch=wall, scales=scales, to_state=identity, from_state=identity))
         self._ends = np.cumsum([part.size for part in self._parts])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpudg.bernstein.faces import Face
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
 from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.integrals import gauss_points
@@ -13,11 +14,15 @@ from gpudg.mesh.faces import SIDES, cell_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
 from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Polynomial, fitted, polynomial
 from gpudg.stepping.step_size.bricks import are_bricks, brick_rates
-from gpudg.support.arrays import Array, chunks
+from gpudg.support.arrays import Array, Floats, chunks
 
-# A face's trace inequality has the constant (N + 1) (N + d), with d by shape and by whether it is a quad.
-_TRACE_DIMENSION = {TET: (3, 3), HEX: (1, 1), PRISM: (1, 2), PYRAMID: (2, 3)}
-_WALL_COUPLING = 1.25
+# A face's trace inequality has the constant (N + 1) (N + d). This is d, by the cell's shape.
+_ON_A_TRIANGLE = {TET: 3, PRISM: 1, PYRAMID: 2}
+_ON_A_QUAD = {HEX: 1, PRISM: 2, PYRAMID: 3}
+_WALL_COUPLING = 1.25  # a wall's poles are this much stiffer once they are joined to its cell
+_STRAIGHT_CELLS_IN_A_CHUNK = 4096
+_CURVED_CELLS_IN_A_CHUNK = 128
+_BRICKS_IN_A_CHUNK = 1 << 15
 # A curved tet is stiffer than any one of its points says, the more so the more its faces' areas vary. This power of
 # that spread is set by trial, on random curved meshes; the other shapes' bounds have enough to spare.
 _SPREAD_POWER = 0.3
@@ -27,32 +32,20 @@ _SPREAD_POWER = 0.3
 class Rates:
     """What makes each cell stiff. The spectrum lies inside the fitted envelope times the largest total."""
 
-    waves: Array  # (cells,)
-    damping: Array  # (cells,), with a matched layer's
-    walls: Array  # (cells,), from their poles
-    shares: Array  # (cells, 6): how much of it each side accounts for
+    waves: Floats  # (cells,)
+    damping: Floats  # (cells,), of whatever dies away by itself
+    walls: Floats  # (cells,), from their poles
+    shares: Floats  # (cells, 6): how much of it each side accounts for
 
     @property
     def total(self) -> Array:
         return self.waves + self.damping + self.walls
 
 
-def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -> Array:
-    """Each face's normal times its trace constant, as (cells, points, faces, 3).
-
-    The stiffest modes sit in the corners, so a warped cell is measured at its outermost Gauss points. A curved
-    one may be thinnest anywhere.
-    """
-    faces = reference(shape).faces
-    n = order + 1
-    if mapping is Mapping.AFFINE:
-        tangents = geometry.edges()[:, None]
-    elif mapping is Mapping.CURVED:
-        tangents = geometry.tangents(shape, curved_grid(shape, order)[0])
-    else:
-        grid = gauss_points(shape, order)[0].reshape(n, n, n, 3)
-        tangents = geometry.tangents(shape, grid[::order, ::order, ::order].reshape(-1, 3))
-    normals = np.array([n * (order + _TRACE_DIMENSION[shape][face.is_quad]) * face.normal for face in faces])
+def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -> Floats:
+    """Each face's normal times its trace constant, as (cells, points, faces, 3)."""
+    tangents = _tangents_where_stiffest(shape, order, mapping, geometry)
+    normals = np.array([_trace_constant(shape, order, face) * face.normal for face in reference(shape).faces])
     areas = normals @ cofactors(tangents)
     vectors = areas / np.abs(determinants(tangents))[..., None, None]
     if mapping is Mapping.CURVED and shape == TET:
@@ -60,6 +53,24 @@ def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -
         spreads = (sizes.max(axis=1) / sizes.min(axis=1)).max(axis=1)
         vectors *= spreads[:, None, None, None] ** _SPREAD_POWER
     return vectors
+
+
+def _trace_constant(shape: int, order: int, face: Face) -> int:
+    dimension = _ON_A_QUAD[shape] if face.is_quad else _ON_A_TRIANGLE[shape]
+    return (order + 1) * (order + dimension)
+
+
+def _tangents_where_stiffest(shape: int, order: int, mapping: Mapping, geometry: Geometry) -> Floats:
+    """As (cells, points, 3, 3). The stiffest modes sit in the corners, so a warped cell is measured at its outermost
+    Gauss points. A curved one may be thinnest anywhere."""
+    if mapping is Mapping.AFFINE:
+        return geometry.edges()[:, None]
+    if mapping is Mapping.CURVED:
+        points, _, _ = curved_grid(shape, order)
+        return geometry.tangents(shape, points)
+    points, _ = gauss_points(shape, order)
+    outermost = points.reshape(order + 1, order + 1, order + 1, 3)[::order, ::order, ::order]
+    return geometry.tangents(shape, outermost.reshape(-1, 3))
 
 
 def face_measures(vectors: Array) -> Array:
@@ -76,28 +87,37 @@ def face_measures(vectors: Array) -> Array:
 def cell_rates(problem: Problem) -> Rates:
     mirrored, shares = _rates_among_mirror_images(problem)
     # Where a cell's waves leave and do not return, as they do from a sliver into large neighbours, it is half as stiff.
+    returned = (_returned_by_side(problem, mirrored) * shares).sum(axis=1)
+    return Rates(
+        waves=np.where(are_bricks(problem), mirrored, mirrored * ((1 + returned) / 2)),
+        damping=problem.decay_rates(),
+        walls=wall_rates(problem, polynomial(GLOBAL_DEGREE)),
+        shares=shares,
+    )
+
+
+def _returned_by_side(problem: Problem, mirrored: Floats) -> Floats:
+    """The share of a cell's quickest waves that comes back through each side, as (cells, sides)."""
     reflected = np.where(problem.wall_numbers == NO_WALL, np.abs(problem.reflection), 1)
     neighbour_rates = np.where(problem.neighbours >= 0, mirrored[cell_of(problem.neighbours)], 0)
     answered = np.minimum(neighbour_rates / mirrored[:, None], 1)
-    returned = ((reflected + (1 - reflected) * answered) * shares).sum(axis=1)
-    waves = np.where(are_bricks(problem), mirrored, mirrored * ((1 + returned) / 2))
-    damping = problem.damping + problem.stretches[:, :3].max(axis=1, initial=0) + problem.stretches[:, 3:].sum(axis=1)
-    return Rates(waves=waves, damping=damping, walls=wall_rates(problem, polynomial(GLOBAL_DEGREE)), shares=shares)
+    return reflected + (1 - reflected) * answered
 
 
-def _rates_among_mirror_images(problem: Problem) -> tuple[Array, Array]:
+def _rates_among_mirror_images(problem: Problem) -> tuple[Floats, Floats]:
     """As (cells,), and the share of that which each side accounts for, as (cells, sides)."""
     rates = np.zeros(len(problem))
     shares = np.zeros((len(problem), SIDES))
     for kind, members in problem.by_kind():
-        weights = fitted()["rate_weights"][SHAPE_NAMES[kind.shape]][problem.order - 1]
-        for part in chunks(len(members), 128 if kind.mapping is Mapping.CURVED else 4096):
+        weights = fitted()["rate_weights"][SHAPE_NAMES[kind.shape]][kind.order - 1]
+        chunk_size = _CURVED_CELLS_IN_A_CHUNK if kind.mapping is Mapping.CURVED else _STRAIGHT_CELLS_IN_A_CHUNK
+        for part in chunks(len(members), chunk_size):
             cells = members[part]
-            vectors = face_vectors(kind.shape, problem.order, kind.mapping, problem.geometry(cells))
+            vectors = face_vectors(kind.shape, kind.order, kind.mapping, problem.geometry(cells))
             rates[cells] = (face_measures(vectors) @ weights).max(axis=1) * problem.speed[cells]
             shares[cells[:, None], sides_of_shape(kind.shape)] = np.linalg.norm(vectors[:, 0], axis=-1)
     bricks = np.flatnonzero(are_bricks(problem))
-    for part in chunks(len(bricks), 1 << 15):
+    for part in chunks(len(bricks), _BRICKS_IN_A_CHUNK):
         rates[bricks[part]] = brick_rates(problem, bricks[part], "general")
     return rates, shares / shares.sum(axis=1, keepdims=True)
 

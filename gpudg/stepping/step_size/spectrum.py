@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpudg.backends.cpu import CpuBackend
 from gpudg.backends.kernels import TICK, WATCH
 from gpudg.backends.protocol import Backend
-from gpudg.discrete.problem import Points, Problem, Relayed
+from gpudg.discrete.problem import Problem
 from gpudg.errors import InputError
 from gpudg.stepping.march.polynomial import Polynomial
 from gpudg.stepping.march.stepper import kernels_for, make_layout
@@ -65,7 +65,7 @@ def estimate_spectrum(problem: Problem, rates: Array, may_use_cpu_kernels: bool)
     in_patch, other_rate = _stiffest_patch(problem, rates)
     if other_rate > 0.92 * fastest:  # the patch would not set the step
         return Spectrum(projection=None, patch_rate=fastest, other_rate=fastest)
-    patch = replace(problem.part(np.flatnonzero(in_patch)), sources=Points(), receivers=Points(), relayed=Relayed())
+    patch = problem.part(np.flatnonzero(in_patch)).undriven()
     operator = Operator(patch, 1 / fastest, _cpu_backend(patch) if may_use_cpu_kernels else None)
     projection = _arnoldi(operator, operator.size, _ITERATIONS) * fastest
     return Spectrum(projection=projection, patch_rate=fastest, other_rate=other_rate)

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from gpudg.backends.cpu import CpuBackend
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.integrals import times
-from gpudg.discrete.problem import Points, Problem, Relayed
+from gpudg.discrete.layout import Layout
+from gpudg.discrete.problem import Problem
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.stepping.march.polynomial import Scheme
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, Floats
 
 _STRETCHES = np.arange(1.45, 1.075, -0.05)  # a step that is too long fails at once, so the longest go first
 _MARGIN = 0.95
@@ -27,9 +27,7 @@ _MOST_GAIN = 1.5  # in the state's magnitude; beyond it there is no need to meas
 
 def safe_stretch(problem: Problem, scheme: Scheme, step: float) -> float:
     """What the coarse step can be multiplied by. It is 1 if there is no C++ compiler, since NumPy is too slow."""
-    problem = replace(
-        problem, sources=Points(), receivers=Points(), relayed=Relayed(), signals=(_silence,) * len(problem.signals)
-    )
+    problem = replace(problem.undriven(), signals=(_silence,) * len(problem.signals))
     try:
         trial = _Trial(problem, scheme)
     except InputError:
@@ -41,13 +39,26 @@ def _silence(time: Array) -> Array:
     return np.zeros_like(time)
 
 
+def white_noise(layout: Layout) -> Floats:
+    """A state where every seen mode of every cell has about the same energy. It does not depend on the lanes."""
+    problem = layout.problem
+    generator = np.random.default_rng(0)
+    state = State(layout, np.zeros(layout.state_size))
+    for batch in layout.cells:
+        energies = batch.kind.energy(problem, batch.cells)[:, : problem.seen_components]
+        sizes = (problem.volumes[batch.cells, None] * energies) ** -0.5
+        modes = sizes[:, :, None] * generator.normal(size=(*sizes.shape, batch.size))
+        state.put(batch.cells, times(modes, batch.kind.cell.to_bernstein.T))
+    return state.values
+
+
 class _Trial:
     def __init__(self, problem: Problem, scheme: Scheme) -> None:
         backend = CpuBackend()
         self._layout = make_layout(problem, backend)
         backend.load(kernels_for(self._layout, scheme.level_count))
         self._stepper = Stepper(self._layout, backend, scheme)
-        self._noise = self._white_noise()
+        self._noise = white_noise(self._layout)
 
     def is_stable(self, step: float) -> bool:
         return self._decays(step) and all(
@@ -83,17 +94,6 @@ class _Trial:
             self._advance(1, step)
             energies.append(self._stepper.energy())
         return energies[0] == 0 or bool((np.diff(energies) < 0).all())
-
-    def _white_noise(self) -> Array:
-        """Every mode of every cell has about the same energy. It does not depend on the processor's lanes."""
-        problem = self._layout.problem
-        generator = np.random.default_rng(0)
-        state = State(self._layout, np.zeros(self._layout.state_size))
-        for batch in self._layout.cells:
-            sizes = (problem.volumes[batch.cells] * problem.energy_densities(batch.cells)) ** -0.5
-            modes = sizes[:, None, None] * generator.normal(size=(len(batch.cells), problem.FIELDS, batch.size))
-            state.put(batch.cells, times(modes, reference(batch.shape, problem.order).to_bernstein.T))
-        return state.values
 
     def _start_from(self, values: Array) -> None:
         buffers = self._stepper.buffers

@@ -8,7 +8,7 @@ from gpudg.bernstein.cell import ReferenceCell
 from gpudg.support.arrays import Array, offsets
 
 _FIELDS = 4
-_NORMAL_SIZE = 4  # as in flat_faces.cuh
+_NORMAL_SIZE = 4  # as in affine_map.cuh
 
 
 def sparse_scratch(cell: ReferenceCell) -> int:

@@ -1,25 +1,34 @@
-"""What the curved kernel reads about a cell's shape, in the order that kernels/cells/curved.cuh gives."""
+"""What the curved kernel reads about a cell's shape, in the order that kernels/acoustic/curved.cuh gives."""
 
 import numpy as np
 
 from gpudg.bernstein.faces import Face
 from gpudg.bernstein.shapes import reference
-from gpudg.discrete.curved import CurvedMetrics, curved_grid, mass_weights
+from gpudg.discrete.curved import FACE_POINT_SIZE, CurvedMetrics, curved_grid, mass_weights
 from gpudg.errors import InputError
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Array, chunks
 from gpudg.support.text import position
 
 _POINTS_IN_A_CHUNK = 1 << 16
+AFTER_THE_POINTS = 2  # numbers on a face: a triangle's area element, and whether it has any stretch
 
 
-def curved_maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true_area: Array) -> Array:
-    """As (cells, map size), with each cell's `lengths` as its unit. `needs_true_area` is (cells, sides)."""
+def curved_map_sizes(shape: int, order: int) -> dict[str, int]:
+    """Of the parts of a cell's geometry."""
+    n = order + 1
+    on_a_face = FACE_POINT_SIZE * n**2 + AFTER_THE_POINTS
+    return {"face_map": reference(shape).face_count * on_a_face, "metric": 9 * n**3, "mass_scale": n**3}
+
+
+def curved_maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true_area: Array) -> dict[str, Array]:
+    """Those parts, with each cell's `lengths` as its unit. `needs_true_area` is (cells, sides)."""
     parts = chunks(len(geometry), _POINTS_IN_A_CHUNK // (order + geometry.curves.order) ** 3)
-    return np.concatenate([_maps(shape, order, geometry[part], lengths[part], needs_true_area[part]) for part in parts])
+    found = [_maps(shape, order, geometry[part], lengths[part], needs_true_area[part]) for part in parts]
+    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
 
-def _maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true_area: Array) -> Array:
+def _maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true_area: Array) -> dict[str, Array]:
     metrics = CurvedMetrics(shape, order, geometry)
     n = order + 1
     area_units = lengths[:, None] ** 2
@@ -33,7 +42,7 @@ def _maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true
         where = position(geometry.centres()[jacobians.min(axis=1).argmin()])
         raise InputError(f"mesh: the cell at {where} is turned inside out by its curving. Refine the mesh there.")
     scales = mass_weights(shape, order) * lengths[:, None] ** 3 / jacobians
-    return np.hstack([*faces, np.hstack(by_axis) / area_units, scales])
+    return {"face_map": np.hstack(faces), "metric": np.hstack(by_axis) / area_units, "mass_scale": scales}
 
 
 def _face_rows(metrics: CurvedMetrics, face: Face, area_units: Array, needs_true_area: Array) -> Array:

@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from gpudg.bernstein.faces import Face, face_basis, face_permutations
+from gpudg.bernstein.faces import Face, face_basis
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete import curved
 from gpudg.discrete.integrals import times
 from gpudg.discrete.kinds import CellKind
-from gpudg.discrete.layout import ORIENTATIONS
+from gpudg.discrete.traces import arriving_indices
+from gpudg.equations.acoustic.cells.curved_maps import AFTER_THE_POINTS
 from gpudg.support.arrays import Array
 
 
@@ -25,7 +26,7 @@ class _ReferenceFace:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Faces:
-    """The same face of every cell. kernels/cells/curved_faces.cuh says what these are."""
+    """The same face of every cell. kernels/acoustic/curved_faces.cuh says what these are."""
 
     reference: _ReferenceFace
     normal: Array  # (cells, 3, points)
@@ -69,36 +70,34 @@ def _cube_slopes(shape: int, order: int) -> Array:
     return cell.to_bernstein.T @ gradients.transpose(1, 2, 0).reshape(cell.size, -1)
 
 
-class CurvedOperator:
-    """As CellOperator."""
+class CurvedTwin:
+    """As StraightTwin."""
 
-    def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
-        self.kind = kind
-        self.cell = reference(kind.shape, order)
+    def __init__(self, kind: CellKind, rows: Array, links: Array) -> None:
+        self.cell = kind.cell
+        order = kind.order
         count = len(rows)
         n = order + 1
-        sizes = [self.cell.face_count * (curved.FACE_POINT_SIZE * n**2 + 2), 9 * n**3, n**3, 1]
-        faces, metric, scales, damping, couplings = np.split(rows, np.cumsum(sizes), axis=1)
+        parts = kind.geometry.split(rows)
         _, weights, self._modes = curved.curved_grid(kind.shape, order)
         self._slopes = _cube_slopes(kind.shape, order)
-        self._damping = damping[:, :, None]
-        self._weights_over_jacobians = (scales * weights / curved.mass_weights(kind.shape, order))[:, None]
-        by_line = metric.reshape(count, 3, n, n, n, 3)
+        self._damping = parts["damping"][:, :, None]
+        self._weights_over_jacobians = (parts["mass_scale"] * weights / curved.mass_weights(kind.shape, order))[:, None]
+        by_line = parts["metric"].reshape(count, 3, n, n, n, 3)
         by_axis = [np.moveaxis(by_line[:, axis], 3, 3 - axis).reshape(count, -1, 3) for axis in range(3)]
         self._metric = np.stack(by_axis, axis=1).transpose(0, 3, 1, 2).copy()  # (cells, xyz, abc, points)
 
         self._faces = []
-        by_face = np.split(faces, self.cell.face_count, axis=1)
+        by_face = np.split(parts["face_map"], self.cell.face_count, axis=1)
         for number, (own, numbers) in enumerate(zip(_reference_faces(kind.shape, order), by_face)):
-            at_points = numbers[:, :-2].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
-            slots, orientations = np.divmod(links[:, number], ORIENTATIONS)
+            at_points = numbers[:, :-AFTER_THE_POINTS].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
             same_face = _Faces(
                 reference=own,
                 normal=at_points[:, :3],
                 stretch=np.ones_like(at_points[:, 3]) if own.face.is_quad else at_points[:, 3],
-                area=at_points[:, 3] if own.face.is_quad else numbers[:, [-2]],
-                arriving=slots[:, None] + face_permutations(order, own.face.is_quad)[orientations],
-                coupling=couplings[:, [number]],
+                area=at_points[:, 3] if own.face.is_quad else numbers[:, [-AFTER_THE_POINTS]],
+                arriving=arriving_indices(kind, links, number),
+                coupling=parts["couplings"][:, [number]],
             )
             self._faces.append(same_face)
 

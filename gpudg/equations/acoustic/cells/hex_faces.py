@@ -14,7 +14,7 @@ _RIGHT_ANGLE = 1e-3  # in radians, off one
 
 
 def with_hex_faces(model: Model) -> Model:
-    is_affine_hex = np.array([kind.has_face_settings for kind in model.KINDS])[model.kind_numbers]
+    is_affine_hex = model.per_cell(lambda kind: kind.has_face_settings)
     if not is_affine_hex.any():
         return model
     wishes = np.ones((len(model), SIDES), np.float32)

@@ -1,114 +1,178 @@
-"""Every kind of cell that the acoustic equations are solved on. A new kind is added here."""
+"""Every kind of cell that the acoustic equations are solved on. A new kind is one more of the forms here."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gpudg.backends.kernels import SMALL_KERNELS, Kernel, cell_kernel
-from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, TET
-from gpudg.discrete.kinds import CellKernel, CellKind, Mapping
-from gpudg.equations.acoustic.cells import affine_tables as affine
-from gpudg.equations.acoustic.cells import curved_tables as curved
-from gpudg.equations.acoustic.cells import warped_tables as warped
+from gpudg.bernstein.cell import MAX_ORDER
+from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
+from gpudg.discrete.kinds import CellKernel, CellKind, Field, Mapping
+from gpudg.discrete.rows import RowLayout
+from gpudg.equations.acoustic.cells import kernels
+from gpudg.equations.acoustic.cells.curved_maps import curved_map_sizes
+from gpudg.equations.acoustic.cells.curved_twin import CurvedTwin
+from gpudg.equations.acoustic.cells.straight_twin import StraightTwin
 from gpudg.mesh.mesh import Mesh
-from gpudg.support.arrays import Array, chunks
+from gpudg.support.arrays import Flags, Floats, Indices, chunks
 
-FIELDS = 4  # p and the three components of Z u
-
-_ANY_CELL = ("algebra", "update", "block", "layer")
-_FLAT_FACES = (*_ANY_CELL, "flat_faces")
-_WARPED_FACES = (*_ANY_CELL, "warped_faces")
-
-_TET = CellKernel("tet", _FLAT_FACES, affine.tet_tables, affine.tet_scratch, registers=64)
-_AFFINE = CellKernel("affine", _FLAT_FACES, affine.sparse_tables, affine.sparse_scratch)
-_AFFINE_HEX = CellKernel("affine_hex", _FLAT_FACES, affine.hex_tables, affine.hex_scratch)
-_WARPED_HEX = CellKernel("warped_hex", _WARPED_FACES, warped.hex_tables, warped.hex_scratch)
-_WARPED_PRISM = CellKernel("warped_prism", _WARPED_FACES, warped.prism_tables, warped.prism_scratch, registers=96)
-_PYRAMID = CellKernel("pyramid", _WARPED_FACES, warped.pyramid_tables, warped.pyramid_scratch, lanes_in_full_warps=8)
-_CURVED = CellKernel("curved", (*_ANY_CELL, "curved_sweeps", "curved_faces"), curved.tables, curved.scratch)
+SEEN_FIELDS = (Field("pressure"), Field("velocity", 3))  # the state has Z times the velocity
+FIELDS = sum(field.components for field in SEEN_FIELDS)
+_MAP_SIZES = {Mapping.AFFINE: 9, Mapping.WARPED: 21}  # three gradients; seven monomials' coefficients
+_HIGHEST_SPARSE_PYRAMID = 2  # above it an affine one's derivatives are dense, so the general kernel is the faster
+_HEXES_IN_A_CHUNK = 1 << 15
 
 
-def _in_layer(shape: int, mapping: Mapping, kernel: CellKernel, axes: int, cost: float) -> CellKind:
-    fields = FIELDS + 2 * axes  # see kernels/cells/layer.cuh
-    return CellKind(
-        shape=shape,
-        mapping=mapping,
-        fields=fields,
-        kernel=kernel,
-        cost=cost,
-        stretched_axes=axes,
-        has_face_settings=kernel is _AFFINE_HEX,
-    )
+@dataclass(frozen=True, kw_only=True)
+class AcousticKind(CellKind):
+    stretched_axes: int  # in a matched layer, the last few of r, s and t
+    is_aligned: bool  # whether r, s and t run along x, y and z
+
+    def __str__(self) -> str:
+        layer = f" with {self.stretched_axes} stretched" if self.is_in_layer else ""
+        return f"{'aligned' if self.is_aligned else self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}"
+
+    @property
+    def has_face_settings(self) -> bool:
+        """Whether its kernel follows the problem's `flux_weights` and `sends_coefficients`."""
+        return self.geometry.sizes["flux_weights"] > 0
+
+    def constants(self) -> dict[str, int]:
+        return super().constants() | {"IS_ALIGNED": self.is_aligned, "STRETCHED_AXES": self.stretched_axes}
+
+    def made_up_geometry(self) -> Floats:
+        row = super().made_up_geometry()
+        row[self.geometry.places["needs_gauss"]] = 0
+        return row
 
 
-_ALIGNED_HEX = CellKind(
-    shape=HEX,
-    mapping=Mapping.AFFINE,
-    fields=FIELDS,
-    kernel=_AFFINE_HEX,
-    cost=0.65,
-    is_aligned=True,
-    has_face_settings=True,
-)
-CELL_KINDS = (
-    CellKind(shape=TET, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_TET, cost=1.0),
-    CellKind(shape=HEX, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE_HEX, cost=0.75, has_face_settings=True),
-    CellKind(shape=HEX, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_HEX, cost=1.8),
-    CellKind(shape=PRISM, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.1),
-    CellKind(shape=PRISM, mapping=Mapping.WARPED, fields=FIELDS, kernel=_WARPED_PRISM, cost=2.3),
-    CellKind(shape=PYRAMID, mapping=Mapping.AFFINE, fields=FIELDS, kernel=_AFFINE, cost=1.8),
-    CellKind(shape=PYRAMID, mapping=Mapping.WARPED, fields=FIELDS, kernel=_PYRAMID, cost=2.2),
-    CellKind(shape=TET, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=7.0),
-    CellKind(shape=HEX, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=2.4),
-    CellKind(shape=PRISM, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=3.5),
-    CellKind(shape=PYRAMID, mapping=Mapping.CURVED, fields=FIELDS, kernel=_CURVED, cost=4.3),
+@dataclass(frozen=True)
+class _Form:
+    """A kind, but for its order."""
+
+    shape: int
+    mapping: Mapping
+    kernel: CellKernel
+    cost: float
+    stretched_axes: int = 0
+    is_aligned: bool = False
+
+    def at_order(self, order: int) -> AcousticKind:
+        # A stretched axis has two fields of memory; see kernels/acoustic/layer.cuh.
+        memory = (Field("layer_memory", 2 * self.stretched_axes, is_memory=True),) if self.stretched_axes else ()
+        return AcousticKind(
+            shape=self.shape,
+            mapping=self.mapping,
+            order=order,
+            fields=SEEN_FIELDS + memory,
+            trace_width=1,
+            geometry=self._geometry(order),
+            energy=_energy,
+            kernel=self.kernel,
+            twin=CurvedTwin if self.mapping is Mapping.CURVED else StraightTwin,
+            cost=self.cost,
+            is_in_layer=self.stretched_axes > 0,
+            stretched_axes=self.stretched_axes,
+            is_aligned=self.is_aligned,
+        )
+
+    def _geometry(self, order: int) -> RowLayout:
+        faces = reference(self.shape).face_count
+        is_curved = self.mapping is Mapping.CURVED
+        cell_map = curved_map_sizes(self.shape, order) if is_curved else {"map": _MAP_SIZES[self.mapping]}
+        settings = faces if self.kernel is kernels.AFFINE_HEX else 0
+        return RowLayout(
+            **cell_map,
+            damping=1,
+            couplings=faces,  # (1 - reflection) / 2
+            flux_weights=settings,
+            needs_gauss=settings,  # 1 for a face that sends values at Gauss points
+            strengths=self.stretched_axes,
+            shift=min(self.stretched_axes, 1),
+        )
+
+
+def _energy(model: Any, cells: Indices) -> Floats:
+    """Every component counts alike. So does a layer's memory, which only needs a scale."""
+    of_each = 0.5 / (model.impedance(cells) * model.speed[cells])
+    return np.repeat(of_each[:, None], model.kind_of(cells[0]).components, axis=1)
+
+
+_ALIGNED_HEX = _Form(HEX, Mapping.AFFINE, kernels.AFFINE_HEX, cost=0.65, is_aligned=True)
+_FORMS = (
+    _Form(TET, Mapping.AFFINE, kernels.TET, cost=1.0),
+    _Form(HEX, Mapping.AFFINE, kernels.AFFINE_HEX, cost=0.75),
+    _Form(HEX, Mapping.WARPED, kernels.WARPED_HEX, cost=1.8),
+    _Form(PRISM, Mapping.AFFINE, kernels.AFFINE, cost=1.1),
+    _Form(PRISM, Mapping.WARPED, kernels.WARPED_PRISM, cost=2.3),
+    _Form(PYRAMID, Mapping.AFFINE, kernels.AFFINE, cost=1.8),
+    _Form(PYRAMID, Mapping.WARPED, kernels.PYRAMID, cost=2.2),
+    _Form(TET, Mapping.CURVED, kernels.CURVED, cost=7.0),
+    _Form(HEX, Mapping.CURVED, kernels.CURVED, cost=2.4),
+    _Form(PRISM, Mapping.CURVED, kernels.CURVED, cost=3.5),
+    _Form(PYRAMID, Mapping.CURVED, kernels.CURVED, cost=4.3),
     _ALIGNED_HEX,
-    _in_layer(PRISM, Mapping.AFFINE, _AFFINE, axes=1, cost=0.9),
-    _in_layer(HEX, Mapping.WARPED, _WARPED_HEX, axes=1, cost=1.4),
-    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=1, cost=0.65),
-    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=2, cost=0.65),
-    _in_layer(HEX, Mapping.AFFINE, _AFFINE_HEX, axes=3, cost=0.65),
+    _Form(PRISM, Mapping.AFFINE, kernels.AFFINE, cost=0.9, stretched_axes=1),
+    _Form(HEX, Mapping.WARPED, kernels.WARPED_HEX, cost=1.4, stretched_axes=1),
+    _Form(HEX, Mapping.AFFINE, kernels.AFFINE_HEX, cost=0.65, stretched_axes=1),
+    _Form(HEX, Mapping.AFFINE, kernels.AFFINE_HEX, cost=0.65, stretched_axes=2),
+    _Form(HEX, Mapping.AFFINE, kernels.AFFINE_HEX, cost=0.65, stretched_axes=3),
 )
 
 
-def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> CellKind:
+def _is_used(form: _Form, order: int) -> bool:
+    return (form.shape, form.mapping) != (PYRAMID, Mapping.AFFINE) or order <= _HIGHEST_SPARSE_PYRAMID
+
+
+_LISTED = [(form, order) for order in range(1, MAX_ORDER + 1) for form in _FORMS if _is_used(form, order)]
+CELL_KINDS = tuple(form.at_order(order) for form, order in _LISTED)
+
+
+def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> AcousticKind:
+    return CELL_KINDS[_number_for(shape, mapping, order, stretched_axes)]
+
+
+def _number_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> int:
     if shape == TET and mapping is Mapping.WARPED:
         mapping = Mapping.AFFINE  # four corners cannot warp a tet
-    if shape == PYRAMID and mapping is Mapping.AFFINE and order >= 3:
-        mapping = Mapping.WARPED  # its derivatives are dense, so the general kernel is the faster one
+    if shape == PYRAMID and mapping is Mapping.AFFINE and order > _HIGHEST_SPARSE_PYRAMID:
+        mapping = Mapping.WARPED
     wanted = shape, mapping, stretched_axes
-    return next(kind for kind in CELL_KINDS if (kind.shape, kind.mapping, kind.stretched_axes) == wanted)
+    form = next(form for form in _FORMS if (form.shape, form.mapping, form.stretched_axes) == wanted)
+    return _LISTED.index((form, order))
 
 
-def kind_numbers(mesh: Mesh, order: int) -> Array:
+def kind_numbers(mesh: Mesh, orders: Indices | int) -> Indices:
     """Each cell's place in CELL_KINDS. A cell that is both warped and curved is curved."""
-    shapes = mesh.shapes
-    is_warped = mesh.warped
+    orders = np.broadcast_to(orders, len(mesh))
     is_curved = mesh.curves.flags(len(mesh))
-    numbers = np.zeros(len(shapes), np.uint8)
-    for shape in np.unique(shapes).tolist():
-        for mapping, has_it in ((Mapping.AFFINE, ~is_warped), (Mapping.WARPED, is_warped), (Mapping.CURVED, is_curved)):
-            numbers[(shapes == shape) & has_it] = CELL_KINDS.index(kind_for(shape, mapping, order))
-    hexes = np.flatnonzero((shapes == HEX) & ~is_warped & ~is_curved)
-    for part in chunks(len(hexes), 1 << 15):
-        numbers[hexes[part][mesh.straight(hexes[part]).is_aligned()]] = CELL_KINDS.index(_ALIGNED_HEX)
+    numbers = _numbers(mesh.shapes, mesh.warped, is_curved, orders, np.zeros(len(mesh), np.int8))
+    aligned_by_order = np.array([_LISTED.index((_ALIGNED_HEX, order)) for order in range(1, MAX_ORDER + 1)])
+    hexes = np.flatnonzero((mesh.shapes == HEX) & ~mesh.warped & ~is_curved)
+    for part in chunks(len(hexes), _HEXES_IN_A_CHUNK):
+        aligned = hexes[part][mesh.straight(hexes[part]).is_aligned()]
+        numbers[aligned] = aligned_by_order[orders[aligned] - 1]
     return numbers
 
 
-def layer_kind_numbers(shapes: Array, is_warped: Array, stretched_axes: Array) -> Array:
+def layer_kind_numbers(shapes: Indices, is_warped: Flags, order: int, stretched_axes: Indices) -> Indices:
     """The same for the cells of a matched layer."""
-    numbers = np.zeros(len(shapes), np.uint8)
-    for number, kind in enumerate(CELL_KINDS):
-        has_its_mapping = is_warped == (kind.mapping is Mapping.WARPED)
-        numbers[(shapes == kind.shape) & has_its_mapping & (stretched_axes == kind.stretched_axes)] = number
-    return numbers
+    return _numbers(shapes, is_warped, np.zeros_like(is_warped), np.full(len(shapes), order), stretched_axes)
+
+
+def _numbers(shapes: Indices, is_warped: Flags, is_curved: Flags, orders: Indices, stretched_axes: Indices) -> Indices:
+    mappings = (Mapping.AFFINE, Mapping.WARPED, Mapping.CURVED)
+    sizes = (len(SHAPE_NAMES), len(mappings), MAX_ORDER + 1, 4)
+    keys = np.ravel_multi_index((shapes, np.where(is_curved, 2, is_warped), orders, stretched_axes), sizes)
+    by_key = np.zeros(np.prod(sizes), np.uint8)
+    for key in np.flatnonzero(np.bincount(keys)):
+        shape, mapping, order, axes = map(int, np.unravel_index(key, sizes))
+        by_key[key] = _number_for(shape, mappings[mapping], order, axes)
+    return by_key[keys]
 
 
 def all_kernels(orders: Iterable[int]) -> list[Kernel]:
-    """Every kernel that a run at one of these orders could need."""
-    used = [
-        (kind if kind.is_aligned else kind_for(kind.shape, kind.mapping, order, kind.stretched_axes), order)
-        for order in orders
-        for kind in CELL_KINDS
-    ]
-    return [*SMALL_KERNELS, *(cell_kernel(kind, order) for kind, order in dict.fromkeys(used))]
+    """Every kernel that a run at these orders could need."""
+    return [*SMALL_KERNELS, *(cell_kernel(kind) for order in orders for kind in CELL_KINDS if kind.order == order)]

@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_basis, face_permutations, face_quadrature
+from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_basis, face_quadrature
 from gpudg.bernstein.interval import from_gauss
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.discrete.kinds import CellKind, Mapping
-from gpudg.discrete.layout import ORIENTATIONS
+from gpudg.discrete.traces import arriving_indices
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
+
+if TYPE_CHECKING:
+    from gpudg.equations.acoustic.cells.kinds import AcousticKind
 
 _FIELDS = 4  # p and v
 
@@ -110,40 +114,40 @@ def _geometry_of(kind: CellKind, cell_maps: Array) -> Geometry:
     return Geometry(reference(kind.shape).from_cube(CUBE_CORNERS.astype(float)) @ edges)
 
 
-class CellOperator:
+class StraightTwin:
     """With v = Z u and lengths in travel times: p' = -div v, v' = -grad p, plus the upwind flux."""
 
-    def __init__(self, kind: CellKind, order: int, rows: Array, links: Array) -> None:
+    def __init__(self, kind: "AcousticKind", rows: Array, links: Array) -> None:
         """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
         shape = kind.shape
-        map_size = kind.map_size(order)
+        order = kind.order
         self.kind = kind
-        self.cell = reference(shape, order)
-        cell_maps, damping, couplings, rest = np.split(rows, np.cumsum([map_size, 1, self.cell.face_count]), axis=1)
-        weights = needs_gauss = np.ones_like(couplings)
-        if kind.has_face_settings:
-            weights, needs_gauss, rest = np.split(rest, self.cell.face_count * np.array([1, 2]), axis=1)
-        self._stretch = rest
-        geometry = _geometry_of(kind, cell_maps)
+        self.cell = kind.cell
+        parts = kind.geometry.split(rows)
+        couplings = parts["couplings"]
+        weights = parts["flux_weights"] if kind.has_face_settings else np.ones_like(couplings)
+        needs_gauss = parts["needs_gauss"] if kind.has_face_settings else np.ones_like(couplings)
+        self._strengths = parts["strengths"]
+        self._shift = parts["shift"]
+        geometry = _geometry_of(kind, parts["map"])
 
         def metric(points: Array) -> Array:
             """J grad r, s and t, as (cells, points, 3, 3); at one point where they are constant."""
             return cofactors(geometry.tangents(shape, points[:1] if kind.mapping is Mapping.AFFINE else points))
 
-        self._damping = damping[:, :, None]
-        self._mass_inverse = Integrals(kind, order, geometry).mass_inverse()
+        self._damping = parts["damping"][:, :, None]
+        self._mass_inverse = Integrals(kind, geometry).mass_inverse()
         self._to_gradient, self._to_moments = _volume_tables(shape, order)
         self._metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
         self._unit_axes = geometry.edges() / np.linalg.norm(geometry.edges(), axis=2, keepdims=True)
         self._faces = []
         for number, own in enumerate(_reference_faces(shape, order)):
             normal = (own.face.normal @ metric(own.points)).transpose(0, 2, 1)
-            slots, orientations = np.divmod(links[:, number], ORIENTATIONS)
             faces = _Faces(
                 reference=own,
                 area=np.linalg.norm(normal, axis=1, keepdims=True),
                 normal=normal,
-                arriving=slots[:, None] + face_permutations(order, own.face.is_quad)[orientations],
+                arriving=arriving_indices(kind, links, number),
                 coupling=couplings[:, [number]],
                 weight=weights[:, [number]],
                 sends_coefficients=needs_gauss[:, [number]] == 0,
@@ -175,11 +179,11 @@ class CellOperator:
         return times(self._mass_inverse(residual), self.cell.to_bernstein.T)
 
     def _add_stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> None:
-        """For one of a matched layer's axes, as kernels/cells/layer.cuh describes."""
+        """For one of a matched layer's axes, as kernels/acoustic/layer.cuh describes."""
         axis = 3 - self.kind.stretched_axes + number
         own_fields = slice(_FIELDS + 2 * number, _FIELDS + 2 * number + 2)
-        strength = self._stretch[:, number, None, None]
-        shift = self._stretch[:, -1, None, None]
+        strength = self._strengths[:, number, None, None]
+        shift = self._shift[:, :, None]
         direction = self._unit_axes[:, axis, :, None]
         along = self._derivatives(fields[:, :_FIELDS], traces, slice(axis, axis + 1))
         derivatives = np.stack([along[:, 0], (direction * along[:, 1:]).sum(axis=1)], axis=1)

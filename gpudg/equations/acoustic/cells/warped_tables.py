@@ -12,7 +12,7 @@ _FIELDS = 4
 
 
 def _common_scratch(cell: ReferenceCell) -> int:
-    """As in warped_faces.cuh."""
+    """As in warped_map.cuh."""
     map_size = 21
     normal_size = 9
     return map_size + normal_size * cell.face_count + cell.trace_size

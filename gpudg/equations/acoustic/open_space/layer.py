@@ -85,11 +85,16 @@ def open_space(mesh: Mesh, model: Model, boundaries: Boundaries, frequency: floa
     )
 
 
+def _layer_order(model: Model, boundaries: Boundaries) -> int:
+    """The highest along the open sides."""
+    return max(int(model.orders(cell_of(entry.faces)).max(initial=1)) for entry in boundaries.open)
+
+
 def _profile(mesh: Mesh, model: Model, boundaries: Boundaries, side: FlatSide, frequency: float) -> Profile:
     cells = cell_of(side.faces)
     given = [entry.thickness for entry in boundaries.open if entry.thickness and np.isin(entry.faces, side.faces).any()]
     return layer_profile(
-        order=model.order,
+        order=_layer_order(model, boundaries),
         cell_size=float(np.median(cell_sizes(mesh, cells))),
         speeds=model.speed[cells],
         frequency=frequency,
@@ -128,11 +133,13 @@ def with_layer(model: Model, space: OpenSpace, boundaries: Boundaries) -> Model:
     rows["ids"] = np.zeros(len(mesh), np.int64)
     for shape in SHAPES:
         rows["ids"][mesh.shapes == shape] = np.arange((mesh.shapes == shape).sum())
+    order = _layer_order(model, boundaries)
     stretched_axes = (sheets[count:] != NO_SHEET).sum(axis=1)
-    rows["kind_numbers"][count:] = layer_kind_numbers(mesh.shapes[count:], mesh.warped[count:], stretched_axes)
+    rows["kind_numbers"][count:] = layer_kind_numbers(mesh.shapes[count:], mesh.warped[count:], order, stretched_axes)
     strengths = np.r_[np.concatenate([profile.strengths for profile in space.profiles]), 0]  # the last is NO_SHEET's
     shift = min(profile.shift for profile in space.profiles)
-    rows["stretches"] = np.column_stack([strengths[sheets], np.where(sheets[:, 2] == NO_SHEET, 0, shift)])
+    rows["layer_strengths"] = strengths[sheets]
+    rows["layer_shifts"] = np.where(sheets[:, 2] == NO_SHEET, 0, shift)
     rows |= {"shapes": mesh.shapes, "corners": mesh.points[mesh.corners], "volumes": mesh.volumes}
     rows |= _faces(model, space, boundaries, rows["density"] * rows["speed"])
     return replace(model, curves=mesh.curves, **rows)  # type: ignore[arg-type]

@@ -9,13 +9,13 @@ from gpudg.discrete.face_points import FacePoints, face_points
 from gpudg.discrete.left_out import LeftOut
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.far_field import FLOW, PRESSURE, SPLINE_ORDER, FarField, Grid
-from gpudg.mesh.faces import FACE_CORNERS, cell_of, side_of
+from gpudg.mesh.faces import are_quads, cell_of
 from gpudg.support.arrays import Array, groups_by
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Group:
-    """Faces of one shape, that all belong to the mesh or all to the layer."""
+    """Like faces, that all belong to the mesh or all to the layer."""
 
     faces: Array
     sign: int  # 1 for the mesh's, whose normals point away from it
@@ -35,11 +35,10 @@ class OpenFaces:
         faces = np.flatnonzero(model.envelope)
         self._impedance = float(model.impedance(cell_of(faces)).max(initial=0))  # it is one fluid
         signs = model.envelope.ravel()[faces]
-        are_quads = FACE_CORNERS[model.shapes[cell_of(faces)], side_of(faces)] == 4
         self._groups = []
-        for rows in groups_by([signs, are_quads], within=faces):
+        for rows in groups_by([signs, are_quads(model.shapes, faces), model.orders(cell_of(faces))], within=faces):
             sign = int(signs[rows[0]])
-            points = face_points(model, faces[rows], bool(are_quads[rows[0]]))
+            points = face_points(model, faces[rows])
             keys = np.repeat(model.keys(cell_of(faces[rows])), points.areas.shape[1])
             self._groups.append(
                 _Group(

@@ -49,9 +49,10 @@ def with_source_zones(model: Model, mesh: Mesh, resolved: float) -> Zones:
     relays = list(model.relays)
     relayed = model.relayed
     is_spread = np.ones(len(sources), bool)
-    for number in distinct(sources.numbers).tolist() if model.order >= LOWEST_ORDER else ():
+    for number in distinct(sources.numbers).tolist():
         entries = np.flatnonzero(sources.numbers == number)
-        if not _suits_a_zone(model.signals[number], resolved):
+        order = model.orders(sources.cells[entries]).min()
+        if order < LOWEST_ORDER or not _suits_a_zone(model.signals[number], resolved):
             continue
         zone = _Zone(model, mesh, entries, resolved)
         if zone.is_usable():
@@ -86,7 +87,7 @@ class _Zone:
         self._frequency = max(self._signal.bandwidth(), resolved)
         self._position = model.geometry(first).at(model.shapes[first[0]], model.sources.coordinates[entries[:1]])[0]
         self._size = float(cell_sizes(mesh, self._seeds).max())
-        self.reach = _REACHES[model.order]
+        self.reach = _REACHES[int(model.orders(self._seeds).min())]
         wavelength = model.speed[first[0]] / resolved
         self.nearest = float(min(_NEAREST_IN_A_CELL * self._size, _NEAREST_IN_A_WAVELENGTH * wavelength))
 
@@ -95,7 +96,7 @@ class _Zone:
         reach_of_images = _REACH_OF_IMAGES * self.reach * self._size
         self._images = images_of(self._position, self._strengths, self._mirrors, reach_of_images)
         self._faces = self._border()
-        self._points = _points_by_shape(model, self._faces)
+        self._points = _points_by_form(model, self._faces)
 
     def is_usable(self) -> bool:
         if not self._may_join(self._seeds).all() or (self._strengths[1:].any() and self._model.damping[self._first]):
@@ -204,7 +205,7 @@ class _Zone:
         model = self._model
         mirrors = []
         faces = self._faces_of(cells)
-        for own, points in _points_by_shape(model, faces[model.neighbours.ravel()[faces] == OUTER]):
+        for own, points in _points_by_form(model, faces[model.neighbours.ravel()[faces] == OUTER]):
             loops = self._corners_of(own)[:, [0, 1, 3, 2]] - self._position
             heights = np.einsum("fi,fi->f", loops.mean(axis=1), points.normals)
             turns = np.einsum("fci,fi->fc", np.cross(loops, np.roll(loops, -1, axis=1)), points.normals)
@@ -227,7 +228,5 @@ class _Zone:
         return np.einsum("fpi,fpi->fp", self._images.steady_flow(points.positions, self.nearest), points.point_normals)
 
 
-def _points_by_shape(model: Model, faces: Array) -> list[tuple[Array, FacePoints]]:
-    is_quad = FACE_CORNERS[model.shapes[cell_of(faces)], side_of(faces)] == 4
-    groups = ((faces[is_quad == are_quads], are_quads) for are_quads in (False, True))
-    return [(own, fine_face_points(model, own, are_quads)) for own, are_quads in groups if len(own)]
+def _points_by_form(model: Model, faces: Array) -> list[tuple[Array, FacePoints]]:
+    return [(faces[rows], fine_face_points(model, faces[rows])) for rows in model.like_faces(faces)]

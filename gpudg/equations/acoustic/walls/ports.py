@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudg.discrete.face_points import face_points
 from gpudg.equations.acoustic.model import Model
-from gpudg.mesh.faces import FACE_CORNERS, OUTER, cell_of, side_of
+from gpudg.mesh.faces import OUTER, cell_of
 from gpudg.mesh.flat_sides import area_vectors, unit_normals
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array, groups_by
@@ -57,8 +57,7 @@ def _tilt(wall_normals: Array, normal: Array) -> float:
 
 def _first_cross_mode(mesh: Mesh, model: Model, faces: Array, normal: Array) -> float:
     """Its wavenumber, by Rayleigh and Ritz's method with polynomials."""
-    is_quad = FACE_CORNERS[mesh.shapes[cell_of(faces)], side_of(faces)] == 4
-    parts = [face_points(model, faces[is_quad == quads], quads, 5) for quads in set(is_quad.tolist())]
+    parts = [face_points(model, faces[rows], 5) for rows in model.like_faces(faces)]
     areas = np.concatenate([part.areas.ravel() for part in parts])
     places = np.concatenate([part.positions.reshape(-1, 3) for part in parts]) @ np.linalg.svd(normal[None])[2][1:].T
     places -= np.average(places, axis=0, weights=areas)

@@ -1,0 +1,55 @@
+"""The acoustic cell kernels: the files that make up each one's text, and its tables."""
+
+from gpudg.discrete.kinds import CellKernel
+from gpudg.equations.acoustic.cells import affine_tables, curved_tables, warped_tables
+
+_ANY = ("acoustic/flux.cuh", "acoustic/layer.cuh")
+_FLAT_FACES = (*_ANY, "cell/affine_map.cuh", "acoustic/flat_faces.cuh")
+_WARPED_FACES = (*_ANY, "cell/warped_map.cuh", "acoustic/warped_faces.cuh")
+_CURVED_FACES = (*_ANY, "cell/curved_sweeps.cuh", "acoustic/curved_faces.cuh")
+
+TET = CellKernel(
+    name="tet",
+    files=(*_FLAT_FACES, "acoustic/tet.cuh"),
+    tables=affine_tables.tet_tables,
+    scratch_size=affine_tables.tet_scratch,
+    registers=64,
+)
+AFFINE = CellKernel(
+    name="affine",
+    files=(*_FLAT_FACES, "acoustic/affine.cuh"),
+    tables=affine_tables.sparse_tables,
+    scratch_size=affine_tables.sparse_scratch,
+)
+AFFINE_HEX = CellKernel(
+    name="affine_hex",
+    files=(*_FLAT_FACES, "acoustic/affine_hex.cuh"),
+    tables=affine_tables.hex_tables,
+    scratch_size=affine_tables.hex_scratch,
+)
+WARPED_HEX = CellKernel(
+    name="warped_hex",
+    files=(*_WARPED_FACES, "acoustic/warped_hex.cuh"),
+    tables=warped_tables.hex_tables,
+    scratch_size=warped_tables.hex_scratch,
+)
+WARPED_PRISM = CellKernel(
+    name="warped_prism",
+    files=(*_WARPED_FACES, "acoustic/warped_prism.cuh"),
+    tables=warped_tables.prism_tables,
+    scratch_size=warped_tables.prism_scratch,
+    registers=96,
+)
+PYRAMID = CellKernel(
+    name="pyramid",
+    files=(*_WARPED_FACES, "acoustic/pyramid.cuh"),
+    tables=warped_tables.pyramid_tables,
+    scratch_size=warped_tables.pyramid_scratch,
+    lanes_in_full_warps=8,
+)
+CURVED = CellKernel(
+    name="curved",
+    files=(*_CURVED_FACES, "acoustic/curved.cuh"),
+    tables=curved_tables.tables,
+    scratch_size=curved_tables.scratch,
+)
