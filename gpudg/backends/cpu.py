@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.host import HostArrays
-from gpudg.backends.kernels import FOURIER, PROBE, RELAY, WALL, Kernel
+from gpudg.backends.kernels import FOURIER, JOIN, PROBE, RELAY, WALL, Kernel
 from gpudg.backends.protocol import Launch, Program, Stage
 from gpudg.backends.source import bind, file_text, kernel_source
 from gpudg.support.arrays import Array, offsets
@@ -99,7 +99,7 @@ def _weight(launch: Launch) -> int:
 
 def _weight_of(kernel: Kernel) -> int:
     """About how long one block takes."""
-    return kernel.scratch_size or {PROBE: 300, FOURIER: 100, RELAY: 8, WALL: 4}.get(kernel, 1)
+    return kernel.scratch_size or {PROBE: 300, FOURIER: 100, JOIN: 25, RELAY: 8, WALL: 4}.get(kernel, 1)
 
 
 def _shares(blocks: int, loads: Array) -> Array:

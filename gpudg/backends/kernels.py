@@ -9,6 +9,7 @@ from gpudg.discrete.kinds import CellKind
 ACCUMULATE = 1
 LAST = 2
 MIX_ROWS = 7  # as in kernels/helpers/mix.cuh
+JOIN_TASKS_IN_A_BLOCK = 16  # as in kernels/helpers/join.cuh
 
 
 _PLUMBING = ("cell/algebra.cuh", "helpers/update.cuh", "cell/block.cuh")  # of every cell kernel
@@ -44,6 +45,7 @@ def _helper(name: str, *ahead_of_it: str) -> Kernel:
 
 
 WALL = _helper("wall", "update")
+JOIN = _helper("join")
 RELAY = _helper("relay")
 FOURIER = _helper("fourier")
 PROBE = _helper("probe")
@@ -52,4 +54,4 @@ MIX = _helper("mix")
 WATCH = _helper("watch")
 TICK = _helper("tick")
 ENERGY = _helper("energy")
-SMALL_KERNELS = (WALL, RELAY, PROBE, FOURIER, GATHER, MIX, WATCH, TICK, ENERGY)
+SMALL_KERNELS = (WALL, JOIN, RELAY, PROBE, FOURIER, GATHER, MIX, WATCH, TICK, ENERGY)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.backends.kernels import Kernel
+from gpudg.backends.kernels import JOIN, JOIN_TASKS_IN_A_BLOCK, Kernel
 from gpudg.backends.source import kernel_source
 from gpudg.errors import InputError
 from gpudg.support.arrays import blocks_for
@@ -68,6 +68,8 @@ class LaunchShape:
 def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShape:
     """The usual one. It has the most lanes that leave four blocks on an SM, so that one's barrier or loads overlap
     the others' work; but where two blocks allow it, enough lanes to fill a 32-byte sector, or the kernel's warps."""
+    if kernel == JOIN:  # a face has few values
+        return LaunchShape(lanes=8, rows=JOIN_TASKS_IN_A_BLOCK, blocks_per_sm=1, shared_bytes=0)
     if kernel.kind is None:
         return LaunchShape(lanes=128, rows=1, blocks_per_sm=1, shared_bytes=0)
     size = np.dtype(dtype).itemsize

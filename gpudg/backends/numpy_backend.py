@@ -11,7 +11,7 @@ from gpudg.backends.host import HostArrays
 from gpudg.backends.kernels import ACCUMULATE, LAST, MIX_ROWS, Kernel
 from gpudg.backends.protocol import Launch, Program, Stage
 from gpudg.discrete.kinds import CellKind, Twin
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, ranges
 
 Arguments = SimpleNamespace  # `a` below: those of the kernel of the same name, where they are described
 
@@ -106,6 +106,17 @@ def _wall(count: int, a: Arguments) -> None:
     _update(a, old, rate)
 
 
+def _join(count: int, a: Arguments) -> None:
+    columns, other_slots, other_sizes, own_slots, own_sizes = a.tasks.reshape(-1, 5)[: a.task_count].T
+
+    def weighted_sums(first_columns: Array, slots: Array, sizes: Array) -> Array:
+        terms = a.matrices[ranges(first_columns, sizes)] * a.traces[ranges(slots, sizes)]
+        return np.bincount(np.repeat(np.arange(len(sizes)), sizes), terms, len(sizes))
+
+    from_other = weighted_sums(columns, other_slots, other_sizes)
+    a.replies[: a.task_count] = from_other + weighted_sums(columns + other_sizes, own_slots, own_sizes)
+
+
 def _relay(count: int, a: Arguments) -> None:
     a.replies[:count] = a.gains * a.traces[a.slots]
     if a.is_sounding[0]:
@@ -143,6 +154,7 @@ def _tick(count: int, a: Arguments) -> None:
 
 _SMALL_KERNELS = {
     "wall": _wall,
+    "join": _join,
     "relay": _relay,
     "fourier": _fourier,
     "probe": _probe,

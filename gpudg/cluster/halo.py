@@ -46,7 +46,9 @@ class Halo:
         self._comm = team.comm
         self._backend = backend
         self._sent = _Faces(ranks=ranks, sizes=layout.face_sizes(sent), levels=layout.problem.levels[cell_of(sent)])
-        self._received = _Faces(ranks=ranks, sizes=layout.face_sizes(received), levels=cut.levels[layout.receive_order])
+        self._received = _Faces(
+            ranks=ranks, sizes=layout.arriving_sizes(received), levels=cut.levels[layout.receive_order]
+        )
         self._start = layout.halo_start
 
         indices = padded(layout.trace_indices(sent), backend.lanes(GATHER))
@@ -55,7 +57,7 @@ class Halo:
         # Where MPI cannot reach the back end's arrays, the messages go through the host.
         self._is_staged = not (backend.on_host or cuda_aware)
         self._outgoing = np.zeros(len(indices), backend.dtype) if self._is_staged else self._packed
-        self._incoming = np.zeros(len(indices) if self._is_staged else 0, backend.dtype)
+        self._incoming = np.zeros(self._received.sizes.sum() if self._is_staged else 0, backend.dtype)
 
     def pack(self, traces: DeviceArray) -> Launch:
         arguments = {"source": traces, "indices": self._indices, "target": self._packed}

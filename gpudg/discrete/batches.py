@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpudg.discrete.kinds import CellKind
-from gpudg.support.arrays import Array, blocks_for, padded
+from gpudg.support.arrays import Array, blocks_for, offsets, padded
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,6 +83,20 @@ class RelayBatch:
     @property
     def blocks(self) -> int:
         return blocks_for(self.value_count, self.lanes)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JoinBatch:
+    """All the faces whose two sides differ, the finest level first. Each reply is a whole number of runs of `lanes`."""
+
+    faces: Array
+    runs: Array  # for each face
+    lanes: int
+    trace_start: int
+
+    @property
+    def slots(self) -> Array:
+        return self.trace_start + self.lanes * offsets(self.runs)
 
 
 def interleave(rows: Array, lanes: int, fill: float | None = None) -> Array:

@@ -1,17 +1,18 @@
 """Where each cell's coefficients and each face's trace lie in the flat arrays that kernels work on.
 
     state:   | cell batch | cell batch | ... | walls' states |
-    traces:  | zeros | cells' faces | walls' and relays' replies | other ranks' faces | replayed from a coarser level |
+    traces:  | zeros | cells' faces | replies of walls, joins and relays | other ranks' faces | replayed from a level |
 
 A face reads the wave that arrives at it from one slot of the traces, so a cell's kernel need not know
-whether that came from a neighbour, a wall, another rank or another time-step level.
+whether that came from a neighbour, a wall, an unlike cell, another rank or another time-step level.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gpudg.discrete.batches import CellBatch, RelayBatch, WallBatch, interleave
+from gpudg.bernstein.faces import face_size
+from gpudg.discrete.batches import CellBatch, JoinBatch, RelayBatch, WallBatch, interleave
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.discrete.traces import ORIENTATIONS, side_sizes, trace_permutations
@@ -25,11 +26,14 @@ _ZEROS_SLOT = 0
 
 
 class Layout:
-    def __init__(self, problem: Problem, cell_lanes: Callable[[CellKind], int], wall_lanes: int) -> None:
+    def __init__(
+        self, problem: Problem, cell_lanes: Callable[[CellKind], int], wall_lanes: int, join_lanes: int
+    ) -> None:
         self.problem = problem
         self.state_size = 0
         self.trace_size = ALIGNMENT
         self._side_sizes = np.array([side_sizes(kind) for kind in problem.KINDS])
+        self._kinds_across = problem.kind_numbers_across()
         self._side_starts = np.cumsum(self._side_sizes, axis=1) - self._side_sizes
 
         # These three have one entry a cell.
@@ -40,6 +44,7 @@ class Layout:
         self.cell_state_size = self.state_size
         self.visible_cells = [batch for batch in self.cells if not batch.kind.is_in_layer]
         self.walls = self._place_walls(wall_lanes)
+        self.joins = self._place_joins(join_lanes)
         self.relays = self._place_relays(wall_lanes)
 
         # Orders of the cut's faces: each rank's finest level first, so that the levels stepping form one message.
@@ -52,11 +57,19 @@ class Layout:
         self.faces_to_coarser = self._find_faces_to_coarser()
         self.replay_start = self.trace_size
         # Only one level replays at a time. The last block of a kernel may write past the end.
-        by_level = np.bincount(problem.levels[cell_of(self.faces_to_coarser)], self.face_sizes(self.faces_to_coarser))
+        by_level = np.bincount(
+            problem.levels[cell_of(self.faces_to_coarser)], self.arriving_sizes(self.faces_to_coarser)
+        )
         self.trace_size += _aligned(int(by_level.max(initial=0))) + ALIGNMENT
 
     def face_sizes(self, faces: Array) -> Array:
         return self._side_sizes[self.problem.kind_numbers[cell_of(faces)], side_of(faces)]
+
+    def arriving_sizes(self, faces: Array) -> Array:
+        """Of what the other side of each sends."""
+        orders = np.array([kind.order for kind in self.problem.KINDS])[self._kinds_across[faces]]
+        widths = np.array([kind.trace_width for kind in self.problem.KINDS])[self._kinds_across[faces]]
+        return widths * face_size(orders, are_quads(self.problem.shapes, faces))
 
     def slots(self, faces: Array) -> Array:
         """Where each face's outgoing wave starts in the traces."""
@@ -72,7 +85,7 @@ class Layout:
         return np.repeat(cell_of(faces), self.face_sizes(faces))
 
     def arrival_slots(self) -> Array:
-        """For every face, where the wave that arrives at it is found, as (cells * sides,)."""
+        """For every face, where the wave from its other side or its wall is found, as (cells * sides,)."""
         across = self.problem.neighbours.ravel()
         slots = np.where(across >= 0, self.slots(np.maximum(across, 0)), _ZEROS_SLOT)
         slots[self.problem.cut.faces] = self._halo_slots
@@ -83,9 +96,7 @@ class Layout:
     def links(self, batch: CellBatch, arrival_slots: Array) -> Array:
         """What the batch's kernel finds its arriving waves by, as flat [block][face][lane]."""
         faces = face_of(batch.cells[:, None], sides_of_shape(batch.shape))
-        on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
-        orientations = np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
-        links = ORIENTATIONS * arrival_slots[faces] + orientations
+        links = self._unrelayed_links(faces, arrival_slots)
         places, is_relayed = self._relayed_slots(faces, for_walls=False)
         links[is_relayed] = ORIENTATIONS * places[is_relayed]
         return interleave(links, batch.lanes, _ZEROS_SLOT)
@@ -103,11 +114,20 @@ class Layout:
         problem = self.problem
         faces = batch.faces
         reads_its_own = problem.are_plain_walls(faces) | batch.is_for_walls
-        is_turned = ~reads_its_own & (problem.wall_numbers.ravel()[faces] == NO_WALL)
+        links = np.where(reads_its_own, ORIENTATIONS * self.slots(faces), self._unrelayed_links(faces, arrival_slots))
+        slots, orientations = np.divmod(links, ORIENTATIONS)
         kind = problem.kind_of(cell_of(faces)[0])
         permutations = trace_permutations(kind.order, bool(are_quads(problem.shapes, faces)[0]), kind.trace_width)
-        slots = np.where(reads_its_own, self.slots(faces), arrival_slots[faces])
-        return slots[:, None] + permutations[np.where(is_turned, problem.orientations.ravel()[faces], 0)]
+        return slots[:, None] + permutations[orientations]
+
+    def _unrelayed_links(self, faces: Array, arrival_slots: Array) -> Array:
+        """A wall's or a join's reply is in the face's own order."""
+        on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
+        links = ORIENTATIONS * arrival_slots[faces] + np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
+        rising = np.argsort(self.joins.faces)
+        places, is_joined = find_sorted(self.joins.faces[rising], faces)
+        links[is_joined] = ORIENTATIONS * self.joins.slots[rising[places[is_joined]]]
+        return links
 
     def _relayed_slots(self, faces: Array, for_walls: bool) -> tuple[Array, Array]:
         """Where a relay's reply to each face is, and whether it has one."""
@@ -167,6 +187,14 @@ class Layout:
             batches.append(batch)
         return batches
 
+    def _place_joins(self, lanes: int) -> JoinBatch:
+        faces = self.problem.joined_faces()
+        faces = faces[np.lexsort((self.slots(faces), -self.problem.levels[cell_of(faces)]))]
+        runs = -(-self.face_sizes(faces) // lanes)
+        batch = JoinBatch(faces=faces, runs=runs, lanes=lanes, trace_start=self.trace_size)
+        self.trace_size += _aligned(lanes * int(runs.sum()))
+        return batch
+
     def _place_relays(self, lanes: int) -> list[RelayBatch]:
         relayed = self.problem.relayed
         keys = 2 * relayed.faces + relayed.for_a_wall
@@ -194,7 +222,7 @@ class Layout:
 
     def _place_halo(self) -> Array:
         """The slot that each of the cut's faces reads."""
-        sizes = self.face_sizes(self.problem.cut.faces[self.receive_order])
+        sizes = self.arriving_sizes(self.problem.cut.faces[self.receive_order])
         slots = np.zeros(len(sizes), np.int64)
         slots[self.receive_order] = self.halo_start + offsets(sizes)
         self.trace_size += _aligned(int(sizes.sum()))

@@ -148,6 +148,18 @@ class Cut:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Replies:
+    """What arrives at some like faces whose two sides differ: a matrix times each side's trace, in this side's order.
+
+    There is one matrix for each face, or one for them all.
+    """
+
+    rows: Indices  # among the faces that were asked about
+    from_other: Floats  # (faces or 1, this side's numbers, the other side's)
+    from_own: Floats | None = None  # (faces or 1, this side's numbers, the same)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
     """Every array here and in a subclass has one row a cell, so that `part` can take some of them."""
 
@@ -200,6 +212,10 @@ class Problem(ABC):
     @abstractmethod
     def source_weights(self, entries: Indices) -> Floats:
         """How strongly each drives each field, as (entries of `sources`, seen components)."""
+
+    @abstractmethod
+    def replies(self, faces: Indices) -> list[Replies]:
+        """For some of `joined_faces`. unlike_orders.py has those for sides that differ in their order alone."""
 
     # These three are asked only of a problem that has `walls` or `relays`.
 
@@ -263,6 +279,20 @@ class Problem(ABC):
     def is_in_layer(self) -> Flags:
         """As (cells,). Such cells come after all the others."""
         return self.per_cell(lambda kind: kind.is_in_layer)
+
+    def kind_numbers_across(self) -> Indices:
+        """Of the cell beyond each face, on any rank, as (cells * sides,). At a wall it is the face's own cell's."""
+        beyond = self.kind_numbers[cell_of(self.neighbours)]
+        numbers = np.where(self.neighbours >= 0, beyond, self.kind_numbers[:, None]).ravel()
+        numbers[self.cut.faces] = self.cut.kind_numbers
+        return numbers
+
+    def joined_faces(self) -> Indices:
+        """Those that cannot read the other side's trace as it is, and get `replies` instead. Rising."""
+        traces = [(kind.order, kind.trace_width) for kind in self.KINDS]
+        first_alike = np.array([traces.index(each) for each in traces], self.kind_numbers.dtype)
+        across = first_alike[self.kind_numbers_across()].reshape(-1, SIDES)
+        return np.flatnonzero(across != first_alike[self.kind_numbers, None])
 
     def like_faces(self, faces: Indices) -> list[Indices]:
         """Positions among these faces, in groups of one shape and one order."""

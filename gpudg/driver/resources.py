@@ -35,7 +35,7 @@ def precision_of(case: Case) -> np.dtype[np.floating]:
 
 def typical_layout(problem: Problem) -> Layout:
     """For sizes alone, which hardly depend on the back end."""
-    return Layout(problem, cell_lanes=lambda kind: _TYPICAL_LANES, wall_lanes=_TYPICAL_LANES)
+    return Layout(problem, cell_lanes=lambda kind: _TYPICAL_LANES, wall_lanes=_TYPICAL_LANES, join_lanes=_TYPICAL_LANES)
 
 
 def check_memory(case: Case, layout: Layout, backend: Backend, team: Team) -> None:

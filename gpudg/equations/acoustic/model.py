@@ -16,7 +16,8 @@ from gpudg.discrete.curved import CurvedMetrics, triangle_projection
 from gpudg.discrete.face_points import face_points, fine_face_points, to_traces
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
-from gpudg.discrete.problem import NO_WALL, KnownWave, Problem
+from gpudg.discrete.problem import NO_WALL, KnownWave, Problem, Replies
+from gpudg.discrete.unlike_orders import order_replies
 from gpudg.equations.acoustic.cells.curved_maps import curved_maps
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
 from gpudg.equations.acoustic.open_space.incident import PlaneWave
@@ -95,6 +96,9 @@ class Model(Problem):
     def source_weights(self, entries: Array) -> Array:
         numbers = self.sources.numbers[entries].tolist()
         return np.array([self.directivities.get(number, _MONOPOLE) for number in numbers]).reshape(-1, FIELDS)
+
+    def replies(self, faces: Indices) -> list[Replies]:
+        return order_replies(self, faces)
 
     def wall_operands(self, number: int, faces: Array, lanes: int, time_unit: float) -> dict[str, Array | int]:
         wall = self.walls[number]

@@ -29,7 +29,7 @@ class Interface:
         faces = layout.faces_to_coarser
         faces = faces[layout.problem.levels[cell_of(faces)] == level + 1]
         self._faces = faces[np.argsort(arrivals[faces])]
-        sizes = layout.face_sizes(self._faces)
+        sizes = layout.arriving_sizes(self._faces)
         self._slots = self._start + offsets(sizes)
 
         indices = padded(ranges(arrivals[self._faces], sizes), backend.lanes(MIX))

@@ -15,6 +15,7 @@ from gpudg.discrete.problem import Problem
 from gpudg.discrete.state import State
 from gpudg.stepping.march.drive import Drive, signals_by_level
 from gpudg.stepping.march.interfaces import Interface
+from gpudg.stepping.march.joins import Joins
 from gpudg.stepping.march.passes import Buffers, Passes
 from gpudg.stepping.march.polynomial import Scheme
 from gpudg.stepping.march.program import HostAction, Item, record_program
@@ -42,6 +43,7 @@ def make_layout(problem: Problem, backend: Backend) -> Layout:
         problem,
         cell_lanes=lambda kind: backend.lanes(cell_kernel(kind)),
         wall_lanes=backend.lanes(kernels.WALL),
+        join_lanes=backend.lanes(kernels.JOIN),
     )
 
 
@@ -51,6 +53,8 @@ def kernels_for(layout: Layout, level_count: int) -> set[Kernel]:
     needed.update(cell_kernel(batch.kind) for batch in layout.cells)
     if layout.walls:
         needed.add(kernels.WALL)
+    if len(layout.joins.faces):
+        needed.add(kernels.JOIN)
     if layout.relays:
         needed.add(kernels.RELAY)
     if len(problem.receivers):
@@ -116,6 +120,9 @@ class Stepper:
             interface.redirect(arrivals)
         self.passes.link_levels_alone(arrivals)
         self._relays.link(arrivals, alone=True)
+        self._joins = Joins(layout, backend)
+        if len(layout.joins.faces):
+            self._joins.link(layout.arrival_slots(), arrivals, scheme.level_count)
 
         sending = self._with_exchange(self.passes.send_traces, self.buffers.traces_of(0), coarsest=0)
         self._refresh = record_program(backend, [*sending, self._probe_ends(0)])
@@ -180,7 +187,7 @@ class Stepper:
         items: list[Item] = []
         for term in range(self.scheme.terms):
             readers = self._readers(coarsest, term)
-            if term == 0 and self.layout.relays:  # they may read what is replayed
+            if term == 0 and (self.layout.relays or len(self.layout.joins.faces)):  # they may read what is replayed
                 items.append(self._replay(coarsest, 0))
             elif term == 0:
                 readers[0] += self._replay(coarsest, 0)
@@ -193,14 +200,19 @@ class Stepper:
         return [*items, self._probe_ends(coarsest), [tick, *self._save(coarsest, self.scheme.terms)]]
 
     def _readers(self, coarsest: int, term: int) -> list[list[Launch]]:
-        """The stages of the walls, relays and receivers, which read a term before the cells replace it."""
+        """The stages of the walls, joins, relays and receivers, which read a term before the cells replace it."""
         walls = [self.passes.walls(batch, term) for batch in self.layout.walls if batch.level >= coarsest]
         probes = self._probe(coarsest, term, self.buffers.values_of(term))
         for_walls, for_cells = (
             self._relays.launches(coarsest, term, self.buffers.traces_of(term), self.buffers.clocks, is_for_walls)
             for is_for_walls in (True, False)
         )
-        return [for_walls + probes, walls, for_cells] if for_walls else [walls + for_cells + probes]
+        joins = self._joins.launches(coarsest, self.buffers.traces_of(term))
+        if for_walls:
+            return [for_walls + joins + probes, walls, for_cells]
+        if for_cells and joins:  # a relay passes on a join's reply
+            return [walls + joins + probes, for_cells]
+        return [walls + joins + for_cells + probes]
 
     def _cells(self, coarsest: int, term: int, alongside: Sequence[Launch] = ()) -> list[Item]:
         def launch(batch: CellBatch) -> Launch:

@@ -10,6 +10,7 @@ from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.integrals import gauss_points
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.problem import NO_WALL, Problem
+from gpudg.discrete.unlike_orders import may_be_uneven
 from gpudg.mesh.faces import SIDES, cell_of, sides_of_shape
 from gpudg.mesh.geometry import Geometry, cofactors, determinants
 from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Polynomial, fitted, polynomial
@@ -99,6 +100,8 @@ def cell_rates(problem: Problem) -> Rates:
 def _returned_by_side(problem: Problem, mirrored: Floats) -> Floats:
     """The share of a cell's quickest waves that comes back through each side, as (cells, sides)."""
     reflected = np.where(problem.wall_numbers == NO_WALL, np.abs(problem.reflection), 1)
+    joined = problem.joined_faces()
+    reflected.ravel()[joined[may_be_uneven(problem, joined)]] = 1  # what the lower order cannot hold comes back
     neighbour_rates = np.where(problem.neighbours >= 0, mirrored[cell_of(problem.neighbours)], 0)
     answered = np.minimum(neighbour_rates / mirrored[:, None], 1)
     return reflected + (1 - reflected) * answered
