@@ -26,7 +26,7 @@ def disk_needed(case: Case, prepared: Prepared) -> float:
     values += 2 * maps * facts.unknowns // prepared.model.seen_components
     checkpoint = values * precision_of(case).itemsize
     spectra = _node_count(prepared) * (_BYTES_IN_A_NODE + maps * _BYTES_IN_A_MAPS_NODE) if maps else 0
-    receivers = recorded_bytes(case, prepared.facts, prepared.plan)
+    receivers = recorded_bytes(case, prepared.model, prepared.facts, prepared.plan)
     return _snapshot_bytes(case, prepared) + spectra + 2 * (checkpoint + receivers)
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
-from gpudg.discrete.problem import Cut
+from gpudg.discrete.problem import Cut, Problem
 from gpudg.equations.acoustic.build import Setup
-from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.march.clock import steps_between
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from gpudg.stepping.step_size.levels import Plan, pass_costs
@@ -84,11 +83,11 @@ def step_count(case: Case, plan: Plan) -> int:
     return intervals * steps_between(0, case.time.end / intervals, plan.step)
 
 
-def seconds_of_stepping(case: Case, model: Model, plan: Plan, backend: Backend) -> float:
+def seconds_of_stepping(case: Case, model: Problem, plan: Plan, backend: Backend) -> float:
     return step_count(case, plan) * _seconds_for_a_step(model, plan, backend)
 
 
-def _seconds_for_a_step(model: Model, plan: Plan, backend: Backend) -> float:
+def _seconds_for_a_step(model: Problem, plan: Plan, backend: Backend) -> float:
     """Of a coarse one, found by taking some. It compiles the kernels that the run needs."""
     model = replace(model.undriven(), cut=Cut())
     updates = plan.polynomial.degree * model.cell_unknowns() * 2.0**model.levels
@@ -111,7 +110,7 @@ def _seconds_for_a_step(model: Model, plan: Plan, backend: Backend) -> float:
     return seconds * float(pass_costs(model) @ 2.0**model.levels) / float(pass_costs(part) @ 2.0**part.levels)
 
 
-def _typical_cells(model: Model, share: float) -> Array:
+def _typical_cells(model: Problem, share: float) -> Array:
     """A slice across the longest side, where half of the cost lies on each side."""
     centres = model.corners.mean(axis=1)
     in_order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")

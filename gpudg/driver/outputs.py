@@ -12,10 +12,10 @@ from gpudg.driver.schedule import Stop
 from gpudg.driver.solver import Solver
 from gpudg.driver.transforms import Transforms
 from gpudg.equations.acoustic.fields import PRESSURE, square_errors
+from gpudg.results.checkpoint import checkpoint_slabs
 from gpudg.results.directory import Directory
 from gpudg.results.fields import Snapshots
 from gpudg.results.receivers import Recording
-from gpudg.results.slabs import Slabs
 from gpudg.support.log import log
 
 # Until a run ends its summary says `stopped`, which is what it is if the process is killed.
@@ -32,11 +32,13 @@ class Outputs:
         facts = solver.facts
         counts = list(facts.cells.values())
         backend = solver.backend
-        self.checkpoint_slabs = Slabs(solver.team, solver.model, counts)
+        self.checkpoint_slabs = checkpoint_slabs(solver.team, solver.model, counts)
         self.snapshots = Snapshots(
             directory.path, solver.team, solver.model, counts, backend.dtype, background=not backend.on_host
         )
-        self.recording = Recording(facts.receiver_names, facts.receiver_positions, facts.signal_samples)
+        self.recording = Recording(
+            facts.receiver_names, facts.receiver_positions, solver.model.seen_fields, facts.signal_samples
+        )
         self.transforms = Transforms(solver, facts.frequency_outputs) if facts.frequency_outputs else None
         self.energies = {0.0: solver.initial_energy}  # by time
         self.last_step = solver.plan.step

@@ -12,22 +12,21 @@ from gpudg.case.validate import CaseSource, read_case
 from gpudg.cluster.agreement import require_one_case
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
+from gpudg.discrete.problem import Problem
 from gpudg.driver.estimate import Cost, cost_of
 from gpudg.equations.acoustic.build import Facts, Setup, set_up
-from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.step_size.levels import Plan, StepWishes, plan_steps
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.support.limits import available_memory
 from gpudg.support.text import size_text
 
 _MOST_STEPS = 1e12
-_BYTES_IN_A_TIME = 8
-_BYTES_IN_A_SAMPLE = 32
+_BYTES_IN_A_VALUE = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prepared:
-    model: Model  # this rank's part
+    model: Problem  # this rank's part
     facts: Facts
     plan: Plan
     cost: Cost | None = None  # if it was asked for
@@ -104,7 +103,7 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
         problems.add(("time", "end"), f"would take {steps:.2g} steps. {remedy}")
 
     samples = _sample_count(case, plan)
-    recorded = recorded_bytes(case, setup.facts, plan)
+    recorded = recorded_bytes(case, setup.model, setup.facts, plan)
     if recorded > available_memory():
         shortage = f"{samples:.3g} samples of the receivers need {size_text(recorded)}, more than is free."
         if rate or not causes:
@@ -115,12 +114,12 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
     return causes
 
 
-def recorded_bytes(case: Case, facts: Facts, plan: Plan) -> float:
+def recorded_bytes(case: Case, problem: Problem, facts: Facts, plan: Plan) -> float:
     """Of the receivers' samples, over the whole run."""
     moments = sum(microphone.moment_count for microphone in facts.microphones.values())
-    in_a_row = _BYTES_IN_A_SAMPLE * (len(facts.receiver_names) + moments / 2)
+    in_a_row = _BYTES_IN_A_VALUE * (problem.seen_components * len(facts.receiver_names) + 2 * moments)
     if case.output.sample_rate:
-        in_a_row += _BYTES_IN_A_TIME
+        in_a_row += _BYTES_IN_A_VALUE
     return _sample_count(case, plan) * in_a_row
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpudg.discrete.kinds import places_of
 from gpudg.discrete.left_out import at_points
 from gpudg.driver.solver import Solver
 from gpudg.errors import InputError
@@ -53,7 +54,14 @@ def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
     return Samples(times, values[:count].copy(), moments)
 
 
-def fields_at(solver: Solver, points: ArrayLike) -> Array:
+def field_at(solver: Solver, name: str, points: ArrayLike) -> Array:
+    """From (..., 3) points to (..., the shape of that field's value)."""
+    field, place = next(each for each in places_of(solver.model.seen_fields).items() if each[0].name == name)
+    values = _fields_at(solver, points)
+    return values[..., place].reshape((*values.shape[:-1], *field.row_shape))
+
+
+def _fields_at(solver: Solver, points: ArrayLike) -> Array:
     """From (..., 3) points to (..., fields), on every rank."""
     given = np.asarray(points, float)
     if given.shape[-1:] != (3,):

@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from gpudg.case.schema import Case
 from gpudg.case.validate import CaseSource
-from gpudg.driver.sampling import fields_at
+from gpudg.driver.sampling import field_at
 from gpudg.driver.solver import Solver
 from gpudg.support.arrays import Array
 
@@ -30,10 +30,10 @@ class Simulation:
 
     def pressure_at(self, points: ArrayLike) -> Array:
         """Takes (..., 3) points. On a face, an edge or a vertex it is the mean of the cells that meet there."""
-        return fields_at(self._solver, points)[..., 0]
+        return field_at(self._solver, "pressure", points)
 
     def velocity_at(self, points: ArrayLike) -> Array:
-        return fields_at(self._solver, points)[..., 1:]
+        return field_at(self._solver, "velocity", points)
 
     def energy(self) -> float:
         return self._solver.energy()

@@ -11,6 +11,7 @@ from gpudg.discrete.batches import CellBatch
 from gpudg.driver.schedule import sample_interval
 from gpudg.driver.solver import Solver
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs
+from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.far_field import FarField, FarFieldSum
 from gpudg.equations.acoustic.open_space.open_faces import OpenFaces
 from gpudg.results.far_field import StoredFarField, write_far_field
@@ -128,6 +129,7 @@ class Transforms:
 class _OpenTraces:
     def __init__(self, solver: Solver, field: FarField) -> None:
         self._backend = solver.backend
+        assert isinstance(solver.model, Model)
         self._faces = OpenFaces(solver.model, field)
         lanes = self._backend.lanes(GATHER)
         indices = padded(solver.stepper.layout.trace_indices(self._faces.faces), lanes)

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.cluster.team import Team
+from gpudg.discrete.problem import Problem
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.results.directory import CHECKPOINT, PIECES, piece_name, remove_pieces
@@ -61,6 +63,13 @@ def write(directory: Path, slabs: Slabs, contents: Contents) -> None:
         raise
 
 
+def checkpoint_slabs(team: Team, problem: Problem, counts: list[int]) -> Slabs:
+    """`counts` is the whole mesh's cells by shape. Cells of several orders make no table, so then there are no slabs,
+    and each rank writes its own cells as keyed rows."""
+    has_one_order = all(team.everyone(bool((problem.orders() == problem.highest_order).all())))
+    return Slabs(team, problem, counts if has_one_order else [0] * len(counts))
+
+
 def _row_shape(state: State, shape: int) -> tuple[int, int]:
     return state.problem.seen_components, reference(shape, state.problem.highest_order).size
 
@@ -73,7 +82,7 @@ def _write_piece(path: Path, slabs: Slabs, contents: Contents, chunks: Iterable[
             file.create_dataset(SHAPE_NAMES[shape], size, state.values.dtype)
         for chunk in chunks:
             file[SHAPE_NAMES[chunk.shape]][chunk.rows] = chunk.values
-        write_rows(file, hidden_rows(state) + contents.more_rows, state.values.dtype)
+        write_rows(file, hidden_rows(state, with_seen_fields=not slabs.shapes) + contents.more_rows, state.values.dtype)
 
 
 def _write_index(directory: Path, stem: str, slabs: Slabs, contents: Contents) -> None:
@@ -108,7 +117,7 @@ def read_state(directory: Path, slabs: Slabs, state: State, more_rows: list[Keye
         with open_hdf5(directory / CHECKPOINT) as file:
             pieces = {name: Pieces(dataset) for name, dataset in file["coefficients"].items()}
             files = [directory / name for name in file["pieces"].asstr()]
-        read_rows(files, hidden_rows(state) + more_rows)
+        read_rows(files, hidden_rows(state, with_seen_fields=not slabs.shapes) + more_rows)
     slabs.distribute(lambda shape, start, stop: pieces[SHAPE_NAMES[shape]].read(start, stop), state.put)
 
 

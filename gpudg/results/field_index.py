@@ -12,13 +12,13 @@ import h5py
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.discrete.kinds import Field
 from gpudg.results.directory import CELL_DATA, FIELDS, GEOMETRY, piece_name, remove_pieces
 from gpudg.results.files import Piece, link_pieces, new_hdf5
 from gpudg.results.lagrange import lagrange_nodes
 from gpudg.results.slabs import slab_sizes
 from gpudg.support.arrays import Array
 
-POINT_DATA = {"pressure": (), "velocity": (3,)}  # with the shape of a row
 _IN_A_BUNDLE = 8
 
 
@@ -35,11 +35,12 @@ def step_stem(number: int) -> str:
 
 
 class FieldIndex:
-    def __init__(self, directory: Path, counts: list[int], order: int) -> None:
+    def __init__(self, directory: Path, counts: list[int], order: int, fields: Sequence[Field]) -> None:
         """`counts` is the whole mesh's cells by shape."""
         self._directory = directory
         self._counts = counts
         self._order = order
+        self._rows = {field.name: field.row_shape for field in fields}
         self.nodes = [len(lagrange_nodes(shape, order)) if count else 0 for shape, count in enumerate(counts)]
         self._point_count = int(np.dot(counts, self.nodes))
         self.geometry_writers = 0
@@ -77,7 +78,7 @@ class FieldIndex:
         with new_hdf5(self._directory / FIELDS) as file:
             file.attrs.update({"order": self._order, "cells": self._counts})
             times = np.array([step.time for step in self.steps])
-            root = start_grid(file, self._point_count, cell_count, times, self.cell_data)
+            root = start_grid(file, self._point_count, cell_count, times, self.cell_data, self._rows)
             link_pieces(root, "Points", self._pieces(GEOMETRY, writers, "Points"), (3,), float)
             link_pieces(root, "Connectivity", self._pieces(GEOMETRY, writers, "Connectivity"), (), np.int64)
             link_pieces(root, "Types", self._pieces(GEOMETRY, writers, "Types", by_node=False), (), np.uint8)
@@ -90,7 +91,7 @@ class FieldIndex:
     def _link_steps(self, group: h5py.Group, parts: list[range], beside_them: bool) -> None:
         """Each part is one step or a bundle. `beside_them` says whether the group's file is in pieces/."""
         dtype = np.result_type(*{step.dtype for step in self.steps[parts[0].start : parts[-1].stop]})
-        for name, row in POINT_DATA.items():
+        for name, row in self._rows.items():
             pieces = [piece for part in parts for piece in self._pieces_of_steps(part, name)]
             if beside_them:
                 pieces = [Piece(Path(piece.file).name, piece.dataset, piece.rows) for piece in pieces]
@@ -116,7 +117,7 @@ def start_grid(
     cells: int,
     times: Array,
     cell_data: Sequence[str],
-    point_data: Iterable[str] = POINT_DATA,
+    point_data: Iterable[str],
 ) -> h5py.Group:
     """All of a transient VTKHDF grid but its large datasets. Every step has the same cells and cell data."""
     root = file.create_group("VTKHDF")

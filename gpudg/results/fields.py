@@ -13,12 +13,13 @@ import numpy as np
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.cluster.team import Team
 from gpudg.discrete.integrals import times
+from gpudg.discrete.kinds import places_of
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.left_out import in_cells, sounding
 from gpudg.discrete.problem import Problem, key_of
 from gpudg.discrete.state import State
 from gpudg.results.directory import CELL_DATA, GEOMETRY, piece_name
-from gpudg.results.field_index import POINT_DATA, FieldIndex, Step, step_stem
+from gpudg.results.field_index import FieldIndex, Step, step_stem
 from gpudg.results.files import new_hdf5
 from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
 from gpudg.results.slabs import Chunk, Slabs, ValuesOf
@@ -51,7 +52,7 @@ class Snapshots:
         self._problem = problem
         self._dtype = np.dtype(dtype)
         self._slabs = Slabs(team, problem, counts, MOST_WRITERS)
-        self._index = FieldIndex(directory, counts, problem.highest_order)
+        self._index = FieldIndex(directory, counts, problem.highest_order, problem.seen_fields)
         # With more ranks, a writer's share may not fit in its memory, so it is written as it arrives.
         self._in_background = background and team.size <= MOST_WRITERS
         self._time = 0.0  # of the snapshot that is being written
@@ -183,11 +184,11 @@ class Snapshots:
                 return
             for shape in self._slabs.shapes:
                 count = len(self._slabs.own(shape)) * self._index.nodes[shape]
-                for name, row in POINT_DATA.items():
-                    file.create_dataset(f"{SHAPE_NAMES[shape]}/{name}", (count, *row), self._dtype)
+                for field in self._problem.seen_fields:
+                    file.create_dataset(f"{SHAPE_NAMES[shape]}/{field.name}", (count, *field.row_shape), self._dtype)
             for chunk in chunks:
                 values = self._nodal_values(chunk, self._time).astype(self._dtype, copy=False)
                 group = file[SHAPE_NAMES[chunk.shape]]
                 rows = self._node_rows(chunk)
-                group["pressure"][rows] = values[:, 0].ravel()
-                group["velocity"][rows] = values[:, 1:].transpose(0, 2, 1).reshape(-1, 3)
+                for field, place in places_of(self._problem.seen_fields).items():
+                    group[field.name][rows] = values[:, place].transpose(0, 2, 1).reshape(-1, *field.row_shape)

@@ -7,14 +7,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from gpudg.discrete.batches import CellBatch, WallBatch
 from gpudg.discrete.state import State
 from gpudg.errors import InputError
 from gpudg.mesh.faces import cell_of, face_of, side_of
 from gpudg.results.files import open_hdf5
 from gpudg.support.arrays import Array, chunks, ranges
 
-_KEYS_ON_A_FACE = 128
+_KEYS_ON_A_FACE = 128  # for each number that a point sends
+_OTHERS = {"walls": "other wall models", "cells": "cells of other orders", "memory": "other materials"}
 _VALUES_IN_A_CHUNK = 1 << 20
 
 
@@ -27,27 +27,39 @@ class KeyedRows:
     put: Callable[[Array, Array], None]  # takes those, and their values
 
 
-def hidden_rows(state: State) -> list[KeyedRows]:
-    """The walls' states, and the cells of a matched layer."""
+def hidden_rows(state: State, with_seen_fields: bool) -> list[KeyedRows]:
+    """The walls' states, the cells of a matched layer, and the other cells' memory, or else all their fields."""
     layout = state.layout
+    problem = layout.problem
+    keys_on_a_face = _KEYS_ON_A_FACE * max(kind.trace_width for kind in problem.KINDS)
     found = []
     for wall in (batch for batch in layout.walls if batch.state_count):
-        face_keys = face_of(layout.problem.keys(cell_of(wall.faces)), side_of(wall.faces))
-        found.append(_rows_of(wall, state, "walls", ranges(face_keys * _KEYS_ON_A_FACE, layout.face_sizes(wall.faces))))
-    for batch in (batch for batch in layout.cells if batch.kind.is_in_layer):
-        found.append(_rows_of(batch, state, "layer", layout.problem.keys(batch.cells)))
+        face_keys = face_of(problem.keys(cell_of(wall.faces)), side_of(wall.faces))
+        keys = ranges(face_keys * keys_on_a_face, layout.face_sizes(wall.faces))
+        found.append(_rows_of(wall.view(state.values), "walls", keys))
+    for batch in layout.cells:
+        view = batch.view(state.values)
+        keys = problem.keys(batch.cells)
+        if batch.kind.is_in_layer:
+            found.append(_rows_of(view, "layer", keys))
+        elif with_seen_fields:
+            found.append(_rows_of(view, "cells", keys))
+        elif batch.kind.components > problem.seen_components:
+            found.append(_rows_of(view[:, :, problem.seen_components :], "memory", keys))
     return found
 
 
-def _rows_of(batch: CellBatch | WallBatch, state: State, group: str, keys: Array) -> KeyedRows:
-    view = batch.view(state.values)
+def _rows_of(view: Array, group: str, keys: Array) -> KeyedRows:
+    """`view` is a batch's, as (blocks, lanes, ...)."""
+    lanes = view.shape[1]
+
+    def get(rows: Array) -> Array:
+        return view[np.divmod(rows, lanes)]
 
     def put(rows: Array, values: Array) -> None:
-        view[np.divmod(rows, batch.lanes)] = values
+        view[np.divmod(rows, lanes)] = values
 
-    return KeyedRows(
-        group=group, keys=keys, row_shape=view.shape[2:], get=lambda rows: view[np.divmod(rows, batch.lanes)], put=put
-    )
+    return KeyedRows(group=group, keys=keys, row_shape=view.shape[2:], get=get, put=put)
 
 
 def write_rows(file: h5py.File, tables: list[KeyedRows], dtype: np.dtype[np.floating]) -> None:
@@ -70,8 +82,8 @@ def read_rows(files: list[Path], tables: list[KeyedRows]) -> None:
                     if saved["states"].shape[1:] == table.row_shape:
                         missing[table] -= _copy_shared_rows(saved, table)
     if short := [table.group for table, count in missing.items() if count]:
-        what = "other wall models than this case's" if short[0] == "walls" else f"another {short[0]} than this case's"
-        raise InputError(f"{files[0]}: holds the state of {what}. Start again with --overwrite.")
+        what = _OTHERS.get(short[0], f"another {short[0]}")
+        raise InputError(f"{files[0]}: holds the state of {what} than this case's. Start again with --overwrite.")
 
 
 def _copy_shared_rows(saved: h5py.Group, table: KeyedRows) -> int:

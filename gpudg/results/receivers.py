@@ -1,10 +1,12 @@
 """receivers.h5, and the samples that the leader gathers for it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from gpudg.discrete.kinds import Field, places_of
 from gpudg.errors import InputError
 from gpudg.results.directory import RECEIVERS
 from gpudg.results.files import new_hdf5, open_hdf5
@@ -12,13 +14,16 @@ from gpudg.support.arrays import Array, chunks
 
 
 class Recording:
-    def __init__(self, names: list[str], positions: Array, signals: dict[str, tuple[Array, Array]]) -> None:
+    def __init__(
+        self, names: list[str], positions: Array, fields: Sequence[Field], signals: dict[str, tuple[Array, Array]]
+    ) -> None:
         """`signals` has the times and values of each signal that came from a file, by its key in the case."""
         self._names = names
         self._positions = positions
+        self._places = places_of(fields)
         self._signals = signals
         self._times: list[Array] = []
-        self._values: list[Array] = []  # each (receivers, samples, 4)
+        self._values: list[Array] = []  # each (receivers, samples, components)
         self._moments: list[Array] = []  # each (moments, samples, 2)
         self._written = self.count = 0
 
@@ -35,7 +40,7 @@ class Recording:
                 raise InputError(
                     f"{directory / RECEIVERS}: does not belong to the checkpoint. Restore it, or use --overwrite."
                 )
-            values = np.dstack([file["pressure"][:, :count], file["velocity"][:, :count]])
+            values = np.dstack([file[field.name][:, :count] for field in self._places])
             moments = file["moments"][:, :count] if "moments" in file else np.zeros((0, count, 2))
             self.add(file["time"][:count], values, moments)
 
@@ -54,12 +59,12 @@ class Recording:
                 file[f"signals/{number}"].attrs["key"] = key
             if len(self._moments[0]):
                 file["moments"] = np.concatenate(self._moments, axis=1)
-            pressure = file.create_dataset("pressure", (count, self.count), float)
-            velocity = file.create_dataset("velocity", (count, self.count, 3), float)
+            for field in self._places:
+                file.create_dataset(field.name, (count, self.count, *field.row_shape), float)
             for rows in chunks(count, (1 << 20) // self.count):
                 values = np.concatenate([part[rows] for part in self._values], axis=1)
-                pressure[rows] = values[:, :, 0]
-                velocity[rows] = values[:, :, 1:]
+                for field, place in self._places.items():
+                    file[field.name][rows] = values[:, :, place].reshape(len(values), self.count, *field.row_shape)
         self._written = self.count
 
 

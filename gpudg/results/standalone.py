@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 
 from gpudg.results.directory import FIELDS
-from gpudg.results.field_index import POINT_DATA, start_grid
+from gpudg.results.field_index import start_grid
 from gpudg.results.files import Pieces, new_hdf5, open_hdf5
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import chunks
@@ -20,13 +20,14 @@ def write_standalone(path: Path, results: StoredResults, numbers: range) -> None
         points = len(root["Points"])
         cells = len(root["Types"])
         cell_data = list(root.get("CellData", ()))
+        point_data = list(root["PointData"])
         whole = ["Points", "Connectivity", "Types", "Offsets", *(f"CellData/{name}" for name in cell_data)]
         rows = {name: range(len(root[name])) for name in whole}
-        rows |= {f"PointData/{name}": range(points * numbers.start, points * numbers.stop) for name in POINT_DATA}
+        rows |= {f"PointData/{name}": range(points * numbers.start, points * numbers.stop) for name in point_data}
         sources = {name: Pieces(root[name]) for name in rows}
     with new_hdf5(path) as file:
         file.attrs.update(attributes)
-        grid = start_grid(file, points, cells, results.snapshot_times[numbers], cell_data)
+        grid = start_grid(file, points, cells, results.snapshot_times[numbers], cell_data, point_data)
         for name, source in sources.items():
             _copy(source, rows[name], grid, name)
 
