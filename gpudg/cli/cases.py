@@ -1,6 +1,7 @@
 """The commands that take a case: run, check and submit."""
 
 from argparse import Namespace
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from gpudg.cluster.team import Team, world
 from gpudg.driver.disk import check_disk, disk_needed
 from gpudg.driver.estimate import duration_text, seconds_of_stepping, step_count
 from gpudg.driver.job import solve
-from gpudg.driver.preparation import Prepared, load_case, prepare
+from gpudg.driver.preparation import Prepared, load_case, pose_sound, prepare
 from gpudg.driver.resources import check_memory, choose_backend, precision_of, run_bytes, typical_layout
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
@@ -116,7 +117,7 @@ def _script_path(stem: str, script: bytes) -> Path:
 def _validated(options: Namespace, team: Team, with_cost: bool = False) -> tuple[Case, Prepared]:
     with team.together():
         case = load_case(options.case, options.set)
-    prepared = prepare(case, team, with_cost)
+    prepared = prepare(case, team, partial(pose_sound, with_cost=with_cost))
     if team.leads:
         for warning in prepared.facts.warnings:
             log.warning(warning)

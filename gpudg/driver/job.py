@@ -19,7 +19,7 @@ from gpudg.driver import batch_job, resuming
 from gpudg.driver.disk import check_disk
 from gpudg.driver.interrupts import StopRequest, say_how_to_stop
 from gpudg.driver.outputs import Outputs
-from gpudg.driver.preparation import Prepared, load_case
+from gpudg.driver.preparation import Pose, Prepared, load_case
 from gpudg.driver.progress import Progress
 from gpudg.driver.sampling import batch_samples, present_samples
 from gpudg.driver.schedule import steps_through, stops_after
@@ -42,7 +42,9 @@ def run(
     return Results.open(solve(case, overrides, resume, overwrite))
 
 
-def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, overwrite: bool) -> Path:
+def solve(
+    source: Case | CaseSource, overrides: Iterable[str], resume: bool, overwrite: bool, pose: Pose | None = None
+) -> Path:
     """Returns the results directory."""
     if resume and overwrite:
         raise InputError("choose one of --resume and --overwrite.")
@@ -59,7 +61,7 @@ def solve(source: Case | CaseSource, overrides: Iterable[str], resume: bool, ove
             if team.leads:
                 directory.claim(resume or overwrite, create=False)
             earlier = _record_to_resume(directory, resume, overwrite) if team.leads else None
-        solver = _solver_for(case, team, team.broadcast(earlier))
+        solver = _solver_for(case, team, team.broadcast(earlier), pose)
         with team.together():
             if team.leads:
                 directory.claim(resume or overwrite, create=True)
@@ -81,7 +83,7 @@ def _record_to_resume(directory: Directory, resume: bool, overwrite: bool) -> Re
     return None
 
 
-def _solver_for(case: Case, team: Team, record: Record | None) -> Solver:
+def _solver_for(case: Case, team: Team, record: Record | None, pose: Pose | None) -> Solver:
     """A checkpoint from a release that had no curved cells carries on with the straight ones that it was made on.
     Likewise, one from before sources had zones carries on without them."""
     is_from_straight_cells = record is not None and CURVED_KEY not in record.fingerprint
@@ -89,7 +91,7 @@ def _solver_for(case: Case, team: Team, record: Record | None) -> Solver:
         case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"curved": False})})
     if record and not record.has_zones:
         case = case.without_zones()
-    solver = Solver(case, check=partial(_check_disk, case, team))
+    solver = Solver(case, check=partial(_check_disk, case, team), pose=pose)
     if is_from_straight_cells:
         del solver.facts.fingerprint[CURVED_KEY]  # so that the checkpoints that follow say the same
     return solver

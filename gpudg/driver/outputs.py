@@ -39,7 +39,7 @@ class Outputs:
         self.recording = Recording(
             facts.receiver_names, facts.receiver_positions, solver.model.seen_fields, facts.signal_samples
         )
-        self.transforms = Transforms(solver, facts.frequency_outputs) if facts.frequency_outputs else None
+        self.transforms = Transforms(solver, solver.frequency_outputs) if solver.frequency_outputs else None
         self.energies = {0.0: solver.initial_energy}  # by time
         self.last_step = solver.plan.step
         self._errors: dict[str, float] = {}

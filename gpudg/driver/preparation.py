@@ -1,6 +1,6 @@
 """What comes before any back end: the case, the time step, the warnings, and each rank's part."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,9 @@ from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
 from gpudg.discrete.problem import Problem
 from gpudg.driver.estimate import Cost, cost_of
-from gpudg.equations.acoustic.build import Facts, Setup, set_up
+from gpudg.equations.acoustic.build import Setup, set_up
+from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs
+from gpudg.equations.facts import Facts
 from gpudg.stepping.step_size.levels import Plan, StepWishes, plan_steps
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.support.limits import available_memory
@@ -30,6 +32,10 @@ class Prepared:
     facts: Facts
     plan: Plan
     cost: Cost | None = None  # if it was asked for
+    frequency_outputs: FrequencyOutputs | None = None
+
+
+Pose = Callable[[Case], Prepared]  # gives an equation's whole problem, and its plan
 
 
 def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
@@ -49,16 +55,17 @@ def load_case(source: CaseSource | Case, overrides: Iterable[str] = ()) -> Case:
     return case
 
 
-def prepare(case: Case, team: Team, with_cost: bool = False) -> Prepared:
-    """The leader alone reads the mesh, and lets go of it once the parts are dealt."""
+def prepare(case: Case, team: Team, pose: Pose | None = None) -> Prepared:
+    """The leader alone reads the mesh, and lets go of it once the parts are dealt. The default is to pose sound."""
+    pose = pose or pose_sound
     if team.size == 1:
-        return _prepare_whole(case, with_cost)
+        return pose(case)
     require_one_case(team, case.source_name, case.model_dump(mode="json"))
     whole = None
     ranks = np.zeros(0, int)
     with team.together():
         if team.leads:
-            whole = _prepare_whole(case, with_cost)
+            whole = pose(case)
             ranks = partition(whole.model, team.size)
 
     def share(rank: int) -> Prepared:
@@ -68,9 +75,8 @@ def prepare(case: Case, team: Team, with_cost: bool = False) -> Prepared:
     return team.deal(share)
 
 
-def _prepare_whole(case: Case, with_cost: bool) -> Prepared:
-    setup = set_up(case, case.new_problems())
-    wishes = StepWishes(
+def step_wishes(case: Case) -> StepWishes:
+    return StepWishes(
         cfl=case.time.cfl,
         step=case.time.step,
         local=case.time.local,
@@ -79,8 +85,12 @@ def _prepare_whole(case: Case, with_cost: bool) -> Prepared:
         is_double_precision=case.precision == "double",
         may_use_cpu_kernels=case.backend in ("auto", "cpu"),
     )
+
+
+def pose_sound(case: Case, with_cost: bool = False) -> Prepared:
+    setup = set_up(case, case.new_problems())
     rates = cell_rates(setup.model)
-    plan, levels = plan_steps(setup.model, rates, wishes)
+    plan, levels = plan_steps(setup.model, rates, step_wishes(case))
     step_warnings = _check_length(setup, plan, list(time_step_warnings(setup, rates, plan, levels)))
     if plan.step > plan.stable_step * (1 + 1e-9):
         step_warnings.append(
@@ -89,7 +99,13 @@ def _prepare_whole(case: Case, with_cost: bool) -> Prepared:
         )
     setup.facts.warnings.extend([*setup_warnings(setup), *step_warnings])
     cost = cost_of(setup, plan, levels) if with_cost else None
-    return Prepared(model=replace(setup.model, levels=levels), facts=setup.facts, plan=plan, cost=cost)
+    return Prepared(
+        model=replace(setup.model, levels=levels),
+        facts=setup.facts,
+        plan=plan,
+        cost=cost,
+        frequency_outputs=setup.frequency_outputs,
+    )
 
 
 def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ from gpudg.cluster.team import world
 from gpudg.discrete.left_out import at_points, projected, sounding
 from gpudg.discrete.state import State
 from gpudg.driver.blow_up import blow_up_error
-from gpudg.driver.preparation import Prepared, load_case, prepare
+from gpudg.driver.preparation import Pose, Prepared, load_case, prepare
 from gpudg.driver.startup import Seconds, start_stepper
 from gpudg.errors import InputError
 from gpudg.stepping.march.clock import Clock
@@ -25,17 +25,23 @@ _BATCH_SECONDS = 0.25  # between looks at the watch, the receivers and any signa
 class Solver:
     """Under an MPI launcher every rank makes one, and calls each method together with the others."""
 
-    def __init__(self, case: Case | CaseSource, check: Callable[[Prepared], None] = lambda prepared: None) -> None:
+    def __init__(
+        self,
+        case: Case | CaseSource,
+        check: Callable[[Prepared], None] = lambda prepared: None,
+        pose: Pose | None = None,
+    ) -> None:
         """`check` may refuse the case, or add warnings, before anything is compiled or allocated."""
         started = time.perf_counter()
         self.team = world()
         with self.team.together():
             self.case = load_case(case)
-        prepared = prepare(self.case, self.team)
+        prepared = prepare(self.case, self.team, pose)
         check(prepared)
         self.model = prepared.model
         self.facts = prepared.facts
         self.plan = prepared.plan
+        self.frequency_outputs = prepared.frequency_outputs
         if self.team.leads:
             self._log_findings()
 

@@ -63,7 +63,7 @@ def test_fifty_kills(monkeypatch):
     wanted = solve(data | {"output": data["output"] | {"directory": "unbroken"}})
     # Nothing is written during set-up, so a kill there shows nothing.
     prepared = prepare(gpudg.load_case(data), Team())
-    monkeypatch.setattr("gpudg.driver.solver.prepare", lambda case, team: prepared)
+    monkeypatch.setattr("gpudg.driver.solver.prepare", lambda case, team, pose: prepared)
     started = time.monotonic()
     solve(data)
     generator, duration, kills, finished = np.random.default_rng(0), time.monotonic() - started, 0, True

@@ -8,7 +8,6 @@ import numpy as np
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
 from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
-from gpudg.case.walls.absorption import Fit
 from gpudg.discrete.problem import Relayed, mesh_arrays
 from gpudg.discrete.resolution import resolved_frequencies
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
@@ -21,40 +20,19 @@ from gpudg.equations.acoustic.media.materials import Materials, assign_materials
 from gpudg.equations.acoustic.mesh_source import load_mesh
 from gpudg.equations.acoustic.microphones.spheres import Surroundings, place_microphones
 from gpudg.equations.acoustic.model import Model
-from gpudg.equations.acoustic.open_space.layer import LayerFacts, OpenSpace, layer_facts, open_space, with_layer
+from gpudg.equations.acoustic.open_space.layer import OpenSpace, layer_facts, open_space, with_layer
 from gpudg.equations.acoustic.open_space.outside import plane_wave
 from gpudg.equations.acoustic.points import GivenPoint, field_weights, list_points, place_points, positions_of
 from gpudg.equations.acoustic.sources.zones import Zones, with_source_zones
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, assign_boundaries
-from gpudg.equations.acoustic.walls.ports import PortFacts, port_facts
+from gpudg.equations.acoustic.walls.ports import port_facts
+from gpudg.equations.facts import Facts
 from gpudg.errors import InputError
 from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
-from gpudg.meshing.store import StoredMesh
-from gpudg.results.microphones import Microphone
 from gpudg.support.arrays import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Facts:
-    """What every rank knows about the whole problem."""
-
-    cells: dict[str, int]
-    unknowns: int
-    resolved_frequency: float
-    receiver_names: list[str]
-    receiver_positions: Array
-    microphones: dict[str, Microphone]  # the ambisonic receivers
-    signal_samples: dict[str, tuple[Array, Array]]  # times and values of each signal from a file, by its key
-    fits: dict[str, Fit]
-    ports: dict[str, PortFacts]  # those that end a duct
-    layer: LayerFacts | None
-    frequency_outputs: FrequencyOutputs | None
-    warnings: list[str]
-    fingerprint: dict[str, str]  # what a resumed run must not change
-    generated: StoredMesh | None = None  # if the mesh was made from geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +44,7 @@ class Setup:
     model: Model  # with any matched layer
     mesh_model: Model  # the mesh's cells alone, with the upwind flux; its open faces absorb
     facts: Facts
+    frequency_outputs: FrequencyOutputs | None
     materials: Materials
     signals: dict[str, Signal]  # by their keys in the case, in the model's order
     wall_keys: list[str]  # of the model's walls
@@ -184,7 +163,6 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         fits=sides.fits,
         ports={name: port for name, faces in sides.ports.items() if (port := port_facts(mesh, mesh_model, faces))},
         layer=layer_facts(model, space) if space else None,
-        frequency_outputs=in_frequency,
         warnings=warnings + (space.warnings if space else []),
         fingerprint=fingerprint(case, mesh, signals, receivers, directions),
     )
@@ -196,6 +174,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         model=replace(zones.model, receivers=every_probe),
         mesh_model=mesh_model,
         facts=facts,
+        frequency_outputs=in_frequency,
         materials=materials,
         signals=signals,
         wall_keys=sides.wall_keys,

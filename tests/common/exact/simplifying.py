@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from gpudg.cluster.team import Team
-from gpudg.driver.preparation import load_case, prepare
+from gpudg.driver.preparation import load_case, pose_sound
 from gpudg.support.arrays import Array
 from tests.common.exact import closed_forms
 from tests.common.exact.open_space import AIR_SPEED, solved
@@ -19,7 +18,7 @@ HIGHEST_KA = 4
 
 def work_of(case: dict[str, Any]) -> float:
     """Over that of a plain box."""
-    cost = prepare(load_case(case), Team(), with_cost=True).cost
+    cost = pose_sound(load_case(case), with_cost=True).cost
     assert cost
     return cost.work
 

@@ -10,6 +10,7 @@ from gpudg.equations.acoustic.cells.kinds import layer_kind_numbers
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.layer_profile import Profile, layer_profile
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, transmit
+from gpudg.equations.facts import LayerFacts
 from gpudg.errors import InputError
 from gpudg.mesh.extrusion import BACK, NO_SHEET, Extrusion, extrude
 from gpudg.mesh.faces import OUTER, SIDES, cell_of
@@ -42,13 +43,6 @@ class OpenSpace:
     def outgoing_walls(self) -> Array:
         """The mesh's faces whose walls go on through the layer, and so for ever."""
         return distinct(self.extrusion.continued[self.extrusion.continued != BACK])
-
-
-@dataclass(frozen=True, kw_only=True)
-class LayerFacts:
-    cells: int
-    unknowns: int
-    thickness: float  # on the side where it is greatest
 
 
 def layer_facts(model: Model, space: OpenSpace) -> LayerFacts:

@@ -1,11 +1,10 @@
 """What a port can absorb: a plane wave that meets it squarely, and no cross mode of its duct."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gpudg.discrete.face_points import face_points
 from gpudg.equations.acoustic.model import Model
+from gpudg.equations.facts import PortFacts
 from gpudg.mesh.faces import OUTER, cell_of
 from gpudg.mesh.flat_sides import area_vectors, unit_normals
 from gpudg.mesh.mesh import Mesh
@@ -13,12 +12,6 @@ from gpudg.support.arrays import Array, groups_by
 
 _POWERS = np.array([(first, second) for first in range(5) for second in range(5 - first)][1:])
 _FLUSH = 0.97  # the cosine between a port and a wall that it is only a patch of
-
-
-@dataclass(frozen=True, kw_only=True)
-class PortFacts:
-    cut_on: float  # the frequency from which a cross mode travels
-    tilt: float  # in degrees, from square to its duct
 
 
 def port_facts(mesh: Mesh, model: Model, faces: Array) -> PortFacts | None:

@@ -1,0 +1,43 @@
+"""What an equation tells a run about its whole problem."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpudg.case.walls.absorption import Fit
+from gpudg.meshing.store import StoredMesh
+from gpudg.results.microphones import Microphone
+from gpudg.support.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayerFacts:
+    cells: int
+    unknowns: int
+    thickness: float  # on the side where it is greatest
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortFacts:
+    cut_on: float  # the frequency from which a cross mode travels
+    tilt: float  # in degrees, from square to its duct
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Facts:
+    """Every rank knows these."""
+
+    cells: dict[str, int]
+    unknowns: int
+    resolved_frequency: float
+    fingerprint: dict[str, str]  # what a resumed run must not change
+    receiver_names: list[str] = field(default_factory=list)
+    receiver_positions: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    microphones: dict[str, Microphone] = field(default_factory=dict)  # the ambisonic receivers
+    # The times and values of each signal from a file, by its key.
+    signal_samples: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    ports: dict[str, PortFacts] = field(default_factory=dict)  # those that end a duct
+    layer: LayerFacts | None = None
+    warnings: list[str] = field(default_factory=list)
+    generated: StoredMesh | None = None  # if the mesh was made from geometry
