@@ -72,7 +72,7 @@ def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     # The executor's device memory is the host's, so any MPI can take its pointers.
     Path("trusting.py").write_text(
         "import runpy, gpudg.driver.startup\ngpudg.driver.startup.check_cuda_aware = lambda: None\n"
-        "runpy.run_module('executor.cupy_standin', run_name='__main__', alter_sys=True)\n"
+        "runpy.run_module('tests.executor.cupy_standin', run_name='__main__', alter_sys=True)\n"
     )
     call("run", save(data), "--set=backend=cuda", ranks=ranks, module="trusting")
     found = gpudg.Results.open("results/case")

@@ -80,7 +80,7 @@ def test_bundles_after_the_checkpoint_are_dropped():
 def test_many_ranks_write_few_files(backend):
     Path("few.py").write_text(
         "import runpy, gpudg.results.fields\ngpudg.results.fields.MOST_WRITERS = 2\n"
-        "runpy.run_module('executor.cupy_standin', run_name='__main__', alter_sys=True)\n"
+        "runpy.run_module('tests.executor.cupy_standin', run_name='__main__', alter_sys=True)\n"
     )
     data = everything(0.04, order=1, backend=backend)
     call("run", save(data), ranks=5, module="few")
