@@ -12,6 +12,7 @@ from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
 from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+from tests.common.cover import covered_kinds
 from tests.common.everything import everything
 from tests.common.helpers import (
     assert_same_results,
@@ -22,7 +23,6 @@ from tests.common.helpers import (
     save,
     solve,
     some_kinds,
-    takes_its_turn,
 )
 from tests.common.single_precision import single_precision_error
 
@@ -30,22 +30,19 @@ from tests.common.single_precision import single_precision_error
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("order", range(1, 9))
 @pytest.mark.slow
-def test_every_kernel(compiled, order, precision, request):
-    is_double = precision == "double"
-    whole_orders = {"cpu": range(1, 7) if is_double else (1, 2, 3), "executor": (2, 3) if is_double else (1,)}.get(
-        request.node.callspec.params["compiled"], range(1, 9)
-    )
-    closed, opened = tiny_models(order)
-    assert len({*closed.kind_numbers, *opened.kind_numbers}) == (17 if order < 3 else 16)
+def test_every_kernel(compiled, order, precision, request, count_kernels):
+    machine = request.node.callspec.params["compiled"]
+    wanted = set(covered_kinds(machine, order, precision))
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
-    for model in (closed, opened):
-        is_its_turn = [
-            takes_its_turn(model.KINDS[number], order, precision, whole_orders) for number in model.kind_numbers
-        ]
-        if model is closed or model.is_in_layer()[is_its_turn].any():
-            assert disagreement(backend, model.part(np.flatnonzero(is_its_turn))) < (
-                1e-12 if precision == "double" else 2e-5
-            )
+    checked = set()
+    for model in tiny_models(order):
+        part = model.part(np.flatnonzero(model.per_cell(wanted.__contains__)))
+        kinds = {kind for kind, _ in part.by_kind()}
+        if kinds - checked:
+            assert disagreement(backend, part) < (1e-12 if precision == "double" else 2e-5)
+            checked |= kinds
+    assert checked == wanted
+    count_kernels(machine, len(checked))
 
 
 @pytest.mark.parametrize(

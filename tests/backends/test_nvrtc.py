@@ -1,46 +1,47 @@
 """Each kernel is compiled for one architecture in turn. GPUDG_ALL_ARCHITECTURES=1 compiles each for all four."""
 
 import os
-from itertools import product
 from unittest import mock
 
 import numpy as np
 import pytest
 
-from gpudg.backends.kernels import cell_kernel
+from gpudg.backends.kernels import SMALL_KERNELS, cell_kernel
 from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
 from gpudg.backends.nvrtc import compile_for
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, all_kernels
-from tests.common.helpers import takes_its_turn
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
+from tests.common.cover import ORDERS, PRECISIONS, covered_kinds
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
 
-@pytest.mark.parametrize(
-    ("order", "dtype"),
-    list(product(range(9), [np.float64, np.float32]))
-    if os.environ.get("GPUDG_ALL_KERNELS")
-    else [*product([0, 2, 3, 4, 5, 6, 8], [np.float64]), *product([0, 3, 4, 5, 8], [np.float32])],
-)
+def _compile_within_the_limits(kernel, precision, turn):
+    is_tuned = kernel.order <= 5
+    choices = ("sm_80", "sm_90") if is_tuned else EVERY
+    for architecture in EVERY if os.environ.get("GPUDG_ALL_ARCHITECTURES") else [choices[turn % len(choices)]]:
+        found = compile_for(kernel, np.float64 if precision == "double" else np.float32, architecture)
+        assert found.shared_bytes <= ARCHITECTURES[architecture].shared_per_block
+        assert found.registers * found.threads <= 65536
+        if is_tuned and architecture in ("sm_80", "sm_90"):
+            assert found.spill_bytes == 0, (architecture, found)
+            assert found.occupancy >= 0.25, (architecture, found)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.slow
-def test_every_kernel_compiles_within_the_limits(order, dtype):
-    if os.environ.get("CI") != "true":
-        pytest.importorskip("cupy")
-    for turn, kernel in enumerate(kernel for kernel in all_kernels(range(1, 9)) if kernel.order == order):
-        tuned = order <= 5
-        # Order 5 in double precision is the nearest to spilling.
-        precision, whole_orders = ("double", (4,)) if dtype is np.float64 else ("single", (5,))
-        if (order, precision) != (5, "double") and not takes_its_turn(kernel.kind, order, precision, whole_orders):
-            continue
-        choices = ("sm_80", "sm_90") if tuned else EVERY
-        chosen = choices[(turn + order) % len(choices)]
-        for architecture in EVERY if os.environ.get("GPUDG_ALL_ARCHITECTURES") else [chosen]:
-            found = compile_for(kernel, dtype, architecture)
-            assert found.shared_bytes <= ARCHITECTURES[architecture].shared_per_block
-            assert found.registers * found.threads <= 65536
-            if tuned and architecture in ("sm_80", "sm_90"):
-                assert found.spill_bytes == 0, (architecture, found)
-                assert found.occupancy >= 0.25, (architecture, found)
+def test_every_kernel_compiles_within_the_limits(cupy, order, precision, count_kernels):
+    kinds = covered_kinds("nvrtc", order, precision)
+    for kind in kinds:
+        _compile_within_the_limits(cell_kernel(kind), precision, CELL_KINDS.index(kind))
+    count_kernels("nvrtc", len(kinds))
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
+def test_the_small_kernels_do_too(cupy, precision):
+    for turn, kernel in enumerate(SMALL_KERNELS):
+        _compile_within_the_limits(kernel, precision, turn)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -1,7 +1,6 @@
 """Launch shapes that are timed on the device, and the kernels' real machine code."""
 
 import json
-import os
 from pathlib import Path
 
 import pytest
@@ -59,9 +58,7 @@ def test_doctor_prints_the_rates(standin, monkeypatch, capsys):
 
 
 @pytest.fixture
-def sass():
-    if os.environ.get("CI") != "true":
-        pytest.importorskip("cupy")
+def sass(cupy):
     return lambda *arguments: call(*arguments, module="scripts.sass", cwd=ROOT).stdout
 
 

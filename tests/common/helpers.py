@@ -10,10 +10,8 @@ import pytest
 import yaml
 
 import gpudg
-from gpudg.discrete.kinds import Mapping
 from gpudg.driver.interrupts import StopRequest
 from gpudg.equations.acoustic.build import set_up
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
 from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.results.far_field import read_far_field
@@ -75,25 +73,6 @@ def duct(end=0.05, length=2, **more):
         "receivers": {"a": [length - 0.47, 0.125, 0.125]},
     }
     return case(box("hex", (2 * length, 1, 1), (length, 0.25, 0.25)), end, 4, **(features | more))
-
-
-def takes_its_turn(kind, order, precision, whole_orders=range(1, 9)):
-    """Compiling every kernel at every order takes an hour, so they take turns, unless GPUDG_ALL_KERNELS is set.
-
-    Curved cells share one text, and so do a layer's, so few of those are needed. Outside `whole_orders`, only every
-    third kind of straight cell is taken.
-    """
-    if kind is None or os.environ.get("GPUDG_ALL_KERNELS"):
-        return True
-    number = [each for each in CELL_KINDS if each.order == order].index(kind)
-    is_whole = order in whole_orders
-    if kind.is_in_layer:
-        return (order == 3 and is_whole) or (precision == "double" and order <= 6 and number % 5 == order % 5)
-    if kind.mapping is not Mapping.CURVED:
-        return is_whole or number % 3 == order % 3 or (order, number) == (8, 0)  # few allow single precision at 8
-    if precision == "single":
-        return kind.shape == (order + 1) % 4 and order <= 4
-    return (order <= 3 and is_whole) or (kind.shape == order % 4 and order != 7)
 
 
 def some_kinds(model):

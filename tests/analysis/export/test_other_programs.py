@@ -16,6 +16,7 @@ from scipy.io import wavfile
 import gpudg
 from gpudg.cli import main
 from tests.common.helpers import ENVIRONMENT, box, case, duct, refusal, solve
+from tests.common.needs import lacking
 
 CARDIOID = {"pattern": "cardioid", "axis": [0, 3, 4]}
 
@@ -23,7 +24,7 @@ CARDIOID = {"pattern": "cardioid", "axis": [0, 3, 4]}
 @pytest.fixture
 def opens_in_libmysofa():
     if not (name := ctypes.util.find_library("mysofa")):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("libmysofa is not installed")
+        lacking("libmysofa is not installed")
     library = ctypes.CDLL(name)
     library.mysofa_load.restype = ctypes.c_void_p
 

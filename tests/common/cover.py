@@ -1,0 +1,48 @@
+"""Which kernels are checked on each machine. GPUDG_ALL_KERNELS=1 checks them all.
+
+The cost of the cover grows with the kinds at two orders, and otherwise only with the texts, which are far fewer.
+"""
+
+import os
+
+from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
+from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+
+MACHINES = ("cpu", "executor", "nvrtc")
+ORDERS = range(1, 9)
+PRECISIONS = ("double", "single")
+# The orders and precisions at which every kind is checked. Most runs are at order 4. Other tests compile the CPU's
+# low orders anyway. Order 5 in double precision is the nearest to spilling on a GPU.
+_WHOLE = {
+    "cpu": {(order, precision) for order in (1, 2, 3, 4) for precision in PRECISIONS},
+    "executor": {(4, "double"), (4, "single"), (1, "single"), (2, "double"), (3, "double")},
+    "nvrtc": {(4, "double"), (4, "single"), (5, "double")},
+}
+
+
+def usable_kinds(order, precision):
+    """Those that a run may have."""
+    kinds = [kind for kind in CELL_KINDS if kind.order == order]
+    return [kind for kind in kinds if precision == "double" or order <= HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kind.shape]]]
+
+
+def chosen_kinds(machine, order, precision):
+    kinds = usable_kinds(order, precision)
+    if (order, precision) in _WHOLE[machine]:
+        return kinds
+    if machine == "executor" and precision == "single":
+        return []
+    # One kind for each text. The kinds that share a text take turns, from one order and precision to the next.
+    turn = order + 2 * PRECISIONS.index(precision)
+    by_text = {kind.kernel: [each for each in kinds if each.kernel == kind.kernel] for kind in kinds}
+    return [sharing[turn % len(sharing)] for sharing in by_text.values()]
+
+
+def covered_kinds(machine, order, precision):
+    is_all = os.environ.get("GPUDG_ALL_KERNELS") or machine == "gpu"
+    return usable_kinds(order, precision) if is_all else chosen_kinds(machine, order, precision)
+
+
+def kernel_count():
+    return sum(len(usable_kinds(order, precision)) for order in ORDERS for precision in PRECISIONS)
