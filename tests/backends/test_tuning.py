@@ -50,7 +50,6 @@ def test_the_quickest_shape_is_kept_and_changes_no_result(standin, monkeypatch):
 def test_doctor_prints_the_rates(standin, monkeypatch, capsys):
     works = doctor.Finding(available=True, works=True, message="works")
     monkeypatch.setattr(doctor, "_examine", lambda *_: works)
-    monkeypatch.setattr(doctor, "all_kernels", lambda orders, every=doctor.all_kernels: every(orders)[:11])
     assert main(["doctor", "--order", "1"]) == 0
     assert "| affine tet | 1 | double | 32x" in capsys.readouterr().out
     main(["doctor", "--order", "1", "--json"])

@@ -85,15 +85,10 @@ def test_a_terminal_gets_a_bar():
 
 
 @pytest.mark.slow
-def test_doctor(monkeypatch, capsys):
-    pytest.importorskip("cupy")
-    every = doctor.all_kernels([1])
-    assert len(every) == 9 + 17
-    monkeypatch.setattr(doctor, "all_kernels", lambda orders: every[:11])
-    assert main(["doctor", "--json", "--compile", "sm_80", "--order", "1"]) == 0
-    report = json.loads(capsys.readouterr().out)
+def test_doctor(cupy):
+    report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
     assert report["backends"]["cpu"]["works"]
-    assert len(report["kernels"]) == 2 * 11
+    assert len(report["kernels"]) == 2 * len(doctor.all_kernels([1])) == 2 * (10 + 17)
     assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(
         report["kernels"][0]
     )

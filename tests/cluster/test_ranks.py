@@ -63,7 +63,7 @@ def test_ranks_give_the_same_results(ranks, local):
     assert [grid.GetNumberOfCells() for _, grid in read_steps(found.directory)] == [sum(map(len, parts))] * 3
 
 
-@pytest.mark.parametrize(("ranks", "cuda_aware"), [(3, False), (2, True)])
+@pytest.mark.parametrize(("ranks", "cuda_aware"), [(2, False), (3, False), (2, True)])
 @pytest.mark.slow
 def test_ranks_through_the_cuda_executor(ranks, cuda_aware):
     data = everything(0.1, order=1, cluster={"cuda_aware_mpi": cuda_aware})

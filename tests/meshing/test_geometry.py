@@ -49,7 +49,7 @@ def test_the_church_is_mended(shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [*range(10), 83, 115])
+@pytest.mark.parametrize("seed", [*range(24), 83, 115])
 def test_random_rooms(seed):
     assert outcome(seed) == "meshed"
 

@@ -127,9 +127,7 @@ def reference(tmp_path_factory):
 @pytest.mark.slow
 class TestPairings:
     @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-11), ("single", 3e-4)])
-    def test_back_ends(self, reference, compiled, precision, tolerance, request):
-        if precision == "single" and "executor" in request.node.name:
-            pytest.skip("it is slow, and test_every_kernel has these kernels in single precision")
+    def test_back_ends(self, reference, compiled, precision, tolerance):
         assert_same_results(solve(spacious(backend=compiled, precision=precision)), reference, tolerance)
 
     def test_a_resumed_run_is_the_same_bit_for_bit(self, monkeypatch):

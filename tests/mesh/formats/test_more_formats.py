@@ -290,7 +290,7 @@ def test_the_shared_faults(faults):
 def test_damaged_files_end_soon_in_a_mesh_or_our_own_error():
     """In a process of its own, which the cap on memory needs."""
     samples = write_samples(Path("samples"))
-    report = call(50, *samples, module="tests.common.fuzz").stdout.splitlines()
+    report = call(150, *samples, module="tests.common.fuzz").stdout.splitlines()
     assert len(report) == len(samples) > 25
     assert all("refused" in line for line in report)
 

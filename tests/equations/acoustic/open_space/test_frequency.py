@@ -122,7 +122,7 @@ def test_an_incident_wave_passes_through_empty_space():
 @pytest.mark.slow
 @pytest.mark.parametrize("body", ["rigid", "fluid"])
 def test_spheres_against_the_mie_series(body):
-    far, near = open_space.sphere_errors(body, order=3, highest_ka=2.5)
+    far, near = open_space.sphere_errors(body, order=4, highest_ka=4)
     assert far < 0.1
     assert near < 0.01
 

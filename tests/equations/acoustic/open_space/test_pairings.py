@@ -25,9 +25,7 @@ def reference(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-11), ("single", 5e-5)])
-def test_back_ends(reference, compiled, precision, tolerance, request):
-    if precision == "single" and "executor" in request.node.name:
-        pytest.skip("it is slow, and test_every_kernel has these kernels in single precision")
+def test_back_ends(reference, compiled, precision, tolerance):
     found = solve(outdoors(backend=compiled, precision=precision))
     assert_same_results(found, reference, tolerance)
     assert found.summary["energy"]["values"] == pytest.approx(reference.summary["energy"]["values"], rel=tolerance)
