@@ -4,8 +4,6 @@ import base64
 import csv
 import io
 import json
-import shutil
-import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
@@ -21,6 +19,7 @@ from gpudg.analysis.responses import room_figures
 from gpudg.analysis.responses.air import Air, absorbed
 from gpudg.analysis.responses.traces import Traces
 from gpudg.cli import main
+from tests.common.browser import in_chromium
 from tests.common.helpers import duct, solve
 
 RATE, ARRIVAL, FREQUENCY = 16_000, 0.02, 1200
@@ -242,11 +241,20 @@ def test_the_report_stands_alone_and_keeps_names_as_text(snapshots):
     # The second receiver is nearer to the source.
     assert np.diff([np.abs(samples).argmax() / rate for rate, samples in sounds]) == pytest.approx(-0.5 / 343, abs=3e-4)
 
-    if snapshots and (browser := shutil.which("chromium")):
-        flags = ["--headless", "--no-sandbox", "--user-data-dir=profile", "--enable-logging=stderr", "--dump-dom"]
-        quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        shown = subprocess.run(
-            [browser, *flags, *quiet, path.as_uri()], capture_output=True, text=True, check=True, timeout=120
-        )
-        assert TAGGED in Page(shown.stdout).texts
-        assert "CONSOLE" not in shown.stderr
+
+@pytest.mark.slow
+def test_a_browser_loads_the_reports_pictures_and_players():
+    results = two_receivers(output={"snapshots": 2, "frequencies": [125]})
+    assert main(["plot", "results/case"]) == 0
+    shown = in_chromium(results.directory / "report.html")
+    assert shown["errors"] == []
+    assert TAGGED in shown["text"]
+    assert len(shown["widths"]) == len(list(results.directory.glob("*.png")))
+    assert min(shown["widths"]) > 300
+    assert len(shown["seconds"]) == 2
+    assert min(shown["seconds"]) > 0.01
+
+
+def test_that_browser_would_notice_a_broken_picture_or_player():
+    Path("broken.html").write_text('<img src="data:image/png;base64,AAAA"><audio src="data:audio/wav;base64,AAAA">')
+    assert len(in_chromium(Path("broken.html"))["errors"]) == 2
