@@ -103,6 +103,9 @@ class Material(Section):
     damping: NonNegative = 0.0
 
 
+AIR = Material(density=1.2, speed=343)
+
+
 class Ricker(Section):
     type: Literal["ricker"]
     frequency: Positive

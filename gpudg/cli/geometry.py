@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
+from gpudg.case.schema import AIR
 from gpudg.discrete.resolution import size_for
-from gpudg.equations.acoustic.media.materials import AIR
 from gpudg.equations.acoustic.mesh_source import generated_mesh
 from gpudg.errors import InputError
 from gpudg.mesh.formats.msh_writer import names_for_gmsh

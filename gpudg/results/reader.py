@@ -124,3 +124,8 @@ def chosen_snapshots(results: StoredResults, number: int | None) -> range:
     if not -len(numbers) <= number < len(numbers):
         raise InputError(f"--snapshot {number}: this run has the snapshots 0 to {numbers[-1]}. Choose one of those.")
     return range(numbers[number], numbers[number] + 1)
+
+
+def read_moments(directory: Path, rows: slice) -> Array:
+    with open_hdf5(directory / RECEIVERS) as file:
+        return file["moments"][rows]

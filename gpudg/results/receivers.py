@@ -66,8 +66,3 @@ class Recording:
                 for field, place in self._places.items():
                     file[field.name][rows] = values[:, :, place].reshape(len(values), self.count, *field.row_shape)
         self._written = self.count
-
-
-def read_moments(directory: Path, rows: slice) -> Array:
-    with open_hdf5(directory / RECEIVERS) as file:
-        return file["moments"][rows]

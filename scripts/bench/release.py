@@ -12,7 +12,7 @@ from typing import Any
 from scripts.bench.harness import Bench, median_ratio, table
 from scripts.bench.passes import cube_case
 
-RELEASE = "e3d9127"
+RELEASE = "0717e68"
 ROOT = Path(__file__).parents[2]
 # It uses public names alone, so that it runs on either. Each line that it is sent times one more step.
 _WORKER = """

@@ -15,7 +15,7 @@ from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.results.far_field import read_far_field
-from gpudg.results.receivers import read_moments
+from gpudg.results.reader import read_moments
 from gpudg.results.spectra import read_spectrum, stored_frequencies
 from tests.common.cubes import cube
 

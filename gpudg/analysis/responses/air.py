@@ -7,7 +7,7 @@ from scipy import fft
 
 from gpudg.analysis.responses.excitation import drivers, emitted_signal
 from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
-from gpudg.equations.acoustic.media.materials import AIR
+from gpudg.case.schema import AIR
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array

@@ -9,8 +9,7 @@ from gpudg.analysis.responses.impulse import fade_out
 from gpudg.analysis.responses.traces import Traces, resampled, traces_of
 from gpudg.errors import InputError
 from gpudg.results.microphones import FIRST_ORDER_CHANNELS, Microphone
-from gpudg.results.reader import StoredResults
-from gpudg.results.receivers import read_moments
+from gpudg.results.reader import StoredResults, read_moments
 from gpudg.support.arrays import Array
 from gpudg.support.text import listing
 

@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from gpudg.analysis.responses.impulse import Deconvolution
-from gpudg.equations.acoustic.media.materials import AIR
+from gpudg.case.schema import AIR
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
 

@@ -11,7 +11,7 @@ from gpudg.analysis.responses.bands import Band
 from gpudg.analysis.responses.decay import MEASURES, RUN_TOO_SHORT, SILENT, Decay, band_decays, cut_off_energy
 from gpudg.analysis.responses.impulse import Deconvolution
 from gpudg.analysis.responses.traces import Traces, resampled
-from gpudg.equations.acoustic.media.materials import AIR
+from gpudg.case.schema import AIR
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpudg.case.schema import Boundary, Box, Case, OpenBoundary, PeriodicWall, PlainWall, Port, VelocityWall
+from gpudg.case.schema import AIR, Boundary, Box, Case, OpenBoundary, PeriodicWall, PlainWall, Port, VelocityWall
 from gpudg.case.signals.waveforms import make_signal
 from gpudg.discrete.resolution import size_for
-from gpudg.equations.acoustic.media.materials import AIR
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements

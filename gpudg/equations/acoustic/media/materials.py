@@ -6,11 +6,9 @@ import numpy as np
 
 from gpudg.case.groups import Assignment, find_members
 from gpudg.case.problems import Problems
-from gpudg.case.schema import Case, Material, Sponge
+from gpudg.case.schema import AIR, Case, Sponge
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Array
-
-AIR = Material(density=1.2, speed=343)
 
 
 @dataclass(frozen=True, eq=False)
