@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
 from scripts.bench import curved, formats, geometry, models, outdoors, rates, release, room, runs
-from scripts.bench.harness import Bench, table
+from scripts.bench.harness import Bench, MissingModelError, table
 
 SECTIONS = {
     section.__name__: section
@@ -53,6 +53,7 @@ def main() -> None:
         "--orders", type=int, nargs="+", default=[1, 2, 3, 4, 5, 6, 7, 8], help="for the table of rates"
     )
     parser.add_argument("--plot", type=Path, help="a PNG of the table of rates")
+    parser.add_argument("--models", type=Path, help="a folder with the real models, which are not shipped")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
@@ -60,16 +61,15 @@ def main() -> None:
     logging.getLogger("gpudg").disabled = True
 
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        bench = Bench(options.backend, options.threads, options.orders, Path(scratch), options.plot)
+        bench = Bench(options.backend, options.threads, options.orders, Path(scratch), options.plot, options.models)
         for name in options.sections or SECTIONS:
             if name in ("peer", "accuracy", "ball") and not importlib.util.find_spec("ngsolve"):
                 print(f"{name}: skipped, since NGSolve is missing. {install_hint('benchmark')}", file=sys.stderr)
                 continue
-            if name in ("church", "work", "hall") and not models.ROOMS.is_dir():
-                print(f"{name}: skipped, since {models.ROOMS} is missing.", file=sys.stderr)
-                continue
             try:
                 SECTIONS[name](bench)
+            except MissingModelError as error:
+                print(f"{name}: skipped, since {error}", file=sys.stderr)
             except InputError as error:
                 sys.exit(f"benchmark: {error}")
             sys.stdout.flush()

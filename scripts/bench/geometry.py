@@ -1,7 +1,6 @@
 """What generated meshes cost to run, and to make."""
 
 import os
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +18,6 @@ from scripts.bench.release import ROOT
 from scripts.bench.room import HEXES, Entry, box_of, in_the_room, print_entries, solved_by
 from tests.common.random_rooms import obj_text, prism_faces, rectangle
 
-UNTIDY = ROOT.parent / "shared" / "rooms" / "untidy.obj"
 _FURNISHED = {
     "order": 4,
     "boundaries": {"default": {"type": "absorption", "coefficients": 0.2}},
@@ -51,16 +49,14 @@ def turned(bench: Bench) -> None:
 
 def furnished(bench: Bench) -> None:
     """A furnished room at 1 kHz. The error is against the hybrid mesh at two orders higher."""
-    if not UNTIDY.exists():
-        print(f"furnished: skipped, since {UNTIDY} is missing.", file=sys.stderr)
-        return
+    path = bench.model("untidy.obj")
 
     def solve(mesh: object, **more: int) -> tuple[Array, dict[str, float], float]:
         results = solved_by(ROOT, bench, _FURNISHED | {"mesh": mesh} | more)
         pressure = np.array([receiver.pressure for receiver in results.receivers.values()])
         return pressure, results.summary["cells"], results.summary["seconds"]["stepping"]
 
-    geometry = {"geometry": str(UNTIDY), "frequency": 1000}
+    geometry = {"geometry": str(path), "frequency": 1000}
     runs = {cells: solve(geometry | {"cells": cells}) for cells in ("tet", "hybrid")}
     kept = bench.scratch / "kept.msh"
     os.replace(bench.scratch / "results" / "geometry.msh", kept)

@@ -17,6 +17,10 @@ from gpudg.driver.solver import Solver
 from gpudg.support.arrays import Array
 
 
+class MissingModelError(Exception):
+    pass
+
+
 @dataclass
 class Bench:
     backend: str
@@ -24,11 +28,18 @@ class Bench:
     orders: list[int]
     scratch: Path
     plot: Path | None
+    models: Path | None  # holds other projects' models, at any depth
     figures: list[list[str]] = field(default_factory=list)
 
     def figure(self, what: str, found: float, unit: str = "") -> None:
         self.figures.append([what, f"{found:.3g}{unit}"])
         print(": ".join(self.figures[-1]), file=sys.stderr, flush=True)
+
+    def model(self, name: str) -> Path:
+        """Raises MissingModelError, which skips the section."""
+        if path := next(self.models.absolute().rglob(name), None) if self.models else None:
+            return path
+        raise MissingModelError(f"{name} is not shipped. Name a folder that has it with --models.")
 
     def solver(self, case: dict[str, Any]) -> Solver:
         return Solver(case | {"backend": self.backend})

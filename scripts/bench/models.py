@@ -16,13 +16,11 @@ from gpudg.driver.estimate import WORK_OF_A_BOX
 from gpudg.meshing.read.formats import read_drawing
 from gpudg.meshing.request import Request
 from scripts.bench.harness import Bench, peak_bytes, table
-from scripts.bench.release import ROOT, released_tree
+from scripts.bench.release import RELEASE, ROOT, released_tree
 from scripts.bench.room import solved_by
 from tests.common.exact.open_space import AIR_SPEED
 from tests.common.random_rooms import obj_text
 
-ROOMS = ROOT.parent / "shared" / "rooms"
-_UNSIMPLIFIED = "0717e68"
 # The updates of unknowns in a second, and the volume. These names are the same in both trees.
 _COUNT = """
 import json, sys
@@ -46,15 +44,15 @@ def _work(tree: Path, mesh: dict[str, Any]) -> float:
 
 
 def church(bench: Bench) -> None:
-    case = yaml.safe_load((ROOMS / "church.yaml").read_text())
-    case["mesh"]["geometry"] = str(ROOMS / "church.obj")
-    wanted = np.loadtxt(ROOMS / "church-traces.csv", delimiter=",", skiprows=1)[:, 1:]
+    case = yaml.safe_load(bench.model("church.yaml").read_text())
+    case["mesh"]["geometry"] = str(bench.model("church.obj"))
+    wanted = np.loadtxt(bench.model("church-traces.csv"), delimiter=",", skiprows=1)[:, 1:]
     rows = []
     seconds = []
     for name, tree, more in (
         ("gpudg", ROOT, {}),
         ("With `detail: 0`", ROOT, {"detail": 0}),
-        (_UNSIMPLIFIED, released_tree(bench, _UNSIMPLIFIED), {}),
+        (RELEASE, released_tree(bench), {}),
     ):
         shutil.rmtree(bench.scratch / "results", ignore_errors=True)
         results = solved_by(tree, bench, case | {"mesh": case["mesh"] | more})
@@ -63,27 +61,27 @@ def church(bench: Bench) -> None:
         seconds.append(results.summary["seconds"]["stepping"])
         rows.append([name, f"{sum(results.summary['cells'].values()):,}", f"{seconds[-1]:.0f}", f"{misfit:.1%}"])
     print(table(["The church at 250 Hz", "Cells", "Seconds of stepping", "Misfit"], rows))
-    bench.figure(f"The church's stepping time, over that of {_UNSIMPLIFIED}", seconds[0] / seconds[-1])
+    bench.figure(f"The church's stepping time, over that of {RELEASE}", seconds[0] / seconds[-1])
 
 
 def work(bench: Bench) -> None:
-    head = read_drawing(Request(path=ROOMS / "head.ply", sizes={}, order=4)).polygons
+    head = read_drawing(Request(path=bench.model("head.ply"), sizes={}, order=4)).polygons
     as_obj = bench.scratch / "head.obj"  # which both can read
     as_obj.write_text(obj_text([("head", corners) for corners in head.points[head.corners].reshape(-1, 3, 3)]))
     rows = []
     for name, mesh in (
-        ("A home theatre", {"geometry": str(ROOMS / "theatre.stl"), "frequency": 330}),
+        ("A home theatre", {"geometry": str(bench.model("theatre.stl")), "frequency": 330}),
         ("A scanned head", {"geometry": str(as_obj), "frequency": 5000, "scale": 0.001, "around": 0.08}),
     ):
         ours = _work(ROOT, mesh)
-        theirs = _work(released_tree(bench, _UNSIMPLIFIED), mesh)
+        theirs = _work(released_tree(bench), mesh)
         rows.append([name, f"{mesh['frequency']:,}", f"{ours:.1f}", f"{theirs:,.0f}"])
-    print(table(["Model", "Hz", "Work over a box's", f"That of {_UNSIMPLIFIED}"], rows))
+    print(table(["Model", "Hz", "Work over a box's", f"That of {RELEASE}"], rows))
 
 
 def hall(bench: Bench) -> None:
     """The Musikverein, meshed with an empty cache, and then 20 ms of its sound."""
-    path = ROOMS / "musikverein.obj"
+    path = bench.model("musikverein.obj")
     inside = [36.5, 8.5, 2.5]
     flags = ["--frequency", "250", "--order", "4", "--inside", ",".join(map(str, inside)), "--json"]
     command = [

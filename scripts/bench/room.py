@@ -18,7 +18,6 @@ from scripts.bench import shoebox
 from scripts.bench.harness import Bench, table, timings
 from scripts.bench.passes import UNIT_FLUID
 from scripts.bench.release import RELEASE, ROOT, released_tree
-from scripts.bench.runs import CORRIDOR
 
 # The quickest few that reach 1%, for the release and for this checkout alike.
 HEXES = [((8, 6, 4), 6), ((7, 5, 3), 7), ((6, 4, 3), 8)]
@@ -122,16 +121,14 @@ def room(bench: Bench) -> None:
 
 def corridor(bench: Bench) -> None:
     """With local stepping. The error is against the release at order 6, with global steps."""
-    if not CORRIDOR.exists():
-        print(f"corridor: skipped, since {CORRIDOR} is missing.", file=sys.stderr)
-        return
+    mesh = bench.model("edg_corridor.msh")
     case = {
-        "mesh": str(CORRIDOR),
+        "mesh": str(mesh),
         "order": 4,
         "materials": UNIT_FLUID,
         "initial": {"pressure": "cos(x) * cos(y / 2)"},
         "time": {"end": 60, "local": True},
-        "receivers": {str(cell): centre for cell, centre in enumerate(read_mesh(CORRIDOR).centres()[::40].tolist())},
+        "receivers": {str(cell): centre for cell, centre in enumerate(read_mesh(mesh).centres()[::40].tolist())},
         "output": {"sample_rate": 2},
     }
     released = released_tree(bench)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,10 @@ from gpudg.driver.solver import Solver
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.stepping.step_size.levels import pass_costs
 from gpudg.stepping.step_size.rates import cell_rates
-from scripts.bench.harness import Bench, in_turn, median_ratio, peak_bytes, quietly, table
+from scripts.bench.harness import Bench, MissingModelError, in_turn, median_ratio, peak_bytes, quietly, table
 from scripts.bench.passes import UNIT_FLUID, cube_case, step_seconds
 from tests.common.cubes import cube
 
-CORRIDOR = Path(__file__).parents[3] / "shared" / "meshes" / "public" / "edg_corridor.msh"
 # Cells a side, order and share of the stable step: each solver's quickest few that come near the error.
 _OUR_CHOICES = [(3, 8, 0.9), (4, 7, 0.9), (4, 8, 0.9), (5, 6, 0.9), (6, 5, 0.9), (7, 5, 0.9)]
 _THEIR_CHOICES = [(4, 7, 0.35), (4, 8, 0.45), (5, 6, 0.3), (6, 6, 0.45), (7, 5, 0.36)]
@@ -75,7 +75,8 @@ def local(bench: Bench) -> None:
         "graded hybrid": write_msh(bench.scratch / "graded.msh", cube("hybrid", (32, 12, 12), move=_refined_layer)),
         "one thin layer": write_msh(bench.scratch / "thin.msh", cube("hybrid", (8, 8, 24), move=_thin_layer)),
     }
-    meshes |= {"corridor": CORRIDOR} if CORRIDOR.exists() else {}
+    with suppress(MissingModelError):
+        meshes["corridor"] = bench.model("edg_corridor.msh")
     rows = []
     for name, mesh in meshes.items():
         case = {"mesh": str(mesh), "order": 4, "materials": UNIT_FLUID, "initial": {"pressure": "x"}}
