@@ -112,5 +112,7 @@ def _fullest(lanes: int, per_lane: int, registers: int, limits: DeviceLimits) ->
     def blocks(threads: int) -> int:
         return min(_resident(lanes * per_lane, limits), most_threads // threads)
 
-    threads = max(_BLOCK_THREADS, key=lambda threads: threads * blocks(threads))
+    # One cell has too few tasks for a larger block, and NVRTC 12.9 crashes on a curved pyramid in one, for sm_120.
+    choices = _BLOCK_THREADS if lanes > 1 else _BLOCK_THREADS[:1]
+    threads = max(choices, key=lambda threads: threads * blocks(threads))
     return LaunchShape(lanes=lanes, rows=threads // lanes, blocks_per_sm=blocks(threads), shared_bytes=lanes * per_lane)

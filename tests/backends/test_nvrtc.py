@@ -9,7 +9,9 @@ import pytest
 from gpudg.backends.kernels import SMALL_KERNELS, cell_kernel
 from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_shape
 from gpudg.backends.nvrtc import compile_for
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
+from gpudg.bernstein.shapes import PYRAMID
+from gpudg.discrete.kinds import Mapping
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for
 from tests.common.cover import ORDERS, PRECISIONS, covered_kinds
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
@@ -42,6 +44,11 @@ def test_every_kernel_compiles_within_the_limits(cupy, order, precision, count_k
 def test_the_small_kernels_do_too(cupy, precision):
     for turn, kernel in enumerate(SMALL_KERNELS):
         _compile_within_the_limits(kernel, precision, turn)
+
+
+@pytest.mark.slow
+def test_the_kernel_that_nvrtc_crashes_on_in_a_large_block(cupy):
+    assert compile_for(cell_kernel(kind_for(PYRAMID, Mapping.CURVED, 8)), np.float32, "sm_120").threads == 128
 
 
 @pytest.mark.filterwarnings("ignore")
