@@ -65,9 +65,16 @@ def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
 @cache
 def _cube_slopes(shape: int, order: int) -> Array:
     """The orthonormal functions' derivatives along a, b and c, as (functions, 3 * points)."""
-    cell = reference(shape, order)
-    gradients = cell.gradient(curved.curved_grid(shape, order)[0]) @ np.linalg.inv(curved.cube_gradients(shape, order))
-    return cell.to_bernstein.T @ gradients.transpose(1, 2, 0).reshape(cell.size, -1)
+    n = order + 1
+    # Not by way of their Bernstein coefficients, which are so large at order 8 that digits would be lost.
+    on_grid = curved.curved_grid(shape, order)[2].T.reshape(-1, n, n, n)
+    along_a, along_b, along_c = (line.derivative() for line in curved.volume_lines(shape, order))
+    slopes = [
+        np.einsum("ip,fkjp->fkji", along_a, on_grid),
+        np.einsum("jp,fkpi->fkji", along_b, on_grid),
+        np.einsum("kp,fpji->fkji", along_c, on_grid),
+    ]
+    return np.stack(slopes, axis=1).reshape(len(on_grid), -1)
 
 
 class CurvedTwin:
