@@ -6,7 +6,7 @@ constexpr int FIRST_COLUMN = 0, OTHER_SLOT = 1, OTHER_SIZE = 2, OWN_SLOT = 3, OW
 
 INLINE Value weighted_sum(ConstValues columns, const real* trace, int size) {
   Value even = {}, odd = {};  // two sums, so that neither waits for the other
-  for (int k = 1; k < size; k += 2) {
+  KEEP_ROLLED for (int k = 1; k < size; k += 2) {
     even += trace[k - 1] * columns[k - 1];
     odd += trace[k] * columns[k];
   }

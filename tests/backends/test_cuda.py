@@ -38,7 +38,7 @@ def mutate(monkeypatch):
         original = source.file_text
         assert old in original(name)
         monkeypatch.setattr(
-            source, "file_text", lambda f: original(f).replace(old, new, 1) if f.endswith(f"/{name}") else original(f)
+            source, "file_text", lambda f: original(f).replace(old, new, 1) if f == name else original(f)
         )
 
     return change
@@ -100,15 +100,15 @@ def test_the_executor_catches_a_double_passed_for_a_float(standin, monkeypatch):
 
 
 def test_a_missing_barrier_stops_the_first_run(standin, mutate):
-    mutate("tet.cuh", "BARRIER();", "")
+    mutate("acoustic/tet.cuh", "BARRIER();", "")
     assert "disagree with NumPy" in refusal(gpudg.run, SMALL)
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new"),
     [
-        ("tet.cuh", "lifted = slopes +", "lifted = slopes + 1 +"),
-        ("cell.cuh", "source_starts[BLOCK + 1]", "source_starts[BLOCK + 2]"),
+        ("acoustic/tet.cuh", "lifted = slopes +", "lifted = slopes + 1 +"),
+        ("cell/block.cuh", "source_starts[BLOCK + 1]", "source_starts[BLOCK + 2]"),
     ],
 )
 def test_the_executor_catches_access_out_of_bounds(standin, mutate, name, old, new):
