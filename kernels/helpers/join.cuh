@@ -2,6 +2,7 @@
 // A task makes LANES neighbouring values of one reply. Its columns of both matrices lie one after another.
 
 constexpr int TASKS_IN_A_BLOCK = 16;  // as in backends/kernels.py
+constexpr int TASKS_AHEAD = 12;       // whose traces a CPU starts to fetch
 constexpr int FIRST_COLUMN = 0, OTHER_SLOT = 1, OTHER_SIZE = 2, OWN_SLOT = 3, OWN_SIZE = 4, TASK_SIZE = 5;
 
 INLINE Value weighted_sum(ConstValues columns, const real* trace, int size) {
@@ -19,6 +20,7 @@ KERNEL(join, const real* traces, const Index* tasks, Index task_count, const rea
     const Index number = BLOCK * TASKS_IN_A_BLOCK + row;
     if (number >= task_count) continue;
     const Index* task = tasks + number * TASK_SIZE;
+    if (number + TASKS_AHEAD < task_count) Stream(traces + task[TASKS_AHEAD * TASK_SIZE + OTHER_SLOT]).advance(2);
     const ConstValues columns = span(matrices) + task[FIRST_COLUMN];
     Value reply = weighted_sum(columns, traces + task[OTHER_SLOT], task[OTHER_SIZE]);
     if (task[OWN_SIZE]) reply += weighted_sum(columns + task[OTHER_SIZE], traces + task[OWN_SLOT], task[OWN_SIZE]);
