@@ -2,6 +2,7 @@
 
 from gpudg.advice.initial import initial_field_warnings, open_side_warnings, survey_initial_field
 from gpudg.advice.near_field import near_source_warnings
+from gpudg.advice.orders import extension_warnings
 from gpudg.advice.points import cancelled_source_warnings, sponge_warnings, unreached_warnings
 from gpudg.advice.ports import port_warnings
 from gpudg.advice.round_walls import round_wall_warnings
@@ -16,6 +17,7 @@ def setup_warnings(setup: Setup) -> list[str]:
         *unit_warnings(setup),
         *round_wall_warnings(setup),
         *signal_warnings(setup),
+        *extension_warnings(setup),
         *initial_field_warnings(setup, initial_sizes),
         *open_side_warnings(setup, initial_sizes),
         *sponge_warnings(setup),

@@ -11,11 +11,13 @@ _AUDIBLE = 0.01  # of a signal's peak
 def signal_warnings(setup: Setup) -> Iterator[str]:
     case = setup.case
     limit = setup.facts.resolved_frequency
+    is_told = case.order == "auto" and case.mesh.frequency and case.mesh.frequency < setup.highest_frequency()
+    remedy = "Raise mesh.frequency." if is_told else "Refine the mesh or raise the order."
     for key, signal in setup.signals.items():
         if signal.bandwidth() > limit:
             yield (
                 f"{key}: the signal reaches {signal.bandwidth():.4g} Hz but the mesh resolves only {limit:.4g} Hz at "
-                "this order, so its highest frequencies will be wrong. Refine the mesh or raise the order."
+                f"this order, so its highest frequencies will be wrong. {remedy}"
             )
         if fault := _timing_fault(signal, case.time.end):
             yield f"{key}: {fault}"

@@ -1,6 +1,7 @@
 """What a case may say. docs/case.md describes every key."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -87,7 +88,7 @@ class MeshSource(Section):
     def _one_source(self) -> "MeshSource":
         if [self.file, self.box, self.geometry].count(None) != 2:
             raise ValueError("give either `file` or `box`, or else `geometry`.")
-        for name in ("frequency", "inside", "around", "cells", "detail", "up", "ground"):
+        for name in ("inside", "around", "cells", "detail", "up", "ground"):
             if self.geometry is None and getattr(self, name) is not None:
                 raise ValueError(f"`{name}` is for meshing `geometry`. Leave it out.")
         if self.inside is not None and self.around is not None:
@@ -301,11 +302,25 @@ Receiver = Annotated[
 ]
 
 
+Order = Annotated[
+    Annotated[int, Field(ge=1, le=MAX_ORDER), Whole, Tag("<number>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
+    Discriminator(lambda value: "<auto>" if isinstance(value, str) and value.strip().isalpha() else "<number>"),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settled:
+    """What a checkpoint has fixed, which a resumed run must not choose afresh."""
+
+    has_zones: bool = True  # otherwise every source is spread over its cell
+    duration: float | None = None  # that `order: auto` allows for
+
+
 class Case(Section):
     """A validated case, with absolute paths. Make one with `gpudg.load_case`."""
 
     mesh: MeshSource
-    order: Annotated[int, Field(ge=1, le=MAX_ORDER), Whole] = 3
+    order: Order = 3
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], Word] = "auto"
     precision: Annotated[Literal["double", "single"], Word] = "double"
     materials: dict[Text, Material] | None = None
@@ -323,7 +338,13 @@ class Case(Section):
 
     _origin: Problems = PrivateAttr(default_factory=lambda: Problems("case"))
     _stem: str = PrivateAttr("case")
-    _has_zones: bool = PrivateAttr(True)
+    _settled: Settled = PrivateAttr(Settled())
+
+    @model_validator(mode="after")
+    def _frequency_has_a_use(self) -> "Case":
+        if self.mesh.frequency and self.mesh.geometry is None and self.order != "auto":
+            raise ValueError("mesh.frequency is for meshing `geometry`, or for `order: auto`. Leave it out.")
+        return self
 
     # What follows is for gpudg's own use.
 
@@ -338,12 +359,15 @@ class Case(Section):
 
     @property
     def has_zones(self) -> bool:
-        """Otherwise every source is spread over its cell."""
-        return self._has_zones
+        return self._settled.has_zones
 
-    def without_zones(self) -> "Case":
+    @property
+    def planned_duration(self) -> float:
+        return self._settled.duration or self.time.end
+
+    def settled_as(self, settled: Settled) -> "Case":
         changed = self.model_copy()
-        changed._has_zones = False  # noqa: SLF001
+        changed._settled = settled  # noqa: SLF001
         return changed
 
     def remember_origin(self, origin: Problems, stem: str) -> None:

@@ -97,7 +97,11 @@ def _parser() -> argparse.ArgumentParser:
     mesh.add_argument("file", type=Path, metavar="FILE")
     mesh.add_argument("--frequency", type=float, metavar="HZ", help="the highest to resolve, in air")
     mesh.add_argument(
-        "--order", type=int, choices=range(1, 9), metavar="N", help="that it is to be solved at; default: 3"
+        "--order",
+        type=lambda text: int(text) if text.isdecimal() else text.lower(),
+        choices=[*range(1, 9), "auto"],
+        metavar="N",
+        help="that it is to be solved at, or auto; default: 3",
     )
     mesh.add_argument("--scale", type=float, metavar="S", help="0.001 if it is in millimetres")
     space = mesh.add_mutually_exclusive_group()

@@ -17,7 +17,7 @@ from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
 from gpudg.stepping.step_size.levels import Plan
 from gpudg.support.log import log
-from gpudg.support.text import size_text
+from gpudg.support.text import orders_text, size_text
 
 
 def run(options: Namespace) -> None:
@@ -58,7 +58,7 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
     by_shape = ", ".join(f"{cells:,} {name}" for name, cells in facts.cells.items() if cells)
     rows = {
         "cells": f"{sum(facts.cells.values()):,} ({by_shape})",
-        "unknowns": f"{facts.unknowns:,} at order {case.order}",
+        "unknowns": f"{facts.unknowns:,} at {orders_text(facts.orders)}",
         "time step": f"{case.time.end / steps:.6g} ({steps:,} steps; stable up to {plan.stable_step:.4g})",
         "local stepping": _levels_text(plan),
         "memory": size_text(memory),
@@ -80,6 +80,8 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
         )
         shares = ", ".join(f"{share:.0%} in {name}" for name, share in cost.shares.items() if share >= 0.005)
         rows["where the cost is"] = f"\n{'':29}".join(filter(None, (shares, cost.dear_part)))
+        if cost.with_auto_order:
+            rows["order: auto"] = cost.with_auto_order
     return rows
 
 

@@ -4,8 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from gpudg.case.schema import AIR
-from gpudg.discrete.resolution import size_for
-from gpudg.equations.acoustic.mesh_source import generated_mesh
+from gpudg.discrete.resolution import Demand
+from gpudg.equations.acoustic.mesh_source import cell_choices, generated_mesh
 from gpudg.errors import InputError
 from gpudg.mesh.formats.msh_writer import names_for_gmsh
 from gpudg.mesh.mesh import Mesh
@@ -33,13 +33,11 @@ def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
     order = options.order or _DEFAULT_ORDER
     request = Request(
         path=options.file,
-        sizes={DEFAULT: size_for(options.frequency, order, AIR.speed)},
-        order=order,
+        **cell_choices(Demand(frequency=options.frequency), order, {DEFAULT: AIR.speed}),
         scale=options.scale,
         inside=None if options.inside is None else _point(options.inside),
         around=options.around,
         is_hybrid=options.cells != "tet",
-        wavelength=AIR.speed / options.frequency,
         detail=options.detail,
         up=options.up,
         has_ground=bool(options.ground),

@@ -167,7 +167,7 @@ class Problem(ABC):
     # What a face's entries become when `part` makes it a wall. A soft one is at least as stiff as any neighbour.
     SEVERED: ClassVar[dict[str, float]] = {"reflection": -1}
 
-    highest_order: int  # in the whole mesh, on every rank; results are written at it
+    orders_in_use: tuple[int, ...]  # rising; those of the whole mesh, on every rank
     ids: Indices  # position in the mesh file among the cells of the same shape
     shapes: Indices
     kind_numbers: Indices  # in KINDS
@@ -237,6 +237,15 @@ class Problem(ABC):
         return []
 
     @property
+    def highest_order(self) -> int:
+        """Results are written at it."""
+        return self.orders_in_use[-1]
+
+    @property
+    def has_one_order(self) -> bool:
+        return len(self.orders_in_use) == 1
+
+    @property
     def seen_fields(self) -> tuple[Field, ...]:
         return self.KINDS[0].seen_fields
 
@@ -246,7 +255,7 @@ class Problem(ABC):
 
     def labels(self) -> dict[str, Array]:
         """Whole numbers that tell cells apart in a viewer, each as (cells,)."""
-        return {"level": self.levels}
+        return {"level": self.levels} | ({} if self.has_one_order else {"order": self.orders()})
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -307,7 +316,8 @@ class Problem(ABC):
         ]
         numbers = np.array(lowered, self.kind_numbers.dtype)
         cut = replace(self.cut, kind_numbers=numbers[self.cut.kind_numbers])
-        return replace(self, highest_order=order, kind_numbers=numbers[self.kind_numbers], cut=cut)
+        in_use = tuple(sorted({min(each, order) for each in self.orders_in_use}))
+        return replace(self, orders_in_use=in_use, kind_numbers=numbers[self.kind_numbers], cut=cut)
 
     def undriven(self: _Problem) -> _Problem:
         """With nothing that sounds or listens in its cells, for studying the operator alone."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpudg.advice.orders import auto_order_advice
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
@@ -31,6 +32,7 @@ class Cost:
     frequency: float  # that the work is for
     shares: dict[str, float]  # by the kind of cell
     dear_part: str  # in words, if small or thin cells take much of it
+    with_auto_order: str  # in words, if that would pay
 
 
 def cost_of(setup: Setup, plan: Plan, levels: Array) -> Cost:
@@ -52,6 +54,7 @@ def cost_of(setup: Setup, plan: Plan, levels: Array) -> Cost:
         frequency=frequency,
         shares={names[kind]: float(shares[kind]) for kind in np.argsort(-shares) if shares[kind]},
         dear_part=_dear_part(setup, costs[: len(setup.mesh)]),
+        with_auto_order=auto_order_advice(setup),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gpudg.analysis.results import Results
-from gpudg.case.schema import Case
+from gpudg.case.schema import Case, Settled
 from gpudg.case.validate import CaseSource
 from gpudg.cluster.agreement import require_one_directory
 from gpudg.cluster.team import Team, world
@@ -89,8 +89,8 @@ def _solver_for(case: Case, team: Team, record: Record | None, pose: Pose | None
     is_from_straight_cells = record is not None and CURVED_KEY not in record.fingerprint
     if is_from_straight_cells:
         case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"curved": False})})
-    if record and not record.has_zones:
-        case = case.without_zones()
+    if record:
+        case = case.settled_as(Settled(has_zones=record.has_zones, duration=record.planned_duration))
     solver = Solver(case, check=partial(_check_disk, case, team), pose=pose)
     if is_from_straight_cells:
         del solver.facts.fingerprint[CURVED_KEY]  # so that the checkpoints that follow say the same

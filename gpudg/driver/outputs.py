@@ -114,6 +114,7 @@ class Outputs:
             "backend": solver.backend.name,
             "ranks": self._team.size,
             "cells": facts.cells,
+            "orders": {str(order): count for order, count in facts.orders.items()},
             "unknowns": facts.unknowns,
             "steps": solver.steps,
             "time": solver.time,

@@ -33,6 +33,7 @@ def save(outputs: Outputs) -> None:
         samples=outputs.recording.count,
         snapshots=outputs.snapshots.record(),
         has_zones=solver.case.has_zones,
+        planned_duration=solver.case.planned_duration,
     )
     transforms = outputs.transforms
     contents = checkpoint.Contents(

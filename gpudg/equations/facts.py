@@ -28,6 +28,7 @@ class Facts:
     """Every rank knows these."""
 
     cells: dict[str, int]
+    orders: dict[int, int]  # the count of cells at each
     unknowns: int
     resolved_frequency: float
     fingerprint: dict[str, str]  # what a resumed run must not change

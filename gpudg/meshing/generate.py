@@ -16,6 +16,7 @@ from gpudg.meshing.read.polygons import GROUND, OUTSIDE
 from gpudg.meshing.request import Changes, Measures, Request
 from gpudg.meshing.simplify.allowances import Allowances, allowances_for
 from gpudg.meshing.simplify.changes import Comparison
+from gpudg.meshing.volume.cell_size import cheapest_order
 from gpudg.meshing.volume.fill import Effort, fill
 from gpudg.support.arrays import Array
 from gpudg.support.log import log
@@ -49,6 +50,11 @@ def generate(request: Request, model: Model | None = None) -> Generated:
         log.info(f"reading and mending {request.path}")
         model = _at_a_possible_scale(request)
     sizes = np.array([request.size_of(name, number) for number, name in enumerate(model.volume_names, 1)])
+    if request.other_orders and request.wavelength:
+        factors = {request.order: 1.0} | request.other_orders
+        by_order = {order: factor * float(sizes.min()) for order, factor in factors.items()}
+        request = replace(request, order=cheapest_order(model, by_order, request.wavelength, request.is_hybrid))
+        sizes = sizes * factors[request.order]
     try:
         request.require_room(model.measures.volume, float(sizes.max()), model.extent)
     except InputError as error:

@@ -23,6 +23,7 @@ class Request:
     path: Path
     sizes: dict[str, float]  # the largest that cells may be: by the name or number of a solid, and DEFAULT
     order: int
+    other_orders: dict[int, float] = field(default_factory=dict)  # that may be chosen, each with its factor on `sizes`
     scale: float | None = None  # else as the format says
     inside: tuple[float, ...] | None = None
     around: float | None = None

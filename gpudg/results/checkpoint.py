@@ -36,6 +36,7 @@ class Record:
     samples: int  # of the receivers
     snapshots: dict[str, Any]  # from Snapshots.record
     has_zones: bool = False  # whether the cells round a source may leave out its direct sound
+    planned_duration: float | None = None  # that `order: auto` chose for
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,8 +67,7 @@ def write(directory: Path, slabs: Slabs, contents: Contents) -> None:
 def checkpoint_slabs(team: Team, problem: Problem, counts: list[int]) -> Slabs:
     """`counts` is the whole mesh's cells by shape. Cells of several orders make no table, so then there are no slabs,
     and each rank writes its own cells as keyed rows."""
-    has_one_order = all(team.everyone(bool((problem.orders() == problem.highest_order).all())))
-    return Slabs(team, problem, counts if has_one_order else [0] * len(counts))
+    return Slabs(team, problem, counts if problem.has_one_order else [0] * len(counts))
 
 
 def _row_shape(state: State, shape: int) -> tuple[int, int]:

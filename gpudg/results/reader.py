@@ -129,3 +129,10 @@ def chosen_snapshots(results: StoredResults, number: int | None) -> range:
 def read_moments(directory: Path, rows: slice) -> Array:
     with open_hdf5(directory / RECEIVERS) as file:
         return file["moments"][rows]
+
+
+def cells_by_order(results: StoredResults) -> dict[int, int]:
+    """Summaries from before cells had their own orders say only the case's."""
+    summary = results.summary
+    counts = summary.get("orders") or {summary["case"]["order"]: sum(summary["cells"].values())}
+    return {int(order): count for order, count in counts.items()}

@@ -4,8 +4,9 @@ import codecs
 import csv
 import difflib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from gpudg.errors import InputError
 
@@ -137,3 +138,9 @@ def listing(names: Sequence[str], most: int = 5) -> str:
 
 def size_text(size: float) -> str:
     return f"{size / 2**30:.1f} GiB" if size >= 2**30 else f"{size / 2**20:.1f} MiB"
+
+
+def orders_text(cells_by_order: Mapping[Any, int]) -> str:
+    if len(cells_by_order) == 1:
+        return f"order {next(iter(cells_by_order))}"
+    return "orders " + ", ".join(f"{order} ({count:,} cells)" for order, count in cells_by_order.items())

@@ -13,7 +13,7 @@ from gpudg.mesh.box import box_elements
 from gpudg.mesh.formats import read_mesh
 from gpudg.meshing.store import MESH
 from gpudg.results.lagrange import lagrange_nodes
-from gpudg.results.reader import StoredResults
+from gpudg.results.reader import StoredResults, cells_by_order
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def cells_of(results: StoredResults) -> Cells | None:
         corners = []
         first = 0
         for shape, count in enumerate(counts):
-            size = len(lagrange_nodes(shape, case["order"]))
+            size = len(lagrange_nodes(shape, max(cells_by_order(results))))
             nodes = points[first : first + count * size].reshape(count, size, 3)
             corners.append(nodes[:, reference(TET if shape == TET else HEX).corner_vertices])
             first += count * size

@@ -19,10 +19,10 @@ from gpudg.analysis.responses.room_figures import COLUMNS, figure_rows
 from gpudg.analysis.responses.traces import FEWEST_SAMPLES, Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.files import replacing
-from gpudg.results.reader import StoredResults
+from gpudg.results.reader import StoredResults, cells_by_order
 from gpudg.support.arrays import Array
 from gpudg.support.log import collected_warnings
-from gpudg.support.text import position
+from gpudg.support.text import orders_text, position
 
 MOST_RECEIVERS = 100  # unless they are asked for
 _UNITS = {"C50": " (dB)", "C80": " (dB)", "D50": "", "G": " (dB)"}  # the others are times
@@ -101,7 +101,7 @@ def _facts(results: StoredResults, contents: Contents) -> Iterator[tuple[str, st
     summary = results.summary
     yield "Status", f"{summary['status']} at {summary['time']:.4g} s, after {summary['steps']:,} steps"
     yield "Solver", f"gpudg {summary['version']}, on the {summary['backend']} back end"
-    yield "Cells", f"{sum(summary['cells'].values()):,} at order {summary['case']['order']}"
+    yield "Cells", f"{sum(summary['cells'].values()):,} at {orders_text(cells_by_order(results))}"
     yield "Resolved up to", f"{summary['resolved_frequency']:.4g} Hz"
     if air := contents.air:
         yield "Air absorption", f"{air.temperature:g} °C and {air.humidity:g}%; on the receivers, but not on the maps"

@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from gpudg.bernstein.cell import MAX_ORDER
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
 from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
 from gpudg.discrete.problem import Relayed, mesh_arrays
-from gpudg.discrete.resolution import resolved_frequencies
+from gpudg.discrete.resolution import Demand, resolved_frequencies
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
 from gpudg.equations.acoustic.cells.kinds import kind_numbers
+from gpudg.equations.acoustic.cells.orders import chosen_orders
 from gpudg.equations.acoustic.cells.precision import check_precision
 from gpudg.equations.acoustic.fields import formulas
 from gpudg.equations.acoustic.fingerprint import fingerprint
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs, frequency_outputs
 from gpudg.equations.acoustic.media.materials import Materials, assign_materials
-from gpudg.equations.acoustic.mesh_source import load_mesh
+from gpudg.equations.acoustic.mesh_source import demand_of, load_mesh
 from gpudg.equations.acoustic.microphones.spheres import Surroundings, place_microphones
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.layer import OpenSpace, layer_facts, open_space, with_layer
@@ -32,7 +34,7 @@ from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +82,19 @@ def set_up(case: Case, problems: Problems) -> Setup:
     return replace(setup, facts=replace(setup.facts, generated=stored))
 
 
-def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
-    check_precision(case, mesh, problems)
+def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None = None) -> Setup:
+    """`orders`, with one for each cell, takes the place of the case's."""
     materials = assign_materials(case, mesh, problems)
-    resolved = resolved_frequencies(mesh, case.order, materials.speed)
+    demand = _demand(case, problems) if case.order == "auto" else None
+    if orders is None and demand:
+        orders = chosen_orders(mesh, materials.speed, demand, np.array([source.position for source in case.sources]))
+    elif orders is None:
+        orders = np.full(len(mesh), case.order, np.int8)
+    cells_by_order = {order: int(count) for order, count in enumerate(np.bincount(orders)) if count}
+    check_precision(case, mesh, orders, problems)
+    resolved = resolved_frequencies(mesh, orders, materials.speed)
+    if demand:  # the orders were chosen to carry it, wherever any order can
+        resolved = np.clip(demand.frequency, resolved, resolved_frequencies(mesh, MAX_ORDER, materials.speed))
     sides = assign_boundaries(case, mesh, materials.density * materials.speed, resolved, problems)
     warnings = [*mesh.warnings, *sides.warnings]
 
@@ -111,8 +122,8 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
     }
     mesh_model = Model(
         **mesh_arrays(mesh, geometry) | by_face,
-        highest_order=case.order,
-        kind_numbers=kind_numbers(mesh, case.order),
+        orders_in_use=tuple(cells_by_order),
+        kind_numbers=kind_numbers(mesh, orders),
         density=materials.density,
         material_numbers=materials.entry,
         group_numbers=mesh.group_numbers(),
@@ -154,6 +165,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
 
     facts = Facts(
         cells=mesh.counts(),
+        orders=cells_by_order,
         unknowns=int(mesh_model.cell_unknowns().sum()),
         resolved_frequency=limit,
         receiver_names=[receiver.name for receiver in receivers],
@@ -180,6 +192,14 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems) -> Setup:
         wall_keys=sides.wall_keys,
         clear_within=zones.clear_within,
     )
+
+
+def _demand(case: Case, problems: Problems) -> Demand:
+    try:
+        return demand_of(case)
+    except InputError as error:
+        problems.add(("mesh",), str(error))
+        raise problems.error() from None
 
 
 def _other_signals(case: Case, problems: Problems) -> dict[str, Signal]:

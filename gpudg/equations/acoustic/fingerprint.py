@@ -32,6 +32,7 @@ def fingerprint(
     optional = {
         "incident": plain.get("incident"),
         "receivers' ambisonics": [[point.name, point.ambisonics] for point in receivers if point.ambisonics],
+        "mesh.frequency": case.mesh.frequency if case.order == "auto" else None,
         "far_field": [[point.name, point.position] for point in directions],
         "output.frequencies": sorted(set(case.output.frequencies or ())),
     }

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gpudg.case.schema import AIR, Boundary, Box, Case, OpenBoundary, PeriodicWall, PlainWall, Port, VelocityWall
+from gpudg.case.schema import AIR, Boundary, Box, Case, OpenBoundary, Order, PeriodicWall, PlainWall, Port, VelocityWall
 from gpudg.case.signals.waveforms import make_signal
-from gpudg.discrete.resolution import size_for
+from gpudg.discrete.resolution import Demand
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
@@ -21,6 +22,7 @@ from gpudg.support.limits import available_memory
 from gpudg.support.text import size_text
 
 _BYTES_TO_MESH_A_CUBE = 1000
+_ORDERS_OF_HEXES = (4, 5, 6, 7)  # that `order: auto` chooses among
 
 
 def load_mesh(case: Case) -> tuple[Mesh, StoredMesh | None]:
@@ -56,18 +58,16 @@ def generated_mesh(stored: StoredMesh, name: str, curved: bool = True) -> Mesh:
 def request_for(case: Case) -> Request:
     source = case.mesh
     require_readable(Path(str(source.geometry)))
-    frequency = source.frequency or _highest_frequency(case)
+    demand = demand_of(case)
     fluids = case.materials or {DEFAULT: AIR}
     roles = {name: _role(entry) for name, entry in (case.boundaries or {}).items()}
     return Request(
         path=Path(str(source.geometry)),
-        sizes={name: size_for(frequency, case.order, fluid.speed) for name, fluid in fluids.items()},
-        order=case.order,
+        **cell_choices(demand, case.order, {name: fluid.speed for name, fluid in fluids.items()}),
         scale=source.scale,
         inside=source.inside,
         around=source.around,
         is_hybrid=source.cells != "tet",
-        wavelength=min(fluid.speed for fluid in fluids.values()) / frequency,
         detail=source.detail,
         up=source.up,
         has_ground=bool(source.ground),
@@ -76,11 +76,28 @@ def request_for(case: Case) -> Request:
     )
 
 
+def cell_choices(demand: Demand, order: Order, speeds: dict[str, float]) -> dict[str, Any]:
+    """The members of a Request that say how large its cells may be. `speeds` is by solid."""
+    first, *others = _ORDERS_OF_HEXES if order == "auto" else (order,)
+    return {
+        "sizes": {name: demand.size_at(first, speed) for name, speed in speeds.items()},
+        "order": first,
+        "other_orders": {other: demand.size_at(other, 1) / demand.size_at(first, 1) for other in others},
+        "wavelength": min(speeds.values()) / demand.frequency,
+    }
+
+
 def _role(entry: Boundary) -> Role:
     if isinstance(entry, OpenBoundary | PeriodicWall):
         return "open"
     is_a_vent = isinstance(entry, PlainWall) and entry.type == "soft"  # however small, it lets the pressure out
     return "driven" if is_a_vent or isinstance(entry, Port | VelocityWall) else "plain"
+
+
+def demand_of(case: Case) -> Demand:
+    """What a model is meshed for, and what `order: auto` chooses for."""
+    frequency = case.mesh.frequency or _highest_frequency(case)
+    return Demand.lasting(frequency, case.planned_duration) if case.order == "auto" else Demand(frequency=frequency)
 
 
 def _highest_frequency(case: Case) -> float:
@@ -94,7 +111,8 @@ def _highest_frequency(case: Case) -> float:
         entries.append(case.incident.signal)
     highest = max([*(make_signal(entry).bandwidth() for entry in entries), *(case.output.frequencies or ())], default=0)
     if not highest:
-        raise InputError("needs a `frequency` to mesh the geometry for, since the case has no signal to take it from.")
+        purpose = "to mesh the geometry for" if case.mesh.geometry else "for `order: auto` to resolve"
+        raise InputError(f"needs a `frequency` {purpose}, since the case has no signal to take it from.")
     return highest
 
 

@@ -121,7 +121,7 @@ def _best_polynomial(
     choices = [(general, _rounded(spectrum.largest_step(general)))]
     # A long series loses too many digits for single precision, and gains nothing on a step that is given.
     if wishes.is_double_precision and not wishes.step:
-        if are_bricks(problem).all() and (problem.orders() == problem.highest_order).all():
+        if are_bricks(problem).all() and problem.has_one_order:
             own = brick_polynomial(problem.highest_order)
             waves = np.concatenate([brick_rates(problem, np.r_[part], "own") for part in chunks(len(problem), 1 << 15)])
             choices.append((own, _rounded(own.reach / (waves + rates.damping + wall_rates(problem, own)).max())))

@@ -126,7 +126,7 @@ def pose(case):
     hits = locate(geometry, mesh.shapes, positions)
     toy = Toy(
         **mesh_arrays(mesh, geometry),
-        highest_order=case.order,
+        orders_in_use=ORDERS[: ORDERS.index(case.order) + 1],
         kind_numbers=np.random.default_rng(0).integers(ORDERS.index(case.order) + 1, size=count),
         speed=np.ones(count),
         signals=(np.ones_like,),
@@ -140,6 +140,7 @@ def pose(case):
     )
     facts = Facts(
         cells=mesh.counts(),
+        orders={order: int((toy.orders() == order).sum()) for order in toy.orders_in_use},
         unknowns=int(toy.cell_unknowns().sum()),
         resolved_frequency=1,
         fingerprint={"mesh.curved": "false"},

@@ -174,7 +174,8 @@ class _Zone:
             cells = cells[self._may_join(cells)]
             places = _LATTICE @ model.corners[cells]
             distances = np.linalg.norm(places - self._position, axis=2).min(axis=1)
-            is_wanted = distances < self.reach * cell_sizes(self._mesh, cells)
+            reaches = np.array(list(_REACHES.values()))[np.maximum(model.orders(cells) - LOWEST_ORDER, 0)]
+            is_wanted = distances < reaches * cell_sizes(self._mesh, cells)
             for mirror in mirrors:
                 is_wanted &= mirror.heights(places.mean(axis=1)) > 0
             latest = cells[is_wanted]
