@@ -24,9 +24,10 @@ _WALL_COUPLING = 1.25  # a wall's poles are this much stiffer once they are join
 _STRAIGHT_CELLS_IN_A_CHUNK = 4096
 _CURVED_CELLS_IN_A_CHUNK = 128
 _BRICKS_IN_A_CHUNK = 1 << 15
-# A curved tet is stiffer than any one of its points says, the more so the more its faces' areas vary. This power of
-# that spread is set by trial, on random curved meshes; the other shapes' bounds have enough to spare.
-_SPREAD_POWER = 0.3
+# A curved cell is stiffer than any one point of it says, the more so the more its area elements vary. Its bound
+# grows as a power of that spread, from some onset. These onsets and powers lie above single cells' true spectra. A hex
+# has a diagonal mass matrix, and needs none.
+_SPREAD_RULES = {TET: ((1.0, 0.3), (1.27, 0.7)), PRISM: ((2.1, 0.45),), PYRAMID: ((1.45, 0.6),)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,11 @@ def face_vectors(shape: int, order: int, mapping: Mapping, geometry: Geometry) -
     normals = np.array([_trace_constant(shape, order, face) * face.normal for face in reference(shape).faces])
     areas = normals @ cofactors(tangents)
     vectors = areas / np.abs(determinants(tangents))[..., None, None]
-    if mapping is Mapping.CURVED and shape == TET:
+    if mapping is Mapping.CURVED and shape in _SPREAD_RULES:
         sizes = np.linalg.norm(areas, axis=-1)
         spreads = (sizes.max(axis=1) / sizes.min(axis=1)).max(axis=1)
-        vectors *= spreads[:, None, None, None] ** _SPREAD_POWER
+        factors = np.max([(spreads / onset) ** power for onset, power in _SPREAD_RULES[shape]], axis=0)
+        vectors *= np.maximum(factors, 1)[:, None, None, None]
     return vectors
 
 

@@ -8,9 +8,9 @@ from gpudg.stepping.march.polynomial import ENVELOPE, GLOBAL_DEGREE, LOCAL_DEGRE
 from gpudg.stepping.step_size.operator import Operator
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.stepping.step_size.spectrum import ritz_values
-from tests.common.cubes import graded
+from tests.common.cubes import graded, wavy
 from tests.common.everything import everything
-from tests.common.helpers import STANDING_WAVE, box, case, cube_file, model_of, relative_error, solve
+from tests.common.helpers import STANDING_WAVE, box, case, cube_file, curved_file, model_of, relative_error, solve
 from tests.common.stepping_noise import energies_from_noise
 
 NOISE = {"pressure": "sin(9001*x*y + 7001*z)", "velocity": ["sin(8001*y*z)", 0, "cos(6001*x)"]}
@@ -233,3 +233,12 @@ def test_energy_does_not_grow_in_100000_coarse_steps():
         simulation.advance(steps * simulation.time_step)
         energies.append(simulation.energy())
     assert (np.diff(energies) <= 1e-12 * energies[0]).all()
+
+
+@pytest.mark.parametrize("grading", [3, 9, 20])
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.slow
+def test_local_stepping_on_cells_that_are_strongly_stretched_within(grading, order):
+    mesh = curved_file("hybrid", (4, 2, 2), 2, lambda points: wavy(0.04)(graded(grading)(points)))
+    data = case(mesh, 1e6, order, time={"local": True, "cfl": 1})
+    assert (np.diff(energies_from_noise(data, lambda model: 1, [1, 1, 5, 100])) < 0).all()
