@@ -4,7 +4,7 @@ from gpudg.backends.kernels import WATCH
 from gpudg.backends.protocol import Backend, DeviceArray, Launch
 from gpudg.support.arrays import blocks_for
 
-_MOST_SUMS = 1 << 15
+_MOST_SUMS = 1 << 17  # with seven loads each, enough to keep a GPU's memory busy
 _FEWEST_VALUES_IN_A_SUM = 16
 
 
