@@ -1,5 +1,6 @@
 """The replies on faces between cells of unlike orders. docs/method.md shows why they cannot raise the energy."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -23,27 +24,32 @@ def order_replies(problem: Problem, faces: Indices) -> list[Replies]:
     is_quad = are_quads(problem.shapes, faces)
     has_points = is_quad & ~problem.sends_coefficients.ravel()[faces]
     is_uneven = may_be_uneven(problem, faces)
-    sides = np.where(is_uneven, side_of(faces), -1)
-    keys = [problem.kind_numbers[cells], other_orders, is_quad, has_points, sides]
+    sides = np.where(is_uneven & is_quad, side_of(faces), -1)
+    reflections = np.where(is_uneven & ~is_quad, problem.reflection.ravel()[faces], 0)
+    keys = [problem.kind_numbers[cells], other_orders, is_quad, has_points, sides, reflections]
 
     found = []
     for rows in groups_by(keys, within=faces):
         first = rows[0]
         kind = problem.kind_of(cells[first])
         other_order = int(other_orders[first])
-        if is_uneven[first]:
+        if is_uneven[first] and is_quad[first]:
             rows, balanced = _uneven_replies(problem, faces, rows, kind, other_order)
             found += balanced
         if len(rows):
             matrix = _change_of_order(other_order, kind.order, bool(is_quad[first]), bool(has_points[first]))
-            found.append(Replies(rows=rows, from_other=_for_each_number(matrix[None], kind)))
+            replies = Replies(rows=rows, from_other=_for_each_number(matrix[None], kind))
+            if is_uneven[first] and not is_quad[first] and kind.order > other_order:
+                replies = replace(replies, from_own=_returning_the_rest(kind, other_order, reflections[first]))
+            found.append(replies)
     return found
 
 
 def may_be_uneven(problem: Problem, faces: Indices) -> Flags:
-    """Whether each is a quadrilateral whose normal or area element can vary."""
-    is_affine = problem.per_cell(lambda kind: kind.mapping is Mapping.AFFINE, cell_of(faces))
-    return np.asarray(are_quads(problem.shapes, faces) & ~is_affine)
+    """Whether its normal or area element can vary."""
+    is_warped = problem.per_cell(lambda kind: kind.mapping is Mapping.WARPED, cell_of(faces))
+    is_curved = problem.per_cell(lambda kind: kind.mapping is Mapping.CURVED, cell_of(faces))
+    return np.asarray(is_curved | (is_warped & are_quads(problem.shapes, faces)))
 
 
 @cache
@@ -60,6 +66,16 @@ def _change_of_order(given: int, wanted: int, is_quad: bool, has_points: bool) -
         wanted_basis = wanted_basis @ np.kron(interval.from_gauss(wanted), interval.from_gauss(wanted))
     roots = np.sqrt(weights)[:, None]
     return np.linalg.lstsq(roots * wanted_basis, roots * given_basis)[0]
+
+
+def _returning_the_rest(kind: CellKind, low: int, reflection: float) -> Floats:
+    """The matrix on a curved triangle's own trace, which makes it a soft wall for what the lower order cannot hold.
+
+    Even a steady wind's flow has such a part there, and absorbing it would disturb the wind.
+    """
+    held = _change_of_order(low, kind.order, False, False) @ _change_of_order(kind.order, low, False, False)
+    rest = np.eye(len(held)) - held
+    return _for_each_number(-(1 + reflection) / (1 - reflection) * rest[None], kind)
 
 
 def _uneven_replies(

@@ -4,7 +4,7 @@ from gpudg.backends.kernels import MIX_ROWS
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.unlike_orders import may_be_uneven
-from gpudg.mesh.faces import cell_of
+from gpudg.mesh.faces import are_quads, cell_of
 from gpudg.stepping.march.joins import TASK_SIZE
 
 _INDEX_BYTES = 8
@@ -28,7 +28,7 @@ def bytes_needed(layout: Layout, value_bytes: int) -> int:
     joins = layout.joins
     steps_with_it = problem.levels[cell_of(joins.faces)] + 1  # each has a table of tasks
     indices += TASK_SIZE * int(joins.runs @ steps_with_it)
-    own_matrices = may_be_uneven(problem, joins.faces)
+    own_matrices = may_be_uneven(problem, joins.faces) & are_quads(problem.shapes, joins.faces)
     columns = layout.face_sizes(joins.faces) + layout.arriving_sizes(joins.faces)
     values += joins.lanes * int(joins.runs[own_matrices] @ columns[own_matrices])
     on_cut = int(layout.face_sizes(problem.cut.faces).sum())
