@@ -20,9 +20,9 @@ def extension_warnings(setup: Setup) -> Iterator[str]:
         planned = demand_of(case)
         if planned.error > _MOST_EXTENSION * Demand.lasting(planned.frequency, case.time.end).error:
             yield (
-                f"time.end: `order: auto` chose the orders for a run of {case.planned_duration:.3g} s. In one this long, "
-                f"sound near {planned.frequency:.4g} Hz may die away too soon. For its decay times, start again with "
-                "--overwrite."
+                f"time.end: `order: auto` chose the orders for a run of {case.planned_duration:.3g} s. In one this "
+                f"long, sound near {planned.frequency:.4g} Hz may die away too soon. For its decay times, start again "
+                "with --overwrite."
             )
 
 

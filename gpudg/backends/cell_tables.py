@@ -49,6 +49,10 @@ def _face_tables(cell: ReferenceCell) -> list[str]:
         }
         for number, face in enumerate(faces)
     ]
+    to_gauss = [interval.to_gauss(degree, n) for degree in range(n)]
+    from_gauss = [interval.from_gauss(degree) for degree in range(n)]
+    to_gauss[-1] = to_gauss[-1] @ np.linalg.inv(cell.line_from_bernstein)
+    from_gauss[-1] = cell.line_from_bernstein @ from_gauss[-1]
     return [
         *c_structs("FaceInfo", infos),
         c_table("NORMALS", np.array([face.normal for face in faces])),
@@ -56,6 +60,6 @@ def _face_tables(cell: ReferenceCell) -> list[str]:
         c_table("QUAD_STARTS", starts[is_quad], "short"),
         c_table("QUAD_ORDERS", np.argsort(face_permutations(cell.order, True)), "unsigned char"),
         c_table("TRIANGLE_ORDERS", np.argsort(face_permutations(cell.order, False)), "unsigned char"),
-        c_matrices("TO_GAUSS", n, [folded(interval.to_gauss(degree, n)) for degree in range(n)]),
-        c_matrices("FROM_GAUSS", n, [folded(interval.from_gauss(degree)) for degree in range(n)]),
+        c_matrices("TO_GAUSS", n, list(map(folded, to_gauss))),
+        c_matrices("FROM_GAUSS", n, list(map(folded, from_gauss))),
     ]

@@ -20,6 +20,7 @@ from gpudg.support.arrays import Array
 from gpudg.support.cache import cache_directory, digest
 
 _SHARED_WITHOUT_OPT_IN = 48 << 10
+_WITH_FAST_DOUBLES = {(6, 0), (7, 0), (8, 0), (9, 0), (10, 0)}  # P100, V100, A100, H100 and B200
 _MOST_BRANCHES = 8  # of a graph, that run at the same time
 
 
@@ -47,6 +48,7 @@ class CudaBackend:
         )
         self.device_name = f"{facts['name'].decode()} (sm_{facts['major']}{facts['minor']})"
         check_architecture(cupy, self.device_name, (facts["major"], facts["minor"]))
+        self.has_slow_doubles = (facts["major"], facts["minor"]) not in _WITH_FAST_DOUBLES
         self.identity = f"{self.device_name}, driver {cupy.cuda.runtime.driverGetVersion()}, CuPy {cupy.__version__}"
         self.place = _place_of(facts, self.device_number)
         self.sharers, self.turn = 1, 0  # how many ranks use this GPU, and which of those this one is

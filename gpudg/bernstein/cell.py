@@ -26,6 +26,7 @@ class ReferenceCell(ABC):
     corner_vertices: ClassVar[tuple[int, ...]]  # the vertex at each corner of the cube
     shrinks_with_b: ClassVar[bool]  # r = a (1 - b) ...
     shrinks_with_c: ClassVar[bool]  # r and s carry (1 - c)
+    is_bernstein: ClassVar[bool] = True  # lobatto.py has the one exception
 
     def __init__(self, order: int) -> None:
         if not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
@@ -185,6 +186,11 @@ class ReferenceCell(ABC):
                     table[high, : high + 1, column] = interval.elevation(low, high) @ mode[axis]
             matrix *= table[degree, index]
         return matrix
+
+    @cached_property
+    def line_from_bernstein(self) -> Array:
+        """From Bernstein coefficients along an edge to its own."""
+        return np.eye(self.order + 1)
 
     @cached_property
     def to_modes(self) -> Array:

@@ -19,9 +19,9 @@ def reference(shape: int, order: int = 1) -> ReferenceCell:
 
 
 @cache
-def elevation(shape: int, low: int, high: int) -> Floats:
-    """From a cell's coefficients of one order to those of the same function at a higher one."""
-    raised = reference(shape, high)
+def elevation(cell: ReferenceCell, order: int) -> Floats:
+    """From a cell's coefficients to the Bernstein ones of the same function, at an order that is no lower."""
+    raised = reference(SHAPE_NAMES.index(cell.name), order)
     points, weights = raised.quadrature()
-    moments = raised.modes(points).T * weights @ reference(shape, low).evaluate(points)
+    moments = raised.modes(points).T * weights @ cell.evaluate(points)
     return raised.to_bernstein @ moments

@@ -322,7 +322,7 @@ class Case(Section):
     mesh: MeshSource
     order: Order = 3
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], Word] = "auto"
-    precision: Annotated[Literal["double", "single"], Word] = "double"
+    precision: Annotated[Literal["double", "single", "auto"], Word] = "double"
     materials: dict[Text, Material] | None = None
     boundaries: dict[Text, Boundary] | None = None
     sponge: Sponge | None = None
@@ -339,12 +339,6 @@ class Case(Section):
     _origin: Problems = PrivateAttr(default_factory=lambda: Problems("case"))
     _stem: str = PrivateAttr("case")
     _settled: Settled = PrivateAttr(Settled())
-
-    @model_validator(mode="after")
-    def _frequency_has_a_use(self) -> "Case":
-        if self.mesh.frequency and self.mesh.geometry is None and self.order != "auto":
-            raise ValueError("mesh.frequency is for meshing `geometry`, or for `order: auto`. Leave it out.")
-        return self
 
     # What follows is for gpudg's own use.
 

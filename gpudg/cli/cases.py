@@ -12,7 +12,7 @@ from gpudg.driver.disk import check_disk, disk_needed
 from gpudg.driver.estimate import duration_text, seconds_of_stepping, step_count
 from gpudg.driver.job import solve
 from gpudg.driver.preparation import Prepared, load_case, pose_sound, prepare
-from gpudg.driver.resources import check_memory, choose_backend, precision_of, run_bytes, typical_layout
+from gpudg.driver.resources import check_memory, choose_backend, run_bytes, typical_layout
 from gpudg.results.directory import Directory
 from gpudg.results.files import replacing
 from gpudg.stepping.step_size.levels import Plan
@@ -29,10 +29,10 @@ def check(options: Namespace) -> None:
     with team.abort_on_error():
         case, prepared = _validated(options, team, with_cost=True)
         layout = typical_layout(prepared.model)
-        memory = team.sum(run_bytes(case, layout, precision_of(case).itemsize))
+        memory = team.sum(run_bytes(case, layout, prepared.facts.dtype.itemsize))
         if team.leads:
             _print(_description(case, prepared, memory))
-        backend = choose_backend(case, team)
+        backend = choose_backend(case, prepared.facts.dtype, team)
         is_for_here = team.size > 1 or case.cluster == Cluster()  # a cluster's memory and disk cannot be told from here
         with team.together():
             if is_for_here:
@@ -59,6 +59,7 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
     rows = {
         "cells": f"{sum(facts.cells.values()):,} ({by_shape})",
         "unknowns": f"{facts.unknowns:,} at {orders_text(facts.orders)}",
+        "precision": facts.precision,
         "time step": f"{case.time.end / steps:.6g} ({steps:,} steps; stable up to {plan.stable_step:.4g})",
         "local stepping": _levels_text(plan),
         "memory": size_text(memory),

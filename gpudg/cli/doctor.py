@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, astuple, dataclass
-from itertools import product, repeat
+from itertools import repeat
 from multiprocessing import get_context
 
 import numpy as np
@@ -17,10 +17,8 @@ from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import TICK
 from gpudg.backends.nvrtc import Resources, compile_for
 from gpudg.backends.timing import bandwidth, cell_rate, least_bytes
-from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.driver.verify import TOLERANCE, disagreement, tiny_models
 from gpudg.equations.acoustic.cells.kinds import all_kernels
-from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
 from gpudg.errors import InputError
 from gpudg.support.limits import thread_count
 from gpudg.support.log import log
@@ -80,10 +78,8 @@ def _measure_rates(orders: list[int]) -> GpuRates:
     stream = bandwidth(CudaBackend())
     for precision, dtype in _PRECISIONS.items():
         backend = CudaBackend(dtype)
-        for kernel in all_kernels(orders):
-            if kernel.kind and (
-                dtype is np.float64 or kernel.order <= HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kernel.kind.shape]]
-            ):
+        for kernel in all_kernels(orders, precision):
+            if kernel.kind:
                 rate = cell_rate(backend, kernel)
                 shape = backend.shape(kernel)
                 found = Rate(
@@ -128,7 +124,9 @@ def _examine(name: str, orders: list[int]) -> Finding:
     try:
         for precision, dtype in _PRECISIONS.items():
             backend = open_backend(name, dtype)
-            errors[precision] = max(disagreement(backend, model) for order in orders for model in tiny_models(order))
+            errors[precision] = max(
+                disagreement(backend, model) for order in orders for model in tiny_models(order, precision)
+            )
     except InputError as error:
         return Finding(available=False, works=False, message=f"not available: {error}")
     works = all(errors[precision] <= TOLERANCE[np.dtype(dtype).itemsize] for precision, dtype in _PRECISIONS.items())
@@ -142,7 +140,9 @@ def _examine(name: str, orders: list[int]) -> Finding:
 
 def _compile_all(architecture: str, orders: Iterable[int]) -> list[Resources]:
     compile_for(TICK, np.float64, architecture)  # fails at once if NVRTC is missing
-    kernels, dtypes = zip(*product(all_kernels(orders), _PRECISIONS.values()))
+    kernels, dtypes = zip(
+        *((kernel, dtype) for name, dtype in _PRECISIONS.items() for kernel in all_kernels(orders, name))
+    )
     log.info(f"compiling {len(kernels)} kernels for {architecture}")
     with ProcessPoolExecutor(thread_count(), get_context("spawn")) as pool:
         return list(pool.map(compile_for, kernels, dtypes, repeat(architecture)))

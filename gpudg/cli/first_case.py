@@ -12,19 +12,19 @@ from gpudg.advice.near_field import safe_distances
 from gpudg.advice.units import SUSPECT_EXTENT
 from gpudg.cli.meshes import with_warnings
 from gpudg.cluster.team import Team
-from gpudg.discrete.resolution import resolved_frequencies, size_for
+from gpudg.discrete.resolution import Demand, resolved_frequencies, size_for
 from gpudg.driver.estimate import duration_text, seconds_of_stepping
 from gpudg.driver.preparation import load_case, prepare
 from gpudg.driver.resources import choose_backend
-from gpudg.equations.acoustic.mesh_source import generated_mesh
+from gpudg.equations.acoustic.mesh_source import cell_choices, generated_mesh
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.mesh.connect import connected_pieces
-from gpudg.mesh.faces import OUTER
 from gpudg.mesh.formats import read_mesh
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
+from gpudg.meshing.model import read_model
 from gpudg.meshing.read.formats import is_geometry, read_drawing
 from gpudg.meshing.request import DEFAULT, Request
 from gpudg.meshing.store import mesh_for
@@ -35,6 +35,8 @@ from gpudg.support.text import position
 _SPEED = 343
 _ORDERS = (3, 4, 5)
 _ORDER_FOR_A_MODEL = 4
+_ABSORPTION = 0.3  # of a model's walls
+_BANDWIDTH = 2.3  # times the frequency of a Ricker pulse
 _SABINE = 0.161  # seconds a metre
 _FIRST_CUBES, _MOST_CUBES = 2500, 20_000  # in a model's bounding box
 _LEAST_SECONDS, _USUAL_SECONDS, _MOST_SECONDS = 25, 100, 200  # of stepping
@@ -43,7 +45,8 @@ _CASE_EXISTS = "case.yaml: already exists. Move it, or run this in another direc
 _CASE = """\
 # A gpudg case. Check it with `gpudg check case.yaml`, and solve it with `gpudg run case.yaml`.
 mesh:{mesh}
-order: {order}                      # 1 to 8
+order: auto                   # each cell's, for the sound's frequency; or one for all, from 1 to 8
+precision: auto               # single wherever that is sound
 
 materials:                    # by volume group; damping (1/s) may be added
   default: {{density: 1.2, speed: {speed}}}
@@ -52,7 +55,7 @@ materials:                    # by volume group; damping (1/s) may be added
 boundaries:                   # by surface group
   default: {wall}
 {surfaces}
-sources:                      # this mesh resolves up to {limit:.4g} Hz at order {order}
+sources:                      # its sound reaches {limit:.4g} Hz
   - position: {source}
     signal: {{type: ricker, frequency: {frequency:.3g}, amplitude: 0.001}}    # a volume velocity, m^3/s
 
@@ -114,13 +117,14 @@ def _case_for_a_model(path: Path) -> str:
         size_for(1, request.order, _SPEED) / np.cbrt(box_volume / cubes) for cubes in (_FIRST_CUBES, _MOST_CUBES)
     )
     frequency = _rounded(min(first, highest))
+    measures = read_model(replace(request, wavelength=_SPEED / frequency)).measures
+    decay = _SABINE * measures.volume / (_ABSORPTION * sum(measures.absorbing_areas.values()))
     for tries_left in range(_MOST_FREQUENCIES_TRIED - 1, -1, -1):
-        sizes = {DEFAULT: size_for(frequency, request.order, _SPEED)}
-        mesh = generated_mesh(mesh_for(replace(request, sizes=sizes, wavelength=_SPEED / frequency)), str(path))
+        demand = Demand.lasting(frequency, _end_of(frequency, decay))
+        mesh = generated_mesh(mesh_for(replace(request, **cell_choices(demand, "auto", {DEFAULT: _SPEED}))), str(path))
         remark = "the highest to resolve; twice this takes up to 16 times as long"
         entry = "".join(f"\n  {line}" for line in (*lines, f"{f'frequency: {frequency:g}':27} # {remark}"))
-        decay = _SABINE * mesh.volumes.sum() / (0.3 * mesh.area(np.flatnonzero(mesh.neighbours.ravel() == OUTER)))
-        text = _case_text(mesh, entry, absorption=0.3, decay=decay, meshed_for=frequency)
+        text = _case_text(mesh, entry, absorption=_ABSORPTION, decay=decay, meshed_for=frequency)
         seconds = _expected_seconds(text)
         log.info(f"up to {frequency:g} Hz, the run would take about {duration_text(seconds)}")
         # The time of a plain room goes with the fourth power. That of a room full of things falls more slowly.
@@ -164,6 +168,11 @@ def _placed(path: Path) -> tuple[Request, list[str], float]:
     return request, lines, float(sides.prod())
 
 
+def _end_of(highest_frequency: float, decay: float) -> float:
+    """As the case will say it."""
+    return float(f"{3 * _BANDWIDTH / highest_frequency + decay:.3g}")
+
+
 def _rounded(frequency: float) -> float:
     return float(f"{frequency:.2g}")
 
@@ -171,7 +180,7 @@ def _rounded(frequency: float) -> float:
 def _expected_seconds(text: str) -> float:
     case = load_case(yaml.safe_load(text))
     prepared = prepare(case, Team())
-    return seconds_of_stepping(case, prepared.model, prepared.plan, choose_backend(case, Team()))
+    return seconds_of_stepping(case, prepared.model, prepared.plan, choose_backend(case, prepared.facts.dtype, Team()))
 
 
 def _warn_of_millimetres(path: Path, mesh: Mesh) -> None:
@@ -188,15 +197,15 @@ def _case_text(
     # A higher order shrinks the source's near field, which a mesh of a few cells needs.
     for order in (_ORDER_FOR_A_MODEL,) if meshed_for else _ORDERS:
         limit = typical_limit(resolved_frequencies(mesh, order, np.full(len(mesh), _SPEED)), mesh.volumes)
-        limit = min(limit, meshed_for or np.inf)
+        limit = meshed_for or limit
         source, receiver, is_far_enough = _source_and_receiver(mesh, order, _SPEED / (0.95 * limit))
         if is_far_enough:
             break
-    frequency = limit / 2.3
+    frequency = limit / _BANDWIDTH
 
     if absorption:
         wall = f"{{type: absorption, coefficients: {absorption}}}"
-        end = 3 / frequency + decay
+        end = _end_of(limit, decay)
         end_remark = "about as long as the sound takes to die away"
     else:  # nothing is known of the user's walls, and a large mesh should give its first picture soon
         wall = "rigid"
@@ -209,7 +218,6 @@ def _case_text(
 
     return _CASE.format(
         mesh=entry,
-        order=order,
         speed=_SPEED,
         volumes=entries(3, f"{{density: 1.2, speed: {_SPEED}}}"),
         wall=wall,

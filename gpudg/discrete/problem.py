@@ -168,6 +168,7 @@ class Problem(ABC):
     SEVERED: ClassVar[dict[str, float]] = {"reflection": -1}
 
     orders_in_use: tuple[int, ...]  # rising; those of the whole mesh, on every rank
+    is_all_bernstein: bool = True  # likewise
     ids: Indices  # position in the mesh file among the cells of the same shape
     shapes: Indices
     kind_numbers: Indices  # in KINDS
@@ -244,6 +245,11 @@ class Problem(ABC):
     @property
     def has_one_order(self) -> bool:
         return len(self.orders_in_use) == 1
+
+    @property
+    def has_one_basis(self) -> bool:
+        """Whether every cell is in the basis that results are written in."""
+        return self.has_one_order and self.is_all_bernstein
 
     @property
     def seen_fields(self) -> tuple[Field, ...]:

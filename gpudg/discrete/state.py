@@ -1,6 +1,6 @@
 """The solution as the host sees it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from gpudg.bernstein.shapes import elevation, reference
 from gpudg.discrete.batches import CellBatch
 from gpudg.discrete.integrals import Integrals, times
-from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.layout import Layout
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.locate import Hits
@@ -26,22 +25,26 @@ class State:
         self.problem = layout.problem
         self.values = values
 
-    def get(self, cells: Indices, shape: int, order: int | None = None) -> Floats:
-        """Of some cells of one shape, raised to this order, or else to the problem's highest."""
-        order = order or self.problem.highest_order
-        found = np.empty((len(cells), self.problem.seen_components, reference(shape, order).size), self.values.dtype)
+    def own(self, cells: Indices) -> Floats:
+        """Of some cells that have one basis, in that basis."""
+        size = self.problem.kind_of(cells[0]).cell.size
+        found = np.empty((len(cells), self.problem.seen_components, size), self.values.dtype)
         for batch, chosen, places in self._places(cells):
-            found[chosen] = raised(self._seen(batch)[places], batch.kind, order)
+            found[chosen] = self._seen(batch)[places]
         return found
 
+    def get(self, cells: Indices, shape: int) -> Floats:
+        """Of some cells of one shape, in the basis that results are written in."""
+        return self.own(cells) if self.problem.has_one_basis else in_common_basis(self.problem, cells, shape, self.own)
+
     def put(self, cells: Indices, coefficients: Floats) -> None:
-        """Into cells of one shape and order."""
+        """The reverse of `own`."""
         for batch, chosen, places in self._places(cells):
             self._seen(batch)[places] = coefficients[chosen]
 
-    def physical(self, cells: Indices, shape: int, order: int | None = None) -> Floats:
-        """As `get`, but of the physical fields, in double precision."""
-        return self.get(cells, shape, order) / self.problem.field_scales(cells)[:, :, None]
+    def physical(self, cells: Indices, coefficients: Floats) -> Floats:
+        """From these cells' coefficients to those of the physical fields, in double precision."""
+        return coefficients / self.problem.field_scales(cells)[:, :, None]
 
     def energy(self) -> float:
         batches = self.layout.visible_cells
@@ -53,7 +56,7 @@ class State:
         for kind, of_kind in self.problem.by_kind(hits.cells):
             for part in chunks(len(of_kind), _HITS_IN_A_CHUNK):
                 entries = of_kind[part]
-                coefficients = self.physical(hits.cells[entries], kind.shape, kind.order)
+                coefficients = self.physical(hits.cells[entries], self.own(hits.cells[entries]))
                 found[entries] = np.einsum("hfk,hk->hf", coefficients, kind.cell.evaluate(hits.coordinates[entries]))
         return found
 
@@ -75,9 +78,17 @@ class State:
             yield batch, chosen, np.divmod(self.layout.row_of[cells[chosen]], batch.lanes)
 
 
-def raised(coefficients: Floats, kind: CellKind, order: int) -> Floats:
-    """The same functions, from the kind's order to one that is no lower. The last axis is that of the functions."""
-    return coefficients if order == kind.order else times(coefficients, elevation(kind.shape, kind.order, order).T)
+def in_common_basis(problem: Problem, cells: Indices, shape: int, own: Callable[[Indices], Floats]) -> Floats:
+    """In the Bernstein basis of the highest order. The cells have one shape, and `own` gives the coefficients of some
+    of one kind, as (cells, any number, functions)."""
+    common = reference(shape, problem.highest_order)
+    rows = []
+    parts = []
+    for kind, of_kind in problem.by_kind(cells):
+        values = own(cells[of_kind])
+        rows.append(of_kind)
+        parts.append(values if kind.cell is common else times(values, elevation(kind.cell, common.order).T))
+    return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
 
 
 def batch_energy(problem: Problem, batch: CellBatch, values: Floats) -> float:

@@ -6,7 +6,9 @@ from gpudg.stepping.march.clock import Clock
 from gpudg.stepping.step_size.levels import Plan
 
 
-def blow_up_error(case: Case, plan: Plan, clock: Clock, steps: int, energy: float, bound: float) -> BlowUpError:
+def blow_up_error(
+    case: Case, precision: str, plan: Plan, clock: Clock, steps: int, energy: float, bound: float
+) -> BlowUpError:
     """`bound` is the guard's, on the root of twice the energy."""
     if clock.step > plan.stable_step:
         cause = (
@@ -17,7 +19,7 @@ def blow_up_error(case: Case, plan: Plan, clock: Clock, steps: int, energy: floa
         cause = "The time step is likely too long: lower time.cfl"
         if plan.level_count > 1:
             cause += ", or set `time.local: false`"
-        if case.precision == "single":
+        if precision == "single":
             cause += ", or use `precision: double`"
     return BlowUpError(
         f"{case.source_name}: the solution blew up by time {clock.now:.6g} (step {steps}): its "

@@ -7,7 +7,6 @@ from pathlib import Path
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
 from gpudg.driver.preparation import Prepared, recorded_bytes
-from gpudg.driver.resources import precision_of
 from gpudg.results.directory import bytes_held
 from gpudg.results.lagrange import lagrange_nodes
 from gpudg.support.text import size_text
@@ -24,7 +23,7 @@ def disk_needed(case: Case, prepared: Prepared) -> float:
     maps = len(set(case.output.frequencies or ()))
     values = facts.unknowns + (facts.layer.unknowns if facts.layer else 0)
     values += 2 * maps * facts.unknowns // prepared.model.seen_components
-    checkpoint = values * precision_of(case).itemsize
+    checkpoint = values * prepared.facts.dtype.itemsize
     spectra = _node_count(prepared) * (_BYTES_IN_A_NODE + maps * _BYTES_IN_A_MAPS_NODE) if maps else 0
     receivers = recorded_bytes(case, prepared.model, prepared.facts, prepared.plan)
     return _snapshot_bytes(case, prepared) + spectra + 2 * (checkpoint + receivers)
@@ -54,7 +53,7 @@ def _snapshot_bytes(case: Case, prepared: Prepared) -> int:
     if not case.output.snapshots:
         return 0
     nodes = _node_count(prepared)
-    one_snapshot = nodes * prepared.model.seen_components * precision_of(case).itemsize
+    one_snapshot = nodes * prepared.model.seen_components * prepared.facts.dtype.itemsize
     geometry = nodes * _BYTES_IN_A_NODE + sum(prepared.facts.cells.values()) * _BYTES_IN_A_CELL
     return geometry + (case.output.snapshots + 1) * one_snapshot
 

@@ -112,6 +112,7 @@ class Outputs:
             "version": __version__,
             "status": status,
             "backend": solver.backend.name,
+            "precision": facts.precision,
             "ranks": self._team.size,
             "cells": facts.cells,
             "orders": {str(order): count for order, count in facts.orders.items()},

@@ -75,14 +75,14 @@ def prepare(case: Case, team: Team, pose: Pose | None = None) -> Prepared:
     return team.deal(share)
 
 
-def step_wishes(case: Case) -> StepWishes:
+def step_wishes(case: Case, facts: Facts) -> StepWishes:
     return StepWishes(
         cfl=case.time.cfl,
         step=case.time.step,
         local=case.time.local,
         end=case.time.end,
         longest=case.time.end / max(case.output.snapshots, 1),
-        is_double_precision=case.precision == "double",
+        is_double_precision=facts.precision == "double",
         may_use_cpu_kernels=case.backend in ("auto", "cpu"),
     )
 
@@ -90,7 +90,7 @@ def step_wishes(case: Case) -> StepWishes:
 def pose_sound(case: Case, with_cost: bool = False) -> Prepared:
     setup = set_up(case, case.new_problems())
     rates = cell_rates(setup.model)
-    plan, levels = plan_steps(setup.model, rates, step_wishes(case))
+    plan, levels = plan_steps(setup.model, rates, step_wishes(case, setup.facts))
     step_warnings = _check_length(setup, plan, list(time_step_warnings(setup, rates, plan, levels)))
     if plan.step > plan.stable_step * (1 + 1e-9):
         step_warnings.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,6 @@ _TYPICAL_LANES = 8
 _Need = Callable[[Layout, int], int]  # the bytes for a layout, given those in a value
 
 
-def precision_of(case: Case) -> np.dtype[np.floating]:
-    return np.dtype(np.float64) if case.precision == "double" else np.dtype(np.float32)
-
-
 def typical_layout(problem: Problem) -> Layout:
     """For sizes alone, which hardly depend on the back end."""
     return Layout(problem, cell_lanes=lambda kind: _TYPICAL_LANES, wall_lanes=_TYPICAL_LANES, join_lanes=_TYPICAL_LANES)
@@ -41,13 +38,15 @@ def typical_layout(problem: Problem) -> Layout:
 def check_memory(case: Case, layout: Layout, backend: Backend, team: Team) -> None:
     """Refuses a case that cannot fit before anything is allocated, and says what would."""
     if backend.on_host:
-        _require(case, layout, team, "host", partial(run_bytes, case), backend.free_bytes() / team.local_size)
+        _require(case, layout, backend, team, "host", partial(run_bytes, case), backend.free_bytes() / team.local_size)
     else:
         assert isinstance(backend, CudaBackend)
         where = "GPU" if backend.sharers == 1 else "shared GPU"
-        _require(case, layout, team, where, partial(_bytes_on_a_gpu, case), backend.free_bytes() / backend.sharers)
+        _require(
+            case, layout, backend, team, where, partial(_bytes_on_a_gpu, case), backend.free_bytes() / backend.sharers
+        )
         host_bytes = available_memory() / team.local_size
-        _require(case, layout, team, "host", partial(_bytes_beside_a_gpu, case, team), host_bytes)
+        _require(case, layout, backend, team, "host", partial(_bytes_beside_a_gpu, case, team), host_bytes)
 
 
 def run_bytes(case: Case, layout: Layout, value_bytes: int) -> int:
@@ -70,8 +69,8 @@ def _bytes_beside_a_gpu(case: Case, team: Team, layout: Layout, value_bytes: int
     return value_bytes * (layout.state_size + curved) + _map_bytes(case, layout, value_bytes) + share
 
 
-def _require(case: Case, layout: Layout, team: Team, where: str, need: _Need, free: float) -> None:
-    value_bytes = precision_of(case).itemsize
+def _require(case: Case, layout: Layout, backend: Backend, team: Team, where: str, need: _Need, free: float) -> None:
+    value_bytes = backend.dtype.itemsize
     usable = _USABLE_SHARE * free
     if need(layout, value_bytes) > usable:
         choices = _what_would_fit(layout, value_bytes, need, max(usable, 1), team)
@@ -93,14 +92,14 @@ def _what_would_fit(layout: Layout, value_bytes: int, need: _Need, free: float, 
     return choices
 
 
-def choose_backend(case: Case, team: Team) -> Backend:
+def choose_backend(case: Case, dtype: Any, team: Team) -> Backend:
     """Only `auto` may fall back, and then it says why."""
     reasons: dict[str, str] = {}
     with team.together():
         if case.backend == "auto":
-            backend, reasons = first_working(precision_of(case), team.threads, team.local_rank)
+            backend, reasons = first_working(dtype, team.threads, team.local_rank)
         else:
-            backend = _open_named_backend(case, team)
+            backend = _open_named_backend(case, dtype, team)
     names = set(team.everyone(backend.name))
     if len(names) > 1:
         raise InputError(
@@ -115,9 +114,9 @@ def choose_backend(case: Case, team: Team) -> Backend:
     return backend
 
 
-def _open_named_backend(case: Case, team: Team) -> Backend:
+def _open_named_backend(case: Case, dtype: Any, team: Team) -> Backend:
     try:
-        return open_backend(case.backend, precision_of(case), team.threads, team.local_rank)
+        return open_backend(case.backend, dtype, team.threads, team.local_rank)
     except InputError as error:
         problems = case.new_problems()
         problems.add(("backend",), f"{case.backend} cannot run here: {error}")
@@ -138,5 +137,10 @@ def _announce(backend: Backend, team: Team, reasons: dict[str, str]) -> None:
     if reasons:
         text += f" (cuda: {reasons['cuda'].partition('. ')[0]})"
     log.info(text)
+    if isinstance(backend, CudaBackend) and backend.has_slow_doubles and backend.dtype.itemsize == 8:
+        log.warning(
+            f"precision: {backend.device_name} works in double precision at a 32nd of its rate or less, so this run "
+            "may take several times as long as it need. `precision: auto` takes single wherever that is sound."
+        )
     if "cpu" in reasons:
         log.warning(f"the numpy back end is slow. The compiled one cannot run: {reasons['cpu']}")

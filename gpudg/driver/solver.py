@@ -87,7 +87,9 @@ class Solver:
     def _checked_state_energy(self) -> float:
         energy = self.team.sum(self.stepper.energy())
         if not self.guard.accepts(energy, self._magnitude()):
-            raise blow_up_error(self.case, self.plan, self.clock, self.steps, energy, self.guard.bound)
+            raise blow_up_error(
+                self.case, self.facts.precision, self.plan, self.clock, self.steps, energy, self.guard.bound
+            )
         return energy
 
     def _energy_left_out(self) -> float:
@@ -97,7 +99,7 @@ class Solver:
         state = self.state()
         added = 0.0
         for cells, integrals, direct in projected(self.model, self.time):
-            rest = state.get(cells, integrals.shape, integrals.order).astype(float)
+            rest = state.own(cells).astype(float)
             squares = integrals.square_norms(rest + direct) - integrals.square_norms(rest)
             added += float((squares * integrals.kind.energy(self.model, cells)[:, : squares.shape[1]]).sum())
         return self.team.sum(added)

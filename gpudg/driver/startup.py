@@ -47,7 +47,7 @@ class Seconds:
 
 def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) -> Stepper:
     with seconds.compiling():
-        backend = choose_backend(case, team)
+        backend = choose_backend(case, prepared.facts.dtype, team)
     # Whatever is wrong with the case is found before the long wait for the compiler.
     with team.together():
         layout = make_layout(prepared.model, backend)

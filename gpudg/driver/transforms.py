@@ -1,5 +1,6 @@
 """The level maps and the far field of a run: sampling them as it goes, keeping them, and writing them."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from gpudg.backends.kernels import GATHER
 from gpudg.backends.protocol import Launch
 from gpudg.case.signals.driving import QUIET, RUN_LONGER
 from gpudg.discrete.batches import CellBatch
+from gpudg.discrete.state import in_common_basis
 from gpudg.driver.schedule import sample_interval
 from gpudg.driver.solver import Solver
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs
@@ -65,7 +67,7 @@ class Transforms:
             group="spectra",
             keys=self._solver.model.keys(batch.cells),
             row_shape=(2 * len(self._wanted.frequencies), batch.size),
-            get=lambda rows: sums.get(self._fetched, batch.cells[rows], batch.shape, batch.kind.order),
+            get=lambda rows: sums.get(self._fetched, batch.cells[rows]),
             put=lambda rows, values: sums.put(self._fetched, batch.cells[rows], values),
         )
 
@@ -99,7 +101,7 @@ class Transforms:
             fetched = self._sums.fetch()
 
             def transfers(cells: Array, shape: int) -> Array:
-                parts = sums.get(fetched, cells, shape, solver.model.highest_order).astype(float)
+                parts = in_common_basis(solver.model, cells, shape, partial(sums.get, fetched)).astype(float)
                 return (parts[:, 0::2] + 1j * parts[:, 1::2]) * (self.interval / wanted.emitted)[:, None]
 
             counts = list(solver.facts.cells.values())

@@ -1,21 +1,24 @@
 """Checking a back end against NumPy on tiny hybrid meshes that use every kernel."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpudg.backends.cuda import CudaBackend
-from gpudg.backends.kernels import Kernel, cell_kernel
+from gpudg.backends.kernels import JOIN, Kernel, cell_kernel
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Backend
-from gpudg.bernstein.shapes import SHAPE_NAMES
+from gpudg.bernstein.shapes import TET
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Fields
+from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.state import State
 from gpudg.equations.acoustic.build import set_up_on
-from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+from gpudg.equations.acoustic.cells.kinds import kind_for, usable_kinds
+from gpudg.equations.acoustic.cells.precision import in_precision
 from gpudg.equations.acoustic.fields import project
 from gpudg.equations.acoustic.model import Model
 from gpudg.errors import InputError
@@ -26,11 +29,12 @@ from gpudg.stepping.march.polynomial import LOCAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from gpudg.stepping.monitors.fourier_sums import FourierSums
 from gpudg.stepping.step_size.rates import cell_rates
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, Indices
 from gpudg.support.cache import cache_directory, digest
 from gpudg.support.log import log
 
 TOLERANCE = {8: 1e-9, 4: 2e-3}  # by bytes in a value; a wrong kernel is off by far more
+_PRECISIONS = {8: "double", 4: "single"}
 _TONE = {"type": "sine", "frequency": 3, "delay": -1}
 _CASE: dict[str, Any] = {
     "mesh": {"box": {}},
@@ -56,13 +60,14 @@ _OPEN_CASE = {
 _INITIAL = ("cos(3*x + y - 2*z)", "sin(2*y)", "x*z", "cos(3*x)")
 
 
-def tiny_model(order: int) -> Model:
-    """Every shape, affine, warped and curved, on two levels."""
+def tiny_model(order: int | Indices) -> Model:
+    """Every shape, affine, warped and curved, on two levels. Several orders are dealt out in turn."""
     elements = box_elements((1, 1, 1), (4, 2, 2), "hybrid")
     for point in ((0, 0, 0), (1, 1, 0), (0.25, 0, 1)):
         elements.points[(elements.points == point).all(axis=1)] += 0.12 * (np.array(point) - 0.5)
-    case = Case.model_validate(_CASE | {"order": order})
-    return _on_two_levels(set_up_on(assemble(with_order(elements, 2, _bulge)), case, case.new_problems()).model)
+    case = Case.model_validate(_CASE)
+    mesh = assemble(with_order(elements, 2, _bulge))
+    return _on_two_levels(set_up_on(mesh, case, case.new_problems(), np.resize(order, len(mesh))).model)
 
 
 def tiny_open_model(order: int) -> Model:
@@ -77,9 +82,19 @@ def tiny_open_model(order: int) -> Model:
     return _on_two_levels(model.part(np.flatnonzero(touches_the_mesh)))
 
 
-def tiny_models(order: int) -> list[Model]:
-    """Between them they use every kernel."""
-    return [tiny_model(order), tiny_open_model(order)]
+def tiny_models(order: int, precision: str = "double") -> list[Model]:
+    """Between them they use every cell kernel that a run of this order and precision may have."""
+    models = [in_precision(model, precision) for model in (tiny_model(order), tiny_open_model(order))]
+    return [_cells_of(model, set(usable_kinds(order, precision))) for model in models]
+
+
+def tiny_mixed_model(orders: Sequence[int]) -> Model:
+    """Its cells have these orders at random, so it has every kind of join."""
+    return tiny_model(np.random.default_rng(0).choice(orders, 64))
+
+
+def _cells_of(model: Model, kinds: set[Any]) -> Model:
+    return model.part(np.flatnonzero(model.per_cell(kinds.__contains__)))
 
 
 def _on_two_levels(model: Model) -> Model:
@@ -95,9 +110,6 @@ def _bulge(points: Array) -> Array:
 
 def disagreement(backend: Backend, model: Model) -> float:
     """The largest relative difference from NumPy after one step: in the fields, and all that is measured."""
-    if backend.dtype.itemsize == 4:
-        highest_orders = np.array([HIGHEST_SINGLE_ORDER[name] for name in SHAPE_NAMES])
-        model = model.part(np.flatnonzero(highest_orders[model.shapes] >= model.orders()))
     pairs = zip(_outcome(backend, model), _outcome(NumpyBackend(), model))
     errors = [np.abs(got - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300) for got, wanted in pairs]
     return float(np.max(np.nan_to_num(errors, nan=np.inf)))
@@ -116,10 +128,7 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     stepper.advance(np.zeros(1), step)
 
     state = State(layout, backend.fetch(stepper.state)())
-    modes = [
-        (state.get(batch.cells, batch.shape, batch.kind.order) @ batch.kind.cell.to_modes.T).ravel()
-        for batch in layout.cells
-    ]
+    modes = [(state.own(batch.cells) @ batch.kind.cell.to_modes.T).ravel() for batch in layout.cells]
     samples = stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))
     watched = stepper.watch.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
     return [np.concatenate(modes), samples.values, np.array(watched), np.array(stepper.energy()), _transformed(stepper)]
@@ -133,7 +142,7 @@ def _transformed(stepper: Stepper) -> Array:
     transform.add(0.3)
     sums = transform.fetch()
     for batch in layout.visible_cells:
-        coefficients = transform.get(sums, batch.cells, batch.shape, batch.kind.order)
+        coefficients = transform.get(sums, batch.cells)
         found.append((coefficients @ batch.kind.cell.to_modes.T).ravel())
     return np.concatenate(found)
 
@@ -142,14 +151,16 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel]) -> None:
     """Checks these kernels the first time they meet this kind of device. Only a pass is remembered."""
     sources = sorted(backend.shape(kernel).source(kernel, backend.dtype) for kernel in kernels)
     verdict = cache_directory() / f"verified-{digest(backend.identity, *sources)}"
-    used = [number for number, kind in enumerate(Model.KINDS) if cell_kernel(kind) in kernels]
-    if verdict.exists() or not used:
+    kinds = {kind for kind in Model.KINDS if cell_kernel(kind) in kernels}
+    if verdict.exists() or not kinds:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
-    kinds = [Model.KINDS[number] for number in used]
-    models = [tiny_model(order) for order in {kind.order for kind in kinds}]
+    orders = sorted({kind.order for kind in kinds})
+    models = [tiny_model(order) for order in orders]
     models += [tiny_open_model(order) for order in {kind.order for kind in kinds if kind.is_in_layer}]
-    parts = [model.part(np.flatnonzero(np.isin(model.kind_numbers, used))) for model in models]
+    parts = [_cells_of(in_precision(model, _PRECISIONS[backend.dtype.itemsize]), kinds) for model in models]
+    if JOIN in kernels:  # the least orders that show it, since they compile soonest
+        parts.append(_cells_of(tiny_mixed_model((1, 2)), {kind_for(TET, Mapping.AFFINE, order) for order in (1, 2)}))
     error = max((disagreement(backend, part) for part in parts if len(part)), default=0)
     if not error <= TOLERANCE[backend.dtype.itemsize]:
         raise InputError(

@@ -29,6 +29,7 @@ class Facts:
 
     cells: dict[str, int]
     orders: dict[int, int]  # the count of cells at each
+    precision: str  # single or double
     unknowns: int
     resolved_frequency: float
     fingerprint: dict[str, str]  # what a resumed run must not change
@@ -42,3 +43,7 @@ class Facts:
     layer: LayerFacts | None = None
     warnings: list[str] = field(default_factory=list)
     generated: StoredMesh | None = None  # if the mesh was made from geometry
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        return np.dtype(np.float64) if self.precision == "double" else np.dtype(np.float32)

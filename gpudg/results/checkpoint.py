@@ -65,9 +65,9 @@ def write(directory: Path, slabs: Slabs, contents: Contents) -> None:
 
 
 def checkpoint_slabs(team: Team, problem: Problem, counts: list[int]) -> Slabs:
-    """`counts` is the whole mesh's cells by shape. Cells of several orders make no table, so then there are no slabs,
+    """`counts` is the whole mesh's cells by shape. Cells of several bases make no table, so then there are no slabs,
     and each rank writes its own cells as keyed rows."""
-    return Slabs(team, problem, counts if problem.has_one_order else [0] * len(counts))
+    return Slabs(team, problem, counts if problem.has_one_basis else [0] * len(counts))
 
 
 def _row_shape(state: State, shape: int) -> tuple[int, int]:

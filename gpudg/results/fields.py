@@ -82,7 +82,8 @@ class Snapshots:
             self._index.geometry_writers = self._slabs.slab_count
 
         def coefficients(cells: Array, shape: int) -> Array:
-            return State(layout, fetched()).physical(cells, shape)
+            state = State(layout, fetched())
+            return state.physical(cells, state.get(cells, shape))
 
         self._time = when
         step = Step(when, self._slabs.slab_count, self._dtype.name)

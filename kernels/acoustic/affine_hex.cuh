@@ -59,6 +59,11 @@ INLINE Vec physical_gradient(const Cells& cells, const Value (&slopes)[3]) {
 
 // The derivative of a line of coefficients, with what its near and far ends add.
 INLINE void differentiate(const Value (&in)[n], Value near, Value far, Value (&out)[n]) {
+  if constexpr (!IS_BERNSTEIN) {
+    sweep<n, n, NEGATED>(LINE_DERIVATIVE, in, 1, out, 1);
+    UNROLL for (int i = 0; i < n; ++i) out[i] = out[i] + END_LIFT[i] * near + END_LIFT[N - i] * far;
+    return;
+  }
   UNROLL for (int i = 0; i < n; ++i) {
     out[i] = END_LIFT[i] * near + END_LIFT[N - i] * far;
     if (i < N) out[i] += real(N - i) * (in[i + 1] - in[i]);

@@ -33,11 +33,13 @@ template <int COUNT, int I = 0, class Body> INLINE void for_constant(Body body) 
 
 // Legendre modes are even and odd in turn, so a matrix to or from them needs only half its entries.
 // A MIRRORED matrix is the same with both ends swapped, and is stored as `folded` in c_text.py leaves it.
-enum Symmetry { GENERAL, TO_MODES, FROM_MODES, MIRRORED };
+// A NEGATED one, such as a derivative, changes its sign then, and is stored likewise.
+enum Symmetry { GENERAL, TO_MODES, FROM_MODES, MIRRORED, NEGATED };
 
 // out = matrix in, where the matrix is the top left of an n x n one. `out` may be `in`.
 template <int OUT, int IN, Symmetry SYMMETRY = GENERAL, class From, class To>
 INLINE void sweep(const real* matrix, From in, int in_stride, To out, int out_stride) {
+  constexpr bool IS_FOLDED = (SYMMETRY == MIRRORED || SYMMETRY == NEGATED) && IN > 3;
   Value line[IN];
   UNROLL for (int k = 0; k < IN; ++k) line[k] = in[k * in_stride];
   const auto row_sum = [&](int row, int first, int last, int step) {
@@ -46,7 +48,7 @@ INLINE void sweep(const real* matrix, From in, int in_stride, To out, int out_st
       if (first + k * step < last) sum += matrix[row * n + first + k * step] * line[first + k * step];
     return sum;
   };
-  if constexpr (SYMMETRY == TO_MODES ? IN > 2 : SYMMETRY == MIRRORED && IN > 3)
+  if constexpr (SYMMETRY == TO_MODES ? IN > 2 : IS_FOLDED)
     UNROLL for (int k = 0; k < IN / 2; ++k) {
       const Value near = line[k], far = line[IN - 1 - k];
       line[k] = near + far, line[IN - 1 - k] = far - near;
@@ -57,12 +59,13 @@ INLINE void sweep(const real* matrix, From in, int in_stride, To out, int out_st
   const auto odd_part = [&](int row) {
     return SYMMETRY == FROM_MODES ? row_sum(row, 1, IN, 2) : row_sum(row, (IN + 1) / 2, IN, 1);
   };
-  if constexpr (SYMMETRY == FROM_MODES ? IN > 2 : SYMMETRY == MIRRORED && IN > 3) {
+  if constexpr (SYMMETRY == FROM_MODES ? IN > 2 : IS_FOLDED) {
     UNROLL for (int row = 0; row < OUT / 2; ++row) {
       const Value even = even_part(row), odd = odd_part(row);
-      out[row * out_stride] = even + odd, out[(OUT - 1 - row) * out_stride] = even - odd;
+      out[row * out_stride] = even + odd;
+      out[(OUT - 1 - row) * out_stride] = SYMMETRY == NEGATED ? odd - even : even - odd;
     }
-    if (OUT % 2) out[OUT / 2 * out_stride] = even_part(OUT / 2);
+    if (OUT % 2) out[OUT / 2 * out_stride] = SYMMETRY == NEGATED ? odd_part(OUT / 2) : even_part(OUT / 2);
   } else if constexpr (SYMMETRY == TO_MODES && IN > 2) {
     UNROLL for (int row = 0; row < OUT; ++row) out[row * out_stride] = row % 2 ? odd_part(row) : even_part(row);
   } else {

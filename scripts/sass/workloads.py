@@ -65,7 +65,8 @@ def interpreted() -> Iterator[None]:
 def check(variant: Variant) -> tuple[float, float]:
     """One step on tiny meshes that use every kernel."""
     backend = cuda.CudaBackend(variant.dtype)
-    difference = max(verify.disagreement(backend, model) for model in verify.tiny_models(variant.order))
+    precision = "double" if backend.dtype.itemsize == 8 else "single"
+    difference = max(verify.disagreement(backend, model) for model in verify.tiny_models(variant.order, precision))
     return difference, verify.TOLERANCE[backend.dtype.itemsize]
 
 

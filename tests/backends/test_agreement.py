@@ -11,7 +11,7 @@ from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
-from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+from gpudg.equations.acoustic.cells.kinds import HIGHEST_SINGLE_ORDER
 from tests.common.cover import covered_kinds
 from tests.common.everything import everything
 from tests.common.helpers import (
@@ -35,7 +35,7 @@ def test_every_kernel(compiled, order, precision, request, count_kernels):
     wanted = set(covered_kinds(machine, order, precision))
     backend = open_backend(compiled, np.float64 if precision == "double" else np.float32)
     checked = set()
-    for model in tiny_models(order):
+    for model in tiny_models(order, precision):
         part = model.part(np.flatnonzero(model.per_cell(wanted.__contains__)))
         kinds = {kind for kind, _ in part.by_kind()}
         if kinds - checked:

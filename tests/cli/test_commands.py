@@ -88,7 +88,7 @@ def test_a_terminal_gets_a_bar():
 def test_doctor(cupy):
     report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
     assert report["backends"]["cpu"]["works"]
-    assert len(report["kernels"]) == 2 * len(doctor.all_kernels([1])) == 2 * (10 + 17)
+    assert len(report["kernels"]) == 2 * len(doctor.all_kernels([1], "double")) == 2 * (10 + 17)
     assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(
         report["kernels"][0]
     )

@@ -4,10 +4,9 @@ The cost of the cover grows with the kinds at two orders, and otherwise only wit
 """
 
 import os
+from collections import defaultdict
 
-from gpudg.bernstein.shapes import SHAPE_NAMES
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS
-from gpudg.equations.acoustic.cells.precision import HIGHEST_SINGLE_ORDER
+from gpudg.equations.acoustic.cells.kinds import usable_kinds
 
 MACHINES = ("cpu", "executor", "nvrtc")
 ORDERS = range(1, 9)
@@ -21,21 +20,17 @@ _WHOLE = {
 }
 
 
-def usable_kinds(order, precision):
-    """Those that a run may have."""
-    kinds = [kind for kind in CELL_KINDS if kind.order == order]
-    return [kind for kind in kinds if precision == "double" or order <= HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kind.shape]]]
-
-
 def chosen_kinds(machine, order, precision):
     kinds = usable_kinds(order, precision)
     if (order, precision) in _WHOLE[machine]:
         return kinds
     if machine == "executor" and precision == "single":
-        return []
-    # One kind for each text. The kinds that share a text take turns, from one order and precision to the next.
+        kinds = [kind for kind in kinds if kind.is_nodal]
+    # One kind for each text and basis. The kinds that share a text take turns, by order and precision.
     turn = order + 2 * PRECISIONS.index(precision)
-    by_text = {kind.kernel: [each for each in kinds if each.kernel == kind.kernel] for kind in kinds}
+    by_text = defaultdict(list)
+    for kind in kinds:
+        by_text[kind.kernel, kind.is_nodal].append(kind)
     return [sharing[turn % len(sharing)] for sharing in by_text.values()]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg.equations.acoustic.cells import precision
+from gpudg.equations.acoustic.cells import kinds
 from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
 from tests.common.cubes import cube, wavy
@@ -18,7 +18,7 @@ from tests.common.exact import closed_rooms
 def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bool = False) -> float:
     """How far single precision strays from double, for a smooth field and a point source, on affine and warped
     cells, or else on curved ones."""
-    limits = dict(precision.HIGHEST_SINGLE_ORDER)
+    limits = dict(kinds.HIGHEST_SINGLE_ORDER)
     errors = []
     points = np.random.default_rng(0).random((400, 3))
     starts: tuple[dict[str, Any], ...] = (
@@ -26,7 +26,7 @@ def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bo
         {"sources": [{"position": [0.3, 0.4, 0.45], "signal": {"type": "sine", "frequency": 0.3 * order}}]},
     )
     try:
-        precision.HIGHEST_SINGLE_ORDER.update(dict.fromkeys(limits, order))
+        kinds.HIGHEST_SINGLE_ORDER.update(dict.fromkeys(limits, order))
         cells = 2 if shape in ("hex", "prism") else (2, 1, 1)
         straight = [cube(shape, cells), cube(shape, cells, 0.2)]
         meshes = [with_order(straight[0], 2, wavy(0.05))] if curved else straight
@@ -50,5 +50,5 @@ def single_precision_error(shape: str, order: int, steps: int = 2000, curved: bo
     except gpudg.BlowUpError:
         return np.inf
     finally:
-        precision.HIGHEST_SINGLE_ORDER.update(limits)
+        kinds.HIGHEST_SINGLE_ORDER.update(limits)
     return float(max(errors))

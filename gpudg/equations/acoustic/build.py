@@ -14,7 +14,7 @@ from gpudg.discrete.resolution import Demand, resolved_frequencies
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
 from gpudg.equations.acoustic.cells.kinds import kind_numbers
 from gpudg.equations.acoustic.cells.orders import chosen_orders
-from gpudg.equations.acoustic.cells.precision import check_precision
+from gpudg.equations.acoustic.cells.precision import chosen_precision, in_precision
 from gpudg.equations.acoustic.fields import formulas
 from gpudg.equations.acoustic.fingerprint import fingerprint
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs, frequency_outputs
@@ -34,7 +34,9 @@ from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
-from gpudg.support.arrays import Array, Indices
+from gpudg.support.arrays import Array, Floats, Indices
+
+_NODAL_STATE = {"precision": "single, at order 7 or 8"}  # no other precision can read such a checkpoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,8 @@ def set_up(case: Case, problems: Problems) -> Setup:
 
 def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None = None) -> Setup:
     """`orders`, with one for each cell, takes the place of the case's."""
+    if case.mesh.frequency and case.mesh.geometry is None and case.order != "auto":
+        problems.add(("mesh", "frequency"), "is for meshing `geometry`, or for `order: auto`. Leave it out.")
     materials = assign_materials(case, mesh, problems)
     demand = _demand(case, problems) if case.order == "auto" else None
     if orders is None and demand:
@@ -91,7 +95,6 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     elif orders is None:
         orders = np.full(len(mesh), case.order, np.int8)
     cells_by_order = {order: int(count) for order, count in enumerate(np.bincount(orders)) if count}
-    check_precision(case, mesh, orders, problems)
     resolved = resolved_frequencies(mesh, orders, materials.speed)
     if demand:  # the orders were chosen to carry it, wherever any order can
         resolved = np.clip(demand.frequency, resolved, resolved_frequencies(mesh, MAX_ORDER, materials.speed))
@@ -109,7 +112,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     ]
     sources = place_points(given_sources, mesh, geometry, problems, first_number=first_source)
     probes = place_points(receivers, mesh, geometry, problems)
-    _check_formulas(case, geometry, problems)
+    initial_fields = _check_formulas(case, geometry, problems)
     problems.raise_any()
 
     limit = typical_limit(resolved, mesh.volumes)
@@ -151,6 +154,8 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     )
     microphones, every_probe = place_microphones(receivers, surroundings, problems)
     space, model = _opened(case, mesh, mesh_model, sides, emitted, limit, problems)
+    precision = chosen_precision(case, model, limit, initial_fields, problems)
+    model = in_precision(model, precision)
     in_frequency = frequency_outputs(
         case=case,
         mesh=mesh,
@@ -166,6 +171,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     facts = Facts(
         cells=mesh.counts(),
         orders=cells_by_order,
+        precision=precision,
         unknowns=int(mesh_model.cell_unknowns().sum()),
         resolved_frequency=limit,
         receiver_names=[receiver.name for receiver in receivers],
@@ -176,7 +182,8 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         ports={name: port for name, faces in sides.ports.items() if (port := port_facts(mesh, mesh_model, faces))},
         layer=layer_facts(model, space) if space else None,
         warnings=warnings + (space.warnings if space else []),
-        fingerprint=fingerprint(case, mesh, signals, receivers, directions),
+        fingerprint=fingerprint(case, mesh, signals, receivers, directions)
+        | ({} if model.is_all_bernstein else _NODAL_STATE),
     )
     model = with_hex_faces(model)
     zones = with_source_zones(model, mesh, limit) if case.has_zones else Zones(model=model, clear_within={})
@@ -250,12 +257,16 @@ def _opened(
     return space, whole
 
 
-def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> None:
-    """A first look, at one point inside each of some straight cells; projection meets every point."""
+def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> list[Floats]:
+    """A first look, at one point inside each of some straight cells; projection meets every point.
+
+    Returns those values of the initial fields that are not zero.
+    """
     uneven_weights = np.sqrt(np.arange(1, 9))
     straight = np.flatnonzero(~geometry.curves.flags(len(geometry)))
     points = uneven_weights / uneven_weights.sum() @ geometry.corners[straight[:: len(straight) // 2000 + 1]]
-    for formula in formulas("initial", case.initial):
-        formula.checked_values(points, 0.0, problems)
+    initial = [formula for formula in formulas("initial", case.initial) if not formula.is_zero]
+    values = [formula.checked_values(points, 0.0, problems) for formula in initial]
     for formula in formulas("exact", case.exact):
         formula.checked_values(points, case.time.end, problems)
+    return values

@@ -74,7 +74,7 @@ def square_errors(state: State, exact: Fields, time: float, problems: Problems) 
         return total
     fields = [formula.field for formula in given]
     for cells, integrals in state.pieces():
-        found = state.physical(cells, integrals.shape, integrals.order)[:, fields]
+        found = state.physical(cells, state.own(cells))[:, fields]
         wanted = _sample(given, integrals, time, problems)
         if waves := sounding(state.problem, time):
             keys = np.repeat(state.problem.keys(cells), wanted.shape[2])

@@ -4,9 +4,7 @@ import numpy as np
 
 from gpudg.backends.kernels import FOURIER
 from gpudg.backends.protocol import Backend, DeviceArray, Launch
-from gpudg.bernstein.shapes import reference
 from gpudg.discrete.layout import Layout
-from gpudg.discrete.state import raised
 from gpudg.support.arrays import Array, padded
 
 _VALUES_FOR_A_LANE = 16
@@ -68,14 +66,10 @@ class FourierSums:
         if not self._backend.on_host:
             self._backend.write(self._sums, sums)
 
-    def get(self, sums: Array, cells: Array, shape: int, order: int) -> Array:
-        """Of some cells of one shape, raised to this order."""
-        found = np.empty((len(cells), self._count, reference(shape, order).size), sums.dtype)
-        for kind, rows in self._problem.by_kind(cells):
-            blocks, lanes = self._places(cells[rows], kind.cell.size)
-            own = sums.reshape(-1, self._count, self._lanes)[blocks, :, lanes].transpose(0, 2, 1)
-            found[rows] = raised(own, kind, order)
-        return found
+    def get(self, sums: Array, cells: Array) -> Array:
+        """Of some cells of one kind, in that kind's basis."""
+        blocks, lanes = self._places(cells, self._problem.kind_of(cells[0]).cell.size)
+        return sums.reshape(-1, self._count, self._lanes)[blocks, :, lanes].transpose(0, 2, 1)
 
     def put(self, sums: Array, cells: Array, values: Array) -> None:
         blocks, lanes = self._places(cells, values.shape[2])

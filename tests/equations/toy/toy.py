@@ -141,13 +141,14 @@ def pose(case):
     facts = Facts(
         cells=mesh.counts(),
         orders={order: int((toy.orders() == order).sum()) for order in toy.orders_in_use},
+        precision=case.precision,
         unknowns=int(toy.cell_unknowns().sum()),
         resolved_frequency=1,
         fingerprint={"mesh.curved": "false"},
         receiver_names=list(case.receivers),
         receiver_positions=positions,
     )
-    plan, levels = plan_steps(toy, cell_rates(toy), step_wishes(case))
+    plan, levels = plan_steps(toy, cell_rates(toy), step_wishes(case, facts))
     return Prepared(model=replace(toy, levels=levels), facts=facts, plan=plan)
 
 

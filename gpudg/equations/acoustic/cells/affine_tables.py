@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudg.backends.c_text import c_integers, c_sparse, c_structs, c_table, packed_rows
+from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, folded, packed_rows
 from gpudg.bernstein import interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.support.arrays import Array, offsets
@@ -21,9 +21,16 @@ def hex_scratch(cell: ReferenceCell) -> int:
 
 
 def hex_tables(cell: ReferenceCell) -> list[str]:
-    """The lift from the near end of a line, in closed form."""
+    """The lift from the near end of a line, in closed form; and the derivative, for a basis where that is dense."""
     n = cell.order + 1
-    return [c_table("END_LIFT", n * (-1.0) ** np.arange(n) * interval.binomials(n)[1:], space="CONSTANTS")]
+    own = cell.line_from_bernstein
+    lift = n * (-1.0) ** np.arange(n) * interval.binomials(n)[1:]
+    derivative = simplex.elevation(1, cell.order) @ simplex.difference(1, cell.order, 0)
+    return [
+        c_integers(IS_BERNSTEIN=cell.is_bernstein),
+        c_table("END_LIFT", own @ lift, space="CONSTANTS"),
+        c_matrices("LINE_DERIVATIVE", n, [folded(own @ derivative @ np.linalg.inv(own))]),
+    ]
 
 
 def tet_scratch(cell: ReferenceCell) -> int:

@@ -28,6 +28,8 @@ def tables(cell: ReferenceCell) -> list[str]:
     legendre = interval.basis(order, along_a.points) @ interval.legendre(order)
     b_modes = [_modes(order, i, alpha=1) for i in range(n)]
     c_modes = [_modes(order, level, alpha=along_c.power) for level in range(n if cell.shrinks_with_c else 1)]
+    c_to_bernstein = [_nonzero(modes) @ _at_points(modes, along_c) for modes in c_modes]
+    own = cell.line_from_bernstein
     return [
         c_integers(SHRINKS_B=cell.shrinks_with_b, SHRINKS_C=cell.shrinks_with_c),
         *_face_tables(cell),
@@ -38,11 +40,11 @@ def tables(cell: ReferenceCell) -> list[str]:
         c_matrices("LEGENDRE_COLUMNS", n, [legendre]),
         c_matrices("LEGENDRE_ROWS", n, [legendre.T]),
         c_matrices("GAUSS_TO_LEGENDRE", n, [legendre.T * along_a.weights]),
-        c_matrices("FROM_LEGENDRE", n, [interval.legendre(degree) for degree in range(n)]),
+        c_matrices("FROM_LEGENDRE", n, [*map(interval.legendre, range(order)), own @ interval.legendre(order)]),
         _stacked("B_MODES", n, [_at_points(modes, along_b) for modes in b_modes]),
         _stacked("C_MODES", n, [_at_points(modes, along_c) for modes in c_modes]),
         _stacked("B_TO_BERNSTEIN", n, [_nonzero(_modes(m, i, alpha=1)) for m in range(n) for i in range(m + 1)]),
-        _stacked("C_TO_BERNSTEIN", n, [_nonzero(modes) @ _at_points(modes, along_c) for modes in c_modes]),
+        _stacked("C_TO_BERNSTEIN", n, [own @ c_to_bernstein[0], *c_to_bernstein[1:]]),
         _stacked("SIDE_PROJECTION", n, _projections(b_modes, line(n, 1, towards_an_apex=True))),
         _stacked("END_PROJECTION", n, _projections(b_modes, line(n, 1))),
     ]

@@ -5,8 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from gpudg.bernstein.faces import Face, face_basis
-from gpudg.bernstein.shapes import reference
+from gpudg.bernstein.faces import Face
 from gpudg.discrete import curved
 from gpudg.discrete.integrals import times
 from gpudg.discrete.kinds import CellKind
@@ -43,13 +42,15 @@ class _Faces:
 
 
 @cache
-def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
-    cell = reference(shape, order)
+def _reference_faces(kind: CellKind) -> list[_ReferenceFace]:
+    cell = kind.cell
+    shape = kind.shape
+    order = kind.order
     found = []
     for face in cell.faces:
         square, weights = curved.tensor_grid(curved.face_lines(shape, order, face))
         parameters = curved.face_parameters(face, square)
-        to_points = face_basis(order, face.is_quad, parameters).T
+        to_points = cell.evaluate(face.place(parameters))[:, face.coefficients].T
         identity = np.eye(len(weights))
         own = _ReferenceFace(
             face=face,
@@ -96,7 +97,7 @@ class CurvedTwin:
 
         self._faces = []
         by_face = np.split(parts["face_map"], self.cell.face_count, axis=1)
-        for number, (own, numbers) in enumerate(zip(_reference_faces(kind.shape, order), by_face)):
+        for number, (own, numbers) in enumerate(zip(_reference_faces(kind), by_face)):
             at_points = numbers[:, :-AFTER_THE_POINTS].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
             same_face = _Faces(
                 reference=own,

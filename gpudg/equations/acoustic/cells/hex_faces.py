@@ -30,9 +30,10 @@ def with_hex_faces(model: Model) -> Model:
     hard = 1 + model.reflection
     soft = weights * (1 - model.reflection)
     reflection = np.where(is_plain_wall & (weights != 1), (hard - soft) / (hard + soft), model.reflection)
-    return replace(
-        model, flux_weights=weights, reflection=reflection, sends_coefficients=is_free & (model.envelope == 0)
-    )
+    sends_coefficients = is_free & (model.envelope == 0)
+    if not model.is_all_bernstein:  # a join can change the order of Bernstein coefficients alone
+        sends_coefficients.ravel()[model.joined_faces()] = False
+    return replace(model, flux_weights=weights, reflection=reflection, sends_coefficients=sends_coefficients)
 
 
 def best_weights(edges: Array) -> Array:

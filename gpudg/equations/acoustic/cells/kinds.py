@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.kernels import SMALL_KERNELS, Kernel, cell_kernel
-from gpudg.bernstein.cell import MAX_ORDER
+from gpudg.bernstein.cell import MAX_ORDER, ReferenceCell
+from gpudg.bernstein.lobatto import lobatto_hexahedron
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
 from gpudg.discrete.kinds import CellKernel, CellKind, Field, Mapping
 from gpudg.discrete.rows import RowLayout
@@ -22,6 +23,8 @@ SEEN_FIELDS = (Field("pressure"), Field("velocity", 3))  # the state has Z times
 FIELDS = sum(field.components for field in SEEN_FIELDS)
 _MAP_SIZES = {Mapping.AFFINE: 9, Mapping.WARPED: 21}  # three gradients; seven monomials' coefficients
 _HIGHEST_SPARSE_PYRAMID = 2  # above it an affine one's derivatives are dense, so the general kernel is the faster
+HIGHEST_SINGLE_ORDER = {"tet": 8, "hex": 8, "prism": 7, "pyramid": 8}  # docs/method.md has the measurements
+_LOWEST_NODAL_ORDER = 7  # of hexes in single precision
 _HEXES_IN_A_CHUNK = 1 << 15
 
 
@@ -29,10 +32,15 @@ _HEXES_IN_A_CHUNK = 1 << 15
 class AcousticKind(CellKind):
     stretched_axes: int  # in a matched layer, the last few of r, s and t
     is_aligned: bool  # whether r, s and t run along x, y and z
+    is_nodal: bool  # whether it is a hex in the basis of bernstein/lobatto.py
 
     def __str__(self) -> str:
         layer = f" with {self.stretched_axes} stretched" if self.is_in_layer else ""
         return f"{'aligned' if self.is_aligned else self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}"
+
+    @property
+    def cell(self) -> ReferenceCell:
+        return lobatto_hexahedron(self.order) if self.is_nodal else super().cell
 
     @property
     def has_face_settings(self) -> bool:
@@ -59,7 +67,7 @@ class _Form:
     stretched_axes: int = 0
     is_aligned: bool = False
 
-    def at_order(self, order: int) -> AcousticKind:
+    def at_order(self, order: int, is_nodal: bool) -> AcousticKind:
         # A stretched axis has two fields of memory; see kernels/acoustic/layer.cuh.
         memory = (Field("layer_memory", 2 * self.stretched_axes, is_memory=True),) if self.stretched_axes else ()
         return AcousticKind(
@@ -76,6 +84,7 @@ class _Form:
             is_in_layer=self.stretched_axes > 0,
             stretched_axes=self.stretched_axes,
             is_aligned=self.is_aligned,
+            is_nodal=is_nodal,
         )
 
     def _geometry(self, order: int) -> RowLayout:
@@ -127,7 +136,15 @@ def _is_used(form: _Form, order: int) -> bool:
 
 
 _LISTED = [(form, order) for order in range(1, MAX_ORDER + 1) for form in _FORMS if _is_used(form, order)]
-CELL_KINDS = tuple(form.at_order(order) for form, order in _LISTED)
+_NODAL = [(form, order) for form, order in _LISTED if form.shape == HEX and order >= _LOWEST_NODAL_ORDER]
+CELL_KINDS = (
+    *(form.at_order(order, is_nodal=False) for form, order in _LISTED),
+    *(form.at_order(order, is_nodal=True) for form, order in _NODAL),
+)
+# For each kind's number, that of the kind that takes its place in single precision.
+IN_SINGLE_PRECISION = np.array(
+    [len(_LISTED) + _NODAL.index(each) if each in _NODAL else number for number, each in enumerate(_LISTED)], np.uint8
+)
 
 
 def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> AcousticKind:
@@ -173,6 +190,14 @@ def _numbers(shapes: Indices, is_warped: Flags, is_curved: Flags, orders: Indice
     return by_key[keys]
 
 
-def all_kernels(orders: Iterable[int]) -> list[Kernel]:
+def usable_kinds(order: int, precision: str) -> list[AcousticKind]:
+    numbers = [number for number, (_, own_order) in enumerate(_LISTED) if own_order == order]
+    if precision == "double":
+        return [CELL_KINDS[number] for number in numbers]
+    kinds = [CELL_KINDS[number] for number in IN_SINGLE_PRECISION[numbers]]
+    return [kind for kind in kinds if order <= HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kind.shape]]]
+
+
+def all_kernels(orders: Iterable[int], precision: str) -> list[Kernel]:
     """Every kernel that a run at these orders could need."""
-    return [*SMALL_KERNELS, *(cell_kernel(kind) for order in orders for kind in CELL_KINDS if kind.order == order)]
+    return [*SMALL_KERNELS, *(cell_kernel(kind) for order in orders for kind in usable_kinds(order, precision))]

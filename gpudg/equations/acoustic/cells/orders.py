@@ -94,7 +94,7 @@ def _options(mesh: Mesh, speed: Floats, demand: Demand, lowest: Indices, by_size
 def _areas(mesh: Mesh) -> Floats:
     faces = np.flatnonzero(FACE_CORNERS[mesh.shapes])
     areas = [np.linalg.norm(area_vectors(mesh, faces[part]), axis=1) for part in chunks(len(faces), _CELLS_IN_A_CHUNK)]
-    return np.bincount(cell_of(faces), np.concatenate(areas))
+    return np.bincount(cell_of(faces), np.concatenate(areas)).astype(float)
 
 
 def _edges_of_tets(mesh: Mesh, cells: Indices) -> Floats:

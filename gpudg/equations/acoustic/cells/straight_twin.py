@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_basis, face_quadrature
+from gpudg.bernstein.cell import ReferenceCell
+from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_quadrature
 from gpudg.bernstein.interval import from_gauss
-from gpudg.bernstein.shapes import reference
+from gpudg.bernstein.shapes import SHAPE_NAMES, reference
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.traces import arriving_indices
@@ -61,31 +62,32 @@ class _Faces:
 
 
 @cache
-def _volume_tables(shape: int, order: int) -> tuple[Array, Array]:
+def _volume_tables(cell: ReferenceCell) -> tuple[Array, Array]:
     """Coefficients to reference gradients at the points, and values there to moments."""
-    points, weights, modes = gauss_grid(shape, order)
-    gradient = reference(shape, order).gradient(points).transpose(1, 2, 0)
+    points, weights, modes = gauss_grid(SHAPE_NAMES.index(cell.name), cell.order)
+    gradient = cell.gradient(points).transpose(1, 2, 0)
     return gradient.reshape(len(gradient), -1), weights[:, None] * modes
 
 
 @cache
-def _grid_tables(shape: int, order: int) -> tuple[Array, Array]:
+def _grid_tables(cell: ReferenceCell) -> tuple[Array, Array]:
     """Coefficients to values at the points, and back."""
-    cell = reference(shape, order)
-    return cell.evaluate(gauss_grid(shape, order)[0]).T, _volume_tables(shape, order)[1] @ cell.to_bernstein.T
+    points, weights, modes = gauss_grid(SHAPE_NAMES.index(cell.name), cell.order)
+    return cell.evaluate(points).T, weights[:, None] * modes @ cell.to_bernstein.T
 
 
 @cache
-def _reference_faces(shape: int, order: int) -> list[_ReferenceFace]:
-    cell = reference(shape, order)
+def _reference_faces(cell: ReferenceCell) -> list[_ReferenceFace]:
+    order = cell.order
     found = []
     for face in cell.faces:
         parameters, weights = face_quadrature(order + 1, face.is_quad)
         points = face.place(parameters)
-        to_points = face_basis(order, face.is_quad, parameters).T
+        to_points = cell.evaluate(points)[:, face.coefficients].T
         to_moments = weights[:, None] * cell.modes(points)
         if face.is_quad:
-            from_points = np.kron(from_gauss(order), from_gauss(order)).T
+            along_a_line = cell.line_from_bernstein @ from_gauss(order)
+            from_points = np.kron(along_a_line, along_a_line).T
             found.append(
                 _ReferenceFace(
                     face=face, points=points, to_stored=to_points, from_stored=from_points, to_moments=to_moments
@@ -137,11 +139,11 @@ class StraightTwin:
 
         self._damping = parts["damping"][:, :, None]
         self._mass_inverse = Integrals(kind, geometry).mass_inverse()
-        self._to_gradient, self._to_moments = _volume_tables(shape, order)
+        self._to_gradient, self._to_moments = _volume_tables(self.cell)
         self._metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
         self._unit_axes = geometry.edges() / np.linalg.norm(geometry.edges(), axis=2, keepdims=True)
         self._faces = []
-        for number, own in enumerate(_reference_faces(shape, order)):
+        for number, own in enumerate(_reference_faces(self.cell)):
             normal = (own.face.normal @ metric(own.points)).transpose(0, 2, 1)
             faces = _Faces(
                 reference=own,
@@ -189,7 +191,7 @@ class StraightTwin:
         derivatives = np.stack([along[:, 0], (direction * along[:, 1:]).sum(axis=1)], axis=1)
         memory = coefficients = fields[:, own_fields]
         if self.kind.mapping is Mapping.WARPED:  # its memory is kept as values on the grid
-            to_grid, from_grid = _grid_tables(self.kind.shape, self.cell.order)
+            to_grid, from_grid = _grid_tables(self.cell)
             derivatives = times(derivatives, to_grid)
             coefficients = times(memory, from_grid)
         rates[:, own_fields] = derivatives - (strength + shift) * memory
