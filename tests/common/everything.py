@@ -162,7 +162,28 @@ def _with_a_wavy_top(points):
     return points + np.outer((np.abs(points[:, 2] - 1) < 1e-12) * np.cos(2 * np.pi * points[:, 1]), [0, 0, 0.015])
 
 
+def _mixed():
+    """Cells of several orders, by a source's zone and beside a matched layer."""
+    stretch = graded(12)
+    elements = cube("hybrid", (6, 2, 2), scramble=True, warp=0.1, move=lambda p: np.c_[3 * stretch(p[:, 0]), p[:, 1:]])
+    pulse = {"type": "gaussian", "frequency": 0.4, "delay": 2.3}
+    return {
+        "mesh": {"file": _saved(elements), "frequency": 0.6},
+        "order": "auto",
+        "boundaries": {
+            "xmax": "open",
+            "ymin": "open",
+            "zmin": {"type": "reflection", "constant": 0.1, "poles": [-2], "residues": [1.2]},
+            "default": "rigid",
+        },
+        "sources": [{"position": [2.2, 0.55, 0.5], "signal": pulse}],
+        "receivers": {"near": [2.4, 0.4, 0.5], "low": [0.02, 0.3, 0.6]},
+        "output": {"sample_rate": 10, "frequencies": [0.2]},
+    }
+
+
 _SETTINGS = {
+    "mixed": _mixed,  # for an order in each cell
     "closed": _closed,
     "outdoors": _outdoors,  # for what needs one signal, or free space
     "spacious": _spacious,  # for what needs a wavelength of room

@@ -64,7 +64,7 @@ def model_of(data):
     return set_up(loaded, loaded.new_problems()).model
 
 
-def duct(end=0.05, length=2, **more):
+def duct(end=0.05, length=2, order=4, **more):
     """Air in an anechoic duct 0.25 m square, with a Ricker source of 150 Hz and one receiver."""
     features = {
         "materials": None,
@@ -72,7 +72,7 @@ def duct(end=0.05, length=2, **more):
         "sources": [{"position": [0.3, 0.125, 0.125], "signal": {"type": "ricker", "frequency": 150}}],
         "receivers": {"a": [length - 0.47, 0.125, 0.125]},
     }
-    return case(box("hex", (2 * length, 1, 1), (length, 0.25, 0.25)), end, 4, **(features | more))
+    return case(box("hex", (2 * length, 1, 1), (length, 0.25, 0.25)), end, order, **(features | more))
 
 
 def some_kinds(model):
