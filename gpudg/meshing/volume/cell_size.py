@@ -11,7 +11,7 @@ from gpudg.support.arrays import Flags, Floats
 # These are fitted to a furnished church, meshed at orders 4 to 7 for two frequencies. Costs are in hexes.
 _DEPTH_OF_TETS = 1.8  # in cells, beside a wall that is off the grid
 _COST_OF_A_CUBE_OF_TETS = 3.5
-_COST_OF_AN_EDGE = 3.0  # for each wavelength of one that is off the grid, from the small tets along it
+_COST_OF_AN_EDGE = 4.0  # for each wavelength of one that is off the grid, from the small tets along it
 
 
 def cheapest_order(model: Model, sizes: dict[int, float], wavelength: float, is_hybrid: bool) -> int:
