@@ -74,6 +74,7 @@ class RelayBatch:
 
     level: int
     is_for_walls: bool  # whether the walls' models read its replies; otherwise the cells do
+    is_between_cells: bool  # then it has nothing to do while its waves are silent
     faces: Array  # rising
     entries: Array  # (faces, relays on each), in the problem's `relayed`
     value_count: int

@@ -93,17 +93,21 @@ class Layout:
             slots[batch.faces] = batch.trace_start + offsets(self.face_sizes(batch.faces))
         return slots
 
-    def links(self, batch: CellBatch, arrival_slots: Array) -> Array:
-        """What the batch's kernel finds its arriving waves by, as flat [block][face][lane]."""
+    def links(self, batch: CellBatch, arrival_slots: Array, quiet: bool) -> Array:
+        """What the batch's kernel finds its arriving waves by, as flat [block][face][lane].
+
+        The `quiet` ones pass over the relays between cells.
+        """
         faces = face_of(batch.cells[:, None], sides_of_shape(batch.shape))
         links = self._unrelayed_links(faces, arrival_slots)
-        places, is_relayed = self._relayed_slots(faces, for_walls=False)
+        relays = [relay for relay in self.relays if not relay.is_for_walls and not (quiet and relay.is_between_cells)]
+        places, is_relayed = self._relayed_slots(faces, relays)
         links[is_relayed] = ORIENTATIONS * places[is_relayed]
         return interleave(links, batch.lanes, _ZEROS_SLOT)
 
     def indices_for_wall(self, batch: WallBatch) -> Array:
         """Of the outgoing waves that its model reads, face after face."""
-        places, is_relayed = self._relayed_slots(batch.faces, for_walls=True)
+        places, is_relayed = self._relayed_slots(batch.faces, [relay for relay in self.relays if relay.is_for_walls])
         return ranges(np.where(is_relayed, places, self.slots(batch.faces)), self.face_sizes(batch.faces))
 
     def relayed_indices(self, batch: RelayBatch, arrival_slots: Array) -> Array:
@@ -129,10 +133,10 @@ class Layout:
         links[is_joined] = ORIENTATIONS * self.joins.slots[rising[places[is_joined]]]
         return links
 
-    def _relayed_slots(self, faces: Array, for_walls: bool) -> tuple[Array, Array]:
+    def _relayed_slots(self, faces: Array, relays: list[RelayBatch]) -> tuple[Array, Array]:
         """Where a relay's reply to each face is, and whether it has one."""
         slots = np.full(faces.shape, -1)
-        for relay in (relay for relay in self.relays if relay.is_for_walls == for_walls):
+        for relay in relays:
             places, is_relayed = find_sorted(relay.faces, faces)
             slots[is_relayed] = relay.trace_start + offsets(self.face_sizes(relay.faces))[places[is_relayed]]
         return slots, slots >= 0
@@ -203,13 +207,15 @@ class Layout:
         faces, are_for_walls = np.divmod(keys, 2)
         levels = self.problem.levels[cell_of(faces)]
         sizes = self.face_sizes(faces)
+        is_inner = ~self.problem.are_walls(faces)
         batches = []
         for members in groups_by(
-            [are_for_walls, levels, sizes, are_quads(self.problem.shapes, faces), counts], within=faces
+            [are_for_walls, is_inner, levels, sizes, are_quads(self.problem.shapes, faces), counts], within=faces
         ):
             batch = RelayBatch(
                 level=int(levels[members[0]]),
                 is_for_walls=bool(are_for_walls[members[0]]),
+                is_between_cells=bool(is_inner[members[0]]),
                 faces=faces[members],
                 entries=in_order[firsts[members, None] + np.arange(counts[members[0]])],
                 value_count=int(sizes[members].sum()),

@@ -273,10 +273,12 @@ class Problem(ABC):
         """Numbers that tell the mesh's cells apart on any rank. The layer's cells have such a series of their own."""
         return key_of(self.shapes[cells], self.ids[cells])
 
+    def are_walls(self, faces: Array) -> Array:
+        return (self.neighbours.ravel()[faces] == OUTER) & ~np.isin(faces, self.cut.faces)
+
     def are_plain_walls(self, faces: Array) -> Array:
         """Whether each only scales the outgoing wave."""
-        is_outer = (self.neighbours.ravel()[faces] == OUTER) & ~np.isin(faces, self.cut.faces)
-        return is_outer & (self.wall_numbers.ravel()[faces] == NO_WALL)
+        return self.are_walls(faces) & (self.wall_numbers.ravel()[faces] == NO_WALL)
 
     def kind_of(self, cell: int) -> CellKind:
         return self.KINDS[self.kind_numbers[cell]]

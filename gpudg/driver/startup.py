@@ -77,6 +77,7 @@ def start_stepper(case: Case, prepared: Prepared, team: Team, seconds: Seconds) 
     stepper.refresh()
     # Programs are recorded when first used. That must be now, while no other thread is using the back end.
     stepper.step(0)
+    stepper.quiet_step(0)
     if not backend.on_host:
         stepper.energy()
     return stepper

@@ -22,7 +22,7 @@ from gpudg.equations.acoustic.cells.curved_maps import curved_maps
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
 from gpudg.equations.acoustic.open_space.incident import PlaneWave
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
-from gpudg.mesh.faces import OUTER, SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
+from gpudg.mesh.faces import SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
 from gpudg.support.arrays import Array, Floats, Indices, chunks, offsets, padded, ranges
 
@@ -137,9 +137,8 @@ class Model(Problem):
 
     def _needs_true_area(self, cells: Array) -> Array:
         """Which of their (cells, sides) are walls that are neither rigid nor soft, and so act by their area."""
-        is_outer = self.neighbours[cells] == OUTER
-        is_outer &= ~np.isin(face_of(cells[:, None], np.arange(SIDES)), self.cut.faces)
-        return is_outer & ((self.wall_numbers[cells] != NO_WALL) | (np.abs(self.reflection[cells]) != 1))
+        is_wall = self.are_walls(face_of(cells[:, None], np.arange(SIDES)))
+        return is_wall & ((self.wall_numbers[cells] != NO_WALL) | (np.abs(self.reflection[cells]) != 1))
 
     def _signal_scales(self, wall: Wall, faces: Array) -> Array:
         """For each value on these faces. A curved triangle's waves carry its stretch, so its signal must too."""

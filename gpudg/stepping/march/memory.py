@@ -18,6 +18,7 @@ def bytes_needed(layout: Layout, value_bytes: int) -> int:
     for batch in layout.cells:
         lanes = batch.blocks * batch.lanes
         link_tables = 2 if batch.level else 1  # a finer level has a second for when it steps alone
+        link_tables *= 2 if layout.relays else 1  # and others for while the relays are silent
         values += lanes * batch.kind.geometry.size
         indices += lanes * reference(batch.shape).face_count * link_tables
 

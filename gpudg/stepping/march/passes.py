@@ -42,26 +42,28 @@ class Passes:
         self._scheme = scheme
         self._buffers = buffers
         self._drives = drives
-        arrivals = layout.arrival_slots()
-        self._cell_arguments = {batch: self._upload_cells(batch, arrivals) for batch in layout.cells}
+        self._cell_arguments = {batch: self._upload_cells(batch) for batch in layout.cells}
         self._wall_arguments = {batch: self._upload_walls(batch) for batch in layout.walls}
-        self._links_alone: dict[CellBatch, DeviceArray] = {}
+        self._links: dict[tuple[CellBatch, bool, bool], DeviceArray] = {}
 
-    def link_levels_alone(self, arrivals: Array) -> None:
-        """Takes the slots that faces read in a step that the next coarser level does not join."""
-        for batch in self._layout.cells:
-            if batch.level > 0:
-                self._links_alone[batch] = self._backend.upload(self._layout.links(batch, arrivals))
+    def link(self, arrivals: Array, alone: bool) -> None:
+        """Takes the slots that faces read, in a step with or without the next coarser level."""
+        layout = self._layout
+        for batch in (batch for batch in layout.cells if batch.level > 0 or not alone):
+            links = layout.links(batch, arrivals, quiet=False)
+            self._links[batch, alone, False] = self._links[batch, alone, True] = self._backend.upload(links)
+            quiet_links = layout.links(batch, arrivals, quiet=True) if layout.relays else links
+            if not np.array_equal(quiet_links, links):
+                self._links[batch, alone, True] = self._backend.upload(quiet_links)
 
-    def cells(self, batch: CellBatch, term: int, alone: bool = False) -> Launch:
+    def cells(self, batch: CellBatch, term: int, alone: bool = False, quiet: bool = False) -> Launch:
         traces = {
             "traces_in": self._buffers.traces_of(term),
             "traces_out": self._buffers.traces_of(term + 1)[batch.trace_start :],
             "traces_sent": self._buffers.traces_of(term)[batch.trace_start :],
         }
         arguments = self._cell_arguments[batch] | self._series_arguments(batch, term) | traces
-        if alone:
-            arguments["links"] = self._links_alone[batch]
+        arguments["links"] = self._links[batch, alone, quiet]
         return Launch(cell_kernel(batch.kind), batch.blocks, arguments)
 
     def send_traces(self, batch: CellBatch) -> Launch:
@@ -102,7 +104,7 @@ class Passes:
             "mode": mode,
         }
 
-    def _upload_cells(self, batch: CellBatch, arrivals: Array) -> Arguments:
+    def _upload_cells(self, batch: CellBatch) -> Arguments:
         time_unit = self._scheme.time_unit
         row_size = batch.kind.geometry.size
         size = batch.blocks * batch.lanes * row_size
@@ -112,7 +114,6 @@ class Passes:
             geometry[part.start * row_size :][: rows.size] = rows
         return {
             "geometry": geometry if self._backend.on_host else self._backend.upload(geometry),
-            "links": self._backend.upload(self._layout.links(batch, arrivals)),
             **self._upload_sources(batch),
         }
 

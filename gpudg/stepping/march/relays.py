@@ -43,7 +43,7 @@ class _Table:
         self._shape = (steps * terms + 1, self.width)  # weights that are only padding may read past the last row
         self.values = backend.zeros(self._shape[0] * self.width)
         self.is_sounding = backend.upload(np.zeros(1, np.int32))
-        self._was_sounding = False
+        self.sounds_now = False
 
     def fill(self, starts: Array, step: float, term_step: float) -> float:
         """For steps from these times. Returns a bound on any signal's integral over them, at any delay."""
@@ -52,9 +52,9 @@ class _Table:
             for relay, first in zip(self._relays, self.first_columns.values())
             if len(starts) and relay.delays.reach_into(relay.span, starts[0], starts[-1] + step)
         ]
-        if bool(sounding) != self._was_sounding:
-            self._was_sounding = bool(sounding)
-            self._backend.write(self.is_sounding, np.full(1, self._was_sounding, np.int32))
+        if bool(sounding) != self.sounds_now:
+            self.sounds_now = bool(sounding)
+            self._backend.write(self.is_sounding, np.full(1, self.sounds_now, np.int32))
         if not sounding:
             return 0.0
         table = np.zeros(self._shape)
@@ -93,13 +93,17 @@ class Relays:
             return 0.0
         return self._tables[level].fill(starts, step, term_step) * self._largest_weight / _WEIGHT_OF_A_PLANE_WAVE
 
+    def are_silent(self) -> bool:
+        """Throughout the steps that they were last filled for."""
+        return not any(table.sounds_now for table in self._tables.values())
+
     def launches(
-        self, coarsest: int, term: int, traces: DeviceArray, clocks: DeviceArray, for_walls: bool
+        self, coarsest: int, term: int, traces: DeviceArray, clocks: DeviceArray, for_walls: bool, quiet: bool
     ) -> list[Launch]:
         """Those that walls read, or else those that cells read."""
         launches = []
         for batch in self._layout.relays:
-            if batch.level >= coarsest and batch.is_for_walls == for_walls:
+            if batch.level >= coarsest and batch.is_for_walls == for_walls and not (quiet and batch.is_between_cells):
                 table = self._tables[batch.level]
                 own = {
                     "traces": traces,

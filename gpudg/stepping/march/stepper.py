@@ -115,10 +115,11 @@ class Stepper:
         arrivals = layout.arrival_slots()
         self._relays = Relays(layout, backend, scheme, self.capacity)
         self._relays.link(arrivals, alone=False)
+        self.passes.link(arrivals, alone=False)
         self._interfaces = [Interface(layout, backend, scheme, arrivals, level) for level in self._levels[:-1]]
         for interface in self._interfaces:
             interface.redirect(arrivals)
-        self.passes.link_levels_alone(arrivals)
+        self.passes.link(arrivals, alone=True)
         self._relays.link(arrivals, alone=True)
         self._joins = Joins(layout, backend)
         if len(layout.joins.faces):
@@ -144,9 +145,18 @@ class Stepper:
     @cached_property
     def step(self) -> Program:
         """One coarse step. It is recorded when it is first used."""
-        sub_steps = [self._sub_step(coarsest) for coarsest in self._levels]
-        order = coarsest_levels(self.scheme.level_count)
-        return record_program(self.backend, [item for coarsest in order for item in sub_steps[coarsest]])
+        return record_program(self.backend, self.items_of_a_step(quiet=False))
+
+    @cached_property
+    def quiet_step(self) -> Program:
+        """The same while every relayed wave is silent, as a pulse is for most of a run. It has fewer launches."""
+        if not any(batch.is_between_cells for batch in self.layout.relays):
+            return self.step
+        return record_program(self.backend, self.items_of_a_step(quiet=True))
+
+    def items_of_a_step(self, quiet: bool) -> list[Item]:
+        sub_steps = [self._sub_step(coarsest, quiet) for coarsest in self._levels]
+        return [item for coarsest in coarsest_levels(self.scheme.level_count) for item in sub_steps[coarsest]]
 
     @cached_property
     def watch(self) -> Watch:
@@ -176,17 +186,18 @@ class Stepper:
             integrals[-1] = max(integrals[-1], self._relays.fill(level, own_starts, own_step, finest))
         self.backend.write(self.buffers.pace, np.full(1, finest / self.scheme.time_unit))
         self._reset_clocks()
-        self.step(len(starts))
+        program = self.quiet_step if self._relays.are_silent() else self.step
+        program(len(starts))
         return integrals
 
     def _reset_clocks(self) -> None:
         self.backend.write(self.buffers.clocks, np.zeros(self.scheme.level_count, np.int32))
 
-    def _sub_step(self, coarsest: int) -> list[Item]:
+    def _sub_step(self, coarsest: int, quiet: bool) -> list[Item]:
         """One step of every level from `coarsest` on."""
         items: list[Item] = []
         for term in range(self.scheme.terms):
-            readers = self._readers(coarsest, term)
+            readers = self._readers(coarsest, term, quiet)
             if term == 0 and (self.layout.relays or len(self.layout.joins.faces)):  # they may read what is replayed
                 items.append(self._replay(coarsest, 0))
             elif term == 0:
@@ -194,29 +205,31 @@ class Stepper:
             # A pass neither writes the traces that it reads nor reads those that it writes, so saving
             # this term's and replaying the next's need no stage of their own.
             alongside = self._save(coarsest, term) + self._replay(coarsest, term + 1)
-            items += [*readers, *self._cells(coarsest, term, alongside)]
+            items += [*readers, *self._cells(coarsest, term, alongside, quiet)]
         clocks = {"clocks": self.buffers.clocks[coarsest:], "count": self.scheme.level_count - coarsest}
         tick = Launch(kernels.TICK, 1, clocks)
         return [*items, self._probe_ends(coarsest), [tick, *self._save(coarsest, self.scheme.terms)]]
 
-    def _readers(self, coarsest: int, term: int) -> list[list[Launch]]:
+    def _readers(self, coarsest: int, term: int, quiet: bool = False) -> list[list[Launch]]:
         """The stages of the walls, joins, relays and receivers, which read a term before the cells replace it."""
         walls = [self.passes.walls(batch, term) for batch in self.layout.walls if batch.level >= coarsest]
         probes = self._probe(coarsest, term, self.buffers.values_of(term))
         for_walls, for_cells = (
-            self._relays.launches(coarsest, term, self.buffers.traces_of(term), self.buffers.clocks, is_for_walls)
+            self._relays.launches(
+                coarsest, term, self.buffers.traces_of(term), self.buffers.clocks, is_for_walls, quiet
+            )
             for is_for_walls in (True, False)
         )
         joins = self._joins.launches(coarsest, self.buffers.traces_of(term))
         if for_walls:
             return [for_walls + joins + probes, walls, for_cells]
-        if for_cells and joins:  # a relay passes on a join's reply
+        if for_cells and joins and not quiet:  # a relay passes on a join's reply
             return [walls + joins + probes, for_cells]
         return [walls + joins + for_cells + probes]
 
-    def _cells(self, coarsest: int, term: int, alongside: Sequence[Launch] = ()) -> list[Item]:
+    def _cells(self, coarsest: int, term: int, alongside: Sequence[Launch] = (), quiet: bool = False) -> list[Item]:
         def launch(batch: CellBatch) -> Launch:
-            return self.passes.cells(batch, term, alone=coarsest > 0 and batch.level == coarsest)
+            return self.passes.cells(batch, term, alone=coarsest > 0 and batch.level == coarsest, quiet=quiet)
 
         return self._with_exchange(launch, self.buffers.traces_of(term + 1), coarsest, alongside)
 

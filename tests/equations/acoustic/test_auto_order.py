@@ -205,3 +205,15 @@ def test_double_precision_on_a_card_that_is_slow_at_it(standin, caplog, capabili
     standin.machine.properties = standin.machine.properties | {"minor": capability}
     gpudg.Simulation(case(box("tet", 1), 1, 1, backend="cuda", precision=precision))
     assert ("at a 32nd of its rate" in caplog.text) == warns
+
+
+@pytest.mark.slow
+def test_silent_relays_are_passed_over_and_that_changes_nothing(monkeypatch):
+    stepper = gpudg.Simulation(mixed())._solver.stepper
+    loud, quiet = (sum(map(len, stepper.items_of_a_step(quiet))) for quiet in (False, True))
+    assert quiet < loud
+    stepper.advance(np.full(1, 9.0), 1e-3)
+    assert stepper._relays.are_silent()
+    wanted = solve(mixed(10, output={"directory": "passed over"}))
+    monkeypatch.setattr("gpudg.stepping.march.relays.Relays.are_silent", lambda self: False)
+    assert_same_results(solve(mixed(10)), wanted, 0)
