@@ -17,6 +17,7 @@ from gpudg.backends.cuda import CudaBackend
 from gpudg.backends.kernels import TICK
 from gpudg.backends.nvrtc import Resources, compile_for
 from gpudg.backends.timing import bandwidth, cell_rate, least_bytes
+from gpudg.cli.sample_room import RoomRate, room_rate
 from gpudg.driver.verify import TOLERANCE, disagreement, tiny_models
 from gpudg.equations.acoustic.cells.kinds import all_kernels
 from gpudg.errors import InputError
@@ -59,18 +60,36 @@ def doctor(options: Namespace) -> int:
     kernels = _compile_all(options.compile, options.order or range(1, 9)) if options.compile else []
     findings = {name: _examine(name, options.order or [3]) for name in BACKEND_NAMES}
     rates = _measure_rates(options.order or [3]) if findings["cuda"].works else None
+    room = _timed_room(findings)
     if options.json:
         backends = {name: asdict(finding) for name, finding in findings.items()}
         report = {"version": __version__, "backends": backends, "kernels": [asdict(kernel) for kernel in kernels]}
-        print(json.dumps(report | {"gpu_rates": rates and asdict(rates)}, indent=1))
+        print(json.dumps(report | {"gpu_rates": rates and asdict(rates), "room": room and asdict(room)}, indent=1))
     else:
         for name, finding in findings.items():
             print(f"{name}: {finding.message}")
+        if room:
+            print(
+                f"a furnished room up to {room.frequency:g} Hz, on {room.backend} in {room.precision} precision: "
+                f"{room.seconds_for_a_second:.3g} s for each second of sound, at {room.unknowns_per_second / 1e9:.3g} "
+                f"x 10^9 unknowns a second ({room.cells:,} cells on {room.levels} levels)"
+            )
         if rates:
             _print_rates(rates)
         if kernels:
             _print_resources(kernels)
     return 2 if any(finding.available and not finding.works for finding in findings.values()) else 0
+
+
+def _timed_room(findings: dict[str, Finding]) -> RoomRate | None:
+    """On the fastest back end that works. Meshing it needs a C++ compiler."""
+    if not findings["cpu"].works:
+        return None
+    try:
+        return room_rate("cuda" if findings["cuda"].works else "cpu")
+    except InputError as error:
+        log.warning(f"the furnished room was not timed: {error}")
+        return None
 
 
 def _measure_rates(orders: list[int]) -> GpuRates:

@@ -38,6 +38,8 @@ SECTIONS = {
         geometry.furnished,
         geometry.meshing,
         models.church,
+        models.fine_church,
+        models.launches,
         models.work,
         models.hall,
     )

@@ -1,4 +1,4 @@
-"""What real models cost, beside the last release that kept their every detail."""
+"""What real models cost, beside the last release."""
 
 import json
 import os
@@ -21,6 +21,10 @@ from scripts.bench.room import solved_by
 from tests.common.exact.open_space import AIR_SPEED
 from tests.common.random_rooms import obj_text
 
+# For the model of a GPU. All three are assumed.
+_STAGE_SECONDS = 3e-6  # from one launch of a graph to another that waits for it
+_BRANCH_SECONDS = 0.5e-6  # for each further launch beside it
+_GPU_RATE = 45e9  # unknowns a second, in double precision
 # The updates of unknowns in a second, and the volume. These names are the same in both trees.
 _COUNT = """
 import json, sys
@@ -32,9 +36,9 @@ print(plan.polynomial.degree * (model.cell_unknowns() @ 2.0**model.levels) / pla
 """
 
 
-def _work(tree: Path, mesh: dict[str, Any]) -> float:
-    """Over a plain box's, at order 4."""
-    case = {"mesh": mesh, "order": 4, "time": {"end": 20 / mesh["frequency"]}}
+def _work(tree: Path, mesh: dict[str, Any], order: int | str = 4) -> float:
+    """Over that of a plain box at order 4."""
+    case = {"mesh": mesh, "order": order, "time": {"end": 20 / mesh["frequency"]}}
     command = [sys.executable, "-c", _COUNT, json.dumps(case)]
     done = subprocess.run(
         command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, check=True, capture_output=True
@@ -43,25 +47,53 @@ def _work(tree: Path, mesh: dict[str, Any]) -> float:
     return float(updates / mesh["frequency"] / (volume * (mesh["frequency"] / AIR_SPEED) ** 3) / WORK_OF_A_BOX)
 
 
-def church(bench: Bench) -> None:
+def _church_case(bench: Bench, frequency: float) -> dict[str, Any]:
     case = yaml.safe_load(bench.model("church.yaml").read_text())
-    case["mesh"]["geometry"] = str(bench.model("church.obj"))
+    return case | {"mesh": {"geometry": str(bench.model("church.obj")), "frequency": frequency}}
+
+
+def _church_at(bench: Bench, frequency: float) -> None:
+    case = _church_case(bench, frequency)
     wanted = np.loadtxt(bench.model("church-traces.csv"), delimiter=",", skiprows=1)[:, 1:]
     rows = []
     seconds = []
-    for name, tree, more in (
-        ("gpudg", ROOT, {}),
-        ("With `detail: 0`", ROOT, {"detail": 0}),
-        (RELEASE, released_tree(bench), {}),
+    for name, tree, changes in (
+        ("`order: auto`", ROOT, {"order": "auto"}),
+        ("The same, with `precision: auto`", ROOT, {"order": "auto", "precision": "auto"}),
+        ("Order 4", ROOT, {}),
+        (f"{RELEASE}, at order 4", released_tree(bench), {}),
     ):
         shutil.rmtree(bench.scratch / "results", ignore_errors=True)
-        results = solved_by(tree, bench, case | {"mesh": case["mesh"] | more})
+        results = solved_by(tree, bench, case | changes)
         found = np.array([receiver.pressure for receiver in results.receivers.values()]).T
         misfit = np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
         seconds.append(results.summary["seconds"]["stepping"])
-        rows.append([name, f"{sum(results.summary['cells'].values()):,}", f"{seconds[-1]:.0f}", f"{misfit:.1%}"])
-    print(table(["The church at 250 Hz", "Cells", "Seconds of stepping", "Misfit"], rows))
-    bench.figure(f"The church's stepping time, over that of {RELEASE}", seconds[0] / seconds[-1])
+        rows.append([name, f"{sum(results.summary['cells'].values()):,}", f"{seconds[-1]:.1f}", f"{misfit:.1%}"])
+        print(rows[-1], file=sys.stderr, flush=True)
+    print(table([f"The church at {frequency:g} Hz", "Cells", "Seconds of stepping", "Misfit"], rows))
+    bench.figure(f"The church at {frequency:g} Hz: stepping time over that of {RELEASE}", seconds[0] / seconds[-1])
+
+
+def church(bench: Bench) -> None:
+    _church_at(bench, 250)
+
+
+def fine_church(bench: Bench) -> None:
+    _church_at(bench, 500)
+
+
+def launches(bench: Bench) -> None:
+    """A count, and from it a model of a GPU's time. Nothing is timed."""
+    rows = []
+    for frequency in (250, 500):
+        solver = bench.solver(_church_case(bench, frequency) | {"order": "auto"})
+        for name, quiet in (("sounding", False), ("silent", True)):
+            stages = [len(item) for item in solver.stepper.items_of_a_step(quiet) if isinstance(item, list) and item]
+            waiting = len(stages) * _STAGE_SECONDS + (sum(stages) - len(stages)) * _BRANCH_SECONDS
+            working = solver.updates_per_step / _GPU_RATE
+            share = waiting / (waiting + working)
+            rows.append([f"{frequency} Hz, {name}", f"{len(stages):,}", f"{sum(stages):,}", f"{share:.0%}"])
+    print(table(["The church, and its source", "Stages in a step", "Launches", "Modelled share of latency"], rows))
 
 
 def work(bench: Bench) -> None:
@@ -83,7 +115,7 @@ def hall(bench: Bench) -> None:
     """The Musikverein, meshed with an empty cache, and then 20 ms of its sound."""
     path = bench.model("musikverein.obj")
     inside = [36.5, 8.5, 2.5]
-    flags = ["--frequency", "250", "--order", "4", "--inside", ",".join(map(str, inside)), "--json"]
+    flags = ["--frequency", "250", "--order", "auto", "--inside", ",".join(map(str, inside)), "--json"]
     command = [
         "env",
         f"GPUDG_CACHE={bench.scratch / 'cache'}",
@@ -101,7 +133,7 @@ def hall(bench: Bench) -> None:
     mesh = {"geometry": str(path), "frequency": 250, "inside": inside}
     case = {
         "mesh": mesh,
-        "order": 4,
+        "order": "auto",
         "boundaries": {"default": {"type": "absorption", "coefficients": 0.2}},
         "sources": [{"position": inside, "signal": {"type": "ricker", "frequency": 100}}],
         "time": {"end": 0.02},
@@ -117,7 +149,7 @@ def hall(bench: Bench) -> None:
             "Error in the volume; in a group's area",
             f"{abs(made['volume'] / drawn['volume'] - 1):.2%}; {area_error:.1%}",
         ],
-        ["Work over a box's", f"{_work(ROOT, mesh):.1f}"],
+        ["Work over a box's", f"{_work(ROOT, mesh, 'auto'):.1f}"],
         ["Stepping for 20 ms", f"{summary['seconds']['stepping']:.0f} s"],
     ]
     print(table(["The Musikverein at 250 Hz", "Measured"], rows))

@@ -48,11 +48,12 @@ def solved_by(tree: Path, bench: Bench, case: dict[str, Any]) -> gpudg.Results:
 
 
 def in_the_room(
-    tree: Path, bench: Bench, mesh: Any, order: int, turn: Callable[[Any], Any] = np.asarray
+    tree: Path, bench: Bench, mesh: Any, order: int, turn: Callable[[Any], Any] = np.asarray, precision: str = "double"
 ) -> Callable[[], tuple[float, float]]:
     case = {
         "mesh": mesh,
         "order": order,
+        "precision": precision,
         "initial": {"pressure": shoebox.pulse_at(turn(shoebox.SOURCE))},
         "receivers": {str(number): point.tolist() for number, point in enumerate(turn(shoebox.RECEIVERS))},
         "time": {"end": shoebox.END},
@@ -97,6 +98,9 @@ def room(bench: Bench) -> None:
         for cells, order in HEXES
         for name, tree in trees.items()
     ]
+    cells, order = HEXES[-1]
+    in_single = in_the_room(ROOT, bench, box_of(cells), order, precision="single")
+    hexes.append(Entry("gpudg, in single precision", hexes[-1].setting, in_single))
     try:
         _devito()
         hexes.append(Entry("Devito", "spacing {}, order {}, Courant number {}".format(*_DEVITO), _devito))

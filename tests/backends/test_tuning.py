@@ -50,6 +50,7 @@ def test_the_quickest_shape_is_kept_and_changes_no_result(standin, monkeypatch):
 def test_doctor_prints_the_rates(standin, monkeypatch, capsys):
     works = doctor.Finding(available=True, works=True, message="works")
     monkeypatch.setattr(doctor, "_examine", lambda *_: works)
+    monkeypatch.setattr(doctor, "_timed_room", lambda findings: None)  # the executor would take hours
     assert main(["doctor", "--order", "1"]) == 0
     assert "| affine tet | 1 | double | 32x" in capsys.readouterr().out
     main(["doctor", "--order", "1", "--json"])

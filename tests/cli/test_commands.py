@@ -88,6 +88,8 @@ def test_a_terminal_gets_a_bar():
 def test_doctor(cupy):
     report = json.loads(call("doctor", "--json", "--compile", "sm_80", "--order", "1").stdout)
     assert report["backends"]["cpu"]["works"]
+    assert report["room"]["levels"] > 1
+    assert 0 < report["room"]["seconds_for_a_second"] < float("inf")
     assert len(report["kernels"]) == 2 * len(doctor.all_kernels([1], "double")) == 2 * (10 + 17)
     assert {"name", "shape", "order", "precision", "registers", "spill_bytes", "shared_bytes"} <= set(
         report["kernels"][0]
