@@ -1,6 +1,7 @@
 # A studio, straight from its OBJ. docs/tutorial.md walks through it.
 mesh: ../meshes/studio.obj
-order: 4
+order: auto
+precision: auto
 
 boundaries:
   floor: {type: absorption, coefficients: 0.05}
