@@ -56,7 +56,7 @@ class Outputs:
         self.recording.add(samples.times, samples.values, samples.moments)
 
     def note_energy(self) -> None:
-        """Raises BlowUpError rather than let an unsound state be written."""
+        """Raises BlowUpError rather than let a state that has blown up be written."""
         if self.solver.time not in self.energies:
             self.energies[self.solver.time] = self.solver.checked_energy()
 

@@ -111,7 +111,7 @@ class Solver:
             pass
 
     def march(self, target: float) -> Iterator[Array]:
-        """Yields the times that bound each batch of steps, once the batch is known to be sound."""
+        """Yields the times that bound each batch of steps, once the batch is known not to have blown up."""
         self.clock.aim(target, self.plan.step)
         while self.clock.done < self.clock.count:
             edges = self.clock.take(self._steps_in_a_batch)

@@ -23,8 +23,8 @@ def join_parts(elements: Elements) -> int:
     parts = elements.part_points
     elements.points = np.concatenate([np.zeros((0, 3)), *parts])
     points = elements.points
-    is_sound = all(block.nodes.min() >= 0 and block.nodes.max() < len(points) for block in elements.blocks)
-    if len(parts) < 2 or not elements.blocks or not is_sound or not (np.abs(points) < 1e100).all():
+    has_its_nodes = all(block.nodes.min() >= 0 and block.nodes.max() < len(points) for block in elements.blocks)
+    if len(parts) < 2 or not elements.blocks or not has_its_nodes or not (np.abs(points) < 1e100).all():
         return 0  # what is wrong is reported when the mesh is assembled
 
     edges = np.concatenate([points[block.nodes[:, 1]] - points[block.nodes[:, 0]] for block in elements.blocks])

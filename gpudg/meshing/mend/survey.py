@@ -54,11 +54,6 @@ class Survey:
     def regions_at(self, places: Array) -> Array:
         return np.where(self.spaces.grid.holds(places), self.tet_regions[self.spaces.tets_at(places)], SOLID)
 
-    def deep_point(self) -> Array:
-        """One that is well inside the fluid."""
-        arrays = self.spaces.arrays
-        return arrays.points[arrays.tets[(arrays.volumes() * (self.tet_regions != SOLID)).argmax()]].mean(axis=0)
-
 
 def survey(soup: Soup, crack_width: float, inside: Array | None, stated_regions: Array | None = None) -> Survey:
     """The fluid is the space around `inside`, or else the largest. A CAD file has `stated_regions` instead, in front

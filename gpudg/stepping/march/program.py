@@ -11,15 +11,15 @@ Item = list[Launch] | HostAction
 
 def record_program(backend: Backend, items: Sequence[Item]) -> Program:
     parts: list[Program] = []
-    recorded: dict[tuple[int, ...], Program] = {}  # local stepping repeats the same few stretches many times
+    recorded: dict[tuple[int, ...], Program] = {}  # local stepping repeats the same few sequences many times
     for on_host, group in groupby(items, callable):
-        stretch = list(group)
+        sequence = list(group)
         if on_host:
-            parts += [_as_program(item) for item in stretch if callable(item)]
+            parts += [_as_program(item) for item in sequence if callable(item)]
             continue
-        key = tuple(map(id, stretch))
+        key = tuple(map(id, sequence))
         if key not in recorded:
-            recorded[key] = backend.record([item for item in stretch if not callable(item)])
+            recorded[key] = backend.record([item for item in sequence if not callable(item)])
         parts.append(recorded[key])
     if len(parts) == 1:
         return parts[0]

@@ -11,13 +11,13 @@ from gpudg.stepping.step_size.bricks import are_bricks, brick_polynomial, brick_
 from gpudg.stepping.step_size.local_limits import local_limits
 from gpudg.stepping.step_size.rates import Rates, around, wall_rates
 from gpudg.stepping.step_size.spectrum import Spectrum, estimate_spectrum
-from gpudg.stepping.step_size.trial import TRIAL_STEPS, safe_stretch
+from gpudg.stepping.step_size.trial import TRIAL_STEPS, safe_lengthening
 from gpudg.support.arrays import Array, chunks
 
 DEFAULT_CFL = 0.9
 MOST_LEVELS = 12
 _WORTHWHILE_GAIN = 1.1
-_USUAL_STRETCH = 1.2
+_USUAL_LENGTHENING = 1.2
 _FEWEST_UNKNOWNS = 20_000  # a smaller case is too quick for the finer points to matter
 _SPARE_ACCURACY = 1.5
 _MOST_TRIED_UNKNOWNS = 5_000_000  # a trial takes the whole mesh, on the leader's host
@@ -95,22 +95,22 @@ def plan_steps(problem: Problem, rates: Rates, wishes: StepWishes) -> tuple[Plan
         gain=_work_in_a_finest_step(problem, one_level) * whole.degree / stable / best.work,
     )
     is_needed = wishes.local is True
-    if levels.any() and (is_needed or local_plan.gain * _USUAL_STRETCH > _WORTHWHILE_GAIN):
-        local_plan = _stretched(local_plan, replace(problem, levels=levels), wishes)
+    if levels.any() and (is_needed or local_plan.gain * _USUAL_LENGTHENING > _WORTHWHILE_GAIN):
+        local_plan = _lengthened(local_plan, replace(problem, levels=levels), wishes)
     if levels.any() and (is_needed or local_plan.gain >= _WORTHWHILE_GAIN):
         return local_plan, levels
     return replace(global_plan, gain=local_plan.gain), one_level
 
 
-def _stretched(plan: Plan, problem: Problem, wishes: StepWishes) -> Plan:
+def _lengthened(plan: Plan, problem: Problem, wishes: StepWishes) -> Plan:
     """With a longer step, if a trial is worth its time and finds one."""
     unknowns = problem.cell_unknowns()
     is_quick = unknowns @ 2.0**problem.levels < _QUICK_TRIAL_UPDATES
-    pays_for_itself = wishes.end / plan.step > TRIAL_STEPS / (_USUAL_STRETCH - 1)
+    pays_for_itself = wishes.end / plan.step > TRIAL_STEPS / (_USUAL_LENGTHENING - 1)
     if wishes.step or not _FEWEST_UNKNOWNS < unknowns.sum() < _MOST_TRIED_UNKNOWNS or not (is_quick or pays_for_itself):
         return plan
-    stretch = safe_stretch(problem, plan.scheme, plan.stable_step)
-    return replace(plan, step=stretch * plan.step, stable_step=stretch * plan.stable_step, gain=stretch * plan.gain)
+    factor = safe_lengthening(problem, plan.scheme, plan.stable_step)
+    return replace(plan, step=factor * plan.step, stable_step=factor * plan.stable_step, gain=factor * plan.gain)
 
 
 def _best_polynomial(

@@ -38,10 +38,10 @@ def _limits_from_afar(problem: Problem, rates: Rates, stability: Polynomial) -> 
     powers = np.arange(len(terms))
     series = np.array([stability.coefficients[power] * guess**power * terms[power] for power in powers])
     factors = np.full(len(problem), 0.7)
-    is_sound = np.ones(len(problem), bool)
+    is_stable = np.ones(len(problem), bool)
     for factor in np.linspace(0.725, 1.25, 22):
-        is_sound &= np.abs(factor**powers @ series) <= _MOST_MODEL_GAIN
-        factors[is_sound] = factor
+        is_stable &= np.abs(factor**powers @ series) <= _MOST_MODEL_GAIN
+        factors[is_stable] = factor
     return factors * guess / fastest
 
 

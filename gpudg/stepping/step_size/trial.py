@@ -17,7 +17,7 @@ from gpudg.stepping.march.polynomial import Scheme
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from gpudg.support.arrays import Array, Floats
 
-_STRETCHES = np.arange(1.45, 1.075, -0.05)  # a step that is too long fails at once, so the longest go first
+_LENGTHENINGS = np.arange(1.45, 1.075, -0.05)  # a step that is too long fails at once, so the longest go first
 _MARGIN = 0.95
 _ROUNDS = 6
 _STEPS_IN_A_ROUND = 8
@@ -25,14 +25,14 @@ TRIAL_STEPS = 80  # about, in all
 _MOST_GAIN = 1.5  # in the state's magnitude; beyond it there is no need to measure the energy
 
 
-def safe_stretch(problem: Problem, scheme: Scheme, step: float) -> float:
+def safe_lengthening(problem: Problem, scheme: Scheme, step: float) -> float:
     """What the coarse step can be multiplied by. It is 1 if there is no C++ compiler, since NumPy is too slow."""
     problem = replace(problem.undriven(), signals=(_silence,) * len(problem.signals))
     try:
         trial = _Trial(problem, scheme)
     except InputError:
         return 1.0
-    return next((_MARGIN * float(each) for each in _STRETCHES if trial.is_stable(each * step)), 1.0)
+    return next((_MARGIN * float(each) for each in _LENGTHENINGS if trial.is_stable(each * step)), 1.0)
 
 
 def _silence(time: Array) -> Array:

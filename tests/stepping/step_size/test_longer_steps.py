@@ -131,7 +131,7 @@ def test_a_trial_lengthens_the_corridors_step(shared, monkeypatch):
     data = case(str(shared / "public" / "edg_corridor.msh"), 1e4, 4, time={"local": True})
     tried = gpudg.Simulation(data).time_step
     assert gpudg.Simulation(data | {"backend": "numpy"}).time_step == tried
-    monkeypatch.setattr("gpudg.stepping.step_size.levels.safe_stretch", lambda *arguments: 1)
+    monkeypatch.setattr("gpudg.stepping.step_size.levels.safe_lengthening", lambda *arguments: 1)
     assert tried > 1.1 * gpudg.Simulation(data).time_step
 
 

@@ -24,8 +24,8 @@ def chosen_precision(
     limits = model.per_cell(lambda kind: HIGHEST_SINGLE_ORDER[SHAPE_NAMES[kind.shape]])
     worst = int((model.orders() - limits).argmax())
     kind = model.kind_of(worst)
-    has_sound_orders = kind.order <= limits[worst]
-    if case.precision == "single" and not has_sound_orders:
+    has_safe_orders = kind.order <= limits[worst]
+    if case.precision == "single" and not has_safe_orders:
         problems.add(
             ("precision",),
             f"single precision is sound up to order {limits[worst]} on {SHAPE_NAMES[kind.shape]} cells, and this case "
@@ -34,15 +34,15 @@ def chosen_precision(
         )
     if case.precision != "auto":
         return case.precision
-    is_sound = (
-        has_sound_orders
+    is_safe = (
+        has_safe_orders
         and case.exact is None  # its error may be far below what single precision can show
         and resolved * case.planned_duration <= _MOST_PERIODS
         and _are_safe(abs(signal.amplitude) for signal in model.signals)
         and _are_safe(float(np.abs(values).max(initial=0)) for values in initial_fields)
         and all(np.ptp(values) >= _LEAST_VARIATION * np.abs(values).max() for values in initial_fields)
     )
-    return "single" if is_sound and case.backend != "numpy" else "double"  # NumPy works in double either way
+    return "single" if is_safe and case.backend != "numpy" else "double"  # NumPy works in double either way
 
 
 def _are_safe(sizes: Iterable[float]) -> bool:
