@@ -304,7 +304,7 @@ Receiver = Annotated[
 
 Order = Annotated[
     Annotated[int, Field(ge=1, le=MAX_ORDER), Whole, Tag("<number>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
-    Discriminator(lambda value: "<auto>" if isinstance(value, str) and value.strip().isalpha() else "<number>"),
+    Discriminator(lambda value: "<auto>" if isinstance(value, str) and "aut" in value.lower() else "<number>"),
 ]
 
 

@@ -35,6 +35,7 @@ from gpudg.support.log import log
 
 TOLERANCE = {8: 1e-9, 4: 2e-3}  # by bytes in a value; a wrong kernel is off by far more
 _PRECISIONS = {8: "double", 4: "single"}
+_SMOOTHNESS = 0.2  # a mode's size, over that of one a degree lower
 _TONE = {"type": "sine", "frequency": 3, "delay": -1}
 _CASE: dict[str, Any] = {
     "mesh": {"box": {}},
@@ -121,6 +122,7 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     backend.load(kernels_for(layout, 2))
     state = State(layout, np.zeros(layout.state_size, backend.dtype))
     project(state, Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Problems("the check"))
+    _stir_the_layer(state)
     step = 0.8 * stability.reach / float(cell_rates(model).total.max())
     scheme = Scheme(stability, time_unit=step, level_count=2)
     stepper = Stepper(layout, backend, scheme, dense=True, state=backend.upload(state.values))
@@ -132,6 +134,16 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     samples = stepper.probes.collect(np.zeros(2, int), np.array([0.3, 1]))
     watched = stepper.watch.magnitude() / np.abs(state.values[: layout.cell_state_size]).sum(dtype=float)
     return [np.concatenate(modes), samples.values, np.array(watched), np.array(stepper.energy()), _transformed(stepper)]
+
+
+def _stir_the_layer(state: State) -> None:
+    """Initial fields leave a layer at rest, where its kernels could not go wrong. This fills its memory too."""
+    for batch in (batch for batch in state.layout.cells if batch.kind.is_in_layer):
+        cell = batch.kind.cell
+        degrees = cell.indices.sum(axis=1)
+        modes = np.random.default_rng(0).normal(size=(len(batch.cells), batch.kind.components, cell.size))
+        places = np.divmod(np.arange(len(batch.cells)), batch.lanes)
+        batch.view(state.values)[places] = (modes * _SMOOTHNESS**degrees) @ cell.to_bernstein.T
 
 
 def _transformed(stepper: Stepper) -> Array:

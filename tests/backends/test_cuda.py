@@ -234,7 +234,7 @@ def test_the_memory_asked_for_is_what_is_taken(monkeypatch, local):
 
 def test_launch_shapes_fit_every_architecture():
     for limits in ARCHITECTURES.values():
-        for kernel in all_kernels(range(1, 9)):
+        for kernel in all_kernels(range(1, 9), "double"):
             for dtype in (np.float32, np.float64):
                 shape = launch_shape(kernel, dtype, limits)
                 assert shape.shared_bytes <= limits.shared_per_block

@@ -66,6 +66,13 @@ def damaged(data: bytes, generator: np.random.Generator) -> bytes:
     return data[:at] + pick(_JUNK) + data[at + generator.integers(10) :]
 
 
+def _peak_bytes() -> int:
+    """Of resident memory. On Linux, getrusage would count the peak of the process that started this one."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def fuzz(sample: Path, trials: int, seed: int = 0) -> Counter[str]:
     """Counts the outcomes, and raises AssertionError at the first input that breaks a promise."""
     generator = np.random.default_rng(seed)
@@ -88,7 +95,7 @@ def fuzz(sample: Path, trials: int, seed: int = 0) -> Counter[str]:
                 assert sample.stem in str(error), error
                 outcomes["refused"] += 1
             assert time.process_time() - started < MOST_SECONDS, f"{sample}, trial {trial}: too slow"
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+            peak = _peak_bytes()
             assert peak < MOST_BYTES, f"{sample}, trial {trial}: took {peak} bytes"
     return outcomes
 

@@ -300,7 +300,9 @@ def test_sound_crosses_hexes_pyramids_and_tets_as_it_does_free_space(caplog):
 def test_from_init_to_a_wav(monkeypatch):
     monkeypatch.setattr("gpudg.cli.first_case._MOST_CUBES", 400)
     assert main(["init", str(ROOT / "meshes" / "studio.obj")]) == 0
-    monkeypatch.setattr("gpudg.meshing.generate.generate", None)  # the run has init's mesh
+    with monkeypatch.context() as patch:
+        patch.setattr("gpudg.meshing.generate.generate", None)  # the case has init's mesh
+        assert main(["check", "case.yaml"]) == 0
     assert main(["run", "case.yaml", "--set", "time.end=0.06"]) == 0
     assert main(["export", "results/case", "--wav", "room.wav"]) == 0
     assert not gpudg.Results.open("results/case").summary["warnings"]
