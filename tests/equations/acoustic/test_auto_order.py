@@ -212,8 +212,10 @@ def test_silent_relays_are_passed_over_and_that_changes_nothing(monkeypatch):
     stepper = gpudg.Simulation(mixed())._solver.stepper
     loud, quiet = (sum(map(len, stepper.items_of_a_step(quiet))) for quiet in (False, True))
     assert quiet < loud
-    stepper.advance(np.full(1, 15.0), 1e-3)
+    (relay,) = stepper.layout.problem.relays
+    silence = relay.span[1] + relay.delays.count * relay.delays.spacing
+    stepper.advance(np.full(1, 1.01 * silence), 1e-3)
     assert stepper._relays.are_silent()
-    wanted = solve(mixed(18, output={"directory": "passed over"}))
+    wanted = solve(mixed(silence + 2, output={"directory": "passed over"}))
     monkeypatch.setattr("gpudg.stepping.march.relays.Relays.are_silent", lambda self: False)
-    assert_same_results(solve(mixed(18)), wanted, 0)
+    assert_same_results(solve(mixed(silence + 2)), wanted, 0)
