@@ -70,7 +70,7 @@ def helmholtz_frequency(width: float, length: float) -> float:
     return float(AIR_SPEED / (2 * np.pi) * np.sqrt(width**2 / (length + ends) * (1 / 0.2**3 + 1)))
 
 
-def ringing_frequency(model: Path, guess: float, order: int = 4, **mesh: float) -> float:
+def ringing_frequency(model: Path, guess: float, order: int | str = 4, **mesh: float) -> float:
     """Of the cavity, which starts with more pressure than the room."""
     case = {
         "mesh": {"geometry": str(model), "frequency": 150, "inside": [0, 0, 0.5], **mesh},

@@ -12,6 +12,7 @@ from gpudg.discrete.resolution import Demand
 from gpudg.driver.preparation import pose_sound
 from tests.common.cubes import graded
 from tests.common.everything import everything
+from tests.common.exact.simplifying import helmholtz_frequency, resonator_faces, ringing_frequency
 from tests.common.helpers import (
     assert_same_results,
     box,
@@ -103,6 +104,15 @@ def test_a_plain_room_gets_large_hexes_of_a_high_order():
 
     assert work("auto").work < 0.4 * work(4).work
     assert "larger hexes" in work(4).with_auto_order
+
+
+@pytest.mark.slow
+def test_a_resonator_keeps_its_pitch():
+    """Its neck is a seventy-fifth of the wavelength wide."""
+    model = Path("resonator.obj").absolute()
+    model.write_text(obj_text(resonator_faces(0.03, 0.05)))
+    guess = helmholtz_frequency(0.03, 0.05)
+    assert ringing_frequency(model, guess, "auto") == pytest.approx(ringing_frequency(model, guess, 4), rel=0.01)
 
 
 def test_check_says_when_it_would_pay(capsys):

@@ -13,12 +13,16 @@ from gpudg.equations.acoustic.cells.kinds import kind_for
 from gpudg.mesh.faces import FACE_CORNERS, cell_of
 from gpudg.mesh.flat_sides import area_vectors
 from gpudg.mesh.mesh import Mesh
+from gpudg.mesh.sharp_edges import touch_sharp_edges
 from gpudg.mesh.sizes import cell_sizes
 from gpudg.support.arrays import Flags, Floats, Indices, chunks
 
 # At order 1 the flow round a corner or through a neck is too far off, however small the cells are for the wave.
 _ORDERS = np.arange(2, MAX_ORDER + 1)
 _NEAR_A_SOURCE = 3.5  # in cell sizes; within it, the direct sound needs more than the lowest order
+# Small cells at sharp edges are where the flow squeezes through a neck or a hole. Their order sets its mass.
+_SMALL = 1 / 6  # of the wavelength
+_AT_A_NECK = 4
 # By shape: the measured loss of a diffuse field in a regular mesh, over the error of a row of such cells.
 _DIFFUSE_LOSSES = np.array([0.7, 0.36, 0.65, 0.1])
 _MOST_LOCAL_ERROR = 8  # times the mean that is allowed
@@ -44,6 +48,8 @@ class _Options:
 def chosen_orders(mesh: Mesh, speed: Floats, demand: Demand, source_positions: Floats) -> Indices:
     """As (cells,)."""
     lowest = np.where(_are_near(mesh, source_positions), _ORDERS[1], _ORDERS[0])
+    is_small = cell_sizes(mesh) < _SMALL * speed / demand.frequency
+    lowest[is_small & touch_sharp_edges(mesh)] = _AT_A_NECK
     by_size = np.maximum(demand.least_orders(mesh, speed), lowest)
     options = _options(mesh, speed, demand, lowest, by_size)
     choices = _smoothed(mesh, options, _cheapest_within(options, demand.error))
