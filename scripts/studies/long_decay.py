@@ -13,7 +13,7 @@ from scripts.bench.harness import table
 from tests.common.random_rooms import obj_text, prism_faces, rectangle
 
 _TOP_OCTAVE = 250
-_FREQUENCY = 360  # just above that octave
+_FREQUENCY = 400  # that octave is then the highest that can be trusted
 
 
 def decay_times(directory: Path, frequency: float) -> tuple[list[float], dict[str, int]]:
@@ -27,7 +27,7 @@ def decay_times(directory: Path, frequency: float) -> tuple[list[float], dict[st
     case = {
         "mesh": {"geometry": directory / "room.obj", "frequency": frequency, "detail": 0.025},
         "order": "auto",
-        "boundaries": {"default": {"type": "absorption", "coefficients": 0.027}},
+        "boundaries": {"default": {"type": "absorption", "coefficients": 0.035}},
         "sources": [{"position": [0.8, 0.7, 1.4], "signal": {"type": "ricker", "frequency": _FREQUENCY / 2.25}}],
         "receivers": {"a": [2.3, 1.7, 1.6], "b": [1.5, 1.6, 0.4], "c": [2.5, 0.4, 1.1]},
         "time": {"end": 2},
