@@ -33,7 +33,7 @@ class Layout:
         self.state_size = 0
         self.trace_size = ALIGNMENT
         self._side_sizes = np.array([side_sizes(kind) for kind in problem.KINDS])
-        self._kinds_across = problem.kind_numbers_across()
+        self.kinds_across = problem.kind_numbers_across()
         self._side_starts = np.cumsum(self._side_sizes, axis=1) - self._side_sizes
 
         # These three have one entry a cell.
@@ -45,6 +45,8 @@ class Layout:
         self.visible_cells = [batch for batch in self.cells if not batch.kind.is_in_layer]
         self.walls = self._place_walls(wall_lanes)
         self.joins = self._place_joins(join_lanes)
+        by_face = np.argsort(self.joins.faces)
+        self._rising_joined_faces, self._join_slots = self.joins.faces[by_face], self.joins.slots[by_face]
         self.relays = self._place_relays(wall_lanes)
 
         # Orders of the cut's faces: each rank's finest level first, so that the levels stepping form one message.
@@ -67,8 +69,8 @@ class Layout:
 
     def arriving_sizes(self, faces: Array) -> Array:
         """Of what the other side of each sends."""
-        orders = np.array([kind.order for kind in self.problem.KINDS])[self._kinds_across[faces]]
-        widths = np.array([kind.trace_width for kind in self.problem.KINDS])[self._kinds_across[faces]]
+        orders = np.array([kind.order for kind in self.problem.KINDS])[self.kinds_across[faces]]
+        widths = np.array([kind.trace_width for kind in self.problem.KINDS])[self.kinds_across[faces]]
         return widths * face_size(orders, are_quads(self.problem.shapes, faces))
 
     def slots(self, faces: Array) -> Array:
@@ -128,9 +130,8 @@ class Layout:
         """A wall's or a join's reply is in the face's own order."""
         on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
         links = ORIENTATIONS * arrival_slots[faces] + np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
-        rising = np.argsort(self.joins.faces)
-        places, is_joined = find_sorted(self.joins.faces[rising], faces)
-        links[is_joined] = ORIENTATIONS * self.joins.slots[rising[places[is_joined]]]
+        places, is_joined = find_sorted(self._rising_joined_faces, faces)
+        links[is_joined] = ORIENTATIONS * self._join_slots[places[is_joined]]
         return links
 
     def _relayed_slots(self, faces: Array, relays: list[RelayBatch]) -> tuple[Array, Array]:

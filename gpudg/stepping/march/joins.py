@@ -20,7 +20,7 @@ class Joins:
         self._batch = layout.joins
         faces = self._batch.faces
         self._levels = layout.problem.levels[cell_of(faces)]
-        self._kinds_across = layout.problem.kind_numbers_across()[faces]
+        self._kinds_across = layout.kinds_across[faces]
         self._first_columns = np.zeros(len(faces), np.int64)
         self._own_sizes = np.zeros(len(faces), np.int64)
         self._tasks: dict[int, DeviceArray] = {}  # by the coarsest level that is stepping
