@@ -71,7 +71,7 @@ class Setup:
 
     def highest_frequency(self) -> float:
         """That any signal reaches."""
-        return max((signal.bandwidth() for signal in self.signals.values()), default=0)
+        return _bandwidth(self.signals)
 
 
 def set_up(case: Case, problems: Problems) -> Setup:
@@ -150,7 +150,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         model=mesh_model,
         source_positions=positions_of(given_sources),
         resolved_frequency=limit,
-        bandwidth=max((signal.bandwidth() for signal in emitted.values()), default=0),
+        bandwidth=_bandwidth(emitted),
     )
     microphones, every_probe = place_microphones(receivers, surroundings, problems)
     space, model = _opened(case, mesh, mesh_model, sides, emitted, limit, problems)
@@ -201,6 +201,11 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     )
 
 
+def _bandwidth(signals: dict[str, Signal]) -> float:
+    """The widest of theirs, or 0 with none."""
+    return max((signal.bandwidth() for signal in signals.values()), default=0)
+
+
 def _demand(case: Case, problems: Problems) -> Demand:
     try:
         return demand_of(case)
@@ -241,9 +246,7 @@ def _opened(
     try:
         if sides.open:
             key: Key = ("boundaries", sides.open[0].name)
-            space = open_space(
-                mesh, model, sides, max((signal.bandwidth() for signal in signals.values()), default=0) or limit
-            )
+            space = open_space(mesh, model, sides, _bandwidth(signals) or limit)
             whole = with_layer(model, space, sides)
         if case.incident:
             key = ("incident",)
