@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpudg.discrete.integrals import Integrals
-from gpudg.discrete.problem import KnownWave, Problem
+from gpudg.discrete.problem import Problem
+from gpudg.discrete.protocols import KnownWave
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Array, chunks, distinct, find_sorted
 

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from gpudg.bernstein.shapes import SHAPES
-from gpudg.discrete.delays import Delays
+from gpudg.discrete.entries import Cut, Points, Relayed, Replies
 from gpudg.discrete.kinds import CellKind, Field
+from gpudg.discrete.protocols import KnownWave, Relay, Signal, WallModel
 from gpudg.mesh.curved.curves import Curves
 from gpudg.mesh.faces import OUTER, SIDES, are_quads, cell_of, face_of, side_of
 from gpudg.mesh.geometry import Geometry
@@ -18,145 +19,6 @@ from gpudg.support.arrays import Array, Flags, Floats, Indices, distinct, find_s
 
 NO_WALL = -1
 _Problem = TypeVar("_Problem", bound="Problem")
-_Table = TypeVar("_Table", bound="_Entries")
-
-
-class Signal(Protocol):
-    def __call__(self, time: Array) -> Array: ...
-
-
-class Relay(Protocol):
-    """A wave that is known in closed form, as weighted sums of one signal at some delays."""
-
-    def __call__(self, time: Array) -> Array: ...
-
-    @property
-    def delays(self) -> Delays: ...
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """Before and after these times the signal is zero."""
-
-
-class KnownWave(Relay, Protocol):
-    """One that some of the mesh's cells, its zone, leave out of their state."""
-
-    @property
-    def zone_keys(self) -> Array:
-        """From `Problem.keys`, rising. They are those of the whole mesh, on every rank."""
-
-    @property
-    def zone_corners(self) -> Array: ...
-
-    def field_weights(self, positions: Array) -> Array:
-        """From the signal at each delay to the physical fields at (n, 3) positions, as (n, seen components, delays)."""
-
-    def spectrum(self, frequencies: Array) -> Array:
-        """Of the signal at each delay, over that of the source, as (delays, frequencies)."""
-
-
-class WallModel(Protocol):
-    """A wall that does more than scale the outgoing wave."""
-
-    @property
-    def state_count(self) -> int:
-        """For each value on its faces."""
-
-    @property
-    def constant(self) -> float:
-        """Its reflection of the quickest waves."""
-
-    @property
-    def poles(self) -> tuple[complex, ...]: ...
-
-    @property
-    def signal(self) -> int | None:
-        """The number of the signal that drives it."""
-
-
-def _no_numbers() -> Array:
-    return np.zeros(0, int)
-
-
-class _Entries:
-    """Arrays that all have one row an entry."""
-
-    numbers: Array
-
-    def __getitem__(self: _Table, entries: Array) -> _Table:
-        return type(self)(**{name: values[entries] for name, values in vars(self).items()})
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def followed_by(self: _Table, others: _Table) -> _Table:
-        return type(self)(**{name: np.concatenate([own, getattr(others, name)]) for name, own in vars(self).items()})
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Points(_Entries):
-    """Sources or receivers: an entry for each point and each cell that holds it."""
-
-    numbers: Array = field(default_factory=_no_numbers)  # of the signal, or of the receiver
-    cells: Array = field(default_factory=_no_numbers)
-    coordinates: Array = field(default_factory=lambda: np.zeros((0, 3)))  # (entries, 3), in the reference cell
-    shares: Array = field(default_factory=lambda: np.zeros(0))  # they sum to 1 for each point
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Relayed(_Entries):
-    """An entry for each face and each relay whose wave is added to what arrives there."""
-
-    numbers: Array = field(default_factory=_no_numbers)  # in the problem's `relays`
-    faces: Array = field(default_factory=_no_numbers)
-    incoming: Array = field(default_factory=lambda: np.zeros(0))  # the weight of its part that enters the cell
-    outgoing: Array = field(default_factory=lambda: np.zeros(0))
-    shifts: Array = field(default_factory=lambda: np.zeros((0, 3)))  # of the wave, across a periodic face
-    for_a_wall: Array = field(default_factory=lambda: np.zeros(0, bool))  # it is added to what a wall's model reads
-
-    @classmethod
-    def on(
-        cls,
-        faces: Array,
-        number: int,
-        *,
-        incoming: Array | float = 0,
-        outgoing: Array | float = 0,
-        shifts: Array | float = 0,
-        for_a_wall: bool = False,
-    ) -> "Relayed":
-        zeros = np.zeros(len(faces))
-        return cls(
-            numbers=np.full(len(faces), number),
-            faces=faces,
-            incoming=zeros + incoming,
-            outgoing=zeros + outgoing,
-            shifts=np.zeros((len(faces), 3)) + shifts,
-            for_a_wall=np.full(len(faces), for_a_wall),
-        )
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Cut:
-    """The faces between a part and other ranks' cells. The arrays have one entry a face."""
-
-    faces: Array = field(default_factory=_no_numbers)
-    ranks: Array = field(default_factory=_no_numbers)
-    levels: Array = field(default_factory=_no_numbers)  # of the cells on the other side
-    kind_numbers: Array = field(default_factory=_no_numbers)  # likewise
-    keys: Array = field(default_factory=_no_numbers)  # equal on both ranks, so both can sort alike
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Replies:
-    """What arrives at some like faces whose two sides differ: a matrix times each side's trace, in this side's order.
-
-    There is one matrix for each face, or one for them all.
-    """
-
-    rows: Indices  # among the faces that were asked about
-    from_other: Floats  # (faces or 1, this side's numbers, the other side's)
-    from_own: Floats | None = None  # (faces or 1, this side's numbers, the same)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -370,9 +232,9 @@ class Problem(ABC):
             self,
             **rows,  # type: ignore[arg-type]
             curves=self.curves[cells],
-            sources=_points_within(self.sources, cells),
-            receivers=_points_within(self.receivers, cells),
-            relayed=_relayed_within(self.relayed, cells),
+            sources=self.sources.within(cells),
+            receivers=self.receivers.within(cells),
+            relayed=self.relayed.within(cells),
             cut=cut,
         )
 
@@ -397,16 +259,6 @@ def mesh_arrays(mesh: Mesh, geometry: Geometry) -> dict[str, Any]:
         "flux_weights": np.ones(by_face, np.float32),
         "sends_coefficients": np.zeros(by_face, bool),
     }
-
-
-def _points_within(points: Points, cells: Array) -> Points:
-    new_numbers, is_kept = find_sorted(cells, points.cells)
-    return replace(points, cells=new_numbers)[is_kept]
-
-
-def _relayed_within(relayed: Relayed, cells: Array) -> Relayed:
-    new_numbers, is_kept = find_sorted(cells, cell_of(relayed.faces))
-    return replace(relayed, faces=face_of(new_numbers, side_of(relayed.faces)))[is_kept]
 
 
 def key_of(shapes: Array | int, ids: Array) -> Array:

@@ -8,8 +8,9 @@ import numpy as np
 from gpudg.bernstein import interval
 from gpudg.bernstein.faces import face_basis, face_quadrature
 from gpudg.discrete.curved import CurvedMetrics
+from gpudg.discrete.entries import Replies
 from gpudg.discrete.kinds import CellKind, Mapping
-from gpudg.discrete.problem import Problem, Replies
+from gpudg.discrete.problem import Problem
 from gpudg.mesh.faces import are_quads, cell_of, side_of
 from gpudg.support.arrays import Flags, Floats, Indices, groups_by
 

@@ -9,7 +9,8 @@ from gpudg.advice.orders import auto_order_advice
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
-from gpudg.discrete.problem import Cut, Problem
+from gpudg.discrete.entries import Cut
+from gpudg.discrete.problem import Problem
 from gpudg.equations.acoustic.build import Setup
 from gpudg.stepping.march.clock import steps_between
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout

@@ -9,7 +9,8 @@ from gpudg.bernstein.cell import MAX_ORDER
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
 from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
-from gpudg.discrete.problem import Relayed, mesh_arrays
+from gpudg.discrete.entries import Relayed
+from gpudg.discrete.problem import mesh_arrays
 from gpudg.discrete.resolution import Demand, resolved_frequencies
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
 from gpudg.equations.acoustic.cells.kinds import kind_numbers

@@ -13,10 +13,12 @@ from gpudg.bernstein.shapes import reference
 from gpudg.case.signals.waveforms import Signal
 from gpudg.case.walls.reflection import Wall
 from gpudg.discrete.curved import CurvedMetrics, triangle_projection
+from gpudg.discrete.entries import Replies
 from gpudg.discrete.face_points import face_points, fine_face_points, to_traces
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
-from gpudg.discrete.problem import NO_WALL, KnownWave, Problem, Replies
+from gpudg.discrete.problem import NO_WALL, Problem
+from gpudg.discrete.protocols import KnownWave
 from gpudg.discrete.unlike_orders import order_replies
 from gpudg.equations.acoustic.cells.curved_maps import curved_maps
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS, AcousticKind

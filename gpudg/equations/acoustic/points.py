@@ -10,7 +10,7 @@ import numpy as np
 from gpudg.case.problems import Key, Problems
 from gpudg.case.receiver_tables import read_positions
 from gpudg.case.schema import Directivity, ReceiverEntry
-from gpudg.discrete.problem import Points
+from gpudg.discrete.entries import Points
 from gpudg.errors import InputError
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.locate import locate

@@ -7,7 +7,7 @@ import numpy as np
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.interval import gauss_jacobi
 from gpudg.discrete.layout import Layout
-from gpudg.discrete.problem import Signal
+from gpudg.discrete.protocols import Signal
 from gpudg.support.arrays import Array
 
 _NODES = gauss_jacobi(5)[0]

@@ -4,8 +4,8 @@ import numpy as np
 
 from gpudg.backends.kernels import JOIN, JOIN_TASKS_IN_A_BLOCK
 from gpudg.backends.protocol import Backend, DeviceArray, Launch
+from gpudg.discrete.entries import Replies
 from gpudg.discrete.layout import Layout
-from gpudg.discrete.problem import Replies
 from gpudg.discrete.traces import trace_permutations
 from gpudg.mesh.faces import are_quads, cell_of
 from gpudg.support.arrays import Floats, Indices, blocks_for, ranges

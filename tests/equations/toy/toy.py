@@ -15,9 +15,10 @@ import numpy as np
 
 from gpudg.backends.c_text import c_table
 from gpudg.bernstein.shapes import TET
+from gpudg.discrete.entries import Points
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKernel, CellKind, Field, Mapping
-from gpudg.discrete.problem import Points, Problem, mesh_arrays
+from gpudg.discrete.problem import Problem, mesh_arrays
 from gpudg.discrete.rows import RowLayout
 from gpudg.discrete.traces import arriving_indices
 from gpudg.discrete.unlike_orders import order_replies

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudg.case.problems import Problems
-from gpudg.discrete.problem import Points
+from gpudg.discrete.entries import Points
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.points import GivenPoint
 from gpudg.errors import InputError

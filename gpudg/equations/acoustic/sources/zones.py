@@ -8,8 +8,9 @@ import numpy as np
 from gpudg.bernstein.faces import SIDE_CORNERS
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays
+from gpudg.discrete.entries import Relayed
 from gpudg.discrete.face_points import FacePoints, fine_face_points
-from gpudg.discrete.problem import NO_WALL, Relayed
+from gpudg.discrete.problem import NO_WALL
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
 from gpudg.equations.acoustic.sources.images import Mirror, images_of
