@@ -27,9 +27,9 @@ def table_text(kind: CellKind) -> str:
         FACES=cell.face_count,
         QUADS=sum(face.is_quad for face in cell.faces),
         GEOMETRY_SIZE=kind.geometry.size,
-        SCRATCH_SIZE=kind.kernel.scratch_size(cell),
+        SCRATCH_SIZE=kind.kernel.scratch_size(kind),
     )
-    return "\n".join([sizes, c_integers(**kind.constants()), *_face_tables(cell), *kind.kernel.tables(cell), ""])
+    return "\n".join([sizes, c_integers(**kind.constants()), *_face_tables(cell), *kind.kernel.tables(kind), ""])
 
 
 def _face_tables(cell: ReferenceCell) -> list[str]:

@@ -30,7 +30,7 @@ class Kernel:
     @cached_property
     def scratch_size(self) -> int:
         """Values for each lane."""
-        return self.kind.kernel.scratch_size(self.kind.cell) if self.kind else 0
+        return self.kind.kernel.scratch_size(self.kind) if self.kind else 0
 
     def __str__(self) -> str:
         return f"{self.name} ({self.kind}, order {self.order})" if self.kind else self.name

@@ -51,8 +51,8 @@ class CellKernel:
 
     name: str
     files: tuple[str, ...]  # within kernels/, unless they are absolute
-    tables: Callable[[ReferenceCell], list[str]]  # its own constants, as lines of C++
-    scratch_size: Callable[[ReferenceCell], int]  # values for each cell; the kernel asserts this
+    tables: Callable[[Any], list[str]]  # from the kind to its own constants, as lines of C++
+    scratch_size: Callable[[Any], int]  # from the kind to the values for each cell; the kernel asserts this
     registers: int = 128  # that a GPU thread needs
     lanes_in_full_warps: int = 1  # with fewer, the threads of a warp take different branches
 

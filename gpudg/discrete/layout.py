@@ -32,7 +32,7 @@ class Layout:
         self.problem = problem
         self.state_size = 0
         self.trace_size = ALIGNMENT
-        self._side_sizes = np.array([side_sizes(kind) for kind in problem.KINDS])
+        self._side_sizes = np.array([side_sizes(kind) for kind in problem.kinds])
         self.kinds_across = problem.kind_numbers_across()
         self._side_starts = np.cumsum(self._side_sizes, axis=1) - self._side_sizes
 
@@ -69,8 +69,8 @@ class Layout:
 
     def arriving_sizes(self, faces: Array) -> Array:
         """Of what the other side of each sends."""
-        orders = np.array([kind.order for kind in self.problem.KINDS])[self.kinds_across[faces]]
-        widths = np.array([kind.trace_width for kind in self.problem.KINDS])[self.kinds_across[faces]]
+        orders = np.array([kind.order for kind in self.problem.kinds])[self.kinds_across[faces]]
+        widths = np.array([kind.trace_width for kind in self.problem.kinds])[self.kinds_across[faces]]
         return widths * face_size(orders, are_quads(self.problem.shapes, faces))
 
     def slots(self, faces: Array) -> Array:

@@ -25,15 +25,15 @@ _Problem = TypeVar("_Problem", bound="Problem")
 class Problem(ABC):
     """Every array here and in a subclass has one row a cell, so that `part` can take some of them."""
 
-    KINDS: ClassVar[tuple[CellKind, ...]]
     # What a face's entries become when `part` makes it a wall. A soft one is at least as stiff as any neighbour.
     SEVERED: ClassVar[dict[str, float]] = {"reflection": -1}
 
+    kinds: tuple[CellKind, ...]  # that its cells may have; the same on every rank
     orders_in_use: tuple[int, ...]  # rising; those of the whole mesh, on every rank
     is_all_bernstein: bool = True  # likewise
     ids: Indices  # position in the mesh file among the cells of the same shape
     shapes: Indices
-    kind_numbers: Indices  # in KINDS
+    kind_numbers: Indices  # in `kinds`
     corners: Floats  # (cells, 8, 3)
     curves: Curves = field(default_factory=Curves)
     volumes: Floats
@@ -61,8 +61,8 @@ class Problem(ABC):
         """The state over the physical fields, as (cells, seen components)."""
 
     @abstractmethod
-    def decay_rates(self) -> Floats:
-        """The fastest that anything in each cell dies away by itself, as (cells,)."""
+    def decay_rates(self, waves: Floats) -> Floats:
+        """What each cell's own losses add to the rate of its fastest waves. Both are (cells,)."""
 
     @abstractmethod
     def geometry_rows(self, cells: Indices, kind: CellKind, time_unit: float) -> Floats:
@@ -115,11 +115,11 @@ class Problem(ABC):
 
     @property
     def seen_fields(self) -> tuple[Field, ...]:
-        return self.KINDS[0].seen_fields
+        return self.kinds[0].seen_fields
 
     @property
     def seen_components(self) -> int:
-        return self.KINDS[0].seen_components
+        return self.kinds[0].seen_components
 
     def labels(self) -> dict[str, Array]:
         """Whole numbers that tell cells apart in a viewer, each as (cells,)."""
@@ -143,11 +143,11 @@ class Problem(ABC):
         return self.are_walls(faces) & (self.wall_numbers.ravel()[faces] == NO_WALL)
 
     def kind_of(self, cell: int) -> CellKind:
-        return self.KINDS[self.kind_numbers[cell]]
+        return self.kinds[self.kind_numbers[cell]]
 
     def per_cell(self, of_kind: Callable[[Any], float], cells: Indices | slice = slice(None)) -> Array:
         """Something that follows from a cell's kind, as (cells,)."""
-        return np.array([of_kind(kind) for kind in self.KINDS])[self.kind_numbers[cells]]
+        return np.array([of_kind(kind) for kind in self.kinds])[self.kind_numbers[cells]]
 
     def orders(self, cells: Indices | slice = slice(None)) -> Indices:
         return self.per_cell(lambda kind: kind.order, cells)
@@ -168,7 +168,7 @@ class Problem(ABC):
 
     def joined_faces(self) -> Indices:
         """Those that cannot read the other side's trace as it is, and get `replies` instead. Rising."""
-        traces = [(kind.order, kind.trace_width) for kind in self.KINDS]
+        traces = [(kind.order, kind.trace_width) for kind in self.kinds]
         first_alike = np.array([traces.index(each) for each in traces], self.kind_numbers.dtype)
         across = first_alike[self.kind_numbers_across()].reshape(-1, SIDES)
         return np.flatnonzero(across != first_alike[self.kind_numbers, None])
@@ -179,10 +179,10 @@ class Problem(ABC):
 
     def at_most_order(self: _Problem, order: int) -> _Problem:
         """A kind stays as it is if the equation has none like it of that order."""
-        at_that_order = {str(kind): number for number, kind in enumerate(self.KINDS) if kind.order == order}
+        at_that_order = {str(kind): number for number, kind in enumerate(self.kinds) if kind.order == order}
         lowered = [
             at_that_order.get(str(kind), number) if kind.order > order else number
-            for number, kind in enumerate(self.KINDS)
+            for number, kind in enumerate(self.kinds)
         ]
         numbers = np.array(lowered, self.kind_numbers.dtype)
         cut = replace(self.cut, kind_numbers=numbers[self.cut.kind_numbers])
@@ -201,7 +201,7 @@ class Problem(ABC):
         """Each kind among these cells, with the positions among them of those that are of it."""
         numbers = self.kind_numbers[cells]
         for number in distinct(numbers).tolist():
-            yield self.KINDS[number], np.flatnonzero(numbers == number)
+            yield self.kinds[number], np.flatnonzero(numbers == number)
 
     def part(self: _Problem, cells: Array, ranks: Array | None = None) -> _Problem:
         """Some cells, in rising order. Faces to the rest join the cut if each cell's rank is given,

@@ -21,7 +21,7 @@ def order_replies(problem: Problem, faces: Indices) -> list[Replies]:
     """Each of the numbers that a point sends is treated alike."""
     cells = cell_of(faces)
     beyond = problem.kind_numbers_across()[faces]
-    other_orders = np.array([kind.order for kind in problem.KINDS])[beyond]
+    other_orders = np.array([kind.order for kind in problem.kinds])[beyond]
     is_quad = are_quads(problem.shapes, faces)
     has_points = is_quad & ~problem.sends_coefficients.ravel()[faces]
     is_uneven = may_be_uneven(problem, faces)

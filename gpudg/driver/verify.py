@@ -17,7 +17,7 @@ from gpudg.case.schema import Case, Fields
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.state import State
 from gpudg.equations.acoustic.build import set_up_on
-from gpudg.equations.acoustic.cells.kinds import kind_for, usable_kinds
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for, usable_kinds
 from gpudg.equations.acoustic.cells.precision import in_precision
 from gpudg.equations.acoustic.fields import project
 from gpudg.equations.acoustic.model import Model
@@ -163,7 +163,7 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel]) -> None:
     """Checks these kernels the first time they meet this kind of device. Only a pass is remembered."""
     sources = sorted(backend.shape(kernel).source(kernel, backend.dtype) for kernel in kernels)
     verdict = cache_directory() / f"verified-{digest(backend.identity, *sources)}"
-    kinds = {kind for kind in Model.KINDS if cell_kernel(kind) in kernels}
+    kinds = {kind for kind in CELL_KINDS if cell_kernel(kind) in kernels}
     if verdict.exists() or not kinds:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")

@@ -31,7 +31,7 @@ def hidden_rows(state: State, with_seen_fields: bool) -> list[KeyedRows]:
     """The walls' states, the cells of a matched layer, and the other cells' memory, or else all their fields."""
     layout = state.layout
     problem = layout.problem
-    keys_on_a_face = _KEYS_ON_A_FACE * max(kind.trace_width for kind in problem.KINDS)
+    keys_on_a_face = _KEYS_ON_A_FACE * max(kind.trace_width for kind in problem.kinds)
     found = []
     for wall in (batch for batch in layout.walls if batch.state_count):
         face_keys = face_of(problem.keys(cell_of(wall.faces)), side_of(wall.faces))

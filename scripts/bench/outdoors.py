@@ -9,7 +9,7 @@ import numpy as np
 import gpudg
 from gpudg.backends.choose import open_backend
 from gpudg.equations.acoustic.build import set_up
-from gpudg.equations.acoustic.cells.kinds import kind_for
+from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for
 from gpudg.equations.acoustic.model import Model
 from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
@@ -24,7 +24,7 @@ def layer(bench: Bench) -> None:
         case = gpudg.load_case(cube_case(bench.scratch, shape, 4, 8e5, warp, boundaries={"default": "open"}))
         whole = set_up(case, case.new_problems()).model
         stretched = whole.part(np.flatnonzero(whole.is_in_layer()))
-        plain_numbers = [Model.KINDS.index(kind_for(kind.shape, kind.mapping, kind.order)) for kind in Model.KINDS]
+        plain_numbers = [CELL_KINDS.index(kind_for(kind.shape, kind.mapping, kind.order)) for kind in CELL_KINDS]
         plain = replace(stretched, kind_numbers=np.array(plain_numbers, np.uint8)[stretched.kind_numbers])
         with_stretch, without = (partial(_step_seconds, _stepper(bench, model)) for model in (stretched, plain))
         ratio = median_ratio(with_stretch, without, 15)

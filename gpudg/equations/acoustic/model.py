@@ -34,9 +34,9 @@ _FACES_IN_A_CHUNK = 64
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Problem):
-    KINDS = CELL_KINDS
     SEVERED: ClassVar[dict[str, float]] = Problem.SEVERED | {"envelope": 0}
 
+    kinds: tuple[AcousticKind, ...] = CELL_KINDS
     density: Floats
     damping: Floats
     layer_strengths: Floats  # (cells, 3): a matched layer's, along r, s and t
@@ -59,7 +59,7 @@ class Model(Problem):
         impedance = self.impedance(cells)
         return np.column_stack([np.ones(len(cells)), impedance, impedance, impedance])
 
-    def decay_rates(self) -> Floats:
+    def decay_rates(self, waves: Floats) -> Floats:
         return self.damping + self.layer_strengths.max(axis=1) + self.layer_shifts
 
     def geometry_rows(self, cells: Indices, kind: CellKind, time_unit: float) -> Floats:

@@ -79,7 +79,7 @@ class Joins:
         """Matrices that act on the other side's trace as it lies, and then on this side's; and each face's choice."""
         problem = self._layout.problem
         faces = self._batch.faces[replies.rows]
-        beyond = problem.KINDS[self._kinds_across[replies.rows[0]]]
+        beyond = problem.kinds[self._kinds_across[replies.rows[0]]]
         permutations = trace_permutations(beyond.order, bool(are_quads(problem.shapes, faces)[0]), beyond.trace_width)
         chosen = problem.orientations.ravel()[faces].astype(np.int64)
         if len(replies.from_other) > 1:

@@ -124,7 +124,8 @@ def _best_polynomial(
         if are_bricks(problem).all() and problem.has_one_order:
             own = brick_polynomial(problem.highest_order)
             waves = np.concatenate([brick_rates(problem, np.r_[part], "own") for part in chunks(len(problem), 1 << 15)])
-            choices.append((own, _rounded(own.reach / (waves + rates.damping + wall_rates(problem, own)).max())))
+            total = waves + problem.decay_rates(waves) + wall_rates(problem, own)
+            choices.append((own, _rounded(own.reach / total.max())))
         if spectrum.projection is not None and problem.cell_unknowns().sum() > _FEWEST_UNKNOWNS:
             # Where a few stiff cells shorten the step, there is accuracy to spare.
             long = polynomial(LONG_DEGREE)
@@ -172,9 +173,9 @@ def _doublings(problem: Problem, room: Array, most: int) -> Array:
 
 def _work_in_a_finest_step(problem: Problem, doublings: Array) -> float:
     """For one pass."""
-    table_shape = (MOST_LEVELS, len(problem.KINDS))
+    table_shape = (MOST_LEVELS, len(problem.kinds))
     places = np.ravel_multi_index((doublings, problem.kind_numbers), table_shape)
     counts = np.bincount(places, minlength=np.prod(table_shape)).reshape(table_shape)
-    cell_costs = [kind.cost * kind.unknowns for kind in problem.KINDS]
+    cell_costs = [kind.cost * kind.unknowns for kind in problem.kinds]
     level_costs = np.ceil(counts / _BLOCK) * _BLOCK @ cell_costs
     return float(level_costs @ 0.5 ** np.arange(MOST_LEVELS))

@@ -91,9 +91,10 @@ def cell_rates(problem: Problem) -> Rates:
     mirrored, shares = _rates_among_mirror_images(problem)
     # Where a cell's waves leave and do not return, as they do from a sliver into large neighbours, it is half as stiff.
     returned = (_returned_by_side(problem, mirrored) * shares).sum(axis=1)
+    waves = np.where(are_bricks(problem), mirrored, mirrored * ((1 + returned) / 2))
     return Rates(
-        waves=np.where(are_bricks(problem), mirrored, mirrored * ((1 + returned) / 2)),
-        damping=problem.decay_rates(),
+        waves=waves,
+        damping=problem.decay_rates(waves),
         walls=wall_rates(problem, polynomial(GLOBAL_DEGREE)),
         shares=shares,
     )

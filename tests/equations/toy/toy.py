@@ -38,7 +38,16 @@ SLOPE = np.array([1.0, -2.0, 0.5])  # f is 1 plus this times the position
 ORDERS = (2, 3)
 
 
-def _tables(cell):
+def _energy(problem, cells):
+    return np.tile([0.5, 0.5, 0.5, CAPACITY / 2], (len(cells), 1))
+
+
+def _scratch_size(kind):
+    return 3 * (kind.cell.trace_size + kind.cell.size)
+
+
+def _tables(kind):
+    cell = kind.cell
     return [
         c_table("DERIVATIVES", np.array([cell.derivative_matrix(axis) for axis in range(3)])),
         c_table("LIFTS", np.array([cell.lift_matrix(face) for face in range(4)])),
@@ -79,12 +88,12 @@ def _kind(order):
         fields=(Field("heat"), Field("dye", 2), Field("store", is_memory=True)),
         trace_width=3,
         geometry=RowLayout(winds=9, exchange=1),
-        energy=lambda problem, cells: np.tile([0.5, 0.5, 0.5, CAPACITY / 2], (len(cells), 1)),
+        energy=_energy,
         kernel=CellKernel(
             name="toy",
             files=(str(Path(__file__).with_name("toy.cuh")),),
             tables=_tables,
-            scratch_size=lambda cell: 3 * (cell.trace_size + cell.size),
+            scratch_size=_scratch_size,
         ),
         twin=_Twin,
         cost=1,
@@ -93,12 +102,10 @@ def _kind(order):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Toy(Problem):
-    KINDS = tuple(map(_kind, ORDERS))
-
     def field_scales(self, cells):
         return np.ones((len(cells), 3))
 
-    def decay_rates(self):
+    def decay_rates(self, waves):
         return np.full(len(self), EXCHANGE * (1 + CAPACITY))
 
     def geometry_rows(self, cells, kind, time_unit):
@@ -127,6 +134,7 @@ def pose(case):
     hits = locate(geometry, mesh.shapes, positions)
     toy = Toy(
         **mesh_arrays(mesh, geometry),
+        kinds=tuple(map(_kind, ORDERS)),
         orders_in_use=ORDERS[: ORDERS.index(case.order) + 1],
         kind_numbers=np.random.default_rng(0).integers(ORDERS.index(case.order) + 1, size=count),
         speed=np.ones(count),

@@ -4,24 +4,26 @@ import numpy as np
 
 from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, folded, packed_rows
 from gpudg.bernstein import interval, simplex
-from gpudg.bernstein.cell import ReferenceCell
+from gpudg.discrete.kinds import CellKind
 from gpudg.support.arrays import Array, offsets
 
-_FIELDS = 4
 _NORMAL_SIZE = 4  # as in affine_map.cuh
 
 
-def sparse_scratch(cell: ReferenceCell) -> int:
-    return cell.trace_size + _NORMAL_SIZE * cell.face_count + _FIELDS * cell.size
+def sparse_scratch(kind: CellKind) -> int:
+    cell = kind.cell
+    return cell.trace_size + _NORMAL_SIZE * cell.face_count + kind.seen_components * cell.size
 
 
-def hex_scratch(cell: ReferenceCell) -> int:
+def hex_scratch(kind: CellKind) -> int:
+    cell = kind.cell
     factors = 2 * cell.face_count
     return cell.trace_size + factors + 3 * cell.size
 
 
-def hex_tables(cell: ReferenceCell) -> list[str]:
+def hex_tables(kind: CellKind) -> list[str]:
     """The lift from the near end of a line, in closed form; and the derivative, for a basis where that is dense."""
+    cell = kind.cell
     n = cell.order + 1
     own = cell.line_from_bernstein
     lift = n * (-1.0) ** np.arange(n) * interval.binomials(n)[1:]
@@ -33,12 +35,14 @@ def hex_tables(cell: ReferenceCell) -> list[str]:
     ]
 
 
-def tet_scratch(cell: ReferenceCell) -> int:
+def tet_scratch(kind: CellKind) -> int:
+    cell = kind.cell
     one_degree_less = len(simplex.exponents(3, cell.order - 1))
-    return sparse_scratch(cell) + _FIELDS * one_degree_less
+    return sparse_scratch(kind) + kind.seen_components * one_degree_less
 
 
-def tet_tables(cell: ReferenceCell) -> list[str]:
+def tet_tables(kind: CellKind) -> list[str]:
+    cell = kind.cell
     order = cell.order
     first_step, *later_steps = simplex.lift_steps(3, order)
     # Each later step reads the layer before its own, so its columns move to where that layer starts.
@@ -61,12 +65,13 @@ def tet_tables(cell: ReferenceCell) -> list[str]:
     ]
 
 
-def sparse_tables(cell: ReferenceCell) -> list[str]:
+def sparse_tables(kind: CellKind) -> list[str]:
     """The three derivatives and then the lifts, side by side in one table of rows."""
+    cell = kind.cell
     matrices = [*map(cell.derivative_matrix, range(3)), *map(cell.lift_matrix, range(cell.face_count))]
     columns, weights = zip(*(packed_rows(_without_round_off(matrix)) for matrix in matrices))
     face_starts = offsets(np.array([len(face.coefficients) for face in cell.faces]))
-    in_fields = [_FIELDS * each for each in columns[:3]]
+    in_fields = [kind.seen_components * each for each in columns[:3]]
     in_waves = [start + each for start, each in zip(face_starts, columns[3:])]
     widths = np.array([each.shape[1] for each in columns])
     return [

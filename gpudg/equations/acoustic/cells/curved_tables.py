@@ -7,21 +7,23 @@ from gpudg.bernstein import interval
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.discrete.curved import Line, face_lines, line, tensor_grid, volume_lines
+from gpudg.discrete.kinds import CellKind
 from gpudg.mesh.faces import SIDES
 from gpudg.support.arrays import Array
 
-_FIELDS = 4
 _SIDES_AROUND = 4  # the cube's sides that lie along c
 
 
-def scratch(cell: ReferenceCell) -> int:
+def scratch(kind: CellKind) -> int:
+    cell = kind.cell
     n = cell.order + 1
     lifts = cell.face_count * 2 * n**2
-    grid = _FIELDS * n**3
+    grid = kind.seen_components * n**3
     return 2 * cell.trace_size + lifts + grid + max(grid, cell.face_count * 3 * n**2)
 
 
-def tables(cell: ReferenceCell) -> list[str]:
+def tables(kind: CellKind) -> list[str]:
+    cell = kind.cell
     order = cell.order
     n = cell.order + 1
     lines = along_a, along_b, along_c = volume_lines(SHAPE_NAMES.index(cell.name), order)

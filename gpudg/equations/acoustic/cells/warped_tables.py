@@ -6,9 +6,8 @@ from gpudg.backends.c_text import c_matrices, c_table
 from gpudg.bernstein import interval, simplex
 from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_basis, face_quadrature
+from gpudg.discrete.kinds import CellKind
 from gpudg.support.arrays import Array
-
-_FIELDS = 4
 
 
 def _common_scratch(cell: ReferenceCell) -> int:
@@ -18,31 +17,35 @@ def _common_scratch(cell: ReferenceCell) -> int:
     return map_size + normal_size * cell.face_count + cell.trace_size
 
 
-def hex_scratch(cell: ReferenceCell) -> int:
-    grid = _FIELDS * cell.size
-    planes = _FIELDS * cell.trace_size
+def hex_scratch(kind: CellKind) -> int:
+    cell = kind.cell
+    grid = kind.seen_components * cell.size
+    planes = kind.seen_components * cell.trace_size
     return _common_scratch(cell) + max(2 * grid, planes)
 
 
-def prism_scratch(cell: ReferenceCell) -> int:
+def prism_scratch(kind: CellKind) -> int:
+    cell = kind.cell
     n = cell.order + 1
     metrics = 24 * n
-    slopes = n * 2 * _FIELDS * len(simplex.exponents(2, cell.order - 1))
-    planes = 3 * _FIELDS * n**2
-    return _common_scratch(cell) + metrics + slopes + 2 * _FIELDS * cell.size + planes
+    slopes = n * 2 * kind.seen_components * len(simplex.exponents(2, cell.order - 1))
+    planes = 3 * kind.seen_components * n**2
+    return _common_scratch(cell) + metrics + slopes + 2 * kind.seen_components * cell.size + planes
 
 
-def pyramid_scratch(cell: ReferenceCell) -> int:
+def pyramid_scratch(kind: CellKind) -> int:
+    cell = kind.cell
     n = cell.order + 1
     metrics = 25
     sides = 4 * len(simplex.exponents(2, cell.order))
-    base = _FIELDS * n**2
-    other_terms = 3 * _FIELDS * (6 * n**2 // 5)
-    return _common_scratch(cell) + metrics + sides + 2 * _FIELDS * cell.size + base + other_terms
+    base = kind.seen_components * n**2
+    other_terms = 3 * kind.seen_components * (6 * n**2 // 5)
+    return _common_scratch(cell) + metrics + sides + 2 * kind.seen_components * cell.size + base + other_terms
 
 
-def hex_tables(cell: ReferenceCell) -> list[str]:
+def hex_tables(kind: CellKind) -> list[str]:
     """The other two shapes use these too."""
+    cell = kind.cell
     order = cell.order
     n = cell.order + 1
     x, w = interval.gauss_jacobi(n)
@@ -81,7 +84,8 @@ def _to_legendre(degree: int) -> Array:
     return _legendre_at(degree, x).T * w
 
 
-def prism_tables(cell: ReferenceCell) -> list[str]:
+def prism_tables(kind: CellKind) -> list[str]:
+    cell = kind.cell
     order = cell.order
     n = cell.order + 1
     x, w = interval.gauss_jacobi(n)
@@ -95,7 +99,7 @@ def prism_tables(cell: ReferenceCell) -> list[str]:
 
     edges = [(cell.lift_matrix(face)[:triangle, :n] @ interval.from_gauss(order)).T for face in range(3)]
     return [
-        *hex_tables(cell),
+        *hex_tables(kind),
         c_table("RAISED", simplex.raised(2, order), "Place"),
         c_table("FIRST_POWERS", [powers[0] + 1 for powers in simplex.exponents(2, order - 1)]),
         c_table("EDGE_LIFT", np.array(edges), space="CONSTANTS"),
@@ -103,8 +107,9 @@ def prism_tables(cell: ReferenceCell) -> list[str]:
     ]
 
 
-def pyramid_tables(cell: ReferenceCell) -> list[str]:
+def pyramid_tables(kind: CellKind) -> list[str]:
     """Layers are numbered by their degree m, which is the order less k."""
+    cell = kind.cell
     order = cell.order
     n = cell.order + 1
     gauss = [interval.gauss_jacobi(m + 1) for m in range(n)]
@@ -127,7 +132,7 @@ def pyramid_tables(cell: ReferenceCell) -> list[str]:
         first_on_edge = m * (m + 1) // 2
         edges.append([first_on_edge + j, first_on_edge + i])
     return [
-        *hex_tables(cell),
+        *hex_tables(kind),
         c_table("NODES", np.array(nodes)),
         c_table("NODE_EDGES", np.array(edges), "Place"),
         c_table("SIDE_LIFT", np.hstack(edge_tests).T * areas @ face_basis(order, False, parameters)),
