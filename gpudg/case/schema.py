@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
 
 from gpudg.bernstein.cell import MAX_ORDER
+from gpudg.case.media.schema import MaterialEntry, Porous
 from gpudg.case.problems import Problems
 from gpudg.case.values import (
     Absorption,
@@ -58,7 +59,10 @@ Direction = Annotated[Point, AfterValidator(_not_zero)]
 
 class Box(Section):
     size: Annotated[tuple[Positive, Positive, Positive], Three] = (1.0, 1.0, 1.0)
-    cells: Annotated[tuple[Count, Count, Count], Three] = (8, 8, 8)
+    cells: Annotated[
+        Annotated[tuple[Count, Count, Count], Three, Tag("<counts>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
+        Discriminator(lambda value: "<auto>" if isinstance(value, str) and lower(value) == "auto" else "<counts>"),
+    ] = (8, 8, 8)
     shape: Annotated[Literal["tet", "hex", "prism", "pyramid", "hybrid"], Word] = "hybrid"
 
 
@@ -97,14 +101,9 @@ class MeshSource(Section):
             raise ValueError("`ground` is the floor of the box around a model. Give `around` too.")
         return self
 
-
-class Material(Section):
-    density: Positive
-    speed: Positive
-    damping: NonNegative = 0.0
-
-
-AIR = Material(density=1.2, speed=343)
+    @property
+    def is_made_for_a_frequency(self) -> bool:
+        return self.geometry is not None or (self.box is not None and self.box.cells == "auto")
 
 
 class Ricker(Section):
@@ -154,7 +153,32 @@ class PlainWall(Section):
 
 class ImpedanceWall(Section):
     type: Literal["impedance"]
-    impedance: Positive
+    impedance: Positive | None = None
+    file: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _one_impedance(self) -> "ImpedanceWall":
+        if (self.impedance is None) == (self.file is None):
+            raise ValueError("give either `impedance`, in Pa·s/m, or the `file` of a measured one.")
+        return self
+
+
+class PorousWall(Porous):
+    type: Literal["porous"]
+    thickness: Positive
+    gap: NonNegative = 0.0
+
+
+class Sheet(Section):
+    type: Literal["sheet"]
+    mass: NonNegative = 0.0
+    resistance: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _not_nothing(self) -> "Sheet":
+        if not self.model_fields_set & {"mass", "resistance"}:
+            raise ValueError("give its `mass` in kg/m², its `resistance` in Pa·s/m, or both.")
+        return self
 
 
 class ReflectionWall(Section):
@@ -201,7 +225,16 @@ class PeriodicWall(Section):
 
 
 Boundary = Annotated[
-    PlainWall | ImpedanceWall | ReflectionWall | AbsorptionWall | VelocityWall | Port | OpenBoundary | PeriodicWall,
+    PlainWall
+    | ImpedanceWall
+    | ReflectionWall
+    | AbsorptionWall
+    | PorousWall
+    | Sheet
+    | VelocityWall
+    | Port
+    | OpenBoundary
+    | PeriodicWall,
     Field(discriminator="type"),
     BeforeValidator(_typed),
 ]
@@ -323,7 +356,7 @@ class Case(Section):
     order: Order = 3
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], Word] = "auto"
     precision: Annotated[Literal["double", "single", "auto"], Word] = "double"
-    materials: dict[Text, Material] | None = None
+    materials: dict[Text, MaterialEntry] | None = None
     boundaries: dict[Text, Boundary] | None = None
     sponge: Sponge | None = None
     initial: Fields = Field(default_factory=Fields)

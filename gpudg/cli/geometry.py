@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from gpudg.case.schema import AIR
+from gpudg.case.media.schema import AIR_SPEED
 from gpudg.discrete.resolution import Demand
 from gpudg.equations.acoustic.mesh_source import cell_choices, generated_mesh
 from gpudg.errors import InputError
@@ -33,7 +33,7 @@ def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
     order = options.order or _DEFAULT_ORDER
     request = Request(
         path=options.file,
-        **cell_choices(Demand(frequency=options.frequency), order, {DEFAULT: AIR.speed}),
+        **cell_choices(Demand(frequency=options.frequency), order, {DEFAULT: AIR_SPEED}),
         scale=options.scale,
         inside=None if options.inside is None else _point(options.inside),
         around=options.around,

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from gpudg.analysis.responses.excitation import drivers, emitted_signal
+from gpudg.analysis.responses.fluids import values_of
 from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
-from gpudg.case.schema import AIR
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
@@ -89,14 +89,19 @@ def absorbed(traces: Traces, air: Air, speed: float, emitted_at: float = 0.0) ->
 
 
 def _speed_of_air(results: StoredResults) -> float:
-    speeds = [fluid["speed"] for fluid in results.summary["case"].get("materials", {}).values()] or [AIR.speed]
+    speeds = values_of(results, "speed")
+    if speeds is None:
+        raise InputError(
+            f"{results.directory}: --air is for one speed of sound, but this case's varies. Leave it out, and give the "
+            "material an `attenuation`."
+        )
     for speed in speeds:
         if not _SPEEDS_OF_AIR[0] <= speed <= _SPEEDS_OF_AIR[1]:
             raise InputError(
                 f"{results.directory}: --air is for sound that travels in air alone, in metres and seconds, but the "
-                f"case has a speed of {speed:g}. Leave it out, and give the materials a `damping`."
+                f"case has a speed of {speed:g}. Leave it out, and give the materials an `attenuation`."
             )
-    return float(np.mean(speeds))
+    return float(np.mean(sorted(speeds)))
 
 
 def _emission_time(results: StoredResults, db_in_a_second: float) -> float:

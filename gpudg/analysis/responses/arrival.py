@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from gpudg.analysis.responses.fluids import only_value
 from gpudg.analysis.responses.impulse import Deconvolution
-from gpudg.case.schema import AIR
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
 
@@ -42,10 +42,10 @@ def arrival_sample(results: StoredResults, name: str, division: Deconvolution, s
 def _in_the_open(results: StoredResults, name: str) -> tuple[float, float] | None:
     """The delay and the strength of the nearest source's sound, if the case has point sources in one fluid."""
     case = results.summary["case"]
-    fluids = {(fluid["density"], fluid["speed"]) for fluid in case.get("materials", {}).values()}
-    if not case.get("sources") or len(fluids) > 1:
+    density = only_value(results, "density")
+    speed = only_value(results, "speed")
+    if not case.get("sources") or density is None or speed is None:
         return None
-    density, speed = fluids.pop() if fluids else (AIR.density, AIR.speed)
     positions = np.array([source["position"] for source in case["sources"]])
     distance = float(np.linalg.norm(positions - results.receivers[name].position, axis=1).min())
     return (distance / speed, density / (4 * np.pi * distance)) if distance else (0, 0)

@@ -9,9 +9,9 @@ from scipy import fft
 from gpudg.analysis.responses.arrival import arrival_sample
 from gpudg.analysis.responses.bands import Band
 from gpudg.analysis.responses.decay import MEASURES, RUN_TOO_SHORT, SILENT, Decay, band_decays, cut_off_energy
+from gpudg.analysis.responses.fluids import only_value
 from gpudg.analysis.responses.impulse import Deconvolution
 from gpudg.analysis.responses.traces import Traces, resampled
-from gpudg.case.schema import AIR
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
@@ -94,11 +94,11 @@ def _heard(results: StoredResults, traces: Traces) -> Iterator[Heard | None]:
 
 def _free_field(results: StoredResults) -> float | None:
     case = results.summary["case"]
-    densities = {fluid["density"] for fluid in case.get("materials", {}).values()} or {AIR.density}
+    density = only_value(results, "density")
     sources = case.get("sources", [])
-    if len(sources) != 1 or len(densities) != 1 or sources[0].get("directivity", {"pattern": 1})["pattern"] != 1:
+    if len(sources) != 1 or density is None or sources[0].get("directivity", {"pattern": 1})["pattern"] != 1:
         return None
-    return densities.pop() / (4 * np.pi * _REFERENCE_DISTANCE)
+    return density / (4 * np.pi * _REFERENCE_DISTANCE)
 
 
 def band_figures(heard: Heard, band: Band) -> dict[str, float | str]:

@@ -1,0 +1,161 @@
+"""The entries of `materials`. docs/materials.md describes every key."""
+
+import os
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from gpudg.case import expressions
+from gpudg.case.values import FilePath, Formula, NonNegative, Number, Point, Positive, Section, Text, Three, Word
+from gpudg.support.text import is_number
+
+AIR_DENSITY = 1.2
+AIR_SPEED = 343.0
+_A_FILE = re.compile(r".+\.(h5|hdf5|hdf|npy|mat|nii|nii\.gz|csv|tsv|txt)", re.IGNORECASE)
+_LEAST_RESISTIVITY = 100  # Pa s/m^2; that of loose straw
+_LONGEST_PORE = 0.01  # metres
+_LEAST_Q = 2
+
+
+def _for_each_axis(value: Any) -> Any:
+    return [value] * 3 if isinstance(value, str | int | float) else value
+
+
+class MapFile(Section):
+    """A grid of voxels, or with `along` a profile."""
+
+    file: FilePath
+    dataset: Text | None = None
+    origin: Point | None = None
+    spacing: Annotated[tuple[Positive, Positive, Positive], Three, BeforeValidator(_for_each_axis)] | None = None
+    along: Annotated[Literal["x", "y", "z"], Word] | None = None
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str | os.PathLike) else data
+
+    @model_validator(mode="after")
+    def _placed_once(self) -> "MapFile":
+        if self.along and (self.dataset, self.origin, self.spacing) != (None, None, None):
+            raise ValueError(
+                "`along` is for a profile, and `dataset`, `origin` and `spacing` for a grid. Give one kind."
+            )
+        if (self.origin is None) != (self.spacing is None):
+            raise ValueError("give both `origin`, the centre of the first voxel, and `spacing`.")
+        return self
+
+
+def _form_of_a_map(value: Any) -> str:
+    if isinstance(value, dict | MapFile | os.PathLike) or (isinstance(value, str) and _A_FILE.fullmatch(value)):
+        return "<file>"
+    if not isinstance(value, str) or is_number(value.replace("\N{MINUS SIGN}", "-")):
+        return "<number>"
+    try:
+        expressions.parse(value)
+    except ValueError:  # it may be a number with a unit, which has a message of its own
+        return "<formula>" if re.search(r"\b[xyz]\b|\w\(", value) else "<number>"
+    return "<formula>"
+
+
+def _steady(formula: str) -> str:
+    if re.search(r"\bt\b", formula):
+        raise ValueError("a material cannot change with time. Use only x, y and z.")
+    return formula
+
+
+_InSpace = Annotated[Formula, AfterValidator(_steady), Tag("<formula>")] | Annotated[MapFile, Tag("<file>")]
+PositiveMap = Annotated[Annotated[Positive, Tag("<number>")] | _InSpace, Discriminator(_form_of_a_map)]
+NonNegativeMap = Annotated[Annotated[NonNegative, Tag("<number>")] | _InSpace, Discriminator(_form_of_a_map)]
+
+
+def _quality(value: float) -> float:
+    if value < _LEAST_Q:
+        raise ValueError(f"must be {_LEAST_Q} or more, not {value:g}. If that is a loss factor, Q is {1 / value:.4g}.")
+    return value
+
+
+Quality = Annotated[Positive, AfterValidator(_quality)]
+
+
+class Attenuation(Section):
+    frequency: Positive
+    db_per_m: NonNegativeMap | None = None
+    power: Annotated[Positive, Field(le=2)] | None = None
+    q: Quality | None = None
+
+    @model_validator(mode="after")
+    def _one_law(self) -> "Attenuation":
+        if (self.db_per_m is None) == (self.q is None):
+            raise ValueError("give either `db_per_m` and `power`, or `q`.")
+        if self.q is None and self.power is None:
+            raise ValueError(
+                "needs the `power` of the frequency that it rises with: about 1.1 in tissue, and 2 in water."
+            )
+        if self.q is not None and self.power is not None:
+            raise ValueError("`power` goes with `db_per_m`, and Q is the same at all frequencies. Leave it out.")
+        return self
+
+
+class Material(Section):
+    density: PositiveMap
+    speed: PositiveMap
+    damping: NonNegative = 0.0
+    attenuation: Attenuation | None = None
+
+
+def _resistivity(value: float) -> float:
+    if value < _LEAST_RESISTIVITY:
+        raise ValueError(f"{value:g} looks like kPa·s/m², or rayl/cm. Give it in Pa·s/m², so as {1000 * value:g}.")
+    return value
+
+
+def _porosity(value: Any) -> Any:
+    text = value.strip().removesuffix("%") if isinstance(value, str) else str(value)
+    if is_number(text) and (float(text) > 1 or text != str(value).strip()):
+        raise ValueError(f"{value} looks like per cent. Write it from 0 to 1, so as {float(text) / 100:g}.")
+    return value
+
+
+def _pore_length(value: float) -> float:
+    if value > _LONGEST_PORE:
+        raise ValueError(f"{value:g} m is no pore's size. If it is in micrometres, write {value * 1e-6:g}.")
+    return value
+
+
+PoreLength = Annotated[Positive, AfterValidator(_pore_length)]
+
+
+class Porous(Section):
+    """With the flow resistivity alone it follows Miki's model, and with the next four Johnson-Champoux-Allard's."""
+
+    type: Annotated[Literal["porous"], Word]
+    flow_resistivity: Annotated[Positive, AfterValidator(_resistivity)]
+    porosity: Annotated[Positive, BeforeValidator(_porosity)] | None = None
+    tortuosity: Annotated[Number, Field(ge=1)] | None = None
+    viscous_length: PoreLength | None = None
+    thermal_length: PoreLength | None = None
+    density: Positive = AIR_DENSITY  # of the air in its pores
+    speed: Positive = AIR_SPEED
+
+    @model_validator(mode="after")
+    def _one_model(self) -> "Porous":
+        names = ("porosity", "tortuosity", "viscous_length", "thermal_length")
+        missing = [name for name in names if getattr(self, name) is None]
+        if 0 < len(missing) < len(names):
+            raise ValueError(
+                f"the Johnson-Champoux-Allard model also needs {', '.join(missing)}. Add what is missing, or give "
+                "`flow_resistivity` alone for Miki's model."
+            )
+        return self
+
+
+def _form_of_a_material(value: Any) -> str:
+    is_porous = isinstance(value, Porous) or (isinstance(value, dict) and {"type", "flow_resistivity"} & set(value))
+    return "<porous>" if is_porous else "<plain>"
+
+
+MaterialEntry = Annotated[
+    Annotated[Material, Tag("<plain>")] | Annotated[Porous, Tag("<porous>")], Discriminator(_form_of_a_material)
+]
+AIR = Material(density=AIR_DENSITY, speed=AIR_SPEED)
