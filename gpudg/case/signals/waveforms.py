@@ -13,6 +13,7 @@ from gpudg.support.arrays import Array
 
 DEFAULT_DELAY_PERIODS = 1.5  # of a pulse
 _BAND_EDGE = 0.1  # a signal's band ends where its spectrum has fallen to this share of its peak
+_FAINT = 0.01  # and it is taken to have nothing where it has fallen to this
 
 
 class Signal(Protocol):
@@ -25,6 +26,9 @@ class Signal(Protocol):
         """From time 0, for times after that."""
 
     def bandwidth(self) -> float: ...
+
+    def spectral_range(self) -> tuple[float, float]:
+        """The lowest and highest frequencies at which it has even faint sound."""
 
     def span(self, share: float) -> tuple[float, float]:
         """The first and last times at which it exceeds this share of its peak."""
@@ -50,11 +54,17 @@ class Pulse:
         return self.amplitude / (np.pi * self.frequency) * (up_to(time) - up_to(0))
 
     def bandwidth(self) -> float:
+        return self._range_above(_BAND_EDGE)[1]
+
+    def spectral_range(self) -> tuple[float, float]:
+        return self._range_above(_FAINT)
+
+    def _range_above(self, share: float) -> tuple[float, float]:
         ratio = np.linspace(0, 4, 401)
         spectrum = np.exp(-(ratio**2))
         if self.is_ricker:
             spectrum *= ratio**2
-        return self.frequency * _band_edge(ratio, spectrum)
+        return _range_above(self.frequency * ratio, spectrum, share)
 
     def span(self, share: float) -> tuple[float, float]:
         periods = np.linspace(0, 3, 601)
@@ -99,6 +109,9 @@ class Tone:
     def bandwidth(self) -> float:
         return self.frequency
 
+    def spectral_range(self) -> tuple[float, float]:
+        return self.frequency, self.frequency
+
     def span(self, share: float) -> tuple[float, float]:
         return self.delay, np.inf
 
@@ -130,13 +143,16 @@ class Recording:
         return self._spline.antiderivative()
 
     def bandwidth(self) -> float:
-        return self._bandwidth
+        return _range_above(*self._spectrum, _BAND_EDGE)[1]
+
+    def spectral_range(self) -> tuple[float, float]:
+        return _range_above(*self._spectrum, _FAINT)
 
     @cached_property
-    def _bandwidth(self) -> float:
+    def _spectrum(self) -> tuple[Array, Array]:
         times = np.linspace(self.times[0], self.times[-1], len(self.times))
         count = 2 * len(times)
-        return _band_edge(np.fft.rfftfreq(count, times[1] - times[0]), np.abs(np.fft.rfft(self(times), count)))
+        return np.fft.rfftfreq(count, times[1] - times[0]), np.abs(np.fft.rfft(self(times), count))
 
     def span(self, share: float) -> tuple[float, float]:
         loud = self.times[np.abs(self.values) >= share * self.amplitude]
@@ -158,8 +174,9 @@ class Recording:
         return Recording(times, values)
 
 
-def _band_edge(frequencies: Array, spectrum: Array) -> float:
-    return float(frequencies[spectrum > _BAND_EDGE * spectrum.max()].max(initial=0))
+def _range_above(frequencies: Array, spectrum: Array, share: float) -> tuple[float, float]:
+    loud = frequencies[spectrum > share * spectrum.max()]
+    return (float(loud[0]), float(loud[-1])) if len(loud) else (0.0, 0.0)
 
 
 def make_signal(entry: schema.SignalEntry) -> Signal:
