@@ -1,6 +1,6 @@
 """Walls with memory or motion. A wall that only scales the outgoing wave needs no model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class Wall:
     """incoming = R(s) outgoing + 2 Z signal, with R(s) = constant + sum of residue / (s - pole).
 
     A pole off the real axis brings its conjugate term along. A port's signal is a pressure, so it has no Z.
+    On a sheet, incoming = outgoing + R(s) (outgoing - the other side's outgoing).
     """
 
     constant: float
@@ -23,6 +24,7 @@ class Wall:
     residues: tuple[complex, ...] = ()
     signal: int | None = None
     is_port: bool = False
+    is_sheet: bool = False
 
     def reflection(self, frequencies: Array) -> Array:
         s = 2j * np.pi * np.asarray(frequencies)
@@ -32,6 +34,30 @@ class Wall:
             if pole.imag:
                 total += residue.conjugate() / (s - pole.conjugate())
         return total
+
+    def against(self, ratio: float) -> "Wall":
+        """The same wall, for waves whose impedance is this many times less than the one that R is for."""
+        if ratio == 1:
+            return self
+        step = (ratio - 1) / (ratio + 1)
+        echoes = 1 / (1 + step * self.constant)
+        changed = replace(self, constant=(self.constant + step) * echoes)
+        if not self.poles:
+            return changed
+        matrix, inputs = real_system(np.array(self.poles))
+        outputs = real_weights(np.array(self.poles), np.array(self.residues))
+        poles, vectors = np.linalg.eig(matrix - step * echoes * np.outer(inputs, outputs))
+        residues = (1 - step**2) * echoes**2 * (outputs @ vectors) * np.linalg.solve(vectors, inputs)
+        residues = np.where(poles.imag == 0, residues.real, residues)
+        is_kept = poles.imag >= 0
+        return replace(
+            changed, poles=tuple(map(complex, poles[is_kept])), residues=tuple(map(complex, residues[is_kept]))
+        )
+
+    @property
+    def has_a_model(self) -> bool:
+        """Otherwise it only scales the outgoing wave, which a cell's own kernel does."""
+        return bool(self.poles) or self.signal is not None or self.is_sheet
 
     @property
     def state_count(self) -> int:
@@ -55,6 +81,18 @@ class Wall:
             else:
                 numbers += [rate.real, weight.real]
         return np.array(numbers)
+
+
+def real_system(poles: Array) -> tuple[Array, Array]:
+    """A and b, in real numbers, such that the sum of the poles' terms is `real_weights` (s - A)^-1 b."""
+    from scipy.linalg import block_diag
+
+    blocks = [[[pole.real, pole.imag], [-pole.imag, pole.real]] if pole.imag else [[pole.real]] for pole in poles]
+    return block_diag(*blocks), np.concatenate([[2.0, 0.0] if pole.imag else [1.0] for pole in poles])
+
+
+def real_weights(poles: Array, residues: Array) -> Array:
+    return np.concatenate([[each.real, each.imag] if pole.imag else [each.real] for pole, each in zip(poles, residues)])
 
 
 def reflection_wall(entry: schema.ReflectionWall) -> Wall:
@@ -83,13 +121,17 @@ def _as_complex(value: float | tuple[float, float]) -> complex:
     return complex(*value) if isinstance(value, tuple) else complex(value)
 
 
-def _largest_reflection(wall: Wall) -> tuple[float, float]:
-    if not wall.poles:
-        return 0.0, abs(wall.constant)
-    poles = np.array(wall.poles)
+def telling_frequencies(poles: Array) -> Array:
+    """Rising. They are close enough to show the largest reflection of any wall with these poles."""
     # A resonance can be far narrower than any fixed grid, so each gets a grid of its own width.
     around = np.abs(poles.imag)[:, None] + poles.real[:, None] * np.sinh(np.linspace(-8, 8, 801))
     broad = np.geomspace(np.abs(poles).min() * 1e-4, np.abs(poles).max() * 1e6, 20_000)
-    frequencies = np.abs(np.concatenate([[0], broad, around.ravel()])) / (2 * np.pi)
+    return np.sort(np.abs(np.concatenate([[0], broad, around.ravel()]))) / (2 * np.pi)
+
+
+def _largest_reflection(wall: Wall) -> tuple[float, float]:
+    if not wall.poles:
+        return 0.0, abs(wall.constant)
+    frequencies = telling_frequencies(np.array(wall.poles))
     size = np.abs(wall.reflection(frequencies))
     return float(frequencies[size.argmax()]), max(float(size.max()), abs(wall.constant))
