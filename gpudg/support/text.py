@@ -21,13 +21,18 @@ _MARKS = (
 _NOT_DATA = re.compile(r"\s*(sep=|#\s|#(?!.*[,;\t][-+\s]*[\d.]))", re.IGNORECASE)
 
 
-def read_bytes(path: Path, limit: int | None = None) -> bytes:
+def read_head(path: Path, count: int) -> bytes:
+    """Its first bytes, or with -1 all of them."""
     try:
         with open(path, "rb") as file:
-            data = file.read(-1 if limit is None else limit + 1)
+            return file.read(count)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "it is not a valid file name"
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    data = read_head(path, -1 if limit is None else limit + 1)
     if limit is not None and len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit >> 20} MiB. Is it the right file?")
     return data
