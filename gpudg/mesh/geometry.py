@@ -1,5 +1,6 @@
 """The map from the reference cell to each cell of a mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -72,7 +73,13 @@ class Geometry:
 
     def map(self, shape: int, points: Array) -> Array:
         """The same reference points in every cell, as (cells, points, 3)."""
-        return self.corners[:, :1] + self._basis(shape).evaluate(points) @ self._controls(shape)
+        return self.mapping(shape, points)(slice(None))
+
+    def mapping(self, shape: int, points: Array) -> Callable[[slice], Array]:
+        """The same, for some of the cells at a time."""
+        basis = self._basis(shape).evaluate(points)
+        controls = self._controls(shape)
+        return lambda cells: self.corners[cells, :1] + basis @ controls[cells]
 
     def at(self, shape: int, points: Array) -> Array:
         """One reference point in each cell, as (cells, 3)."""

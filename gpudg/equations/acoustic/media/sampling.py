@@ -1,0 +1,73 @@
+"""A fluid whose properties vary, at the quadrature points of some cells.
+
+Mass and compliance add up, so it is the density and the compressibility that are averaged, and never the speed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudg.case.media.maps import Map
+from gpudg.discrete.averaging import Lattice, lattice_sizes
+from gpudg.equations.acoustic.media.fluids import Fluid
+from gpudg.mesh.geometry import Geometry
+from gpudg.support.arrays import Floats, Indices, chunks, groups_by
+
+_MOST_VOXELS = 1 << 26  # of one grid, in memory at once
+_POINTS_IN_A_CHUNK = 1 << 18
+_MOST_POINTS_FOR_A_GRID = 5e5  # in one cell
+_MOST_POINTS_OTHERWISE = 8000  # these all lie at unlike heights, so they follow a profile well
+_EDGE_STARTS = np.array([[corner for corner in range(8) if not corner & bit] for bit in (1, 2, 4)])
+_EDGE_ENDS = _EDGE_STARTS + np.array([[1], [2], [4]])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sample:
+    rows: Indices  # among the cells that were asked about
+    density: Floats  # (rows, points)
+    modulus: Floats  # likewise
+    mean_density: Floats  # (rows,)
+    mean_modulus: Floats  # the inverse of the mean compressibility
+    mean_db_per_m: Floats
+
+
+def samples_of(fluid: Fluid, geometry: Geometry, shape: int, order: int) -> Iterator[Sample]:
+    """A few cells at a time. Raises MapError."""
+    most_points = _MOST_POINTS_FOR_A_GRID if fluid.has_a_grid else _MOST_POINTS_OTHERWISE
+    for region in _regions(fluid.maps, geometry, np.arange(len(geometry))):
+        own = geometry[region]
+        maps = [each.near(own.corners.reshape(-1, 3), float(own.sags().max())) for each in fluid.maps]
+        edges = own.corners[:, _EDGE_ENDS] - own.corners[:, _EDGE_STARTS]
+        steps = np.max([each.steps_along(edges).max(axis=2) for each in maps], axis=0)
+        sizes = lattice_sizes(order, steps, most_points)
+        for alike in groups_by(list(sizes.T), within=region):
+            lattice = Lattice(shape, order, tuple(sizes[alike[0]].tolist()))
+            positions_of = own[alike].mapping(shape, lattice.points)
+            for part in chunks(len(alike), _POINTS_IN_A_CHUNK // len(lattice.points)):
+                yield _sample(maps, lattice, positions_of(part), region[alike[part]])
+
+
+def _sample(maps: list[Map], lattice: Lattice, positions: Floats, rows: Indices) -> Sample:
+    density, speed, db_per_m = (each.at(positions) for each in maps)
+    compressibility = 1 / (density * speed**2)
+    return Sample(
+        rows=rows,
+        density=lattice.at_quadrature(density),
+        modulus=1 / lattice.at_quadrature(compressibility),
+        mean_density=lattice.mean(density),
+        mean_modulus=1 / lattice.mean(compressibility),
+        mean_db_per_m=lattice.mean(db_per_m),
+    )
+
+
+def _regions(maps: tuple[Map, ...], geometry: Geometry, cells: Indices) -> Iterator[Indices]:
+    """Halves the cells until each part needs few enough voxels."""
+    corners = geometry.corners[cells]
+    if len(cells) == 1 or max(each.voxels_near(corners.reshape(-1, 3)) for each in maps) <= _MOST_VOXELS:
+        yield cells
+        return
+    centres = corners.mean(axis=1)
+    along_the_longest_side = cells[np.argsort(centres[:, np.ptp(centres, axis=0).argmax()])]
+    for half in np.array_split(along_the_longest_side, 2):
+        yield from _regions(maps, geometry, np.sort(half))
