@@ -16,6 +16,7 @@ from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.mesh.geometry import Geometry, determinants
 from gpudg.support.arrays import Array
 
+_MOST_ITERATIONS = 200
 Operator = Callable[[Array], Array]
 
 
@@ -46,13 +47,16 @@ def times(values: Array, matrix: Array) -> Array:
 
 
 def _weighted(modes: Array, weights: Array) -> Operator:
-    return lambda values: times(times(values, modes.T) * weights[:, None], modes)
+    """`weights` is (cells, fields or 1, points). The values may be those of the first few fields."""
+    return lambda values: times(times(values, modes.T) * weights[:, : values.shape[1]], modes)
 
 
 class Integrals:
     """Arrays of coefficients are (cells, fields, functions)."""
 
-    def __init__(self, kind: CellKind, geometry: Geometry) -> None:
+    def __init__(self, kind: CellKind, geometry: Geometry, point_weights: Array | None = None) -> None:
+        """`point_weights` are as `Problem.point_weights` gives them. With them it is only for norms and sources."""
+        self._point_weights = point_weights
         self.kind = kind
         self.shape = kind.shape
         self.order = kind.order
@@ -60,8 +64,9 @@ class Integrals:
         self.warped = kind.mapping is not Mapping.AFFINE
         self.cell = kind.cell
         is_curved = kind.mapping is Mapping.CURVED
-        self._grid = curved_grid if is_curved else gauss_grid
-        self._is_diagonal = not self.warped or (self.shape == PYRAMID and not is_curved)
+        has_own_grid = is_curved or point_weights is not None
+        self._grid = curved_grid if has_own_grid else gauss_grid
+        self._is_diagonal = not has_own_grid and (not self.warped or self.shape == PYRAMID)
 
     def _jacobians(self, points: Array) -> Array:
         if self.warped:
@@ -74,7 +79,8 @@ class Integrals:
             diagonal = self._jacobians(pyramid_nodes(self.order))[:, None] ** power
             return lambda values: values * diagonal
         points, weights, modes = self._grid(self.shape, self.order)
-        return _weighted(modes, weights * self._jacobians(points) ** power)
+        masses = self._jacobians(points)[:, None] / (1 if self._point_weights is None else self._point_weights)
+        return _weighted(modes, weights * masses**power)
 
     def mass_inverse(self) -> Operator:
         """The scheme's own, on moments against the orthonormal functions."""
@@ -102,7 +108,7 @@ class Integrals:
         weights = weights * self._jacobians(points)
         moments = times(values * weights[:, None], modes)
         inverse = self.mass_inverse()
-        modal = _solve(_weighted(modes, weights), inverse, moments) if self.warped else inverse(moments)
+        modal = _solve(_weighted(modes, weights[:, None]), inverse, moments) if self.warped else inverse(moments)
         return times(modal, self.cell.to_bernstein.T)
 
     def square_errors(self, coefficients: Array, values: Array) -> Array:
@@ -125,7 +131,7 @@ def _solve(matrix: Operator, rough_inverse: Operator, right: Array) -> Array:
     residual = right
     direction = rough_inverse(right)
     first = size = dot(residual, direction)
-    for _ in range(60):
+    for _ in range(_MOST_ITERATIONS):
         if not (size > 1e-30 * first + 1e-280).any():
             break
         image = matrix(direction)

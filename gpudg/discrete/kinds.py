@@ -80,6 +80,7 @@ class CellKind:
     kernel: CellKernel
     twin: Callable[[Any, Floats, Indices], Twin]  # takes the kind, and the cells' rows of geometry and of links
     cost: float  # the time for one unknown in one pass, against an acoustic tet's
+    has_point_weights: bool = False  # whether its material varies; see `Problem.point_weights`
     is_in_layer: bool = False  # such cells lie outside the user's mesh, and stay out of all that is seen
 
     def __str__(self) -> str:

@@ -38,9 +38,9 @@ class State:
         return self.own(cells) if self.problem.has_one_basis else in_common_basis(self.problem, cells, shape, self.own)
 
     def put(self, cells: Indices, coefficients: Floats) -> None:
-        """The reverse of `own`."""
+        """The reverse of `own`. The memory may follow the seen components."""
         for batch, chosen, places in self._places(cells):
-            self._seen(batch)[places] = coefficients[chosen]
+            batch.view(self.values)[:, :, : coefficients.shape[1]][places] = coefficients[chosen]
 
     def physical(self, cells: Indices, coefficients: Floats) -> Floats:
         """From these cells' coefficients to those of the physical fields, in double precision."""
@@ -63,8 +63,8 @@ class State:
     def pieces(self) -> Iterator[tuple[Array, Integrals]]:
         """The mesh's cells, in pieces of one kind that are small enough to integrate over at once."""
         for batch in self.layout.visible_cells:
-            for rows, integrals in _pieces(self.problem, batch):
-                yield batch.cells[rows], integrals
+            for rows in _pieces(batch):
+                yield batch.cells[rows], Integrals(batch.kind, self.problem.geometry(batch.cells[rows]))
 
     def _seen(self, batch: CellBatch) -> Floats:
         return batch.view(self.values)[:, :, : batch.kind.seen_components]
@@ -96,13 +96,14 @@ def batch_energy(problem: Problem, batch: CellBatch, values: Floats) -> float:
     view = replace(batch, state_start=0).view(values)
     total = 0.0
     with np.errstate(all="ignore"):  # what has blown up has infinite energy
-        for rows, integrals in _pieces(problem, batch):
+        for rows in _pieces(batch):
+            cells = batch.cells[rows]
             coefficients = view[np.divmod(rows, batch.lanes)].astype(float, copy=False)
-            total += float((integrals.square_norms(coefficients) * batch.kind.energy(problem, batch.cells[rows])).sum())
+            squares = problem.integrals(cells, batch.kind).square_norms(coefficients)
+            total += float((squares * batch.kind.energy(problem, cells)).sum())
     return total
 
 
-def _pieces(problem: Problem, batch: CellBatch) -> Iterator[tuple[Indices, Integrals]]:
+def _pieces(batch: CellBatch) -> Iterator[Indices]:
     for part in chunks(len(batch.cells), _POINTS_IN_A_CHUNK // (batch.kind.order + 3) ** 3):
-        rows = np.arange(part.start, part.stop)
-        yield rows, Integrals(batch.kind, problem.geometry(batch.cells[rows]))
+        yield np.arange(part.start, part.stop)

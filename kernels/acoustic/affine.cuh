@@ -8,9 +8,11 @@
 //   scratch   size                  holds
 //   waves     NT                    the arriving waves; then the jumps; then the outgoing waves
 //   normals   FACES * NORMAL_SIZE   see affine_map.cuh
+//   kept      KEPT_SIZE             see weighted.cuh, whose grid takes the place of the next
 //   fields    NP * FIELDS           p and those components of v, as [coefficient][field]
 
-static_assert(SCRATCH_SIZE == NT + FACES * NORMAL_SIZE + NP * FIELDS, "scratch size");
+static_assert(SCRATCH_SIZE == NT + FACES * NORMAL_SIZE + KEPT_SIZE + larger(NP * FIELDS, WEIGHING_SIZE),
+              "scratch size");
 constexpr int FIRST_LIFT = 3;  // the matrices are d/dr, d/ds, d/dt, and then each face's lift
 
 // Calls body(weight, column) along row i of one of those matrices.
@@ -22,7 +24,7 @@ template <int MATRIX, class Body> INLINE void for_row(int i, Body body) {
 
 KERNEL(affine, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, normals = waves + NT, fields = normals + FACES * NORMAL_SIZE;
+  const Values waves = scratch, normals = waves + NT, kept = normals + FACES * NORMAL_SIZE, fields = kept + KEPT_SIZE;
   Cells cells = {THIS_BLOCK};
 
   find_jumps(cells, waves, normals);
@@ -52,9 +54,10 @@ KERNEL(affine, CELL_ARGUMENTS) {
       const Value length = normals[NORMAL_SIZE * (FACES - 1) + AREA_OVER_VOLUME];
       stretch<2>(cells, i, length, reciprocal(length), parts[2], gradient[2]);
     }
-    cells.finish(i, parts[0] + parts[1] + parts[2], to_physical(cells, gradient));
-    cells.lookahead.advance(STORED_FIELDS - 1);
+    take_slopes(cells, kept, i, parts[0] + parts[1] + parts[2], to_physical(cells, gradient));
+    cells.lookahead.advance(STORED_FIELDS - MEDIUM_MEMORY - 1);
   }
   BARRIER();
+  weigh_and_finish(cells, kept, fields);
   send_waves(cells, waves, normals);
 }

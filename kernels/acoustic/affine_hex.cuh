@@ -13,9 +13,11 @@
 //   factors      FACES * 2       for each face, what turns v.grad(axis) into its weight * v.n, and the inverse of that
 //   divergence   NP              the shares of div v from t and s
 //   slopes       2 * NP          dp/ds and dp/dt
+//
+// A varying cell keeps its finished slopes in the place of those last two; see weighted.cuh.
 
 constexpr int TO_WAVE = 0, FROM_WAVE = 1, FACTORS_SIZE = 2;
-static_assert(SCRATCH_SIZE == NT + FACES * FACTORS_SIZE + 3 * NP, "scratch size");
+static_assert(SCRATCH_SIZE == NT + FACES * FACTORS_SIZE + larger(3 * NP, KEPT_SIZE), "scratch size");
 
 struct Scratch {
   Values waves, factors = waves + NT, divergence = factors + FACES * FACTORS_SIZE, slopes = divergence + NP;
@@ -73,7 +75,8 @@ INLINE void differentiate(const Value (&in)[n], Value near, Value far, Value (&o
 
 // One line's share of div v, and its derivative of p in the reference cell, fluxes included.
 template <int AXIS>
-INLINE void along_line(const Cells& cells, const Scratch& scratch, int line, Value (&divergence)[n], Value (&slope)[n]) {
+INLINE void along_line(const Cells& cells, const Scratch& scratch, int line, Value (&divergence)[n],
+                       Value (&slope)[n]) {
   const int start = line_start<AXIS>(line);
   const Vec gradient = reference_gradient(cells, AXIS);
   const Values arriving = scratch.waves + 2 * AXIS * QUAD + line;
@@ -116,7 +119,8 @@ INLINE void finish_rows(Cells& cells, const Scratch& scratch) {
     UNROLL for (int i = 0; i < n; ++i) {
       const int at = n * line + i;
       const Value slopes[3] = {slope[i], scratch.slopes[at], scratch.slopes[NP + at]};
-      cells.finish(at, divergence[i] + scratch.divergence[at], physical_gradient(cells, slopes));
+      const Value whole = divergence[i] + scratch.divergence[at];
+      take_slopes(cells, scratch.divergence, at, whole, physical_gradient(cells, slopes));
     }
     cells.lookahead.advance(2 * n);
   }
@@ -151,6 +155,7 @@ KERNEL(affine_hex, CELL_ARGUMENTS) {
   across_rows<2>(cells, scratch);
   across_rows<1>(cells, scratch);
   finish_rows(cells, scratch);
+  weigh_and_finish(cells, scratch.divergence, scratch.divergence);
 
   for_constant<3>([&](auto axis) { find_outgoing<AT(axis)>(cells, scratch); });
   BARRIER();

@@ -6,7 +6,7 @@
 //   3. Along c, b and then a, on each line of the grid: add the derivatives and the faces' terms to the residual.
 //      The lines along c first finish evaluating the fields.
 //   4. Apply the weight-adjusted inverse of the mass matrix: project the residual on the cell's modes, divide by J
-//      on the grid, and project again. On a hex the first projection would change nothing.
+//      on the grid, with any weights of the material, and project again. On a hex the first projection does nothing.
 //   5. Take the modes to Bernstein coefficients, along c and then layer by layer, and finish them.
 //   6. Send the new outgoing waves.
 //
@@ -17,44 +17,12 @@
 //   grid       FIELDS * POINTS           the fields, as [field][c][b][a]; spare in step 4; then div v and grad p
 //   residual   FIELDS * POINTS, or more  the cell's last waves; then the sums over the grid; then v on the faces
 
-constexpr int POINTS = n * QUAD;
-constexpr bool IS_HEX = !SHRINKS_B && !SHRINKS_C;
 static_assert(SCRATCH_SIZE == 2 * NT + FACES * LIFTS * QUAD + FIELDS * POINTS +
                                   larger(FIELDS * POINTS, FACES * FACE_PLANES),
               "scratch size");
 
 // METRIC is the weight times J grad(axis), as [axis][line][point], and MASS_SCALE is what step 4 multiplies by.
 static_assert(FACE_MAP_SIZE == FACES * FACE_SIZE && METRIC_SIZE == 9 * POINTS, "geometry");
-
-// Where the Bernstein layer of degree M starts, in a cell with an apex.
-template <int M>
-constexpr int LAYER = NP - (SHRINKS_B ? (M + 1) * (M + 2) * (M + 3) / 6 : (M + 1) * (M + 2) * (2 * M + 3) / 6);
-
-// Calls body(degree, its start among the coefficients, its plane's start in the grid) for each layer of each field.
-template <class Body> INLINE void for_layers(Body body) {
-  if constexpr (SHRINKS_C) {
-    for_constant<n>([&](auto degree) {
-      FOR_MORE_TASKS(field, FIELDS, FIELDS * AT(degree))
-        body(degree, field * NP + LAYER<AT(degree)>, field * POINTS + (N - AT(degree)) * QUAD);
-    });
-  } else {
-    FOR_TASKS(plane, FIELDS * n) body(Constant<N>{}, plane * MODES, plane * QUAD);
-  }
-}
-
-// Calls body(level, the line's start in the grid) for the line along c of each mode of each field.
-template <class Body> INLINE void for_mode_lines(Body body) {
-  if constexpr (SHRINKS_C) {
-    for_constant<n>([&](auto level) {
-      constexpr int first = modes_below(AT(level)), count = modes_below(AT(level) + 1) - first;
-      FOR_MORE_TASKS(mode, count, first)
-        UNROLL for (int field = 0; field < FIELDS; ++field) body(level, field * POINTS + first + mode);
-    });
-  } else {
-    FOR_TASKS(mode, MODES)
-      UNROLL for (int field = 0; field < FIELDS; ++field) body(Constant<0>{}, field * POINTS + mode);
-  }
-}
 
 // Outside a hex, the last axis leaves each of its lines as Legendre modes, which starts step 4.
 template <int AXIS>
@@ -117,7 +85,7 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Values spare
     BARRIER();
   }
   if constexpr (SHRINKS_C) {
-    for_mode_lines([&](auto level, int start) {
+    for_mode_lines<FIELDS>([&](auto level, int start) {
       constexpr int count = n - AT(level);
       Value modes[count];
       sweep<count, n>(shortened<N, AT(level)>(C_MODES), residual + start, QUAD, modes, 1);
@@ -132,6 +100,8 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Values spare
       Value row[n];
       if constexpr (!IS_HEX) sweep<n, n, FROM_MODES>(LEGENDRE_COLUMNS, half + j * n, 1, row, 1);
       UNROLL for (int i = 0; i < n; ++i) row[i] = scales[j * n + i] * (IS_HEX ? own[j * n + i] : row[i]);
+      if constexpr (WEIGHTED_FIELDS > 0)
+        UNROLL for (int i = 0; i < n; ++i) row[i] *= weight_at(cells, field, height * QUAD + j * n + i);
       sweep<n, n, TO_MODES>(LEGENDRE_ROWS, row, 1, half + j * n, 1);
     };
     if constexpr (n <= (SHRINKS_B ? 5 : 6)) {
@@ -145,7 +115,7 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Values spare
       KEEP_ROLLED for (int j = 0; j < n; ++j) scale_row(half, j);
       columns_to_modes(half, own);
     }
-    next_map.advance(MAP_SIZE / (4 * FIELDS * n));
+    next_map.advance((MAP_SIZE / 4 + STIFFNESS_SIZE + LIGHTNESS_SIZE) / (FIELDS * n));
   }
   BARRIER();
 }
@@ -160,7 +130,7 @@ KERNEL(curved, CELL_ARGUMENTS) {
   cells.read_arriving(waves);
   read_rows<NT>(sent, traces_sent + BLOCK * NT * LANES);
   find_pressures(cells, cells.old, lifts, pressures);
-  for_layers([&](auto degree, int layer, int plane) {
+  for_layers<FIELDS>([&](auto degree, int layer, int plane) {
     bernstein_to_points<AT(degree), SHRINKS_B != 0>([&](int k) { return cells.old[layer + k]; },
                                                     [&](int point, Value x) { grid[plane + point] = x; });
     next_map.advance(MAP_SIZE / (6 * FIELDS * n));
@@ -172,11 +142,9 @@ KERNEL(curved, CELL_ARGUMENTS) {
   for_constant<3>([&](auto turn) { differentiate<2 - AT(turn)>(cells, grid, lifts, residual, next_map); });
   apply_inverse_mass(cells, residual, grid, next_map);
 
-  for_mode_lines([&](auto level, int start) {
-    sweep<n - AT(level), n>(shortened<N, AT(level)>(C_TO_BERNSTEIN), residual + start, QUAD, residual + start, QUAD);
-  });
+  mode_lines_to_bernstein<FIELDS>(residual);
   BARRIER();
-  for_layers([&](auto degree, int layer, int plane) {
+  for_layers<FIELDS>([&](auto degree, int layer, int plane) {
     modes_to_bernstein<AT(degree)>(residual + plane, grid + layer);
     next_map.advance(MAP_SIZE / (12 * FIELDS * n));
   });

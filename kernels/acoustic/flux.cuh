@@ -19,9 +19,13 @@ struct Cells : Block {
     return geometry[COUPLINGS + face] * (arriving - pressure - flow) + flow;
   }
 
-  // Takes div v and grad p at one coefficient, fluxes included.
-  INLINE void finish(int i, Value divergence, Vec gradient) const {
+  // Takes div v and grad p at one coefficient, fluxes and any weights included.
+  INLINE void finish(int i, Value divergence, Vec gradient) {
     Value slopes[FIELDS] = {divergence, gradient.x, gradient.y, gradient.z};
+    if constexpr (IS_LOSSY) {
+      for_constant<FIELDS>([&](auto field) { slopes[AT(field)] += relax<AT(field)>(*this, i); });
+      lookahead.advance(MEDIUM_MEMORY);
+    }
     finish_seen(i, slopes, decay);
   }
 };

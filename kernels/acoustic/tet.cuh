@@ -10,13 +10,15 @@
 //   scratch   size                  holds
 //   waves     NT                    the arriving waves; then the jumps; then the outgoing waves
 //   normals   FACES * NORMAL_SIZE   see affine_map.cuh
+//   kept      KEPT_SIZE             see weighted.cuh, whose grid takes the place of the next two
 //   slopes    SLOPES * LOWER        div v, dp/dr, dp/ds and dp/dt
 //   lifted    FACES * NP            each face's lift, in layers from that face
 
 constexpr int LOWER = N * (N + 1) * (N + 2) / 6;  // coefficients of degree N - 1
 constexpr int DIVERGENCE = 0, GRADIENT = 1, SLOPES = 4;
 constexpr int VERTICES = 4;  // RAISED has, for each lower coefficient, its neighbour towards each vertex
-static_assert(SCRATCH_SIZE == NT + FACES * NORMAL_SIZE + SLOPES * LOWER + FACES * NP, "scratch size");
+static_assert(SCRATCH_SIZE == NT + FACES * NORMAL_SIZE + KEPT_SIZE + larger(SLOPES * LOWER + FACES * NP, WEIGHING_SIZE),
+              "scratch size");
 
 // One row of a sparse matrix, applied at once to the four slopes or the four faces.
 template <int WIDTH>
@@ -38,8 +40,8 @@ INLINE void lift_row(const Place* columns, const real* weights, Values in, int i
 
 KERNEL(tet, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, normals = waves + NT;
-  const Values slopes = normals + FACES * NORMAL_SIZE, lifted = slopes + SLOPES * LOWER;
+  const Values waves = scratch, normals = waves + NT, kept = normals + FACES * NORMAL_SIZE;
+  const Values slopes = kept + KEPT_SIZE, lifted = slopes + SLOPES * LOWER;
   Cells cells = {THIS_BLOCK};
 
   find_jumps(cells, waves, normals);
@@ -80,9 +82,10 @@ KERNEL(tet, CELL_ARGUMENTS) {
     for_constant<FACES>([&](auto face) {
       add_flux<AT(face)>((lifted + LIFT_PLACES[FACES * i + AT(face)])[0], normals, divergence, gradient);
     });
-    cells.finish(i, divergence, to_physical(cells, gradient));
+    take_slopes(cells, kept, i, divergence, to_physical(cells, gradient));
     cells.lookahead.advance(3);
   }
   BARRIER();
+  weigh_and_finish(cells, kept, slopes);
   send_waves(cells, waves, normals);
 }

@@ -3,7 +3,7 @@
 //   1. Read the map and the arriving waves, and evaluate the fields on the grid.
 //   2. Along each axis in turn, on each line of the grid: find the jumps at its two ends, and add the
 //      derivatives and those jumps to the residual. After the last axis, divide by J.
-//   3. Take the residual back to coefficients, and finish them.
+//   3. Multiply by any weights of the material, take the residual back to coefficients, and finish them.
 //   4. Send the new outgoing waves.
 //
 //   scratch    size              holds
@@ -115,6 +115,12 @@ KERNEL(warped_hex, CELL_ARGUMENTS) {
   sweep_cube(of_degree(TO_GAUSS, N), cells.old, grid);
   cells.fetch_state();
   for_constant<3>([&](auto axis) { differentiate<AT(axis)>(cells, common, grid, residual); });
+  if constexpr (WEIGHTED_FIELDS > 0) {
+    FOR_TASKS(point, NP)
+      UNROLL for (int field = 0; field < FIELDS; ++field)
+        residual[field * NP + point] *= weight_at(cells, field, point);
+    BARRIER();
+  }
   sweep_cube(of_degree(FROM_GAUSS, N), residual, residual);
   finish_and_send(cells, common, residual, residual);
 }

@@ -29,7 +29,8 @@ constexpr int WAVES = TRACE_WIDTH * NT;                  // numbers that one cel
     source_starts[BLOCK], source_starts[BLOCK + 1], source_signals, span(source_patterns),          \
     source_weights, drive + (Index)*clock * drive_stride,                                           \
     Lookahead(old + NEXT_BLOCK * STATE, (mode ? state : work) + NEXT_BLOCK * STATE,                 \
-              traces_out + NEXT_BLOCK * WAVES * LANES, links + NEXT_BLOCK * FACES * LANES)          \
+              traces_out + NEXT_BLOCK * WAVES * LANES, links + NEXT_BLOCK * FACES * LANES),         \
+    Stream(geometry + BLOCK * GEOMETRY_SIZE * LANES)                                                \
   }
 
 // One of the numbers that a face's points send, at all of those points. Pieces lie end to end in a cell's waves.
@@ -52,6 +53,7 @@ struct Block {
   const real* source_weights;
   const real* drive;
   Lookahead lookahead;
+  Stream own_geometry;  // for a kernel that reads most of it late
 
   // What the other sides of the faces sent out, as WAVES values in this cell's own order.
   INLINE void read_waves(Values waves) {

@@ -4,6 +4,9 @@
 // values at its n x n points; or as orthonormal modes (i, j), which are Legendre polynomials along a.
 // SHRINKS_B says that the cell's planes are triangles, and SHRINKS_C that their degree falls towards an apex.
 
+constexpr int POINTS = n * QUAD;
+constexpr bool IS_HEX = !SHRINKS_B && !SHRINKS_C;
+
 // The greater a mode's level, the fewer modes along c it has: n less its level.
 constexpr int level_of(int i, int j) { return SHRINKS_B ? i + j : larger(i, j); }
 constexpr int modes_below(int level) { return SHRINKS_B ? level * (level + 1) / 2 : level * level; }
@@ -120,4 +123,41 @@ template <int M> INLINE void modes_to_bernstein(Values modes, Values out) {
     }
   });
   rows_to_bernstein<M, SHRINKS_B>(half, out);
+}
+
+// Where the Bernstein layer of degree M starts, in a cell with an apex.
+template <int M>
+constexpr int LAYER = NP - (SHRINKS_B ? (M + 1) * (M + 2) * (M + 3) / 6 : (M + 1) * (M + 2) * (2 * M + 3) / 6);
+
+// Calls body(degree, its start among the coefficients, its plane's start in the grid) for each layer of COUNT fields.
+template <int COUNT, class Body> INLINE void for_layers(Body body) {
+  if constexpr (SHRINKS_C) {
+    for_constant<n>([&](auto degree) {
+      FOR_MORE_TASKS(field, COUNT, COUNT * AT(degree))
+        body(degree, field * NP + LAYER<AT(degree)>, field * POINTS + (N - AT(degree)) * QUAD);
+    });
+  } else {
+    FOR_TASKS(plane, COUNT * n) body(Constant<N>{}, plane * MODES, plane * QUAD);
+  }
+}
+
+// Calls body(level, the line's start in the grid) for the line along c of each mode of COUNT fields.
+template <int COUNT, class Body> INLINE void for_mode_lines(Body body) {
+  if constexpr (SHRINKS_C) {
+    for_constant<n>([&](auto level) {
+      constexpr int first = modes_below(AT(level)), count = modes_below(AT(level) + 1) - first;
+      FOR_MORE_TASKS(mode, count, first)
+        UNROLL for (int field = 0; field < COUNT; ++field) body(level, field * POINTS + first + mode);
+    });
+  } else {
+    FOR_TASKS(mode, MODES)
+      UNROLL for (int field = 0; field < COUNT; ++field) body(Constant<0>{}, field * POINTS + mode);
+  }
+}
+
+// Takes each of those lines from its sums at the points to the Bernstein layers that have its mode.
+template <int COUNT> INLINE void mode_lines_to_bernstein(Values grid) {
+  for_mode_lines<COUNT>([&](auto level, int start) {
+    sweep<n - AT(level), n>(shortened<N, AT(level)>(C_TO_BERNSTEIN), grid + start, QUAD, grid + start, QUAD);
+  });
 }

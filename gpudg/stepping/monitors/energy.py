@@ -1,6 +1,6 @@
 """The energy of a state that lies on a device, measured there. It is the same as `State.energy` on the host.
 
-Curved cells are the exception: their norm needs a solve over the whole cell, so their share goes to the host.
+Curved and varying cells are the exception: their norm needs a solve over the whole cell, so it is found on the host.
 """
 
 from dataclasses import dataclass
@@ -43,9 +43,9 @@ class DeviceEnergy:
         self._state = state
         self._lanes = backend.lanes(ENERGY)
         self._scale = backend.upload(np.ones(1))
-        batches = [batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED]
-        curved = (batch for batch in layout.visible_cells if batch not in batches)
-        self._curved_states = {batch: state[batch.state_start :][: batch.state_size] for batch in curved}
+        batches = [batch for batch in layout.visible_cells if _is_on_the_device(batch.kind)]
+        others = (batch for batch in layout.visible_cells if batch not in batches)
+        self._states_for_the_host = {batch: state[batch.state_start :][: batch.state_size] for batch in others}
         sizes = self._lanes * np.array([blocks_for(len(batch.cells), self._lanes) for batch in batches], int)
         self._squares = backend.zeros(int(sizes.sum()))
         self._weights = np.zeros(self._squares.size)  # what makes each square an energy; zero in spare lanes
@@ -67,7 +67,7 @@ class DeviceEnergy:
         squares = self._backend.fetch(self._squares)()
         with np.errstate(all="ignore"):
             total = float(squares @ self._weights / scale / scale)
-        for batch, own_state in self._curved_states.items():
+        for batch, own_state in self._states_for_the_host.items():
             total += batch_energy(self._layout.problem, batch, self._backend.fetch(own_state)())
         return total
 
@@ -113,10 +113,14 @@ class DeviceEnergy:
 def energy_bytes(layout: Layout, value_bytes: int) -> int:
     """That a DeviceEnergy takes on its back end."""
     total = 0
-    for batch in (batch for batch in layout.visible_cells if batch.kind.mapping is not Mapping.CURVED):
+    for batch in (batch for batch in layout.visible_cells if _is_on_the_device(batch.kind)):
         samples = int(np.prod(np.add(_jacobian_degrees(batch.kind), 1)))
         total += len(batch.cells) * (_INDEX_BYTES + value_bytes * (samples + batch.kind.components + 1))
     return total
+
+
+def _is_on_the_device(kind: CellKind) -> bool:
+    return kind.mapping is not Mapping.CURVED and not kind.has_point_weights
 
 
 def _jacobian_degrees(kind: CellKind) -> tuple[int, ...]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.problem import Problem
 from gpudg.mesh.faces import cell_of
@@ -35,7 +34,7 @@ def _source_energies(problem: Problem, kind: CellKind, entries: Indices) -> Floa
     """Of what each adds to the state in a unit of time, as (entries of `sources`,)."""
     cells = problem.sources.cells[entries]
     patterns = problem.source_patterns(entries, kind)[:, None]
-    square_norms = Integrals(kind, problem.geometry(cells)).square_norms(patterns)
+    square_norms = problem.integrals(cells, kind).square_norms(patterns)
     energies = kind.energy(problem, cells)[:, : kind.seen_components]
     return (square_norms * problem.source_weights(entries) ** 2 * energies).sum(axis=1)
 

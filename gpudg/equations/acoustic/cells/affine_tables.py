@@ -1,27 +1,48 @@
 """For tet.cuh, affine.cuh and affine_hex.cuh."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, folded, packed_rows
 from gpudg.bernstein import interval, simplex
-from gpudg.discrete.kinds import CellKind
+from gpudg.discrete.curved import mass_weights
+from gpudg.equations.acoustic.cells.curved_tables import sweep_tables
 from gpudg.support.arrays import Array, offsets
+
+if TYPE_CHECKING:
+    from gpudg.equations.acoustic.cells.kinds import AcousticKind
 
 _NORMAL_SIZE = 4  # as in affine_map.cuh
 
 
-def sparse_scratch(kind: CellKind) -> int:
+def sparse_scratch(kind: "AcousticKind") -> int:
     cell = kind.cell
-    return cell.trace_size + _NORMAL_SIZE * cell.face_count + kind.seen_components * cell.size
+    return _with_flat_faces(kind, kind.seen_components * cell.size)
 
 
-def hex_scratch(kind: CellKind) -> int:
+def _with_flat_faces(kind: "AcousticKind", own: int) -> int:
+    """With what the faces need, and what weighted.cuh does."""
+    cell = kind.cell
+    weighted = kind.medium.weighted_fields
+    kept = kind.seen_components * cell.size if weighted else 0
+    return cell.trace_size + _NORMAL_SIZE * cell.face_count + kept + max(own, weighted * (kind.order + 1) ** 3)
+
+
+def _weighing_tables(kind: "AcousticKind") -> list[str]:
+    """For weighted.cuh."""
+    if not kind.medium.weighted_fields:
+        return []
+    return [*sweep_tables(kind), c_table("POINT_WEIGHTS", mass_weights(kind.shape, kind.order))]
+
+
+def hex_scratch(kind: "AcousticKind") -> int:
     cell = kind.cell
     factors = 2 * cell.face_count
-    return cell.trace_size + factors + 3 * cell.size
+    return cell.trace_size + factors + (4 if kind.medium.weighted_fields else 3) * cell.size
 
 
-def hex_tables(kind: CellKind) -> list[str]:
+def hex_tables(kind: "AcousticKind") -> list[str]:
     """The lift from the near end of a line, in closed form; and the derivative, for a basis where that is dense."""
     cell = kind.cell
     n = cell.order + 1
@@ -29,19 +50,20 @@ def hex_tables(kind: CellKind) -> list[str]:
     lift = n * (-1.0) ** np.arange(n) * interval.binomials(n)[1:]
     derivative = simplex.elevation(1, cell.order) @ simplex.difference(1, cell.order, 0)
     return [
+        *_weighing_tables(kind),
         c_integers(IS_BERNSTEIN=cell.is_bernstein),
         c_table("END_LIFT", own @ lift, space="CONSTANTS"),
         c_matrices("LINE_DERIVATIVE", n, [folded(own @ derivative @ np.linalg.inv(own))]),
     ]
 
 
-def tet_scratch(kind: CellKind) -> int:
+def tet_scratch(kind: "AcousticKind") -> int:
     cell = kind.cell
     one_degree_less = len(simplex.exponents(3, cell.order - 1))
-    return sparse_scratch(kind) + kind.seen_components * one_degree_less
+    return _with_flat_faces(kind, kind.seen_components * (cell.size + one_degree_less))
 
 
-def tet_tables(kind: CellKind) -> list[str]:
+def tet_tables(kind: "AcousticKind") -> list[str]:
     cell = kind.cell
     order = cell.order
     first_step, *later_steps = simplex.lift_steps(3, order)
@@ -57,6 +79,7 @@ def tet_tables(kind: CellKind) -> list[str]:
         for face, vertex in enumerate(opposite_vertices)
     ]
     return [
+        *_weighing_tables(kind),
         c_table("RAISED", simplex.raised(3, order), "Place"),
         *c_sparse("ELEVATE", order * simplex.elevation(3, order)),
         *c_sparse("FACE_LIFT", first_step),
@@ -65,7 +88,7 @@ def tet_tables(kind: CellKind) -> list[str]:
     ]
 
 
-def sparse_tables(kind: CellKind) -> list[str]:
+def sparse_tables(kind: "AcousticKind") -> list[str]:
     """The three derivatives and then the lifts, side by side in one table of rows."""
     cell = kind.cell
     matrices = [*map(cell.derivative_matrix, range(3)), *map(cell.lift_matrix, range(cell.face_count))]
@@ -75,6 +98,7 @@ def sparse_tables(kind: CellKind) -> list[str]:
     in_waves = [start + each for start, each in zip(face_starts, columns[3:])]
     widths = np.array([each.shape[1] for each in columns])
     return [
+        *_weighing_tables(kind),
         c_integers(ROW_WIDTH=widths.sum()),
         *c_structs("MatrixInfo", [{"WIDTH": width, "START": start} for width, start in zip(widths, offsets(widths))]),
         c_table("ROW_COLUMNS", np.hstack(in_fields + in_waves), "Place"),

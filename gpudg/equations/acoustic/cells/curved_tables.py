@@ -23,10 +23,26 @@ def scratch(kind: CellKind) -> int:
 
 
 def tables(kind: CellKind) -> list[str]:
+    n = kind.order + 1
+    lines = volume_lines(kind.shape, kind.order)
+    b_modes = [_modes(kind.order, i, alpha=1) for i in range(n)]
+    return [
+        *sweep_tables(kind),
+        *_face_tables(kind.cell),
+        c_matrices("DERIVATIVES", n, [each.derivative() for each in lines]),
+        c_matrices("WEAK_DERIVATIVES", n, [-each.derivative() for each in lines]),
+        _stacked("AT_ENDS", n, [each.lagrange(np.array([0.0, 1.0])) for each in lines]),
+        _stacked("SIDE_PROJECTION", n, _projections(b_modes, line(n, 1, towards_an_apex=True))),
+        _stacked("END_PROJECTION", n, _projections(b_modes, line(n, 1))),
+    ]
+
+
+def sweep_tables(kind: CellKind) -> list[str]:
+    """For kernels/cell/curved_sweeps.cuh."""
     cell = kind.cell
     order = cell.order
     n = cell.order + 1
-    lines = along_a, along_b, along_c = volume_lines(SHAPE_NAMES.index(cell.name), order)
+    along_a, along_b, along_c = volume_lines(kind.shape, order)
     legendre = interval.basis(order, along_a.points) @ interval.legendre(order)
     b_modes = [_modes(order, i, alpha=1) for i in range(n)]
     c_modes = [_modes(order, level, alpha=along_c.power) for level in range(n if cell.shrinks_with_c else 1)]
@@ -34,11 +50,7 @@ def tables(kind: CellKind) -> list[str]:
     own = cell.line_from_bernstein
     return [
         c_integers(SHRINKS_B=cell.shrinks_with_b, SHRINKS_C=cell.shrinks_with_c),
-        *_face_tables(cell),
         c_matrices("TO_HEIGHTS", n, [interval.basis(order, along_c.points)]),
-        c_matrices("DERIVATIVES", n, [each.derivative() for each in lines]),
-        c_matrices("WEAK_DERIVATIVES", n, [-each.derivative() for each in lines]),
-        _stacked("AT_ENDS", n, [each.lagrange(np.array([0.0, 1.0])) for each in lines]),
         c_matrices("LEGENDRE_COLUMNS", n, [legendre]),
         c_matrices("LEGENDRE_ROWS", n, [legendre.T]),
         c_matrices("GAUSS_TO_LEGENDRE", n, [legendre.T * along_a.weights]),
@@ -47,8 +59,6 @@ def tables(kind: CellKind) -> list[str]:
         _stacked("C_MODES", n, [_at_points(modes, along_c) for modes in c_modes]),
         _stacked("B_TO_BERNSTEIN", n, [_nonzero(_modes(m, i, alpha=1)) for m in range(n) for i in range(m + 1)]),
         _stacked("C_TO_BERNSTEIN", n, [own @ c_to_bernstein[0], *c_to_bernstein[1:]]),
-        _stacked("SIDE_PROJECTION", n, _projections(b_modes, line(n, 1, towards_an_apex=True))),
-        _stacked("END_PROJECTION", n, _projections(b_modes, line(n, 1))),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from gpudg.discrete.integrals import times
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.traces import arriving_indices
 from gpudg.equations.acoustic.cells.curved_maps import AFTER_THE_POINTS
+from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, relax, seen_weights
 from gpudg.support.arrays import Array
+
+if TYPE_CHECKING:
+    from gpudg.equations.acoustic.cells.kinds import AcousticKind
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,7 +86,7 @@ def _cube_slopes(shape: int, order: int) -> Array:
 class CurvedTwin:
     """As StraightTwin."""
 
-    def __init__(self, kind: CellKind, rows: Array, links: Array) -> None:
+    def __init__(self, kind: "AcousticKind", rows: Array, links: Array) -> None:
         self.cell = kind.cell
         order = kind.order
         count = len(rows)
@@ -91,6 +96,11 @@ class CurvedTwin:
         self._slopes = _cube_slopes(kind.shape, order)
         self._damping = parts["damping"][:, :, None]
         self._weights_over_jacobians = (parts["mass_scale"] * weights / curved.mass_weights(kind.shape, order))[:, None]
+        if kind.medium.weighted_fields:
+            of_the_material = seen_weights(parts["stiffness"], parts["lightness"])
+            self._weights_over_jacobians = self._weights_over_jacobians * of_the_material
+        self._medium = kind.medium
+        self._parts = parts
         by_line = parts["metric"].reshape(count, 3, n, n, n, 3)
         by_axis = [np.moveaxis(by_line[:, axis], 3, 3 - axis).reshape(count, -1, 3) for axis in range(3)]
         self._metric = np.stack(by_axis, axis=1).transpose(0, 3, 1, 2).copy()  # (cells, xyz, abc, points)
@@ -110,6 +120,12 @@ class CurvedTwin:
             self._faces.append(same_face)
 
     def rate(self, fields: Array, traces: Array) -> Array:
+        rates = np.empty_like(fields)
+        rates[:, :ALL_FIELDS] = self._seen_rates(fields[:, :ALL_FIELDS], traces)
+        relax(self._medium, self._parts, fields, rates)
+        return rates
+
+    def _seen_rates(self, fields: Array, traces: Array) -> Array:
         modal = times(fields, self.cell.to_modes.T)
         slopes = (modal[:, 0] @ self._slopes).reshape(len(fields), 1, 3, -1)
         fluxes = (self._metric * times(modal[:, 1:], self._modes.T)[:, :, None]).sum(axis=1)
@@ -126,4 +142,4 @@ class CurvedTwin:
         return times(adjusted, self.cell.to_bernstein.T) - self._damping * fields
 
     def outgoing(self, fields: Array) -> Array:
-        return np.hstack([np.add(*faces.pressure_and_flow(fields)) for faces in self._faces])
+        return np.hstack([np.add(*faces.pressure_and_flow(fields[:, :ALL_FIELDS])) for faces in self._faces])

@@ -20,7 +20,7 @@ def with_hex_faces(model: Model) -> Model:
     wishes = np.ones((len(model), SIDES), np.float32)
     wishes[is_affine_hex] = best_weights(model.geometry(np.flatnonzero(is_affine_hex)).edges())
 
-    is_inner = model.neighbours >= 0
+    is_inner = (model.neighbours >= 0) & (model.wall_numbers == NO_WALL)
     across = np.maximum(model.neighbours, 0)
     is_plain_wall = (model.neighbours == OUTER) & (model.wall_numbers == NO_WALL)
     is_free = is_affine_hex[:, None] & (is_plain_wall | (is_inner & is_affine_hex[cell_of(across)]))

@@ -1,10 +1,13 @@
 """The acoustic cell kernels: the files that make up each one's text, and its tables."""
 
+from dataclasses import replace
+
 from gpudg.discrete.kinds import CellKernel
 from gpudg.equations.acoustic.cells import affine_tables, curved_tables, warped_tables
 
-_ANY = ("acoustic/flux.cuh", "acoustic/layer.cuh")
-_FLAT_FACES = (*_ANY, "cell/affine_map.cuh", "acoustic/flat_faces.cuh")
+_ANY = ("acoustic/medium.cuh", "acoustic/flux.cuh", "acoustic/layer.cuh")
+_UNWEIGHTED = "acoustic/unweighted.cuh"
+_FLAT_FACES = (*_ANY, "cell/affine_map.cuh", "acoustic/flat_faces.cuh", _UNWEIGHTED)
 _WARPED_FACES = (*_ANY, "cell/warped_map.cuh", "acoustic/warped_faces.cuh")
 _CURVED_FACES = (*_ANY, "cell/curved_sweeps.cuh", "acoustic/curved_faces.cuh")
 
@@ -53,3 +56,12 @@ CURVED = CellKernel(
     tables=curved_tables.tables,
     scratch_size=curved_tables.scratch,
 )
+
+
+def weighted(kernel: CellKernel) -> CellKernel:
+    """The same for a material that varies. The warped hex and the curved cells are at their points anyway."""
+    if _UNWEIGHTED not in kernel.files:
+        return kernel
+    at = kernel.files.index(_UNWEIGHTED)
+    files = (*kernel.files[:at], "cell/curved_sweeps.cuh", "acoustic/weighted.cuh", *kernel.files[at + 1 :])
+    return replace(kernel, files=files, registers=CURVED.registers)

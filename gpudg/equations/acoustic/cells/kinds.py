@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gpudg.discrete.rows import RowLayout
 from gpudg.equations.acoustic.cells import kernels
 from gpudg.equations.acoustic.cells.curved_maps import curved_map_sizes
 from gpudg.equations.acoustic.cells.curved_twin import CurvedTwin
+from gpudg.equations.acoustic.cells.medium import PLAIN, Medium, of_each_memory
 from gpudg.equations.acoustic.cells.straight_twin import StraightTwin
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Flags, Floats, Indices, chunks
@@ -25,6 +27,8 @@ _MAP_SIZES = {Mapping.AFFINE: 9, Mapping.WARPED: 21}  # three gradients; seven m
 _HIGHEST_SPARSE_PYRAMID = 2  # above it an affine one's derivatives are dense, so the general kernel is the faster
 HIGHEST_SINGLE_ORDER = {"tet": 8, "hex": 8, "prism": 7, "pyramid": 8}  # docs/method.md has the measurements
 _LOWEST_NODAL_ORDER = 7  # of hexes in single precision
+_COST_OF_MEMORY = 0.5  # of each unknown
+_COST_OF_WEIGHING = {TET: 1.4, HEX: 0.6, PRISM: 1.0}  # of each unknown that has weights
 _HEXES_IN_A_CHUNK = 1 << 15
 
 
@@ -33,10 +37,12 @@ class AcousticKind(CellKind):
     stretched_axes: int  # in a matched layer, the last few of r, s and t
     is_aligned: bool  # whether r, s and t run along x, y and z
     is_nodal: bool  # whether it is a hex in the basis of bernstein/lobatto.py
+    medium: Medium
 
     def __str__(self) -> str:
         layer = f" with {self.stretched_axes} stretched" if self.is_in_layer else ""
-        return f"{'aligned' if self.is_aligned else self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}"
+        medium = f", {self.medium}" if self.medium != PLAIN else ""
+        return f"{'aligned' if self.is_aligned else self.mapping.value} {SHAPE_NAMES[self.shape]}{layer}{medium}"
 
     @property
     def cell(self) -> ReferenceCell:
@@ -48,7 +54,11 @@ class AcousticKind(CellKind):
         return self.geometry.sizes["flux_weights"] > 0
 
     def constants(self) -> dict[str, int]:
-        return super().constants() | {"IS_ALIGNED": self.is_aligned, "STRETCHED_AXES": self.stretched_axes}
+        return super().constants() | {
+            "IS_ALIGNED": self.is_aligned,
+            "STRETCHED_AXES": self.stretched_axes,
+            "WEIGHTED_FIELDS": self.medium.weighted_fields,
+        }
 
     def made_up_geometry(self) -> Floats:
         row = super().made_up_geometry()
@@ -58,7 +68,7 @@ class AcousticKind(CellKind):
 
 @dataclass(frozen=True)
 class _Form:
-    """A kind, but for its order."""
+    """A kind, but for its order and its medium."""
 
     shape: int
     mapping: Mapping
@@ -67,27 +77,38 @@ class _Form:
     stretched_axes: int = 0
     is_aligned: bool = False
 
-    def at_order(self, order: int, is_nodal: bool) -> AcousticKind:
+    def at_order(self, order: int, is_nodal: bool, medium: Medium = PLAIN) -> AcousticKind:
         # A stretched axis has two fields of memory; see kernels/acoustic/layer.cuh.
         memory = (Field("layer_memory", 2 * self.stretched_axes, is_memory=True),) if self.stretched_axes else ()
         return AcousticKind(
             shape=self.shape,
             mapping=self.mapping,
             order=order,
-            fields=SEEN_FIELDS + memory,
+            fields=SEEN_FIELDS + memory + medium.memory,
             trace_width=1,
-            geometry=self._geometry(order),
+            geometry=self._geometry(order, medium),
             energy=_energy,
-            kernel=self.kernel,
+            kernel=kernels.weighted(self.kernel) if medium.weighted_fields else self.kernel,
             twin=CurvedTwin if self.mapping is Mapping.CURVED else StraightTwin,
-            cost=self.cost,
+            cost=self._cost(medium),
+            has_point_weights=medium.weighted_fields > 0,
             is_in_layer=self.stretched_axes > 0,
             stretched_axes=self.stretched_axes,
             is_aligned=self.is_aligned,
             is_nodal=is_nodal,
+            medium=medium,
         )
 
-    def _geometry(self, order: int) -> RowLayout:
+    def _cost(self, medium: Medium) -> float:
+        """For each unknown, those of the memory included."""
+        own = FIELDS + 2 * self.stretched_axes
+        memory = len(medium.followed_fields)
+        weighing = (
+            _COST_OF_WEIGHING.get(self.shape, 0) * medium.weighted_fields if self.mapping is Mapping.AFFINE else 0
+        )
+        return (self.cost * own + _COST_OF_MEMORY * memory + weighing) / (own + memory)
+
+    def _geometry(self, order: int, medium: Medium) -> RowLayout:
         faces = reference(self.shape).face_count
         is_curved = self.mapping is Mapping.CURVED
         cell_map = curved_map_sizes(self.shape, order) if is_curved else {"map": _MAP_SIZES[self.mapping]}
@@ -100,13 +121,18 @@ class _Form:
             needs_gauss=settings,  # 1 for a face that sends values at Gauss points
             strengths=self.stretched_axes,
             shift=min(self.stretched_axes, 1),
+            **medium.geometry_sizes(order),
         )
 
 
 def _energy(model: Any, cells: Indices) -> Floats:
-    """Every component counts alike. So does a layer's memory, which only needs a scale."""
-    of_each = 0.5 / (model.impedance(cells) * model.speed[cells])
-    return np.repeat(of_each[:, None], model.kind_of(cells[0]).components, axis=1)
+    """The seen components count alike. So does a layer's memory, which only needs a scale."""
+    kind = model.kind_of(cells[0])
+    shares = np.ones((len(cells), kind.components))
+    if kind.medium.memory:
+        poles, gains = of_each_memory(model.media.relaxations(model, cells))
+        shares[:, -poles.shape[1] :] = np.abs(gains) / poles
+    return shares * (0.5 / (model.impedance(cells) * model.speed[cells]))[:, None]
 
 
 _ALIGNED_HEX = _Form(HEX, Mapping.AFFINE, kernels.AFFINE_HEX, cost=0.65, is_aligned=True)
@@ -149,6 +175,17 @@ IN_SINGLE_PRECISION = np.array(
 
 def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> AcousticKind:
     return CELL_KINDS[_number_for(shape, mapping, order, stretched_axes)]
+
+
+@cache
+def in_medium(plain: AcousticKind, medium: Medium) -> AcousticKind:
+    """Where J varies, weights must go inside the inverse of the mass matrix to keep it symmetric. Of the straight
+    kernels, only the hex's can do that, so the curved one takes the other shapes."""
+    needs_curved = medium.weighted_fields and plain.shape != HEX
+    if needs_curved and (plain.mapping is Mapping.WARPED or plain.shape == PYRAMID):
+        plain = kind_for(plain.shape, Mapping.CURVED, plain.order)
+    form, _ = (_LISTED + _NODAL)[CELL_KINDS.index(plain)]
+    return form.at_order(plain.order, plain.is_nodal, medium)
 
 
 def _number_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> int:

@@ -10,16 +10,16 @@ from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import CUBE_CORNERS, Face, face_quadrature
 from gpudg.bernstein.interval import from_gauss
 from gpudg.bernstein.shapes import SHAPE_NAMES, reference
+from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.traces import arriving_indices
+from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, relax, seen_weights
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
     from gpudg.equations.acoustic.cells.kinds import AcousticKind
-
-_FIELDS = 4  # p and v
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,6 +138,10 @@ class StraightTwin:
             return cofactors(geometry.tangents(shape, points[:1] if kind.mapping is Mapping.AFFINE else points))
 
         self._damping = parts["damping"][:, :, None]
+        self._parts = parts
+        self._weights = None
+        if kind.medium.weighted_fields:
+            self._weights = curved_grid(shape, order)[1] * seen_weights(parts["stiffness"], parts["lightness"])
         self._mass_inverse = Integrals(kind, geometry).mass_inverse()
         self._to_gradient, self._to_moments = _volume_tables(self.cell)
         self._metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
@@ -158,16 +162,22 @@ class StraightTwin:
 
     def rate(self, fields: Array, traces: Array) -> Array:
         """The fields' rate of change. Both are (cells, fields, coefficients)."""
-        visible = fields[:, :_FIELDS]
+        visible = fields[:, :ALL_FIELDS]
         rates = np.empty_like(fields)
-        rates[:, :_FIELDS] = -self._derivatives(visible, traces, slice(0, 3)) - self._damping * visible
+        rates[:, :ALL_FIELDS] = -self._derivatives(visible, traces, slice(0, 3))
         for number in range(self.kind.stretched_axes):
             self._add_stretch(number, fields, traces, rates)
+        if self._weights is not None:
+            modes = curved_grid(self.kind.shape, self.kind.order)[2]
+            at_points = times(rates[:, :ALL_FIELDS], (modes @ self.cell.to_modes).T) * self._weights
+            rates[:, :ALL_FIELDS] = times(times(at_points, modes), self.cell.to_bernstein.T)
+        rates[:, :ALL_FIELDS] -= self._damping * visible
+        relax(self.kind.medium, self._parts, fields, rates)
         return rates
 
     def _derivatives(self, fields: Array, traces: Array, axes: slice) -> Array:
         """The share of div v and grad p that comes from these reference axes, and from the faces across them."""
-        gradients = times(fields, self._to_gradient).reshape(len(fields), _FIELDS, 3, -1)[:, :, axes]
+        gradients = times(fields, self._to_gradient).reshape(len(fields), ALL_FIELDS, 3, -1)[:, :, axes]
         metric = self._metric[:, axes]
         divergence = (metric * gradients[:, 1:].transpose(0, 2, 1, 3)).sum(axis=(1, 2))
         slope = (metric * gradients[:, 0, :, None]).sum(axis=1)
@@ -183,11 +193,11 @@ class StraightTwin:
     def _add_stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> None:
         """For one of a matched layer's axes, as kernels/acoustic/layer.cuh describes."""
         axis = 3 - self.kind.stretched_axes + number
-        own_fields = slice(_FIELDS + 2 * number, _FIELDS + 2 * number + 2)
+        own_fields = slice(ALL_FIELDS + 2 * number, ALL_FIELDS + 2 * number + 2)
         strength = self._strengths[:, number, None, None]
         shift = self._shift[:, :, None]
         direction = self._unit_axes[:, axis, :, None]
-        along = self._derivatives(fields[:, :_FIELDS], traces, slice(axis, axis + 1))
+        along = self._derivatives(fields[:, :ALL_FIELDS], traces, slice(axis, axis + 1))
         derivatives = np.stack([along[:, 0], (direction * along[:, 1:]).sum(axis=1)], axis=1)
         memory = coefficients = fields[:, own_fields]
         if self.kind.mapping is Mapping.WARPED:  # its memory is kept as values on the grid
@@ -196,8 +206,8 @@ class StraightTwin:
             coefficients = times(memory, from_grid)
         rates[:, own_fields] = derivatives - (strength + shift) * memory
         rates[:, :1] += strength * coefficients[:, :1]
-        rates[:, 1:_FIELDS] += strength * coefficients[:, 1:] * direction
+        rates[:, 1:ALL_FIELDS] += strength * coefficients[:, 1:] * direction
 
     def outgoing(self, fields: Array) -> Array:
         """p + weight * v.n, as (cells, the values of every face)."""
-        return np.hstack([faces.sent(fields[:, :_FIELDS]) for faces in self._faces])
+        return np.hstack([faces.sent(fields[:, :ALL_FIELDS]) for faces in self._faces])
