@@ -85,10 +85,11 @@ def _cells(kind: CellKind, twin: Twin, count: int, a: Arguments) -> None:
 
 
 def _wall(count: int, a: Arguments) -> None:
-    outgoing = a.traces[a.slots]
+    own = a.traces[a.slots]
+    outgoing = own - a.traces[a.slots_beyond] if a.is_sheet else own
     old = a.old[: count * a.state_count].reshape(count, a.state_count)
     rate = np.empty_like(old)
-    incoming = a.model[0] * outgoing
+    incoming = a.model[0] * outgoing + a.is_sheet * own
     if a.signal >= 0:
         incoming += a.impedance * 2 * _drive(a, a.signal)
     reals, pairs = np.split(a.model[1:], [2 * a.real_count])

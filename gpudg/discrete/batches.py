@@ -54,6 +54,7 @@ class WallBatch:
     faces: Array
     value_count: int
     state_count: int
+    is_sheet: bool
     lanes: int
     state_start: int
     trace_start: int

@@ -45,8 +45,7 @@ class Layout:
         self.visible_cells = [batch for batch in self.cells if not batch.kind.is_in_layer]
         self.walls = self._place_walls(wall_lanes)
         self.joins = self._place_joins(join_lanes)
-        by_face = np.argsort(self.joins.faces)
-        self._rising_joined_faces, self._join_slots = self.joins.faces[by_face], self.joins.slots[by_face]
+        self._answered_faces, self._reply_slots = self._find_replies()
         self.relays = self._place_relays(wall_lanes)
 
         # Orders of the cut's faces: each rank's finest level first, so that the levels stepping form one message.
@@ -87,12 +86,10 @@ class Layout:
         return np.repeat(cell_of(faces), self.face_sizes(faces))
 
     def arrival_slots(self) -> Array:
-        """For every face, where the wave from its other side or its wall is found, as (cells * sides,)."""
+        """For every face, where the wave from its other side is found, as (cells * sides,)."""
         across = self.problem.neighbours.ravel()
         slots = np.where(across >= 0, self.slots(np.maximum(across, 0)), _ZEROS_SLOT)
         slots[self.problem.cut.faces] = self._halo_slots
-        for batch in self.walls:
-            slots[batch.faces] = batch.trace_start + offsets(self.face_sizes(batch.faces))
         return slots
 
     def links(self, batch: CellBatch, arrival_slots: Array, quiet: bool) -> Array:
@@ -112,6 +109,16 @@ class Layout:
         places, is_relayed = self._relayed_slots(batch.faces, [relay for relay in self.relays if relay.is_for_walls])
         return ranges(np.where(is_relayed, places, self.slots(batch.faces)), self.face_sizes(batch.faces))
 
+    def indices_beyond(self, batch: WallBatch, arrival_slots: Array) -> Array:
+        """Of the waves that come to a sheet from its other side, in the same order."""
+        starts = offsets(self.face_sizes(batch.faces))
+        found = np.empty(batch.value_count, np.int64)
+        for rows in self.problem.like_faces(batch.faces):
+            faces = batch.faces[rows]
+            indices = self._indices_of(faces, arrival_slots[faces], self.problem.orientations.ravel()[faces])
+            found[starts[rows, None] + np.arange(indices.shape[1])] = indices
+        return found
+
     def relayed_indices(self, batch: RelayBatch, arrival_slots: Array) -> Array:
         """Of the waves that it passes on, in its faces' own order, as (faces, values).
 
@@ -121,17 +128,20 @@ class Layout:
         faces = batch.faces
         reads_its_own = problem.are_plain_walls(faces) | batch.is_for_walls
         links = np.where(reads_its_own, ORIENTATIONS * self.slots(faces), self._unrelayed_links(faces, arrival_slots))
-        slots, orientations = np.divmod(links, ORIENTATIONS)
+        return self._indices_of(faces, *np.divmod(links, ORIENTATIONS))
+
+    def _indices_of(self, faces: Array, slots: Array, orientations: Array) -> Array:
+        """Of what some like faces read there, in their own order, as (faces, values)."""
+        problem = self.problem
         kind = problem.kind_of(cell_of(faces)[0])
         permutations = trace_permutations(kind.order, bool(are_quads(problem.shapes, faces)[0]), kind.trace_width)
         return slots[:, None] + permutations[orientations]
 
     def _unrelayed_links(self, faces: Array, arrival_slots: Array) -> Array:
         """A wall's or a join's reply is in the face's own order."""
-        on_wall = self.problem.wall_numbers.ravel()[faces] != NO_WALL
-        links = ORIENTATIONS * arrival_slots[faces] + np.where(on_wall, 0, self.problem.orientations.ravel()[faces])
-        places, is_joined = find_sorted(self._rising_joined_faces, faces)
-        links[is_joined] = ORIENTATIONS * self._join_slots[places[is_joined]]
+        links = ORIENTATIONS * arrival_slots[faces] + self.problem.orientations.ravel()[faces]
+        places, has_a_reply = find_sorted(self._answered_faces, faces)
+        links[has_a_reply] = ORIENTATIONS * self._reply_slots[places[has_a_reply]]
         return links
 
     def _relayed_slots(self, faces: Array, relays: list[RelayBatch]) -> tuple[Array, Array]:
@@ -183,6 +193,7 @@ class Layout:
                 faces=faces[members],
                 value_count=int(self.face_sizes(faces[members]).sum()),
                 state_count=problem.walls[number].state_count,
+                is_sheet=problem.walls[number].is_sheet,
                 lanes=lanes,
                 state_start=self.state_size,
                 trace_start=self.trace_size,
@@ -199,6 +210,13 @@ class Layout:
         batch = JoinBatch(faces=faces, runs=runs, lanes=lanes, trace_start=self.trace_size)
         self.trace_size += _aligned(lanes * int(runs.sum()))
         return batch
+
+    def _find_replies(self) -> tuple[Array, Array]:
+        """The faces that a wall or a join replies to, rising, and where each reply is."""
+        faces = np.concatenate([self.joins.faces, *(batch.faces for batch in self.walls)])
+        of_walls = (batch.trace_start + offsets(self.face_sizes(batch.faces)) for batch in self.walls)
+        rising = np.argsort(faces)
+        return faces[rising], np.concatenate([self.joins.slots, *of_walls])[rising]
 
     def _place_relays(self, lanes: int) -> list[RelayBatch]:
         relayed = self.problem.relayed

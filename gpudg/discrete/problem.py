@@ -9,6 +9,7 @@ import numpy as np
 
 from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.entries import Cut, Points, Relayed, Replies
+from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Field
 from gpudg.discrete.protocols import KnownWave, Relay, Signal, WallModel
 from gpudg.mesh.curved.curves import Curves
@@ -26,7 +27,7 @@ class Problem(ABC):
     """Every array here and in a subclass has one row a cell, so that `part` can take some of them."""
 
     # What a face's entries become when `part` makes it a wall. A soft one is at least as stiff as any neighbour.
-    SEVERED: ClassVar[dict[str, float]] = {"reflection": -1}
+    SEVERED: ClassVar[dict[str, float]] = {"reflection": -1, "wall_numbers": NO_WALL}
 
     kinds: tuple[CellKind, ...]  # that its cells may have; the same on every rank
     orders_in_use: tuple[int, ...]  # rising; those of the whole mesh, on every rank
@@ -80,6 +81,11 @@ class Problem(ABC):
     def replies(self, faces: Indices) -> list[Replies]:
         """For some of `joined_faces`. unlike_orders.py has those for sides that differ in their order alone."""
 
+    def point_weights(self, cells: Indices, kind: CellKind) -> Floats:
+        """For a kind that has them: what each component's inverse mass multiplies by at the points of `curved_grid`, as
+        (cells, components, points)."""
+        raise NotImplementedError
+
     # These three are asked only of a problem that has `walls` or `relays`.
 
     def wall_operands(self, number: int, faces: Indices, lanes: int, time_unit: float) -> dict[str, Array | int]:
@@ -131,12 +137,20 @@ class Problem(ABC):
     def geometry(self, cells: Array | slice = slice(None)) -> Geometry:
         return Geometry(self.corners[cells], self.curves[cells])
 
+    def integrals(self, cells: Indices, kind: CellKind) -> Integrals:
+        """In the norm of the energy, for cells of one kind."""
+        weights = self.point_weights(cells, kind) if kind.has_point_weights else None
+        return Integrals(kind, self.geometry(cells), weights)
+
     def keys(self, cells: Array | slice) -> Array:
         """Numbers that tell the mesh's cells apart on any rank. The layer's cells have such a series of their own."""
         return key_of(self.shapes[cells], self.ids[cells])
 
     def are_walls(self, faces: Array) -> Array:
         return (self.neighbours.ravel()[faces] == OUTER) & ~np.isin(faces, self.cut.faces)
+
+    def are_sheets(self, faces: Array) -> Flags:
+        return np.array([*(wall.is_sheet for wall in self.walls), False])[self.wall_numbers.ravel()[faces]]
 
     def are_plain_walls(self, faces: Array) -> Array:
         """Whether each only scales the outgoing wave."""

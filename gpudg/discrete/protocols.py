@@ -55,5 +55,9 @@ class WallModel(Protocol):
     def poles(self) -> tuple[complex, ...]: ...
 
     @property
+    def is_sheet(self) -> bool:
+        """Whether it lies between two cells of one order, and reads the waves of both."""
+
+    @property
     def signal(self) -> int | None:
         """The number of the signal that drives it."""

@@ -33,6 +33,7 @@ class Extrusion:
     sheets: Array
     walls: Array  # the added cells' faces that have no neighbour
     continued: Array  # for each of those, the given face that it carries on, or BACK
+    beyond_walls: Array  # for each, the other side of a thin one, or OUTER
     rims: list[Array]  # for each side, the given faces that meet it, those of later sides included
 
 
@@ -56,8 +57,12 @@ def extrude(mesh: Mesh, sides: list[FlatSide], thicknesses: list[Array], walls: 
     growth = _Growth(mesh, sides, walls)
     rims = [growth.add_side(number, side.normal, thicknesses[number]) for number, side in enumerate(sides)]
     skin = growth.skin[cell_of(growth.skin.faces) >= len(mesh)]
+    whole = _connected(mesh, growth, np.concatenate([side.faces for side in sides]))
+    beyond_walls = whole.neighbours.ravel()[skin.faces]
+    whole.neighbours.ravel()[skin.faces] = OUTER  # a thin wall goes on between them too
     return Extrusion(
-        mesh=_connected(mesh, growth, np.concatenate([side.faces for side in sides]), skin.faces),
+        mesh=whole,
+        beyond_walls=beyond_walls,
         parents=growth.parents,
         sheets=growth.sheets,
         walls=skin.faces,
@@ -129,7 +134,7 @@ class _Growth:
         return (in_order[places] // len(_FACE_EDGES) if len(known) else places), is_found
 
 
-def _connected(mesh: Mesh, growth: _Growth, bases: Array, walls: Array) -> Mesh:
+def _connected(mesh: Mesh, growth: _Growth, bases: Array) -> Mesh:
     added = np.arange(len(mesh), len(growth.shapes))
     nearby = np.r_[distinct(cell_of(bases)), added]
     numbers = mesh.numbers[growth.parents]
@@ -142,7 +147,6 @@ def _connected(mesh: Mesh, growth: _Growth, bases: Array, walls: Array) -> Mesh:
     rows = np.searchsorted(nearby, cell_of(bases))
     neighbours.ravel()[bases] = across[rows, side_of(bases)]
     orientations.ravel()[bases] = turns[rows, side_of(bases)]
-    neighbours.ravel()[walls] = OUTER  # a thin wall goes on between them too
 
     geometry = Geometry(growth.points[growth.corners[added]])
     is_hex = growth.shapes[added] == HEX

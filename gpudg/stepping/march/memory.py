@@ -35,5 +35,6 @@ def bytes_needed(layout: Layout, value_bytes: int) -> int:
     on_cut = int(layout.face_sizes(problem.cut.faces).sum())
     between_levels = int(layout.arriving_sizes(layout.faces_to_coarser).sum())
     values += on_walls + on_cut + MIX_ROWS * between_levels
+    indices += 2 * sum(batch.value_count for batch in layout.walls if batch.is_sheet)
     indices += on_walls + on_cut + between_levels
     return value_bytes * values + _INDEX_BYTES * indices

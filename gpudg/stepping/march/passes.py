@@ -45,6 +45,7 @@ class Passes:
         self._cell_arguments = {batch: self._upload_cells(batch) for batch in layout.cells}
         self._wall_arguments = {batch: self._upload_walls(batch) for batch in layout.walls}
         self._links: dict[tuple[CellBatch, bool, bool], DeviceArray] = {}
+        self._slots_beyond: dict[tuple[WallBatch, bool], DeviceArray] = {}
 
     def link(self, arrivals: Array, alone: bool) -> None:
         """Takes the slots that faces read, in a step with or without the next coarser level."""
@@ -55,6 +56,9 @@ class Passes:
             quiet_links = layout.links(batch, arrivals, quiet=True) if layout.relays else links
             if not np.array_equal(quiet_links, links):
                 self._links[batch, alone, True] = self._backend.upload(quiet_links)
+        for wall in layout.walls:
+            beyond = layout.indices_beyond(wall, arrivals) if wall.is_sheet else np.zeros(0, np.int64)
+            self._slots_beyond[wall, alone] = self._backend.upload(padded(beyond, wall.lanes, 0))
 
     def cells(self, batch: CellBatch, term: int, alone: bool = False, quiet: bool = False) -> Launch:
         traces = {
@@ -77,9 +81,13 @@ class Passes:
         }
         return Launch(launch.kernel, launch.blocks, launch.arguments | changes)
 
-    def walls(self, batch: WallBatch, term: int) -> Launch:
+    def walls(self, batch: WallBatch, term: int, alone: bool) -> Launch:
         traces = self._buffers.traces_of(term)
-        own = {"traces": traces, "replies": traces[batch.trace_start :]}
+        own = {
+            "traces": traces,
+            "replies": traces[batch.trace_start :],
+            "slots_beyond": self._slots_beyond[batch, alone],
+        }
         return Launch(WALL, batch.blocks, self._wall_arguments[batch] | self._series_arguments(batch, term) | own)
 
     def _series_arguments(self, batch: CellBatch | WallBatch, term: int) -> Arguments:
@@ -147,6 +155,7 @@ class Passes:
         }
         return arguments | {
             "slots": self._backend.upload(padded(layout.indices_for_wall(batch), batch.lanes, 0)),
+            "is_sheet": int(batch.is_sheet),
             "state_count": batch.state_count,
             "signal": -1 if signal is None else int(self._drives[batch.level].columns_of(np.array(signal))),
         }

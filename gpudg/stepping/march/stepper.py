@@ -121,6 +121,8 @@ class Stepper:
             interface.redirect(arrivals)
         self.passes.link(arrivals, alone=True)
         self._relays.link(arrivals, alone=True)
+        has_sheets = any(batch.is_sheet for batch in layout.walls)
+        self._readers_need_replays = bool(layout.relays or len(layout.joins.faces) or has_sheets)
         self._joins = Joins(layout, backend)
         if len(layout.joins.faces):
             self._joins.link(layout.arrival_slots(), arrivals, scheme.level_count)
@@ -198,7 +200,7 @@ class Stepper:
         items: list[Item] = []
         for term in range(self.scheme.terms):
             readers = self._readers(coarsest, term, quiet)
-            if term == 0 and (self.layout.relays or len(self.layout.joins.faces)):  # they may read what is replayed
+            if term == 0 and self._readers_need_replays:
                 items.append(self._replay(coarsest, 0))
             elif term == 0:
                 readers[0] += self._replay(coarsest, 0)
@@ -212,7 +214,8 @@ class Stepper:
 
     def _readers(self, coarsest: int, term: int, quiet: bool = False) -> list[list[Launch]]:
         """The stages of the walls, joins, relays and receivers, which read a term before the cells replace it."""
-        walls = [self.passes.walls(batch, term) for batch in self.layout.walls if batch.level >= coarsest]
+        stepping = [batch for batch in self.layout.walls if batch.level >= coarsest]
+        walls = [self.passes.walls(batch, term, alone=coarsest > 0 and batch.level == coarsest) for batch in stepping]
         probes = self._probe(coarsest, term, self.buffers.values_of(term))
         for_walls, for_cells = (
             self._relays.launches(

@@ -1,24 +1,37 @@
 """What happens at each face: transmission to a neighbour, or a wall."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from gpudg.case import schema
+from gpudg.case.fits import BandFit
 from gpudg.case.groups import UNASSIGNED, Assignment, find_members
 from gpudg.case.problems import Problems
+from gpudg.case.signals.band import Band
 from gpudg.case.signals.waveforms import Signal, make_signal
 from gpudg.case.walls.absorption import TOLERANCE, Fit, fit_absorption
+from gpudg.case.walls.impedances import lining, measured_wall
 from gpudg.case.walls.reflection import Wall, reflection_wall
 from gpudg.discrete.problem import NO_WALL
+from gpudg.equations.acoustic.media.materials import Materials
+from gpudg.equations.acoustic.walls.sheets import sheet_wall
 from gpudg.errors import InputError
 from gpudg.mesh.faces import OUTER, SIDES, cell_of
+from gpudg.mesh.flat_sides import place_of
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.periodic import pair_faces
 from gpudg.meshing.sheets import sheets
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, groups_by
 
 _PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0}
+_ALIKE = 0.005  # impedances that differ by this share have one wall between them
+_MOST_KINDS_OF_SHEET = 200
+_FOR_A_SHEET = (
+    "A sheet is a surface with no thickness, and fluid on both sides. In a model, draw it so, or set `detail` above "
+    "its thickness."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,14 +55,17 @@ class Boundaries:
     open: list[OpenEntry] = field(default_factory=list)  # they absorb, until the layer is added
     periodic: list[tuple[Array, Array]] = field(default_factory=list)  # the two surfaces of each pair
     ports: dict[str, Array] = field(default_factory=dict)  # their faces
+    absorbing: dict[str, Array] = field(default_factory=dict)  # the faces of ports and of `absorbing` walls
     fits: dict[str, Fit] = field(default_factory=dict)
+    band_fits: dict[str, BandFit] = field(default_factory=dict)  # by their keys
     warnings: list[str] = field(default_factory=list)
 
 
 def assign_boundaries(
-    case: schema.Case, mesh: Mesh, impedance: Array, resolved: Array, problems: Problems
+    case: schema.Case, mesh: Mesh, materials: Materials, resolved: Array, band: Band, problems: Problems
 ) -> Boundaries:
-    """`impedance` and `resolved`, the highest resolved frequency, have one entry a cell."""
+    """`resolved` is each cell's highest resolved frequency."""
+    impedance = materials.density * materials.speed  # of the waves that faces send
     count = SIDES * len(mesh)
     result = Boundaries(
         neighbours=mesh.neighbours.flatten(),
@@ -70,23 +86,35 @@ def assign_boundaries(
         faces = walled[assignment.entry[walled] == number]
         if isinstance(entry, schema.Port) and len(faces):
             result.ports[name] = faces
+        if entry.type in ("port", "absorbing"):
+            result.absorbing[name] = faces
+        of_waves = impedance[cell_of(faces)]
         try:
+            # In a lossy or varying cell, the fluid's own impedance is not that of the waves.
+            of_fluid = materials.impedances_at(mesh, faces)
             if isinstance(entry, schema.PlainWall):
-                result.reflection[faces] = _PLAIN[entry.type]
-            elif isinstance(entry, schema.ImpedanceWall):
-                fluid = impedance[cell_of(faces)]
-                result.reflection[faces] = (entry.impedance - fluid) / (entry.impedance + fluid)
+                _place_against(name, Wall(_PLAIN[entry.type]), faces, of_fluid / of_waves, result)
+            elif isinstance(entry, schema.ImpedanceWall) and entry.impedance:
+                result.reflection[faces] = (entry.impedance - of_waves) / (entry.impedance + of_waves)
             elif isinstance(entry, schema.ReflectionWall):
-                _place(name, reflection_wall(entry), faces, result)
+                _place_against(name, reflection_wall(entry), faces, of_fluid / of_waves, result)
+            elif isinstance(entry, schema.PorousWall | schema.ImpedanceWall) and len(faces):
+                typical = float(np.median(of_fluid))
+                _place_against(
+                    name, _band_fitted(name, entry, typical, band, result), faces, typical / of_waves, result
+                )
+            elif isinstance(entry, schema.Sheet):
+                _place_sheet(name, entry, np.flatnonzero(assignment.entry == number), impedance, band, result)
             elif isinstance(entry, schema.VelocityWall):
                 _place(name, Wall(1.0, signal=_add_signal(name, entry.signal, result)), faces, result)
-            elif isinstance(entry, schema.Port) and entry.signal:
-                _place(name, Wall(0.0, signal=_add_signal(name, entry.signal, result), is_port=True), faces, result)
+            elif isinstance(entry, schema.Port):
+                signal = _add_signal(name, entry.signal, result) if entry.signal else None
+                _place_against(name, Wall(0.0, signal=signal, is_port=True), faces, of_fluid / of_waves, result)
             elif isinstance(entry, schema.OpenBoundary) and len(faces):
                 result.open.append(OpenEntry(name=name, faces=faces, thickness=entry.thickness))
             elif isinstance(entry, schema.AbsorptionWall) and len(faces):
                 wall = _fitted(name, entry, float(np.median(resolved[cell_of(faces)])), result)
-                _place(name, wall, faces, result)
+                _place_against(name, wall, faces, of_fluid / of_waves, result)
         except InputError as error:
             problems.add(("boundaries", name), str(error))
     return result
@@ -116,6 +144,8 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
         if name == "default":
             if periodic:
                 problems.add(key, "cannot be periodic. Name the two surfaces.")
+            elif isinstance(entry, schema.Sheet):
+                problems.add(key, "is for the outer faces, so it cannot be a sheet. Name the sheet's surface.")
             continue
         faces = find_members(mesh, 2, name, key, problems)
         others = find_members(mesh, 2, entry.partner, (*key, "with"), problems) if periodic else None
@@ -126,7 +156,10 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
             continue
         if others is None:
             faces = np.concatenate([faces, across[faces][across[faces] >= 0]])
-            result.neighbours[faces] = OUTER
+            is_sheet = isinstance(entry, schema.Sheet)
+            if is_sheet and len(outer := faces[across[faces] == OUTER]):
+                problems.add(key, f"has fluid on one side only, at {place_of(mesh, outer[0])}. {_FOR_A_SHEET}")
+            result.neighbours[faces] = across[faces] if is_sheet else OUTER
             assignment.claim(name, faces)
             continue
         # Stating a pair from both of its sides is no conflict.
@@ -148,12 +181,49 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
 
 
 def _place(name: str, wall: Wall, faces: Array, result: Boundaries) -> None:
-    if wall.poles or wall.signal is not None:
+    if wall.has_a_model:
         result.wall_numbers[faces] = len(result.walls)
         result.walls.append(wall)
         result.wall_keys.append(f"boundaries.{name}")
     else:
         result.reflection[faces] = wall.constant
+
+
+def _place_against(name: str, wall: Wall, faces: Array, ratios: Array, result: Boundaries) -> None:
+    """`wall` is for an impedance that is `ratios` times that of the waves at each face."""
+    if not wall.has_a_model:
+        steps = (ratios - 1) / (ratios + 1)
+        result.reflection[faces] = (wall.constant + steps) / (1 + wall.constant * steps)
+        return
+    for rows in groups_by([np.round(np.log(ratios) / _ALIKE)], within=faces):
+        _place(name, wall.against(float(ratios[rows].mean())), faces[rows], result)
+
+
+def _place_sheet(
+    name: str, entry: schema.Sheet, faces: Array, impedance: Array, band: Band, result: Boundaries
+) -> None:
+    faces = faces[result.neighbours[faces] != OUTER]
+    own = impedance[cell_of(faces)]
+    other = impedance[cell_of(result.neighbours[faces])]
+    groups = groups_by([own, other], within=faces)
+    if len(groups) > _MOST_KINDS_OF_SHEET:
+        raise InputError("lies in a material that varies all along it. Give the cells beside it a constant one.")
+    for rows in groups:
+        _place(name, sheet_wall(entry, float(own[rows[0]]), float(other[rows[0]]), band), faces[rows], result)
+    result.reflection[faces] = 0
+
+
+def _band_fitted(
+    name: str, entry: schema.PorousWall | schema.ImpedanceWall, fluid: float, band: Band, result: Boundaries
+) -> Wall:
+    found = (
+        lining(entry, fluid, band)
+        if isinstance(entry, schema.PorousWall)
+        else measured_wall(Path(str(entry.file)), fluid, band)
+    )
+    result.band_fits[f"boundaries.{name}"] = found.fit
+    result.warnings += [f"boundaries.{name}: {warning}" for warning in found.warnings]
+    return found.wall
 
 
 def _fitted(name: str, entry: schema.AbsorptionWall, resolved: float, result: Boundaries) -> Wall:
