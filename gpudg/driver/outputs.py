@@ -129,6 +129,8 @@ class Outputs:
             "warnings": facts.warnings,
             "case": solver.case.model_dump(mode="json", exclude_none=True),
         }
+        if facts.band_fits:
+            summary["fits"] = {key: fit.report() for key, fit in facts.band_fits.items()}
         if facts.generated:
             summary["geometry"] = facts.generated.description()
         if facts.microphones:

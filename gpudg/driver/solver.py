@@ -145,3 +145,5 @@ class Solver:
             log.warning(warning)
         for name, fit in self.facts.fits.items():
             log.info(f"boundaries.{name}: fitted within {fit.errors().max():.3f} in {fit.fitted} band(s)")
+        for key, band_fit in self.facts.band_fits.items():
+            log.info(f"{key}: fitted with its {band_fit.describe()}")

@@ -8,18 +8,25 @@ from typing import Any
 import numpy as np
 
 from gpudg.backends.cuda import CudaBackend
-from gpudg.backends.kernels import JOIN, Kernel, cell_kernel
+from gpudg.backends.kernels import JOIN, Kernel
 from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Backend
 from gpudg.bernstein.shapes import TET
+from gpudg.case.fits import BandFit
+from gpudg.case.media.losses import Losses
+from gpudg.case.media.relaxation import Relaxation
+from gpudg.case.media.schema import Material
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Fields
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.state import State
 from gpudg.equations.acoustic.build import set_up_on
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for, usable_kinds
+from gpudg.equations.acoustic.cells.kinds import AcousticKind, kind_for, usable_kinds
+from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, Medium
 from gpudg.equations.acoustic.cells.precision import in_precision
 from gpudg.equations.acoustic.fields import project
+from gpudg.equations.acoustic.media.cell_media import with_media
+from gpudg.equations.acoustic.media.fluids import read_fluid
 from gpudg.equations.acoustic.model import Model
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
@@ -94,6 +101,30 @@ def tiny_mixed_model(orders: Sequence[int]) -> Model:
     return tiny_model(np.random.default_rng(0).choice(orders, 64))
 
 
+def in_made_up_medium(model: Model, medium: Medium) -> Model:
+    """Every cell of one of the tiny models gets this medium."""
+
+    def relaxation(count: int, scale: float) -> Relaxation:
+        gains = 0.7 * (-0.5) ** np.arange(count)
+        return Relaxation(scale=np.array(scale), drag=np.array(1.5), gains=gains, poles=2.0 + 3 * np.arange(count))
+
+    losses = Losses(
+        levels=np.ones(1),
+        compressibility=(relaxation(medium.pressure_poles, 0.9),),
+        density=relaxation(medium.velocity_poles, 1.0),
+        fit=BandFit(frequencies=np.ones(1), poles=0, curves={}, errors={}),
+    )
+    density = "1.6 + 0.3 * sin(3*x + 2*y + z)" if medium.weighted_fields == ALL_FIELDS else 1.6
+    fluid = read_fluid("default", Material(density=density, speed="0.6 + 0.1 * cos(2*x - 3*z + y)"))
+    changed = replace(
+        model,
+        media=replace(model.media, fluids=(fluid,), losses=(losses,)),
+        loss_levels=np.full(len(model), float(medium.is_lossy)),
+        weighted_fields=np.full(len(model), medium.weighted_fields),
+    )
+    return with_media(changed)
+
+
 def _cells_of(model: Model, kinds: set[Any]) -> Model:
     return model.part(np.flatnonzero(model.per_cell(kinds.__contains__)))
 
@@ -122,7 +153,7 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     backend.load(kernels_for(layout, 2))
     state = State(layout, np.zeros(layout.state_size, backend.dtype))
     project(state, Fields(pressure=_INITIAL[0], velocity=_INITIAL[1:]), Problems("the check"))
-    _stir_the_layer(state)
+    _stir(state)
     step = 0.8 * stability.reach / float(cell_rates(model).total.max())
     scheme = Scheme(stability, time_unit=step, level_count=2)
     stepper = Stepper(layout, backend, scheme, dense=True, state=backend.upload(state.values))
@@ -136,9 +167,9 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
     return [np.concatenate(modes), samples.values, np.array(watched), np.array(stepper.energy()), _transformed(stepper)]
 
 
-def _stir_the_layer(state: State) -> None:
-    """Initial fields leave a layer at rest, where its kernels could not go wrong. This fills its memory too."""
-    for batch in (batch for batch in state.layout.cells if batch.kind.is_in_layer):
+def _stir(state: State) -> None:
+    """Initial fields leave a layer at rest and a material's memory in balance, where kernels could not go wrong."""
+    for batch in (batch for batch in state.layout.cells if batch.kind.components > batch.kind.seen_components):
         cell = batch.kind.cell
         degrees = cell.indices.sum(axis=1)
         modes = np.random.default_rng(0).normal(size=(len(batch.cells), batch.kind.components, cell.size))
@@ -163,14 +194,16 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel]) -> None:
     """Checks these kernels the first time they meet this kind of device. Only a pass is remembered."""
     sources = sorted(backend.shape(kernel).source(kernel, backend.dtype) for kernel in kernels)
     verdict = cache_directory() / f"verified-{digest(backend.identity, *sources)}"
-    kinds = {kind for kind in CELL_KINDS if cell_kernel(kind) in kernels}
+    kinds = {kernel.kind for kernel in kernels if isinstance(kernel.kind, AcousticKind)}
     if verdict.exists() or not kinds:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")
     orders = sorted({kind.order for kind in kinds})
     models = [tiny_model(order) for order in orders]
     models += [tiny_open_model(order) for order in {kind.order for kind in kinds if kind.is_in_layer}]
-    parts = [_cells_of(in_precision(model, _PRECISIONS[backend.dtype.itemsize]), kinds) for model in models]
+    models = [in_precision(model, _PRECISIONS[backend.dtype.itemsize]) for model in models]
+    media = {kind.medium for kind in kinds}
+    parts = [_cells_of(in_made_up_medium(model, medium), kinds) for model in models for medium in media]
     if JOIN in kernels:  # the least orders that show it, since they compile soonest
         parts.append(_cells_of(tiny_mixed_model((1, 2)), {kind_for(TET, Mapping.AFFINE, order) for order in (1, 2)}))
     error = max((disagreement(backend, part) for part in parts if len(part)), default=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpudg.case.fits import BandFit
 from gpudg.case.walls.absorption import Fit
 from gpudg.meshing.store import StoredMesh
 from gpudg.results.microphones import Microphone
@@ -39,6 +40,7 @@ class Facts:
     # The times and values of each signal from a file, by its key.
     signal_samples: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
+    band_fits: dict[str, BandFit] = field(default_factory=dict)  # of materials and walls, by their keys
     ports: dict[str, PortFacts] = field(default_factory=dict)  # those that end a duct
     layer: LayerFacts | None = None
     warnings: list[str] = field(default_factory=list)

@@ -35,10 +35,10 @@ class Request:
     roles: dict[str, Role] = field(default_factory=dict)  # by the name or number of a surface group, and DEFAULT
 
     def size_of(self, name: str, number: int) -> float:
-        return _entry_for(self.sizes, name, number) or min(self.sizes.values())
+        return entry_for(self.sizes, name, number) or min(self.sizes.values())
 
     def role_of(self, name: str, number: int) -> Role:
-        return _entry_for(self.roles, name, number) or "plain"
+        return entry_for(self.roles, name, number) or "plain"
 
     def usual_detail(self) -> float:
         """The one that was asked for, or else the wavelength's."""
@@ -58,7 +58,7 @@ class Request:
             )
 
 
-def _entry_for(entries: Mapping[str, _Value], name: str, number: int) -> _Value | None:
+def entry_for(entries: Mapping[str, _Value], name: str, number: int) -> _Value | None:
     """Groups are named as they are in a case."""
     folded = {key.casefold(): value for key, value in entries.items()}
     return entries.get(name) or entries.get(str(number)) or folded.get(name.casefold()) or entries.get(DEFAULT)

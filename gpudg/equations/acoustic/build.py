@@ -5,27 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.bernstein.cell import MAX_ORDER
+from gpudg.case.media.maps import MapError
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case, SignalEntry
 from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_signal
 from gpudg.discrete.entries import Relayed
 from gpudg.discrete.problem import mesh_arrays
-from gpudg.discrete.resolution import Demand, resolved_frequencies
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
 from gpudg.equations.acoustic.cells.kinds import kind_numbers
-from gpudg.equations.acoustic.cells.orders import chosen_orders
 from gpudg.equations.acoustic.cells.precision import chosen_precision, in_precision
 from gpudg.equations.acoustic.fields import formulas
 from gpudg.equations.acoustic.fingerprint import fingerprint
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs, frequency_outputs
-from gpudg.equations.acoustic.media.materials import Materials, assign_materials
-from gpudg.equations.acoustic.mesh_source import demand_of, load_mesh
+from gpudg.equations.acoustic.media.cell_media import Media, with_media
+from gpudg.equations.acoustic.media.materials import Materials
+from gpudg.equations.acoustic.mesh_source import load_mesh
 from gpudg.equations.acoustic.microphones.spheres import Surroundings, place_microphones
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.layer import OpenSpace, layer_facts, open_space, with_layer
 from gpudg.equations.acoustic.open_space.outside import plane_wave
 from gpudg.equations.acoustic.points import GivenPoint, field_weights, list_points, place_points, positions_of
+from gpudg.equations.acoustic.resolution import resolution_of
 from gpudg.equations.acoustic.sources.zones import Zones, with_source_zones
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, assign_boundaries
 from gpudg.equations.acoustic.walls.ports import port_facts
@@ -51,8 +51,10 @@ class Setup:
     facts: Facts
     frequency_outputs: FrequencyOutputs | None
     materials: Materials
+    resolved_frequencies: Floats  # (cells,), of the mesh
     signals: dict[str, Signal]  # by their keys in the case, in the model's order
     wall_keys: list[str]  # of the model's walls
+    absorbing_faces: dict[str, Indices]  # of ports and of `absorbing` walls, by name
     clear_within: dict[int, float]  # by signal, of each source whose field is right from this distance on
 
     def source_keys(self) -> list[str]:
@@ -66,9 +68,12 @@ class Setup:
 
     def damping_key(self, cell: int) -> str:
         """Where the case gave most of this cell's damping."""
-        if self.materials.sponge_damping[cell] > self.materials.own_damping[cell]:
+        materials = self.materials
+        if materials.sponge_damping[cell] > materials.own_damping[cell]:
             return "sponge"
-        return f"materials.{self.materials.names[self.materials.entry[cell]]}.damping"
+        fluid = materials.fluids[materials.entry[cell]]
+        key = "flow_resistivity" if fluid.porous else "damping" if fluid.damping else "attenuation"
+        return f"materials.{fluid.name}.{key}"
 
     def highest_frequency(self) -> float:
         """That any signal reaches."""
@@ -79,7 +84,7 @@ def set_up(case: Case, problems: Problems) -> Setup:
     try:
         mesh, stored = load_mesh(case)
     except InputError as error:
-        problems.add(("mesh",), str(error))
+        problems.add(error.key if isinstance(error, MapError) else ("mesh",), str(error))
         raise problems.error() from None
     setup = set_up_on(mesh, case, problems)
     return replace(setup, facts=replace(setup.facts, generated=stored))
@@ -87,19 +92,12 @@ def set_up(case: Case, problems: Problems) -> Setup:
 
 def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None = None) -> Setup:
     """`orders`, with one for each cell, takes the place of the case's."""
-    if case.mesh.frequency and case.mesh.geometry is None and case.order != "auto":
-        problems.add(("mesh", "frequency"), "is for meshing `geometry`, or for `order: auto`. Leave it out.")
-    materials = assign_materials(case, mesh, problems)
-    demand = _demand(case, problems) if case.order == "auto" else None
-    if orders is None and demand:
-        orders = chosen_orders(mesh, materials.speed, demand, np.array([source.position for source in case.sources]))
-    elif orders is None:
-        orders = np.full(len(mesh), case.order, np.int8)
+    resolution = resolution_of(case, mesh, orders, problems)
+    orders = resolution.orders
     cells_by_order = {order: int(count) for order, count in enumerate(np.bincount(orders)) if count}
-    resolved = resolved_frequencies(mesh, orders, materials.speed)
-    if demand:  # the orders were chosen to carry it, wherever any order can
-        resolved = np.clip(demand.frequency, resolved, resolved_frequencies(mesh, MAX_ORDER, materials.speed))
-    sides = assign_boundaries(case, mesh, materials.density * materials.speed, resolved, problems)
+    limit = typical_limit(resolution.frequencies, mesh.volumes)
+    materials = resolution.materials.with_losses(resolution.band, problems)
+    sides = assign_boundaries(case, mesh, materials, resolution.frequencies, resolution.band, problems)
     warnings = [*mesh.warnings, *sides.warnings]
 
     first_source = len(sides.signals)
@@ -116,7 +114,6 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     initial_fields = _check_formulas(case, geometry, problems)
     problems.raise_any()
 
-    limit = typical_limit(resolved, mesh.volumes)
     emitted = {key: as_emitted(signal, limit) for key, signal in signals.items()}
     by_face: dict[str, Any] = {
         "neighbours": sides.neighbours.reshape(-1, SIDES),
@@ -129,6 +126,9 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         orders_in_use=tuple(cells_by_order),
         kind_numbers=kind_numbers(mesh, orders),
         density=materials.density,
+        loss_levels=materials.loss_levels,
+        weighted_fields=materials.survey.weighted_fields,
+        media=Media(fluids=tuple(materials.fluids), losses=materials.losses),
         material_numbers=materials.entry,
         group_numbers=mesh.group_numbers(),
         speed=materials.speed,
@@ -146,6 +146,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         },
         receivers=probes,
     )
+    _check_directivities(mesh_model, first_source, problems)
     surroundings = Surroundings(
         mesh=mesh,
         model=mesh_model,
@@ -156,7 +157,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     microphones, every_probe = place_microphones(receivers, surroundings, problems)
     space, model = _opened(case, mesh, mesh_model, sides, emitted, limit, problems)
     precision = chosen_precision(case, model, limit, initial_fields, problems)
-    model = in_precision(model, precision)
+    model = with_media(in_precision(model, precision))
     in_frequency = frequency_outputs(
         case=case,
         mesh=mesh,
@@ -173,13 +174,14 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         cells=mesh.counts(),
         orders=cells_by_order,
         precision=precision,
-        unknowns=int(mesh_model.cell_unknowns().sum()),
+        unknowns=int(model.cell_unknowns()[: len(mesh)].sum()),
         resolved_frequency=limit,
         receiver_names=[receiver.name for receiver in receivers],
         receiver_positions=positions_of(receivers),
         microphones=microphones,
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
+        band_fits=materials.fits() | sides.band_fits,
         ports={name: port for name, faces in sides.ports.items() if (port := port_facts(mesh, mesh_model, faces))},
         layer=layer_facts(model, space) if space else None,
         warnings=warnings + (space.warnings if space else []),
@@ -196,23 +198,26 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         facts=facts,
         frequency_outputs=in_frequency,
         materials=materials,
+        resolved_frequencies=resolution.frequencies,
         signals=signals,
         wall_keys=sides.wall_keys,
+        absorbing_faces=sides.absorbing,
         clear_within=zones.clear_within,
     )
+
+
+def _check_directivities(model: Model, first_source: int, problems: Problems) -> None:
+    for number, weights in model.directivities.items():
+        if any(weights[1:]) and not model.is_plain(model.sources.cells[model.sources.numbers == number]).all():
+            problems.add(
+                ("sources", number - first_source, "directivity"),
+                "needs a plain fluid, but the material here is porous, attenuates or varies. Use two plain sources.",
+            )
 
 
 def _bandwidth(signals: dict[str, Signal]) -> float:
     """The widest of theirs, or 0 with none."""
     return max((signal.bandwidth() for signal in signals.values()), default=0)
-
-
-def _demand(case: Case, problems: Problems) -> Demand:
-    try:
-        return demand_of(case)
-    except InputError as error:
-        problems.add(("mesh",), str(error))
-        raise problems.error() from None
 
 
 def _other_signals(case: Case, problems: Problems) -> dict[str, Signal]:
@@ -256,7 +261,7 @@ def _opened(
             faces = np.flatnonzero(whole.envelope)
             whole = replace(whole, relays=(wave,), relayed=Relayed.on(faces, 0, incoming=whole.envelope.ravel()[faces]))
     except InputError as error:
-        problems.add(key, str(error))
+        problems.add(error.key if isinstance(error, MapError) else key, str(error))
         raise problems.error() from None
     return space, whole
 

@@ -10,7 +10,7 @@ from gpudg.case.schema import Fields
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.left_out import LeftOut, sounding
 from gpudg.discrete.state import State
-from gpudg.equations.acoustic.cells.kinds import FIELDS
+from gpudg.equations.acoustic.cells.kinds import FIELDS, AcousticKind
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 
@@ -50,7 +50,8 @@ def formulas(section: str, fields: Fields | None) -> list[Formula]:
 
 
 def project(state: State, initial: Fields, problems: Problems) -> None:
-    """Sets a state that is at rest to the L2 projection of the formulas."""
+    """Sets a state that is at rest to the L2 projection of the formulas. A material's memory is as if the fields had
+    long been held so."""
     given = [formula for formula in formulas("initial", initial) if not formula.is_zero]
     if not given:
         return
@@ -63,7 +64,8 @@ def project(state: State, initial: Fields, problems: Problems) -> None:
         if not np.abs(coefficients).max() < largest:
             problems.add(("initial",), "is too large for this precision. Scale it down.")
             problems.raise_any()
-        state.put(cells, coefficients)
+        assert isinstance(integrals.kind, AcousticKind)
+        state.put(cells, coefficients[:, [*range(FIELDS), *integrals.kind.medium.followed_fields]])
 
 
 def square_errors(state: State, exact: Fields, time: float, problems: Problems) -> Array:

@@ -2,16 +2,19 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from gpudg.case.schema import Case
+from gpudg.case.media.schema import MapFile, Material
+from gpudg.case.schema import Case, ImpedanceWall
 from gpudg.case.signals.waveforms import Recording, Signal
 from gpudg.equations.acoustic.points import GivenPoint, positions_of
 from gpudg.mesh.mesh import Mesh
 
 CURVED_KEY = "mesh.curved"  # a checkpoint without it was made on straight cells
+_BYTES_AT_ONCE = 1 << 24
 _SECTIONS = ("materials", "boundaries", "sponge", "initial", "sources")
 
 
@@ -33,6 +36,7 @@ def fingerprint(
         "incident": plain.get("incident"),
         "receivers' ambisonics": [[point.name, point.ambisonics] for point in receivers if point.ambisonics],
         "mesh.frequency": case.mesh.frequency if case.order == "auto" else None,
+        "materials' and walls' files": [_digest_of_a_file(path) for path in _files_of(case)],
         "far_field": [[point.name, point.position] for point in directions],
         "output.frequencies": sorted(set(case.output.frequencies or ())),
     }
@@ -46,6 +50,22 @@ def fingerprint(
         "receivers": _digest([receiver.name for receiver in receivers], positions_of(receivers).tolist()),
         "output.sample_rate": str(case.output.sample_rate),
     }
+
+
+def _files_of(case: Case) -> list[str]:
+    entries: list[object] = list((case.boundaries or {}).values())
+    for material in (case.materials or {}).values():
+        law = material.attenuation if isinstance(material, Material) else None
+        entries += [material.density, material.speed, law and law.db_per_m]
+    return [entry.file for entry in entries if isinstance(entry, MapFile | ImpedanceWall) and entry.file]
+
+
+def _digest_of_a_file(path: str) -> str:
+    state = hashlib.sha256()
+    with suppress(OSError), open(path, "rb") as file:  # a wall that has no faces is never read
+        while block := file.read(_BYTES_AT_ONCE):
+            state.update(block)
+    return state.hexdigest()
 
 
 def _without_paths(value: Any) -> Any:

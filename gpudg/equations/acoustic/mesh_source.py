@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.case.schema import AIR, Boundary, Box, Case, OpenBoundary, Order, PeriodicWall, PlainWall, Port, VelocityWall
+from gpudg.case.media.schema import AIR
+from gpudg.case.schema import Boundary, Box, Case, OpenBoundary, Order, PeriodicWall, PlainWall, Port, VelocityWall
+from gpudg.case.signals.band import signal_entries
 from gpudg.case.signals.waveforms import make_signal
 from gpudg.discrete.resolution import Demand
+from gpudg.equations.acoustic.media.fluids import Fluid, read_fluid
+from gpudg.equations.acoustic.media.local_speeds import lattice_in, phase_speeds, speeds_by_solid
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
@@ -18,18 +22,20 @@ from gpudg.mesh.mesh import Mesh
 from gpudg.meshing.read.formats import require_readable
 from gpudg.meshing.request import DEFAULT, Request, Role
 from gpudg.meshing.store import StoredMesh, mesh_for, stored_mesh
+from gpudg.support.arrays import Floats
 from gpudg.support.limits import available_memory
 from gpudg.support.text import size_text
 
 _BYTES_TO_MESH_A_CUBE = 1000
 _ORDERS_OF_HEXES = (4, 5, 6, 7)  # that `order: auto` chooses among
+_ORDER_OF_A_BOX = 6
 
 
 def load_mesh(case: Case) -> tuple[Mesh, StoredMesh | None]:
     """With where it is kept, if it was made from geometry."""
     source = case.mesh
     if source.box:
-        return _box(source.box, source.scale or 1), None
+        return _box(case, source.box, source.scale or 1), None
     if source.geometry is None:
         return read_mesh(Path(str(source.file)), source.scale or 1, source.curved), None
 
@@ -59,11 +65,12 @@ def request_for(case: Case) -> Request:
     source = case.mesh
     require_readable(Path(str(source.geometry)))
     demand = demand_of(case)
-    fluids = case.materials or {DEFAULT: AIR}
+    fluids = _fluids(case)
     roles = {name: _role(entry) for name, entry in (case.boundaries or {}).items()}
-    return Request(
+    rough = Request(
         path=Path(str(source.geometry)),
-        **cell_choices(demand, case.order, {name: fluid.speed for name, fluid in fluids.items()}),
+        sizes={},
+        order=1,
         scale=source.scale,
         inside=source.inside,
         around=source.around,
@@ -74,6 +81,17 @@ def request_for(case: Case) -> Request:
         # Only what matters to the mesh is given, so that a change of absorption does not make a new one.
         roles={name: role for name, role in roles.items() if role != "plain" or roles.get(DEFAULT, role) != "plain"},
     )
+    inside = case.sources[0].position if case.sources and source.around is None else None
+    speeds = speeds_by_solid(fluids, replace(rough, inside=source.inside or inside), demand.frequency)
+    # Sound does not go far in a porous material, so its short waves do not set the detail that is kept.
+    of_air = {fluid.name: fluid.porous.speed for fluid in fluids if fluid.porous}
+    wavelength = min((speeds | of_air).values()) / demand.frequency
+    return replace(replace(rough, **cell_choices(demand, case.order, speeds)), wavelength=wavelength)
+
+
+def _fluids(case: Case) -> list[Fluid]:
+    """Raises MapError."""
+    return [read_fluid(name, entry) for name, entry in (case.materials or {DEFAULT: AIR}).items()]
 
 
 def cell_choices(demand: Demand, order: Order, speeds: dict[str, float]) -> dict[str, Any]:
@@ -101,23 +119,42 @@ def demand_of(case: Case) -> Demand:
 
 
 def _highest_frequency(case: Case) -> float:
-    entries = [source.signal for source in case.sources]
-    entries += [
-        wall.signal
-        for wall in (case.boundaries or {}).values()
-        if isinstance(wall, Port | VelocityWall) and wall.signal
-    ]
-    if case.incident:
-        entries.append(case.incident.signal)
-    highest = max([*(make_signal(entry).bandwidth() for entry in entries), *(case.output.frequencies or ())], default=0)
+    highest = max(
+        [*(make_signal(entry).bandwidth() for entry in signal_entries(case)), *(case.output.frequencies or ())],
+        default=0,
+    )
     if not highest:
-        purpose = "to mesh the geometry for" if case.mesh.geometry else "for `order: auto` to resolve"
+        purpose = "to mesh the geometry for" if case.mesh.is_made_for_a_frequency else "for `order: auto` to resolve"
         raise InputError(f"needs a `frequency` {purpose}, since the case has no signal to take it from.")
     return highest
 
 
-def _box(box: Box, scale: float) -> Mesh:
-    needed = np.prod(box.cells, dtype=float) * _BYTES_TO_MESH_A_CUBE * (2 if box.shape in ("hex", "prism") else 6)
+def _box(case: Case, box: Box, scale: float) -> Mesh:
+    sizes = _sizes_along_the_axes(case, scale * np.array(box.size)) if box.cells == "auto" else None
+    counts = np.array(box.cells, float) if sizes is None else np.ceil((1 / sizes).mean(axis=1) * box.size * scale)
+    needed = np.prod(counts) * _BYTES_TO_MESH_A_CUBE * (2 if box.shape in ("hex", "prism") else 6)
     if needed > available_memory():
         raise InputError(f"making this box needs {size_text(needed)}, more than is free. Use fewer cells.")
-    return assemble(box_elements(box.size, box.cells, box.shape), scale)
+    elements = box_elements(box.size, [int(count) for count in counts], box.shape)
+    if sizes is not None:
+        for axis, own in enumerate(sizes):
+            _grade(elements.points[:, axis], int(counts[axis]), own)
+    return assemble(elements, scale)
+
+
+def _sizes_along_the_axes(case: Case, extent: Floats) -> Floats:
+    """Of the cells that suit each of some even slices of a box, as (3, slices)."""
+    demand = demand_of(case)
+    points = lattice_in(np.zeros(3), extent)
+    speeds = np.min([phase_speeds(fluid, points.reshape(-1, 3), demand.frequency) for fluid in _fluids(case)], axis=0)
+    slowest = [speeds.reshape(points.shape[:3]).min(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
+    return np.array(slowest) * demand.size_at(_ORDER_OF_A_BOX if case.order == "auto" else case.order, 1)
+
+
+def _grade(places: Floats, count: int, sizes: Floats) -> None:
+    """Moves the planes of an even box, so that every cell takes the same share of what `sizes` asks for."""
+    if np.ptp(sizes):
+        crossed = np.r_[0, np.cumsum(1 / sizes)]
+        even = np.linspace(0, places.max(), count + 1)
+        planes = np.interp(np.linspace(0, crossed[-1], count + 1), crossed, np.linspace(0, even[-1], len(crossed)))
+        places[:] = np.interp(places, even, planes)

@@ -4,6 +4,7 @@ The state is p and v = Z u, with Z the impedance. With lengths in travel times, 
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -15,18 +16,19 @@ from gpudg.case.walls.reflection import Wall
 from gpudg.discrete.curved import CurvedMetrics, triangle_projection
 from gpudg.discrete.entries import Replies
 from gpudg.discrete.face_points import face_points, fine_face_points, to_traces
-from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.discrete.protocols import KnownWave
 from gpudg.discrete.unlike_orders import order_replies
 from gpudg.equations.acoustic.cells.curved_maps import curved_maps
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
+from gpudg.equations.acoustic.cells.medium import seen_weights
+from gpudg.equations.acoustic.media.cell_media import Media
 from gpudg.equations.acoustic.open_space.incident import PlaneWave
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
 from gpudg.mesh.faces import SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
-from gpudg.support.arrays import Array, Floats, Indices, chunks, offsets, padded, ranges
+from gpudg.support.arrays import Array, Flags, Floats, Indices, chunks, offsets, padded, ranges
 
 _MONOPOLE = (1.0, 0.0, 0.0, 0.0)
 _FACES_IN_A_CHUNK = 64
@@ -37,13 +39,16 @@ class Model(Problem):
     SEVERED: ClassVar[dict[str, float]] = Problem.SEVERED | {"envelope": 0}
 
     kinds: tuple[AcousticKind, ...] = CELL_KINDS
-    density: Floats
+    density: Floats  # with `speed`, it scales the state; in a plain fluid they are the true ones
     damping: Floats
+    loss_levels: Floats  # among its material's losses, or 0 if it has none
+    weighted_fields: Indices  # as in a Medium
     layer_strengths: Floats  # (cells, 3): a matched layer's, along r, s and t
     layer_shifts: Floats
     envelope: Indices  # (cells, sides): 1 on a face that leads into the layer, -1 on one that leads out, and else 0
     material_numbers: Array  # the place of the cell's entry among the case's materials, from 0
     group_numbers: Array  # of the mesh's smallest volume group that holds the cell, or 0
+    media: Media = field(default_factory=Media)
     walls: tuple[Wall, ...] = ()
     signals: tuple[Signal, ...] = ()
     relays: tuple[PlaneWave | DirectSound, ...] = ()
@@ -55,12 +60,22 @@ class Model(Problem):
     def impedance(self, cells: Array) -> Array:
         return self.density[cells] * self.speed[cells]
 
+    def is_plain(self, cells: Indices | slice = slice(None)) -> Flags:
+        """Whether each has one density and one speed, at every point and frequency."""
+        return (self.loss_levels[cells] == 0) & (self.weighted_fields[cells] == 0)
+
+    def point_weights(self, cells: Indices, kind: CellKind) -> Floats:
+        assert isinstance(kind, AcousticKind)
+        weights = seen_weights(**self._weights(cells, kind))
+        return weights[:, [*range(FIELDS), *kind.medium.followed_fields]]
+
     def field_scales(self, cells: Array) -> Array:
         impedance = self.impedance(cells)
         return np.column_stack([np.ones(len(cells)), impedance, impedance, impedance])
 
     def decay_rates(self, waves: Floats) -> Floats:
-        return self.damping + self.layer_strengths.max(axis=1) + self.layer_shifts
+        in_the_layer = self.layer_strengths.max(axis=1) + self.layer_shifts
+        return self.damping + in_the_layer + self.media.decay_rates(self, waves)
 
     def geometry_rows(self, cells: Indices, kind: CellKind, time_unit: float) -> Floats:
         """Lengths are in units of the distance that sound travels in `time_unit`, so the numbers are of order one
@@ -69,6 +84,7 @@ class Model(Problem):
         faces = face_of(cells[:, None], sides_of_shape(kind.shape))
         reflected_by_relays = self.relayed.faces[self.are_plain_walls(self.relayed.faces)]
         reflection = np.where(np.isin(faces, reflected_by_relays), 0, self.reflection.ravel()[faces])
+        relaxations = self.media.relaxations(self, cells) if kind.medium.is_lossy else {}
         return kind.geometry.join(
             len(cells),
             **self._maps(cells, kind, self.speed[cells] * time_unit),
@@ -78,7 +94,21 @@ class Model(Problem):
             needs_gauss=~self.sends_coefficients[cells],
             strengths=self.layer_strengths[cells, 3 - kind.stretched_axes :] * time_unit,
             shift=self.layer_shifts[cells] * time_unit,
+            **{name: rates * time_unit for name, rates in relaxations.items()},
+            **(self._weights(cells, kind) if kind.has_point_weights else {}),
         )
+
+    def _weights(self, cells: Indices, kind: AcousticKind) -> dict[str, Floats]:
+        """Those of all the kind's cells are kept, since the energy needs them again and again."""
+        if kind not in self._kept_weights:
+            every_cell = np.flatnonzero(self.kind_numbers == self.kind_numbers[cells[0]])
+            self._kept_weights[kind] = every_cell, self.media.weights(self, every_cell, kind)
+        members, parts = self._kept_weights[kind]
+        return {name: values[np.searchsorted(members, cells)] for name, values in parts.items()}
+
+    @cached_property
+    def _kept_weights(self) -> dict[AcousticKind, tuple[Indices, dict[str, Floats]]]:
+        return {}
 
     def _maps(self, cells: Indices, kind: CellKind, lengths: Floats) -> dict[str, Array]:
         geometry = self.geometry(cells)
@@ -91,7 +121,7 @@ class Model(Problem):
 
     def source_patterns(self, entries: Array, kind: CellKind) -> Array:
         sources = self.sources[entries]
-        deltas = Integrals(kind, self.geometry(sources.cells)).point_source(sources.coordinates)
+        deltas = self.integrals(sources.cells, kind).point_source(sources.coordinates)
         strengths = sources.shares * self.impedance(sources.cells) * self.speed[sources.cells]
         return deltas * strengths[:, None]
 
@@ -138,15 +168,15 @@ class Model(Problem):
         return 2 * float(np.sqrt((self.volumes * self.density * (velocities * rates) ** 2).sum()))
 
     def _needs_true_area(self, cells: Array) -> Array:
-        """Which of their (cells, sides) are walls that are neither rigid nor soft, and so act by their area."""
+        """Which of their (cells, sides) act by their area: sheets, and walls that are neither rigid nor soft."""
         is_wall = self.are_walls(face_of(cells[:, None], np.arange(SIDES)))
-        return is_wall & ((self.wall_numbers[cells] != NO_WALL) | (np.abs(self.reflection[cells]) != 1))
+        return (self.wall_numbers[cells] != NO_WALL) | (is_wall & (np.abs(self.reflection[cells]) != 1))
 
     def _signal_scales(self, wall: Wall, faces: Array) -> Array:
         """For each value on these faces. A curved triangle's waves carry its stretch, so its signal must too."""
         cells = cell_of(faces)
         sizes = face_size(self.orders(cells), are_quads(self.shapes, faces))
-        scales = np.repeat(np.ones(len(cells)) if wall.is_port else self.impedance(cells), sizes)
+        scales = np.repeat(np.full(len(cells), 1 - wall.constant) if wall.is_port else self.impedance(cells), sizes)
         starts = offsets(sizes)
         for kind, of_kind in self.by_kind(cells):
             for face in reference(kind.shape).faces:

@@ -1,29 +1,124 @@
-"""Each cell's density, sound speed and damping, the sponge's included."""
+"""Each cell's material: its density, sound speed and losses, the sponge's included."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpudg.bernstein.shapes import HEX
+from gpudg.case.fits import BandFit
 from gpudg.case.groups import Assignment, find_members
+from gpudg.case.media.attenuation import loss_of
+from gpudg.case.media.losses import Losses, attenuation_losses, porous_losses
+from gpudg.case.media.maps import MapError
+from gpudg.case.media.schema import AIR
 from gpudg.case.problems import Problems
-from gpudg.case.schema import AIR, Case, Sponge
+from gpudg.case.schema import Case, Sponge
+from gpudg.case.signals.band import Band
+from gpudg.equations.acoustic.media.fluids import Fluid, read_fluids
+from gpudg.equations.acoustic.media.sampling import samples_of
+from gpudg.equations.acoustic.media.survey import Survey, survey_of
+from gpudg.errors import InputError
+from gpudg.mesh.faces import cell_of
+from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
-from gpudg.support.arrays import Array
+from gpudg.support.arrays import Array, Floats, Indices, distinct
+
+_FAINTEST_LOSS = 1e-9  # nepers in a radian
+_SEARCHED = np.geomspace(1e-6, 10, 500)  # frequencies, over the one that a cell resolves at `speed`
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Materials:
     """The arrays have one entry a cell."""
 
-    names: list[str]  # of the case's entries
-    entry: Array  # which of those the cell has
-    density: Array
-    speed: Array
-    own_damping: Array
-    sponge_damping: Array
+    fluids: list[Fluid]  # the case's entries
+    entry: Indices  # which of those the cell has
+    survey: Survey  # of the densities and speeds as the case gives them
+    own_damping: Floats
+    sponge_profile: Floats | float  # its damping over the speed
+    # These follow from the run's band; see `with_losses`.
+    losses: tuple[Losses | None, ...] = ()  # for each fluid
+    loss_levels: Floats  # 0 in a cell that has none; a porous one's is 1
+    density: Floats  # that the state is scaled by; with `speed`, it bounds what the front of a wave meets
+    speed: Floats
+
+    @property
+    def sponge_damping(self) -> Floats:
+        return self.survey.mean_speed * self.sponge_profile
+
+    def cells_of(self, fluid: Fluid) -> Indices:
+        return np.flatnonzero(self.entry == self.fluids.index(fluid))
+
+    def slowest_speeds(self, frequency: float) -> Floats:
+        """The least phase speed in each cell."""
+        slowing = np.array([fluid.slowing(np.full(1, frequency))[0] for fluid in self.fluids])
+        return self.survey.least_speed / slowing[self.entry]
+
+    def with_dispersion(self, frequencies: Floats) -> Floats:
+        """From what each cell would resolve at its least `speed`, to what it does resolve."""
+        found = frequencies.copy()
+        for fluid in self.fluids:
+            if (fluid.porous or fluid.attenuation) and len(cells := self.cells_of(fluid)):
+                searched = np.median(frequencies[cells]) * _SEARCHED
+                found[cells] = np.interp(frequencies[cells], searched * fluid.slowing(searched), searched)
+        return found
+
+    def impedances_at(self, mesh: Mesh, faces: Indices) -> Floats:
+        """The density times the speed on these faces, as the case gives them.
+
+        A grid may be finer than any wave, so it is averaged as far as the centre of the cell.
+        """
+        cells = cell_of(faces)
+        found = (self.survey.density * self.survey.speed)[cells]
+        varies = self.survey.weighted_fields[cells] > 0
+        for number in distinct(self.entry[cells[varies]]):
+            rows = np.flatnonzero(varies & (self.entry[cells] == number))
+            near = mesh.points[mesh.face_nodes(faces[rows])]
+            inwards = mesh.straight(cells[rows]).centres()[:, None] - near
+            fluid = self.fluids[number]
+            slab = Geometry(np.hstack([near, near + fluid.has_a_grid * inwards]))
+            for sample in samples_of(fluid, slab, HEX, 1):
+                found[rows[sample.rows]] = np.sqrt(sample.mean_density * sample.mean_modulus)
+        return found
+
+    def fits(self) -> dict[str, BandFit]:
+        """By their keys in the case."""
+        return {f"materials.{fluid.name}": losses.fit for fluid, losses in zip(self.fluids, self.losses) if losses}
+
+    def with_losses(self, band: Band, problems: Problems) -> "Materials":
+        levels = np.zeros(len(self.entry))
+        density = self.survey.density.copy()
+        speed = self.survey.speed.copy()
+        every_loss = []
+        for fluid in self.fluids:
+            cells = self.cells_of(fluid)
+            if fluid.attenuation:
+                own = loss_of(fluid.attenuation, self.survey.db_per_m[cells], self.survey.mean_speed[cells])
+                levels[cells] = np.where(own > _FAINTEST_LOSS, own, 0)
+            elif fluid.porous:
+                levels[cells] = 1
+            cells = cells[levels[cells] > 0]
+            every_loss.append(losses := _fitted(fluid, levels[cells], band, problems))
+            if losses:
+                of_compressibility, of_density = losses.at(levels[cells])
+                density[cells] *= of_density.scale
+                speed[cells] /= np.sqrt(of_density.scale * of_compressibility.scale)
+        return replace(self, losses=tuple(every_loss), loss_levels=levels, density=density, speed=speed)
 
 
-def assign_materials(case: Case, mesh: Mesh, problems: Problems) -> Materials:
+def _fitted(fluid: Fluid, levels: Floats, band: Band, problems: Problems) -> Losses | None:
+    if fluid.porous and len(levels):
+        return porous_losses(fluid.porous, band)
+    try:
+        if fluid.attenuation and len(levels):
+            return attenuation_losses(fluid.attenuation, float(levels.min()), float(levels.max()), band)
+    except InputError as error:
+        problems.add(("materials", fluid.name, "attenuation"), str(error))
+    return None
+
+
+def assign_materials(case: Case, mesh: Mesh, orders: Indices, problems: Problems) -> Materials:
+    """With no losses yet. What varies is taken at the points of these (cells,) orders."""
     entries = case.materials or {"default": AIR}
     assignment = Assignment(mesh, "materials", entries, problems)
     for name in entries:
@@ -31,16 +126,22 @@ def assign_materials(case: Case, mesh: Mesh, problems: Problems) -> Materials:
         if cells is not None:
             assignment.claim(name, cells)
     assignment.fill(np.arange(len(mesh)))
-    table = np.array([(material.density, material.speed, material.damping) for material in entries.values()])
-    density, speed, damping = table.T[:, assignment.entry]
-    profile = _sponge_profile(case.sponge, mesh, problems) if case.sponge else 0.0
+    fluids = read_fluids(case, problems)
+    entry = assignment.entry % len(fluids)  # a cell with none has been reported
+    try:
+        survey = survey_of(fluids, entry, mesh.geometry, mesh.shapes, orders)
+    except MapError as error:
+        problems.add(error.key, str(error))
+        raise problems.error() from None
     return Materials(
-        names=list(entries),
-        entry=assignment.entry,
-        density=density,
-        speed=speed,
-        own_damping=damping,
-        sponge_damping=speed * profile,
+        fluids=fluids,
+        entry=entry,
+        survey=survey,
+        own_damping=np.array([fluid.damping for fluid in fluids])[entry],
+        sponge_profile=_sponge_profile(case.sponge, mesh, problems) if case.sponge else 0.0,
+        loss_levels=np.zeros(len(mesh)),
+        density=survey.density,
+        speed=survey.speed,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpudg.case.problems import Problems
 from gpudg.discrete.entries import Points
+from gpudg.discrete.problem import NO_WALL
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.points import GivenPoint
 from gpudg.errors import InputError
@@ -62,6 +63,8 @@ def place_microphones(
 def _microphone(receiver: GivenPoint, cell: int, around: Surroundings) -> Microphone:
     model = around.model
     order = receiver.ambisonics
+    if not model.is_plain()[cell]:
+        raise InputError("`ambisonics` needs a plain fluid, but the material here is porous, attenuates or varies.")
     speed = float(model.speed[cell])
     highest = _ACCURATE_SHARE * around.resolved_frequency
     radius = 0.0
@@ -107,6 +110,7 @@ def _fluid_boundaries(around: Surroundings) -> Array:
     model = around.model
     across = cell_of(np.maximum(model.neighbours, 0))
     differs = (model.speed[across] != model.speed[:, None]) | (model.density[across] != model.density[:, None])
+    differs |= ~model.is_plain(across) | (model.wall_numbers != NO_WALL)
     is_outer = (model.neighbours == OUTER) | (around.mesh.neighbours == OUTER)
     return np.flatnonzero(is_outer | (differs & (model.neighbours >= 0)))
 

@@ -65,6 +65,7 @@ def open_space(mesh: Mesh, model: Model, boundaries: Boundaries, frequency: floa
                 raise InputError(f"does not face away from the rest of the mesh, at {place_of(mesh, side.faces[0])}")
         profiles = [_profile(mesh, model, boundaries, side, frequency) for side in sides]
         is_wall = (boundaries.neighbours != mesh.neighbours.ravel()) | (boundaries.neighbours == OUTER)
+        is_wall |= boundaries.wall_numbers != NO_WALL  # a sheet has its neighbours
         is_wall[faces] = False
         extrusion = extrude(mesh, sides, [profile.thicknesses for profile in profiles], np.flatnonzero(is_wall))
         tilts = [_tilt(mesh, side, rim, faces) for side, rim in zip(sides, extrusion.rims)]
@@ -136,7 +137,8 @@ def with_layer(model: Model, space: OpenSpace, boundaries: Boundaries) -> Model:
     rows["layer_shifts"] = np.where(sheets[:, 2] == NO_SHEET, 0, shift)
     rows |= {"shapes": mesh.shapes, "corners": mesh.points[mesh.corners], "volumes": mesh.volumes}
     rows |= _faces(model, space, boundaries, rows["density"] * rows["speed"])
-    return replace(model, curves=mesh.curves, **rows)  # type: ignore[arg-type]
+    media = replace(model.media, open_planes=tuple((side.normal, side.offset) for side in space.sides))
+    return media.through_the_layer(replace(model, curves=mesh.curves, media=media, **rows))  # type: ignore[arg-type]
 
 
 def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Array) -> dict[str, Array]:
@@ -163,7 +165,10 @@ def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Ar
     goes_on = extrusion.continued != BACK
     reflection[extrusion.walls[goes_on]] = reflection[extrusion.continued[goes_on]]
     wall_numbers[extrusion.walls[goes_on]] = wall_numbers[extrusion.continued[goes_on]]
+    on_sheets = extrusion.walls[goes_on][model.are_sheets(extrusion.continued[goes_on])]
+    neighbours[on_sheets] = extrusion.beyond_walls[np.isin(extrusion.walls, on_sheets)]
     transmit(neighbours, impedance, reflection)
+    reflection[wall_numbers != NO_WALL] = 0
 
     envelope = np.zeros(len(neighbours), np.int8)
     envelope[space.faces] = 1
@@ -186,6 +191,11 @@ def outside_fluid(mesh: Mesh, model: Model, space: OpenSpace) -> float:
         raise InputError(
             f"needs a fluid with no damping at the open sides, and there is some at {place_of(mesh, damped[0])}. "
             "Remove the sponge, or keep the damped material away from them."
+        )
+    if len(others := faces[~model.is_plain(cells)]):
+        raise InputError(
+            f"needs a plain fluid at the open sides, but that at {place_of(mesh, others[0])} is porous, attenuates or "
+            "varies. Keep it away from them."
         )
     differs = (model.speed[cells] != model.speed[cells[0]]) | (model.density[cells] != model.density[cells[0]])
     if differs.any():

@@ -162,7 +162,9 @@ class _Zone:
     def _may_join(self, cells: Array) -> Array:
         model = self._model
         is_alike = [values[cells] == values[self._first] for values in (model.density, model.speed, model.damping)]
-        return np.all(is_alike, axis=0) & (cells < len(self._mesh)) & ~model.curves.flags(len(model))[cells]
+        has_a_sheet = model.are_sheets(face_of(cells[:, None], np.arange(SIDES))).any(axis=1)
+        is_simple = model.is_plain(cells) & ~model.curves.flags(len(model))[cells] & ~has_a_sheet
+        return np.all(is_alike, axis=0) & (cells < len(self._mesh)) & is_simple
 
     def _cells_within_reach(self, mirrors: list[Mirror]) -> Array:
         """Those that can be reached from the source without leaving them, and are in front of the mirrors."""
