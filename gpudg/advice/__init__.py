@@ -1,6 +1,7 @@
 """Warnings about cases that give a wrong, empty or needlessly slow answer. Each names the thing and the fix."""
 
 from gpudg.advice.initial import initial_field_warnings, open_side_warnings, survey_initial_field
+from gpudg.advice.materials import material_warnings
 from gpudg.advice.near_field import near_source_warnings
 from gpudg.advice.orders import extension_warnings
 from gpudg.advice.points import cancelled_source_warnings, sponge_warnings, unreached_warnings
@@ -15,6 +16,7 @@ def setup_warnings(setup: Setup) -> list[str]:
     initial_sizes = survey_initial_field(setup)
     return [
         *unit_warnings(setup),
+        *material_warnings(setup),
         *round_wall_warnings(setup),
         *signal_warnings(setup),
         *extension_warnings(setup),

@@ -34,7 +34,7 @@ def auto_order_advice(setup: Setup) -> str:
     if case.order == "auto" or not frequency:
         return ""
     demand = Demand.lasting(min(frequency, setup.facts.resolved_frequency), case.time.end)
-    speed = setup.materials.speed
+    speed = setup.materials.slowest_speeds(demand.frequency)
     orders = chosen_orders(mesh, speed, demand, setup.source_positions())
     gain = work_at(mesh, speed, setup.mesh_model.orders()) / work_at(mesh, speed, orders)
     if gain >= _WORTH_SAYING:

@@ -55,6 +55,8 @@ def time_step_warnings(setup: Setup, rates: Rates, plan: Plan, levels: Array) ->
         worst = int(rates.damping[is_in_mesh].argmax())
         key = setup.damping_key(worst)
         remedy = "Make the sponge thicker" if key == "sponge" else "Check its unit, which is 1/s"
+        if key != "sponge" and not key.endswith(".damping"):
+            remedy = "Check its unit, or use smaller cells there"
         yield (
             f"{key}: a damping of {rates.damping[worst]:.3g} per second, {cost(worst)}. {remedy}: "
             f"at {natural_rate:.2g} sound already dies within a cell."
@@ -63,7 +65,10 @@ def time_step_warnings(setup: Setup, rates: Rates, plan: Plan, levels: Array) ->
         worst = int(rates.walls.argmax())
         numbers = model.wall_numbers[worst][model.wall_numbers[worst] >= 0]
         fastest, number = max((np.abs(model.walls[number].poles).max(initial=0), number) for number in numbers)
+        remedy = "it acts as a constant: add -residue / pole to `constant` instead"
+        if model.walls[number].is_sheet:
+            remedy = "its mass hardly matters: leave that out"
         yield (
             f"{setup.wall_keys[number]}: a pole of size {fastest:.3g} per second, on a face {cost(worst)}. "
-            "So far above the resolved frequencies it acts as a constant: add -residue / pole to `constant` instead."
+            f"So far above the resolved frequencies {remedy}."
         )

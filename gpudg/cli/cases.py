@@ -72,6 +72,9 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
         rows[f"ambisonics, {name}"] = microphone.describe_bands()
     for name, fit in facts.fits.items():
         rows[f"wall fit, {name}"] = f"within {fit.errors().max():.3f} in {fit.fitted} band(s)"
+    for key, band_fit in facts.band_fits.items():
+        section, name = key.split(".", 1)
+        rows[f"{'material' if section == 'materials' else 'wall'} fit, {name}"] = band_fit.describe()
     if facts.generated and (changes := facts.generated.changes):
         notes = f"\n{'':29}".join(changes.notes or ["nothing was changed"])
         rows[f"simplified, to {changes.detail:.3g} m"] = notes

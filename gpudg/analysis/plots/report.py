@@ -70,6 +70,7 @@ def write_report(results: StoredResults, contents: Contents, path: Path) -> None
         "Mesh": pictures("mesh") or [_tag("p", "The run has no snapshots, and its mesh is no longer where it was.")],
         "Simplifying": [*_simplifying(results), *pictures("simplified")],
         "Wall fits": pictures("wall_fits"),
+        "Fitted materials and linings": pictures("fit_"),
         "Responses": pictures("receivers", "spectra"),
         "Listen": players,
         "Room figures": [*(_figures(results, recorded, contents) if recorded else ()), *pictures("decay")],

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpudg.analysis.plots.changes_picture import draw_changes
+from gpudg.analysis.plots.fit_plot import draw_fit
 from gpudg.analysis.plots.mesh_picture import cells_of, draw_mesh
 from gpudg.analysis.plots.polar_plot import draw_polar
 from gpudg.analysis.plots.slice_plot import Plane, draw_level_map, draw_slice
@@ -94,6 +95,8 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
         drawings["simplified"] = partial(draw_changes, lines=lines, detail=simplified["detail"])
     if results.summary["wall_fits"]:
         drawings["wall_fits"] = partial(_fits, fits=results.summary["wall_fits"])
+    for number, (key, fit) in enumerate(results.summary.get("fits", {}).items(), 1):
+        drawings[f"fit_{number}"] = partial(draw_fit, key=key, fit=fit)
     if len(results.snapshot_times):
         numbers = chosen_snapshots(results, choices.snapshot)
         drawings["slice"] = partial(draw_slice, results=results, number=numbers[len(numbers) // 2], plane=choices.plane)
