@@ -12,7 +12,7 @@ from gpudg.backends.nvrtc import compile_for
 from gpudg.bernstein.shapes import PYRAMID
 from gpudg.discrete.kinds import Mapping
 from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for
-from tests.common.cover import ORDERS, PRECISIONS, covered_kinds
+from tests.common.cover import MEDIA, ORDERS, PRECISIONS, covered_kinds, covered_media_kinds
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
@@ -37,6 +37,13 @@ def test_every_kernel_compiles_within_the_limits(cupy, order, precision, count_k
     for kind in kinds:
         _compile_within_the_limits(cell_kernel(kind), precision, CELL_KINDS.index(kind))
     count_kernels("nvrtc", len(kinds))
+
+
+@pytest.mark.parametrize(("order", "precision"), MEDIA)
+@pytest.mark.slow
+def test_those_of_lossy_and_varying_cells_do_too(cupy, order, precision):
+    for turn, kind in enumerate(covered_media_kinds("nvrtc", order, precision)):
+        _compile_within_the_limits(cell_kernel(kind), precision, turn)
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)

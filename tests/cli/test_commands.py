@@ -103,7 +103,9 @@ def test_a_missing_extra_says_how_to_get_it(monkeypatch, capsys):
     assert '".[plot]"' in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["room", "studio", "water-under-air"])  # tests/open_space solves the others
+@pytest.mark.parametrize(
+    "name", ["room", "studio", "water-under-air", "packed-muffler"]
+)  # tests/open_space solves the others
 @pytest.mark.slow
 def test_the_examples_start(name):
     path = ROOT / "configs" / f"{name}.yaml"

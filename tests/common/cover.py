@@ -6,7 +6,8 @@ The cost of the cover grows with the kinds at two orders, and otherwise only wit
 import os
 from collections import defaultdict
 
-from gpudg.equations.acoustic.cells.kinds import usable_kinds
+from gpudg.equations.acoustic.cells.kinds import in_medium, usable_kinds
+from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
 
 MACHINES = ("cpu", "executor", "nvrtc")
 ORDERS = range(1, 9)
@@ -20,13 +21,36 @@ _WHOLE = {
 }
 
 
+# A lossy or varying cell's kernel is a plain one with more text, so each of these orders and precisions takes one
+# medium.
+MEDIA = {
+    (4, "double"): Medium(is_lossy=True, pressure_poles=2, velocity_poles=1, weighted_fields=ALL_FIELDS),
+    (4, "single"): Medium(is_lossy=True, pressure_poles=3, velocity_poles=4),
+    (1, "double"): Medium(is_lossy=True, weighted_fields=ALL_FIELDS),
+    (5, "double"): Medium(is_lossy=True, pressure_poles=4, weighted_fields=PRESSURE_ALONE),
+    (7, "single"): Medium(weighted_fields=ALL_FIELDS),
+}
+
+
+def covered_media_kinds(machine, order, precision):
+    """Every kind in the first of the media, and in the others one for each text."""
+    kinds = list(dict.fromkeys(in_medium(kind, MEDIA[order, precision]) for kind in usable_kinds(order, precision)))
+    if os.environ.get("GPUDG_ALL_KERNELS") or machine == "gpu" or (order, precision) == (4, "double"):
+        return kinds
+    return _one_for_each_text(kinds, order, precision)
+
+
 def chosen_kinds(machine, order, precision):
     kinds = usable_kinds(order, precision)
     if (order, precision) in _WHOLE[machine]:
         return kinds
     if machine == "executor" and precision == "single":
         kinds = [kind for kind in kinds if kind.is_nodal]
-    # One kind for each text and basis. The kinds that share a text take turns, by order and precision.
+    return _one_for_each_text(kinds, order, precision)
+
+
+def _one_for_each_text(kinds, order, precision):
+    """And for each basis. The kinds that share a text take turns, by order and precision."""
     turn = order + 2 * PRECISIONS.index(precision)
     by_text = defaultdict(list)
     for kind in kinds:

@@ -24,9 +24,11 @@ def cube(
     scramble: bool = False,
     move: Callable[[Array], Array] | None = None,
     seed: int = 1,
+    has_a_middle: bool = False,
 ) -> Elements:
     """`warp` shifts nodes at random by that share of a cell, keeping the sides and the plane x = 1/2 flat.
-    The volume groups are `box`, `left` and `right`, and `move` maps the points last of all."""
+    The volume groups are `box`, `left` and `right`, and `move` maps the points last of all. With
+    `has_a_middle`, that plane is the surface group `middle`."""
     generator = np.random.default_rng(seed)
     counts = np.broadcast_to(cells, 3)
     elements = box_elements((1, 1, 1), counts.tolist(), shape)
@@ -38,6 +40,8 @@ def cube(
         for _ in range(12 * scramble):
             turns = np.array([tuple(range(block.nodes.shape[1]))] + _SYMMETRIES[block.kind])
             block.nodes[...] = np.take_along_axis(block.nodes, generator.choice(turns, len(block.nodes)), axis=1)
+    if has_a_middle:
+        _add_the_middle(elements)
     free = (points > 0) & (points < 1) & ((points != 0.5) | [False, True, True])
     reach = np.where(np.arange(len(points)) < lattice, warp, warp / 2)[:, None] / counts
     points = points + reach * free * generator.uniform(-1, 1, points.shape)
@@ -46,6 +50,21 @@ def cube(
     for block in elements.blocks:
         block.nodes[...] = elements.node_numbers[block.nodes]
     return elements
+
+
+def _add_the_middle(elements: Elements) -> None:
+    points = elements.points
+    elements.names[2, 9] = "middle"
+    for block in [block for block in elements.blocks if block.dim == 3]:
+        nodes = block.nodes[points[block.nodes, 0].mean(axis=1) < 0.5]
+        is_on_it = points[nodes, 0] == 0.5
+        for count, kind in ((3, "triangle"), (4, "quad")):
+            has_such_a_face = is_on_it.sum(axis=1) == count
+            faces = nodes[has_such_a_face][is_on_it[has_such_a_face]].reshape(-1, count)
+            if len(faces):
+                _, y, z = np.moveaxis(points[faces] - points[faces].mean(axis=1, keepdims=True), 2, 0)
+                in_turn = np.take_along_axis(faces, np.argsort(np.arctan2(z, y)), axis=1)
+                elements.join(2, 9, elements.add(kind, in_turn).places)
 
 
 def graded(ratio: float) -> Callable[[Array], Array]:

@@ -182,7 +182,51 @@ def _mixed():
     }
 
 
+def _packed():
+    """A porous half and a lossy, varying half, with a sheet between them. All three go on through an open side."""
+    stretch = graded(40)
+    elements = cube(
+        "hybrid",
+        (6, 2, 2),
+        scramble=True,
+        warp=0.1,
+        has_a_middle=True,
+        move=lambda p: 0.4 * np.c_[stretch(p[:, 0]), p[:, 1:]],
+    )
+    x, y, z = np.indices((9, 9, 9)) * 0.05
+    np.save("density.npy", 1.2 + x * y + 0.5 * (z > 0.2))
+    Path("speed.csv").write_text("z,speed\n0,300\n0.1,343\n0.5,360\n")
+    Path("seats.csv").write_text("".join(f"{f},600,{-2e5 / f}\n" for f in range(10, 1500, 40)))
+    grid = {"file": str(Path("density.npy").absolute()), "origin": [0, 0, 0], "spacing": 0.05}
+    profile = {"file": str(Path("speed.csv").absolute()), "along": "z"}
+    return {
+        "mesh": _saved(with_order(elements, 2, lambda p: p + np.outer(p[:, 2] > 0.4 - 1e-9, [0, 0, 1]) * _dent(p))),
+        "materials": {
+            "left": {"type": "porous", "flow_resistivity": 2000, "porosity": 0.95, "tortuosity": 1.1} | _PORES,
+            "right": {"density": grid, "speed": profile, "attenuation": {"q": 20, "frequency": 200}},
+        },
+        "boundaries": {
+            "middle": {"type": "sheet", "mass": 0.3, "resistance": 600},
+            "xmax": {"type": "impedance", "file": str(Path("seats.csv").absolute())},
+            "xmin": {"type": "porous", "thickness": 0.05, "gap": 0.1, "flow_resistivity": 1e4},
+            "ymax": "open",
+            "default": "rigid",
+        },
+        "initial": {"pressure": "exp(-50*((x-0.05)^2 + (y-0.15)^2 + (z-0.1)^2))"},
+        "sources": [{"position": [0.3, 0.1, 0.2], "signal": {"type": "sine", "frequency": 100, "amplitude": 1e-4}}],
+        "receivers": {"in the pores": [0.03, 0.3, 0.05], "beyond": [0.33, 0.4, 0.3]},
+        "output": {"sample_rate": 2e4},
+    }
+
+
+def _dent(points):
+    """It is zero at the open side."""
+    return 0.005 * np.sin(np.pi * np.minimum(points[:, [1]] / 0.2, 1)) * np.cos(8 * points[:, [0]])
+
+
+_PORES = {"viscous_length": 3e-4, "thermal_length": 6e-4}
 _SETTINGS = {
+    "packed": _packed,  # for materials that have memory or vary
     "mixed": _mixed,  # for an order in each cell
     "closed": _closed,
     "outdoors": _outdoors,  # for what needs one signal, or free space
