@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import curved, formats, geometry, models, outdoors, rates, release, room, runs
+from scripts.bench import curved, formats, geometry, media, models, outdoors, rates, release, room, runs
 from scripts.bench.harness import Bench, MissingModelError, table
 
 SECTIONS = {
@@ -24,6 +24,7 @@ SECTIONS = {
         curved.ball,
         runs.local,
         runs.features,
+        media.media,
         outdoors.layer,
         outdoors.frequencies,
         runs.memory,

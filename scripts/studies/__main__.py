@@ -14,7 +14,7 @@ from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.faces import cell_of
 from scripts.bench.harness import table
 from tests.common.cubes import cube
-from tests.common.exact import closed_rooms, listening, open_space
+from tests.common.exact import closed_rooms, listening, open_space, real_media
 from tests.common.exact.direct_sound import BY_A_CORNER, INSIDE, direct_sound_errors
 from tests.common.exact.spread_source import safe_distance
 from tests.common.single_precision import single_precision_error
@@ -125,6 +125,24 @@ def outdoors() -> None:
     print(table(["Problem", "Largest error"], rows))
 
 
+def media() -> None:
+    porous = {"Johnson-Champoux-Allard": real_media.FOAM, "Miki": real_media.WOOL}
+    rows = []
+    for name, material in porous.items():
+        oblique = max(real_media.oblique_reflection_errors(material, frequency)[0] for frequency in (200, 630, 2000))
+        rows.append([f"{name}: a volume, head on", f"{real_media.volume_reflection_error(material):.4f}"])
+        rows.append([f"{name}: a volume, at 60 degrees", f"{oblique:.4f}"])
+        rows.append([f"{name}: a lining with a gap", f"{real_media.lining_reflection_error(material, 0.1):.4f}"])
+    for law in ({"q": 10}, {"q": 100}, *({"db_per_m": 100, "power": power} for power in (0.5, 1, 1.1, 1.5, 2))):
+        rows.append([f"{law}: attenuation, phase speed", "{:.1%}, {:.3%}".format(*real_media.attenuation_errors(law))])
+    for mapping in ("affine", "warped", "curved"):
+        rates = (real_media.smooth_medium_rate(shape, 3, "density", mapping) for shape in SHAPE_NAMES)
+        rows.append([f"The rate at order 3 on each shape, {mapping}", ", ".join(f"{rate:.1f}" for rate in rates)])
+    rows.append(["A sphere of voxels", f"{real_media.voxel_sphere_error():.2f} dB"])
+    rows.append(["A sheet of 10 kg/m²", f"{real_media.sheet_transmission_error(10, 0):.4f} dB"])
+    print(table(["Problem", "Largest error"], rows))
+
+
 def directions() -> None:
     rows = []
     for flags in ((), ("--impulse-response",)):
@@ -143,7 +161,7 @@ if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
     studies = {
         study.__name__: study
-        for study in (precision, convergence, sponge, outdoors, directions, near_source, spread_source, scaling)
+        for study in (precision, convergence, sponge, outdoors, media, directions, near_source, spread_source, scaling)
     }
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")

@@ -1,6 +1,7 @@
 """Draws the pictures in docs/images: python -m scripts.studies.figures [conditioning] [pyramid] [validation]
 
 The pictures of the examples follow their runs: [room RESULTS] [mesh RESULTS] [muffler RESULTS] [scattering RESULTS]
+[packed_muffler RESULTS] [head RESULTS]
 """
 
 import logging
@@ -197,6 +198,14 @@ def _parts(figure: Figure, rows: int, columns: int) -> list[SubFigure]:
 
 
 def muffler(directory: str) -> None:
+    _loss_and_levels(directory, 2000, "muffler.png")
+
+
+def packed_muffler(directory: str) -> None:
+    _loss_and_levels(directory, 1500, "packed-muffler.png")
+
+
+def _loss_and_levels(directory: str, frequency: float, name: str) -> None:
     results = gpudg.Results.open(directory)
     figure = Figure(figsize=(8, 6), layout="constrained")
     loss, levels = _parts(figure, 2, 1)
@@ -205,8 +214,30 @@ def muffler(directory: str) -> None:
     axes.plot(frequencies, -20 * np.log10(np.abs(results.transfer("outlet", frequencies))))
     axes.set(xlabel="frequency (Hz)", ylabel="transmission loss (dB)")
     axes.grid(alpha=0.3)
-    draw_level_map(levels.subplots(), results, read_spectrum(results.directory, 2000), Plane(2, 1e-4))
-    figure.savefig(IMAGES / "muffler.png", dpi=85)
+    draw_level_map(levels.subplots(), results, read_spectrum(results.directory, frequency), Plane(2, 1e-4))
+    figure.savefig(IMAGES / name, dpi=85)
+
+
+def head(directory: str) -> None:
+    import h5py
+
+    results = gpudg.Results.open(directory)
+    figure = Figure(figsize=(8, 6), layout="constrained")
+    speeds, levels = (part.subplots() for part in _parts(figure, 1, 2))
+    draw_level_map(levels, results, read_spectrum(results.directory, 5e5), Plane(1, 1e-5))
+    grid = results.summary["case"]["materials"]["default"]["speed"]
+    with h5py.File(grid["file"]) as file:
+        values = file[grid["dataset"]][:, 0]
+    x, z = (
+        grid["origin"][axis] + grid["spacing"][axis] * np.arange(count) for axis, count in zip((0, 2), values.shape)
+    )
+    speeds.figure.colorbar(speeds.pcolormesh(x, z, values.T, cmap="bone"), label="speed (m/s)")
+    speeds.set(
+        aspect="equal", xlim=levels.get_xlim(), ylim=levels.get_ylim(), xlabel="x", ylabel="z", title="The voxels"
+    )
+    for axes in (speeds, levels):
+        axes.set_xticks([0, 0.01, 0.02])
+    figure.savefig(IMAGES / "head.png", dpi=85)
 
 
 def scattering(directory: str) -> None:
@@ -229,6 +260,6 @@ if __name__ == "__main__":
         pyramid()
     if "validation" in arguments:
         validation()
-    for picture in (room, mesh, muffler, scattering):
+    for picture in (room, mesh, muffler, scattering, packed_muffler, head):
         if picture.__name__ in arguments[:-1]:
             picture(arguments[arguments.index(picture.__name__) + 1])
