@@ -8,7 +8,7 @@ from gpudg.case import schema
 from gpudg.case.media.porous import lowest_sound_frequency
 from gpudg.case.media.schema import Porous
 from gpudg.equations.acoustic.build import Setup
-from gpudg.equations.acoustic.media.fluids import Fluid
+from gpudg.equations.acoustic.media.substances import Fluid
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.sizes import typical_limit
 

@@ -19,7 +19,7 @@ from gpudg.backends.nvrtc import Resources, compile_for
 from gpudg.backends.timing import bandwidth, cell_rate, least_bytes
 from gpudg.cli.sample_room import RoomRate, room_rate
 from gpudg.driver.verify import TOLERANCE, disagreement, tiny_models
-from gpudg.equations.acoustic.cells.kinds import all_kernels
+from gpudg.equations.cells.kinds import all_kernels
 from gpudg.errors import InputError
 from gpudg.support.limits import thread_count
 from gpudg.support.log import log

@@ -21,13 +21,13 @@ from gpudg.case.schema import Case, Fields
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.state import State
 from gpudg.equations.acoustic.build import set_up_on
-from gpudg.equations.acoustic.cells.kinds import AcousticKind, kind_for, usable_kinds
-from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, Medium
 from gpudg.equations.acoustic.cells.precision import in_precision
 from gpudg.equations.acoustic.fields import project
 from gpudg.equations.acoustic.media.cell_media import with_media
-from gpudg.equations.acoustic.media.fluids import read_fluid
+from gpudg.equations.acoustic.media.substances import read_fluid
 from gpudg.equations.acoustic.model import Model
+from gpudg.equations.cells.kinds import AcousticKind, kind_for, usable_kinds
+from gpudg.equations.cells.medium import ALL_FIELDS, Medium
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements

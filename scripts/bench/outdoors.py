@@ -9,8 +9,8 @@ import numpy as np
 import gpudg
 from gpudg.backends.choose import open_backend
 from gpudg.equations.acoustic.build import set_up
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for
 from gpudg.equations.acoustic.model import Model
+from gpudg.equations.cells.kinds import CELL_KINDS, kind_for
 from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Scheme, polynomial
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
 from scripts.bench.harness import Bench, median_ratio, table

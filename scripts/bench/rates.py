@@ -9,7 +9,7 @@ from gpudg.backends.choose import open_backend
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.discrete.kinds import Mapping
 from gpudg.driver.solver import Solver
-from gpudg.equations.acoustic.cells.kinds import HIGHEST_SINGLE_ORDER, kind_for
+from gpudg.equations.cells.kinds import HIGHEST_SINGLE_ORDER, kind_for
 from gpudg.support.arrays import Array
 from scripts.bench.harness import Bench, in_turn, table, timings
 from scripts.bench.machine import measure_machine

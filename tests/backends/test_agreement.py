@@ -11,7 +11,7 @@ from gpudg.backends.choose import open_backend
 from gpudg.backends.cpu import CpuBackend
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model, tiny_models
-from gpudg.equations.acoustic.cells.kinds import HIGHEST_SINGLE_ORDER
+from gpudg.equations.cells.kinds import HIGHEST_SINGLE_ORDER
 from tests.common.cover import covered_kinds
 from tests.common.everything import everything
 from tests.common.helpers import (

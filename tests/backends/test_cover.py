@@ -2,7 +2,7 @@
 
 import pytest
 
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, all_kernels
+from gpudg.equations.cells.kinds import CELL_KINDS, all_kernels
 from tests.common.cover import MACHINES, PRECISIONS, chosen_kinds
 
 

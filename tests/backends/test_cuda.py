@@ -18,7 +18,7 @@ from gpudg.backends.numpy_backend import NumpyBackend
 from gpudg.backends.protocol import Launch
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_model
-from gpudg.equations.acoustic.cells.kinds import all_kernels
+from gpudg.equations.cells.kinds import all_kernels
 from gpudg.results.fields import Snapshots
 from gpudg.stepping.march.memory import bytes_needed
 from gpudg.stepping.march.polynomial import Scheme, polynomial
@@ -100,14 +100,14 @@ def test_the_executor_catches_a_double_passed_for_a_float(standin, monkeypatch):
 
 
 def test_a_missing_barrier_stops_the_first_run(standin, mutate):
-    mutate("acoustic/tet.cuh", "BARRIER();", "")
+    mutate("waves/tet.cuh", "BARRIER();", "")
     assert "disagree with NumPy" in refusal(gpudg.run, SMALL)
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new"),
     [
-        ("acoustic/tet.cuh", "lifted = slopes +", "lifted = slopes + 1 +"),
+        ("waves/tet.cuh", "lifted = slopes +", "lifted = slopes + 1 +"),
         ("cell/block.cuh", "source_starts[BLOCK + 1]", "source_starts[BLOCK + 2]"),
     ],
 )

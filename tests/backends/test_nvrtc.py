@@ -11,7 +11,7 @@ from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_sha
 from gpudg.backends.nvrtc import compile_for
 from gpudg.bernstein.shapes import PYRAMID
 from gpudg.discrete.kinds import Mapping
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, kind_for
+from gpudg.equations.cells.kinds import CELL_KINDS, kind_for
 from tests.common.cover import MEDIA, ORDERS, PRECISIONS, covered_kinds, covered_media_kinds
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")

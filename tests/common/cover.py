@@ -6,8 +6,8 @@ The cost of the cover grows with the kinds at two orders, and otherwise only wit
 import os
 from collections import defaultdict
 
-from gpudg.equations.acoustic.cells.kinds import in_medium, usable_kinds
-from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
+from gpudg.equations.cells.kinds import in_medium, usable_kinds
+from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
 
 MACHINES = ("cpu", "executor", "nvrtc")
 ORDERS = range(1, 9)

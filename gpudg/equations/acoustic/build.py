@@ -12,7 +12,6 @@ from gpudg.case.signals.waveforms import Recording, Signal, as_emitted, make_sig
 from gpudg.discrete.entries import Relayed
 from gpudg.discrete.problem import mesh_arrays
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
-from gpudg.equations.acoustic.cells.kinds import kind_numbers
 from gpudg.equations.acoustic.cells.precision import chosen_precision, in_precision
 from gpudg.equations.acoustic.fields import formulas
 from gpudg.equations.acoustic.fingerprint import fingerprint
@@ -29,6 +28,7 @@ from gpudg.equations.acoustic.resolution import resolution_of
 from gpudg.equations.acoustic.sources.zones import Zones, with_source_zones
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, assign_boundaries
 from gpudg.equations.acoustic.walls.ports import port_facts
+from gpudg.equations.cells.kinds import kind_numbers
 from gpudg.equations.facts import Facts
 from gpudg.errors import InputError
 from gpudg.mesh.faces import SIDES

@@ -10,7 +10,7 @@ from gpudg.case.schema import Fields
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.left_out import LeftOut, sounding
 from gpudg.discrete.state import State
-from gpudg.equations.acoustic.cells.kinds import FIELDS, AcousticKind
+from gpudg.equations.cells.kinds import FIELDS, AcousticKind
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 

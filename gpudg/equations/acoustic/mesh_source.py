@@ -11,8 +11,8 @@ from gpudg.case.schema import Boundary, Box, Case, OpenBoundary, Order, Periodic
 from gpudg.case.signals.band import signal_entries
 from gpudg.case.signals.waveforms import make_signal
 from gpudg.discrete.resolution import Demand
-from gpudg.equations.acoustic.media.fluids import Fluid, read_fluid
 from gpudg.equations.acoustic.media.local_speeds import lattice_in, phase_speeds, speeds_by_solid
+from gpudg.equations.acoustic.media.substances import Fluid, read_fluid
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements

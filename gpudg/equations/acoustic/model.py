@@ -20,12 +20,12 @@ from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.problem import NO_WALL, Problem
 from gpudg.discrete.protocols import KnownWave
 from gpudg.discrete.unlike_orders import order_replies
-from gpudg.equations.acoustic.cells.curved_maps import curved_maps
-from gpudg.equations.acoustic.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
-from gpudg.equations.acoustic.cells.medium import seen_weights
 from gpudg.equations.acoustic.media.cell_media import Media
 from gpudg.equations.acoustic.open_space.incident import PlaneWave
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
+from gpudg.equations.cells.curved_maps import curved_maps
+from gpudg.equations.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
+from gpudg.equations.cells.medium import seen_weights
 from gpudg.mesh.faces import SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
 from gpudg.support.arrays import Array, Flags, Floats, Indices, chunks, offsets, padded, ranges

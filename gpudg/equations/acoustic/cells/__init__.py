@@ -1,1 +1,1 @@
-"""Every kind of cell, with its kernel's tables and its NumPy twin. Tables are rounded last."""
+"""What is chosen for each cell: its order, its precision and its flux."""

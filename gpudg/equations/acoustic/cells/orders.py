@@ -9,7 +9,7 @@ from gpudg.bernstein.cell import MAX_ORDER
 from gpudg.bernstein.shapes import PYRAMID, SHAPES, TET, reference
 from gpudg.discrete.kinds import Mapping
 from gpudg.discrete.resolution import Demand, error_in_a_wavelength
-from gpudg.equations.acoustic.cells.kinds import kind_for
+from gpudg.equations.cells.kinds import kind_for
 from gpudg.mesh.faces import FACE_CORNERS, cell_of
 from gpudg.mesh.flat_sides import area_vectors
 from gpudg.mesh.mesh import Mesh

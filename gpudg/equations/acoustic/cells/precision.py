@@ -8,8 +8,8 @@ import numpy as np
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case
-from gpudg.equations.acoustic.cells.kinds import HIGHEST_SINGLE_ORDER, IN_SINGLE_PRECISION
 from gpudg.equations.acoustic.model import Model
+from gpudg.equations.cells.kinds import HIGHEST_SINGLE_ORDER, IN_SINGLE_PRECISION
 from gpudg.support.arrays import Floats
 
 _MOST_PERIODS = 5000  # of the resolved frequency; rounding adds up with the steps

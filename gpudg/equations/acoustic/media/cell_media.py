@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpudg.case.media.losses import Losses
-from gpudg.equations.acoustic.cells.kinds import AcousticKind, in_medium
-from gpudg.equations.acoustic.cells.medium import PRESSURE_ALONE, Medium
-from gpudg.equations.acoustic.media.fluids import Fluid
 from gpudg.equations.acoustic.media.sampling import samples_of
+from gpudg.equations.acoustic.media.substances import Fluid
 from gpudg.equations.acoustic.media.survey import survey_of
+from gpudg.equations.cells.kinds import AcousticKind, in_medium
+from gpudg.equations.cells.medium import PRESSURE_ALONE, Medium
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Floats, Indices, groups_by
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpudg.case.media.maps import Constant
-from gpudg.equations.acoustic.media.fluids import Fluid
+from gpudg.equations.acoustic.media.substances import Fluid
 from gpudg.meshing.request import DEFAULT, Request, entry_for
 from gpudg.support.arrays import Floats
 

@@ -14,8 +14,8 @@ from gpudg.case.media.schema import AIR
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Sponge
 from gpudg.case.signals.band import Band
-from gpudg.equations.acoustic.media.fluids import Fluid, read_fluids
 from gpudg.equations.acoustic.media.sampling import samples_of
+from gpudg.equations.acoustic.media.substances import Fluid, read_fluids
 from gpudg.equations.acoustic.media.survey import Survey, survey_of
 from gpudg.errors import InputError
 from gpudg.mesh.faces import cell_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpudg.case.media.maps import Map
 from gpudg.discrete.averaging import Lattice, lattice_sizes
-from gpudg.equations.acoustic.media.fluids import Fluid
+from gpudg.equations.acoustic.media.substances import Fluid
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Floats, Indices, chunks, groups_by
 

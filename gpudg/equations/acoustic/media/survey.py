@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, PRESSURE_ALONE
-from gpudg.equations.acoustic.media.fluids import Fluid
 from gpudg.equations.acoustic.media.sampling import Sample, samples_of
+from gpudg.equations.acoustic.media.substances import Fluid
+from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Flags, Floats, Indices, groups_by
 

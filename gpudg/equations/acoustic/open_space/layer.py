@@ -6,10 +6,10 @@ import numpy as np
 
 from gpudg.bernstein.shapes import SHAPES
 from gpudg.discrete.problem import NO_WALL
-from gpudg.equations.acoustic.cells.kinds import layer_kind_numbers
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.layer_profile import Profile, layer_profile
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, transmit
+from gpudg.equations.cells.kinds import layer_kind_numbers
 from gpudg.equations.facts import LayerFacts
 from gpudg.errors import InputError
 from gpudg.mesh.extrusion import BACK, NO_SHEET, Extrusion, extrude

@@ -9,8 +9,8 @@ import numpy as np
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import STENCIL, Delays, stencil_weights
 from gpudg.discrete.face_points import FacePoints
-from gpudg.equations.acoustic.cells.kinds import FIELDS
 from gpudg.equations.acoustic.sources.images import Images, seen_from
+from gpudg.equations.cells.kinds import FIELDS
 from gpudg.support.arrays import Array
 
 _NEGLIGIBLE = 1e-7  # of a signal's integral over a period

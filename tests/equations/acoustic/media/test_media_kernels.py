@@ -5,7 +5,7 @@ import pytest
 
 from gpudg.backends.choose import open_backend
 from gpudg.driver.verify import disagreement, in_made_up_medium, tiny_models
-from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
+from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
 from tests.common.cover import MEDIA, covered_media_kinds
 from tests.common.helpers import box, case, model_of
 

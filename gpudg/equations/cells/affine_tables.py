@@ -7,11 +7,11 @@ import numpy as np
 from gpudg.backends.c_text import c_integers, c_matrices, c_sparse, c_structs, c_table, folded, packed_rows
 from gpudg.bernstein import interval, simplex
 from gpudg.discrete.curved import mass_weights
-from gpudg.equations.acoustic.cells.curved_tables import sweep_tables
+from gpudg.equations.cells.curved_tables import sweep_tables
 from gpudg.support.arrays import Array, offsets
 
 if TYPE_CHECKING:
-    from gpudg.equations.acoustic.cells.kinds import AcousticKind
+    from gpudg.equations.cells.kinds import AcousticKind
 
 _NORMAL_SIZE = 4  # as in affine_map.cuh
 

@@ -14,12 +14,12 @@ from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.traces import arriving_indices
-from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, relax, seen_weights
+from gpudg.equations.cells.medium import ALL_FIELDS, relax, seen_weights
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
-    from gpudg.equations.acoustic.cells.kinds import AcousticKind
+    from gpudg.equations.cells.kinds import AcousticKind
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -191,7 +191,7 @@ class StraightTwin:
         return times(self._mass_inverse(residual), self.cell.to_bernstein.T)
 
     def _add_stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> None:
-        """For one of a matched layer's axes, as kernels/acoustic/layer.cuh describes."""
+        """For one of a matched layer's axes, as kernels/waves/layer.cuh describes."""
         axis = 3 - self.kind.stretched_axes + number
         own_fields = slice(ALL_FIELDS + 2 * number, ALL_FIELDS + 2 * number + 2)
         strength = self._strengths[:, number, None, None]

@@ -1,4 +1,4 @@
-"""What a cell's material asks of its kernel, and the same in NumPy. kernels/acoustic/medium.cuh has the equations."""
+"""What a cell's material asks of its kernel, and the same in NumPy. kernels/waves/medium.cuh has the equations."""
 
 from dataclasses import dataclass
 

@@ -11,12 +11,12 @@ from gpudg.discrete import curved
 from gpudg.discrete.integrals import times
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.traces import arriving_indices
-from gpudg.equations.acoustic.cells.curved_maps import AFTER_THE_POINTS
-from gpudg.equations.acoustic.cells.medium import ALL_FIELDS, relax, seen_weights
+from gpudg.equations.cells.curved_maps import AFTER_THE_POINTS
+from gpudg.equations.cells.medium import ALL_FIELDS, relax, seen_weights
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
-    from gpudg.equations.acoustic.cells.kinds import AcousticKind
+    from gpudg.equations.cells.kinds import AcousticKind
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,11 +13,11 @@ from gpudg.bernstein.lobatto import lobatto_hexahedron
 from gpudg.bernstein.shapes import HEX, PRISM, PYRAMID, SHAPE_NAMES, TET, reference
 from gpudg.discrete.kinds import CellKernel, CellKind, Field, Mapping
 from gpudg.discrete.rows import RowLayout
-from gpudg.equations.acoustic.cells import kernels
-from gpudg.equations.acoustic.cells.curved_maps import curved_map_sizes
-from gpudg.equations.acoustic.cells.curved_twin import CurvedTwin
-from gpudg.equations.acoustic.cells.medium import PLAIN, Medium, of_each_memory
-from gpudg.equations.acoustic.cells.straight_twin import StraightTwin
+from gpudg.equations.cells import kernels
+from gpudg.equations.cells.curved_maps import curved_map_sizes
+from gpudg.equations.cells.curved_twin import CurvedTwin
+from gpudg.equations.cells.medium import PLAIN, Medium, of_each_memory
+from gpudg.equations.cells.straight_twin import StraightTwin
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Flags, Floats, Indices, chunks
 
@@ -78,7 +78,7 @@ class _Form:
     is_aligned: bool = False
 
     def at_order(self, order: int, is_nodal: bool, medium: Medium = PLAIN) -> AcousticKind:
-        # A stretched axis has two fields of memory; see kernels/acoustic/layer.cuh.
+        # A stretched axis has two fields of memory; see kernels/waves/layer.cuh.
         memory = (Field("layer_memory", 2 * self.stretched_axes, is_memory=True),) if self.stretched_axes else ()
         return AcousticKind(
             shape=self.shape,

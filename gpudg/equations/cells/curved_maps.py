@@ -1,4 +1,4 @@
-"""What the curved kernel reads about a cell's shape, in the order that kernels/acoustic/curved.cuh gives."""
+"""What the curved kernel reads about a cell's shape, in the order that kernels/waves/curved.cuh gives."""
 
 import numpy as np
 
