@@ -8,7 +8,7 @@ from gpudg.case import schema
 from gpudg.case.media.porous import lowest_sound_frequency
 from gpudg.case.media.schema import Porous
 from gpudg.equations.acoustic.build import Setup
-from gpudg.equations.acoustic.media.substances import Fluid
+from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.sizes import typical_limit
 
@@ -24,13 +24,17 @@ _DENSER_THAN_A_GAS = 300
 
 def material_warnings(setup: Setup) -> Iterator[str]:
     materials = setup.materials
-    for fluid, losses in zip(materials.fluids, materials.losses):
-        key = f"materials.{fluid.name}"
-        if not len(materials.cells_of(fluid)):
+    for substance, losses in zip(materials.substances, materials.losses):
+        key = f"materials.{substance.name}"
+        if not len(materials.cells_of(substance)):
             continue
-        if fluid.porous:
-            yield from _porous_warnings(key, fluid.porous)
-        if losses and fluid.porous and (lowest := lowest_sound_frequency(fluid.porous)) > losses.fit.frequencies[0]:
+        if substance.porous:
+            yield from _porous_warnings(key, substance.porous)
+        if (
+            losses
+            and substance.porous
+            and (lowest := lowest_sound_frequency(substance.porous)) > losses.fit.frequencies[0]
+        ):
             yield (
                 f"{key}: Miki's model does not hold below {lowest:.3g} Hz for this flow resistivity, where much of the "
                 "sound is. Give porosity, tortuosity, viscous_length and thermal_length too."
@@ -39,16 +43,16 @@ def material_warnings(setup: Setup) -> Iterator[str]:
             yield (
                 f"{key}: no passive model follows it closely in this band. The nearest has its {losses.fit.describe()}."
             )
-        if losses and (law := fluid.attenuation):
+        if losses and (law := substance.attenuation):
             low, high = losses.fit.frequencies[[0, -1]]
             if not low / _FAR_FROM_THE_BAND < law.frequency < high * _FAR_FROM_THE_BAND:
                 yield (
                     f"{key}.attenuation.frequency: {law.frequency:g} Hz is far from the sound's {low:g} to {high:g} "
                     "Hz, and `speed` holds only there. If it is in kHz or MHz, give it in Hz."
                 )
-        if losses or not fluid.is_uniform:
-            yield from _coarseness(setup, fluid)
-            yield from _other_units(setup, fluid)
+        if losses or not substance.is_uniform:
+            yield from _coarseness(setup, substance)
+            yield from _other_units(setup, substance)
     yield from _absorbers_in_pores(setup)
     for name, entry in (setup.case.boundaries or {}).items():
         if isinstance(entry, schema.PorousWall):
@@ -59,7 +63,7 @@ def material_warnings(setup: Setup) -> Iterator[str]:
 
 def _absorbers_in_pores(setup: Setup) -> Iterator[str]:
     materials = setup.materials
-    is_porous = np.array([fluid.porous is not None for fluid in materials.fluids])[materials.entry]
+    is_porous = np.array([substance.porous is not None for substance in materials.substances])[materials.entry]
     for name, faces in setup.absorbing_faces.items():
         if is_porous[cell_of(faces)].any():
             yield (
@@ -78,25 +82,25 @@ def _porous_warnings(key: str, material: Porous) -> Iterator[str]:
         yield f"{key}.thermal_length: is under viscous_length, which no real material's is. They may be swapped."
 
 
-def _coarseness(setup: Setup, fluid: Fluid) -> Iterator[str]:
+def _coarseness(setup: Setup, substance: Substance) -> Iterator[str]:
     """Of a material that is too small a part of the mesh to set the resolved frequency."""
-    cells = setup.materials.cells_of(fluid)
+    cells = setup.materials.cells_of(substance)
     own = typical_limit(setup.resolved_frequencies[cells], setup.mesh.volumes[cells])
     reached = min(setup.highest_frequency(), setup.facts.resolved_frequency)
     if reached > _COARSE * own:
         yield (
-            f"materials.{fluid.name}: its cells resolve only {own:.4g} Hz, since waves are shorter in it, and the "
+            f"materials.{substance.name}: its cells resolve only {own:.4g} Hz, since waves are shorter in it, and the "
             f"sound reaches {reached:.4g} Hz. Refine it, or use `order: auto`."
         )
 
 
-def _other_units(setup: Setup, fluid: Fluid) -> Iterator[str]:
+def _other_units(setup: Setup, substance: Substance) -> Iterator[str]:
     """Scans and profiles often come in g/cm^3 or km/s. Any consistent units will do, so both must be odd together."""
-    cells = setup.materials.cells_of(fluid)
+    cells = setup.materials.cells_of(substance)
     survey = setup.materials.survey
     density = float(np.median(survey.density[cells]))
     speed = float(np.median(survey.mean_speed[cells]))
     if _GRAMS[0] < density < _GRAMS[1] and speed > _FASTER_THAN_A_GAS:
-        yield f"materials.{fluid.name}.density: is about {density:.3g}, which looks like g/cm³. Give it in kg/m³."
+        yield f"materials.{substance.name}.density: is about {density:.3g}, which looks like g/cm³. Give it in kg/m³."
     if _KILOMETRES[0] < speed < _KILOMETRES[1] and density > _DENSER_THAN_A_GAS:
-        yield f"materials.{fluid.name}.speed: is about {speed:.3g}, which looks like km/s. Give it in m/s."
+        yield f"materials.{substance.name}.speed: is about {speed:.3g}, which looks like km/s. Give it in m/s."

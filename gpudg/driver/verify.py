@@ -24,9 +24,9 @@ from gpudg.equations.acoustic.build import set_up_on
 from gpudg.equations.acoustic.cells.precision import in_precision
 from gpudg.equations.acoustic.fields import project
 from gpudg.equations.acoustic.media.cell_media import with_media
-from gpudg.equations.acoustic.media.substances import read_fluid
+from gpudg.equations.acoustic.media.substances import read_substance
 from gpudg.equations.acoustic.model import Model
-from gpudg.equations.cells.kinds import AcousticKind, kind_for, usable_kinds
+from gpudg.equations.cells.kinds import WaveKind, kind_for, usable_kinds
 from gpudg.equations.cells.medium import ALL_FIELDS, Medium
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
@@ -115,10 +115,10 @@ def in_made_up_medium(model: Model, medium: Medium) -> Model:
         fit=BandFit(frequencies=np.ones(1), poles=0, curves={}, errors={}),
     )
     density = "1.6 + 0.3 * sin(3*x + 2*y + z)" if medium.weighted_fields == ALL_FIELDS else 1.6
-    fluid = read_fluid("default", Material(density=density, speed="0.6 + 0.1 * cos(2*x - 3*z + y)"))
+    substance = read_substance("default", Material(density=density, speed="0.6 + 0.1 * cos(2*x - 3*z + y)"))
     changed = replace(
         model,
-        media=replace(model.media, fluids=(fluid,), losses=(losses,)),
+        media=replace(model.media, substances=(substance,), losses=(losses,)),
         loss_levels=np.full(len(model), float(medium.is_lossy)),
         weighted_fields=np.full(len(model), medium.weighted_fields),
     )
@@ -194,7 +194,7 @@ def verify_once(backend: CudaBackend, kernels: set[Kernel]) -> None:
     """Checks these kernels the first time they meet this kind of device. Only a pass is remembered."""
     sources = sorted(backend.shape(kernel).source(kernel, backend.dtype) for kernel in kernels)
     verdict = cache_directory() / f"verified-{digest(backend.identity, *sources)}"
-    kinds = {kernel.kind for kernel in kernels if isinstance(kernel.kind, AcousticKind)}
+    kinds = {kernel.kind for kernel in kernels if isinstance(kernel.kind, WaveKind)}
     if verdict.exists() or not kinds:
         return
     log.info(f"checking the kernels against NumPy on {backend.device_name}; this is done once")

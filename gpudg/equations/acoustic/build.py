@@ -71,9 +71,9 @@ class Setup:
         materials = self.materials
         if materials.sponge_damping[cell] > materials.own_damping[cell]:
             return "sponge"
-        fluid = materials.fluids[materials.entry[cell]]
-        key = "flow_resistivity" if fluid.porous else "damping" if fluid.damping else "attenuation"
-        return f"materials.{fluid.name}.{key}"
+        substance = materials.substances[materials.entry[cell]]
+        key = "flow_resistivity" if substance.porous else "damping" if substance.damping else "attenuation"
+        return f"materials.{substance.name}.{key}"
 
     def highest_frequency(self) -> float:
         """That any signal reaches."""
@@ -128,7 +128,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         density=materials.density,
         loss_levels=materials.loss_levels,
         weighted_fields=materials.survey.weighted_fields,
-        media=Media(fluids=tuple(materials.fluids), losses=materials.losses),
+        media=Media(substances=tuple(materials.substances), losses=materials.losses),
         material_numbers=materials.entry,
         group_numbers=mesh.group_numbers(),
         speed=materials.speed,

@@ -10,7 +10,7 @@ from gpudg.case.schema import Fields
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.left_out import LeftOut, sounding
 from gpudg.discrete.state import State
-from gpudg.equations.cells.kinds import FIELDS, AcousticKind
+from gpudg.equations.cells.kinds import FIELDS, WaveKind
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 
@@ -64,7 +64,7 @@ def project(state: State, initial: Fields, problems: Problems) -> None:
         if not np.abs(coefficients).max() < largest:
             problems.add(("initial",), "is too large for this precision. Scale it down.")
             problems.raise_any()
-        assert isinstance(integrals.kind, AcousticKind)
+        assert isinstance(integrals.kind, WaveKind)
         state.put(cells, coefficients[:, [*range(FIELDS), *integrals.kind.medium.followed_fields]])
 
 

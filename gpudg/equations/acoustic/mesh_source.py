@@ -12,7 +12,7 @@ from gpudg.case.signals.band import signal_entries
 from gpudg.case.signals.waveforms import make_signal
 from gpudg.discrete.resolution import Demand
 from gpudg.equations.acoustic.media.local_speeds import lattice_in, phase_speeds, speeds_by_solid
-from gpudg.equations.acoustic.media.substances import Fluid, read_fluid
+from gpudg.equations.acoustic.media.substances import Substance, read_substance
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
@@ -65,7 +65,7 @@ def request_for(case: Case) -> Request:
     source = case.mesh
     require_readable(Path(str(source.geometry)))
     demand = demand_of(case)
-    fluids = _fluids(case)
+    substances = _substances(case)
     roles = {name: _role(entry) for name, entry in (case.boundaries or {}).items()}
     rough = Request(
         path=Path(str(source.geometry)),
@@ -82,16 +82,16 @@ def request_for(case: Case) -> Request:
         roles={name: role for name, role in roles.items() if role != "plain" or roles.get(DEFAULT, role) != "plain"},
     )
     inside = case.sources[0].position if case.sources and source.around is None else None
-    speeds = speeds_by_solid(fluids, replace(rough, inside=source.inside or inside), demand.frequency)
+    speeds = speeds_by_solid(substances, replace(rough, inside=source.inside or inside), demand.frequency)
     # Sound does not go far in a porous material, so its short waves do not set the detail that is kept.
-    of_air = {fluid.name: fluid.porous.speed for fluid in fluids if fluid.porous}
+    of_air = {substance.name: substance.porous.speed for substance in substances if substance.porous}
     wavelength = min((speeds | of_air).values()) / demand.frequency
     return replace(replace(rough, **cell_choices(demand, case.order, speeds)), wavelength=wavelength)
 
 
-def _fluids(case: Case) -> list[Fluid]:
+def _substances(case: Case) -> list[Substance]:
     """Raises MapError."""
-    return [read_fluid(name, entry) for name, entry in (case.materials or {DEFAULT: AIR}).items()]
+    return [read_substance(name, entry) for name, entry in (case.materials or {DEFAULT: AIR}).items()]
 
 
 def cell_choices(demand: Demand, order: Order, speeds: dict[str, float]) -> dict[str, Any]:
@@ -146,7 +146,9 @@ def _sizes_along_the_axes(case: Case, extent: Floats) -> Floats:
     """Of the cells that suit each of some even slices of a box, as (3, slices)."""
     demand = demand_of(case)
     points = lattice_in(np.zeros(3), extent)
-    speeds = np.min([phase_speeds(fluid, points.reshape(-1, 3), demand.frequency) for fluid in _fluids(case)], axis=0)
+    speeds = np.min(
+        [phase_speeds(substance, points.reshape(-1, 3), demand.frequency) for substance in _substances(case)], axis=0
+    )
     slowest = [speeds.reshape(points.shape[:3]).min(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
     return np.array(slowest) * demand.size_at(_ORDER_OF_A_BOX if case.order == "auto" else case.order, 1)
 

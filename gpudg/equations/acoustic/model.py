@@ -24,7 +24,7 @@ from gpudg.equations.acoustic.media.cell_media import Media
 from gpudg.equations.acoustic.open_space.incident import PlaneWave
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
 from gpudg.equations.cells.curved_maps import curved_maps
-from gpudg.equations.cells.kinds import CELL_KINDS, FIELDS, AcousticKind
+from gpudg.equations.cells.kinds import CELL_KINDS, FIELDS, WaveKind
 from gpudg.equations.cells.medium import seen_weights
 from gpudg.mesh.faces import SIDES, are_quads, cell_of, face_of, side_of, sides_of_shape
 from gpudg.mesh.geometry import cofactors, determinants
@@ -38,7 +38,7 @@ _FACES_IN_A_CHUNK = 64
 class Model(Problem):
     SEVERED: ClassVar[dict[str, float]] = Problem.SEVERED | {"envelope": 0}
 
-    kinds: tuple[AcousticKind, ...] = CELL_KINDS
+    kinds: tuple[WaveKind, ...] = CELL_KINDS
     density: Floats  # with `speed`, it scales the state; in a plain fluid they are the true ones
     damping: Floats
     loss_levels: Floats  # among its material's losses, or 0 if it has none
@@ -65,7 +65,7 @@ class Model(Problem):
         return (self.loss_levels[cells] == 0) & (self.weighted_fields[cells] == 0)
 
     def point_weights(self, cells: Indices, kind: CellKind) -> Floats:
-        assert isinstance(kind, AcousticKind)
+        assert isinstance(kind, WaveKind)
         weights = seen_weights(**self._weights(cells, kind))
         return weights[:, [*range(FIELDS), *kind.medium.followed_fields]]
 
@@ -80,7 +80,7 @@ class Model(Problem):
     def geometry_rows(self, cells: Indices, kind: CellKind, time_unit: float) -> Floats:
         """Lengths are in units of the distance that sound travels in `time_unit`, so the numbers are of order one
         whatever the mesh's units."""
-        assert isinstance(kind, AcousticKind)
+        assert isinstance(kind, WaveKind)
         faces = face_of(cells[:, None], sides_of_shape(kind.shape))
         reflected_by_relays = self.relayed.faces[self.are_plain_walls(self.relayed.faces)]
         reflection = np.where(np.isin(faces, reflected_by_relays), 0, self.reflection.ravel()[faces])
@@ -98,7 +98,7 @@ class Model(Problem):
             **(self._weights(cells, kind) if kind.has_point_weights else {}),
         )
 
-    def _weights(self, cells: Indices, kind: AcousticKind) -> dict[str, Floats]:
+    def _weights(self, cells: Indices, kind: WaveKind) -> dict[str, Floats]:
         """Those of all the kind's cells are kept, since the energy needs them again and again."""
         if kind not in self._kept_weights:
             every_cell = np.flatnonzero(self.kind_numbers == self.kind_numbers[cells[0]])
@@ -107,7 +107,7 @@ class Model(Problem):
         return {name: values[np.searchsorted(members, cells)] for name, values in parts.items()}
 
     @cached_property
-    def _kept_weights(self) -> dict[AcousticKind, tuple[Indices, dict[str, Floats]]]:
+    def _kept_weights(self) -> dict[WaveKind, tuple[Indices, dict[str, Floats]]]:
         return {}
 
     def _maps(self, cells: Indices, kind: CellKind, lengths: Floats) -> dict[str, Array]:

@@ -43,7 +43,7 @@ def resolution_of(case: Case, mesh: Mesh, orders: Indices | None, problems: Prob
         orders = alike_across_sheets(case, mesh, orders)
     elif orders is None:
         orders = np.full(len(mesh), case.order, np.int8)
-    if materials is None or not all(fluid.is_uniform for fluid in materials.fluids):
+    if materials is None or not all(substance.is_uniform for substance in materials.substances):
         materials = assign_materials(case, mesh, orders, problems)
 
     speeds = materials.survey.least_speed

@@ -11,17 +11,17 @@ from gpudg.equations.cells.curved_tables import sweep_tables
 from gpudg.support.arrays import Array, offsets
 
 if TYPE_CHECKING:
-    from gpudg.equations.cells.kinds import AcousticKind
+    from gpudg.equations.cells.kinds import WaveKind
 
 _NORMAL_SIZE = 4  # as in affine_map.cuh
 
 
-def sparse_scratch(kind: "AcousticKind") -> int:
+def sparse_scratch(kind: "WaveKind") -> int:
     cell = kind.cell
     return _with_flat_faces(kind, kind.seen_components * cell.size)
 
 
-def _with_flat_faces(kind: "AcousticKind", own: int) -> int:
+def _with_flat_faces(kind: "WaveKind", own: int) -> int:
     """With what the faces need, and what weighted.cuh does."""
     cell = kind.cell
     weighted = kind.medium.weighted_fields
@@ -29,20 +29,20 @@ def _with_flat_faces(kind: "AcousticKind", own: int) -> int:
     return cell.trace_size + _NORMAL_SIZE * cell.face_count + kept + max(own, weighted * (kind.order + 1) ** 3)
 
 
-def _weighing_tables(kind: "AcousticKind") -> list[str]:
+def _weighing_tables(kind: "WaveKind") -> list[str]:
     """For weighted.cuh."""
     if not kind.medium.weighted_fields:
         return []
     return [*sweep_tables(kind), c_table("POINT_WEIGHTS", mass_weights(kind.shape, kind.order))]
 
 
-def hex_scratch(kind: "AcousticKind") -> int:
+def hex_scratch(kind: "WaveKind") -> int:
     cell = kind.cell
     factors = 2 * cell.face_count
     return cell.trace_size + factors + (4 if kind.medium.weighted_fields else 3) * cell.size
 
 
-def hex_tables(kind: "AcousticKind") -> list[str]:
+def hex_tables(kind: "WaveKind") -> list[str]:
     """The lift from the near end of a line, in closed form; and the derivative, for a basis where that is dense."""
     cell = kind.cell
     n = cell.order + 1
@@ -57,13 +57,13 @@ def hex_tables(kind: "AcousticKind") -> list[str]:
     ]
 
 
-def tet_scratch(kind: "AcousticKind") -> int:
+def tet_scratch(kind: "WaveKind") -> int:
     cell = kind.cell
     one_degree_less = len(simplex.exponents(3, cell.order - 1))
     return _with_flat_faces(kind, kind.seen_components * (cell.size + one_degree_less))
 
 
-def tet_tables(kind: "AcousticKind") -> list[str]:
+def tet_tables(kind: "WaveKind") -> list[str]:
     cell = kind.cell
     order = cell.order
     first_step, *later_steps = simplex.lift_steps(3, order)
@@ -88,7 +88,7 @@ def tet_tables(kind: "AcousticKind") -> list[str]:
     ]
 
 
-def sparse_tables(kind: "AcousticKind") -> list[str]:
+def sparse_tables(kind: "WaveKind") -> list[str]:
     """The three derivatives and then the lifts, side by side in one table of rows."""
     cell = kind.cell
     matrices = [*map(cell.derivative_matrix, range(3)), *map(cell.lift_matrix, range(cell.face_count))]

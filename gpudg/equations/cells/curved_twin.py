@@ -16,7 +16,7 @@ from gpudg.equations.cells.medium import ALL_FIELDS, relax, seen_weights
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
-    from gpudg.equations.cells.kinds import AcousticKind
+    from gpudg.equations.cells.kinds import WaveKind
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,7 +86,7 @@ def _cube_slopes(shape: int, order: int) -> Array:
 class CurvedTwin:
     """As StraightTwin."""
 
-    def __init__(self, kind: "AcousticKind", rows: Array, links: Array) -> None:
+    def __init__(self, kind: "WaveKind", rows: Array, links: Array) -> None:
         self.cell = kind.cell
         order = kind.order
         count = len(rows)

@@ -33,7 +33,7 @@ _HEXES_IN_A_CHUNK = 1 << 15
 
 
 @dataclass(frozen=True, kw_only=True)
-class AcousticKind(CellKind):
+class WaveKind(CellKind):
     stretched_axes: int  # in a matched layer, the last few of r, s and t
     is_aligned: bool  # whether r, s and t run along x, y and z
     is_nodal: bool  # whether it is a hex in the basis of bernstein/lobatto.py
@@ -77,10 +77,10 @@ class _Form:
     stretched_axes: int = 0
     is_aligned: bool = False
 
-    def at_order(self, order: int, is_nodal: bool, medium: Medium = PLAIN) -> AcousticKind:
+    def at_order(self, order: int, is_nodal: bool, medium: Medium = PLAIN) -> WaveKind:
         # A stretched axis has two fields of memory; see kernels/waves/layer.cuh.
         memory = (Field("layer_memory", 2 * self.stretched_axes, is_memory=True),) if self.stretched_axes else ()
-        return AcousticKind(
+        return WaveKind(
             shape=self.shape,
             mapping=self.mapping,
             order=order,
@@ -173,12 +173,12 @@ IN_SINGLE_PRECISION = np.array(
 )
 
 
-def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> AcousticKind:
+def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) -> WaveKind:
     return CELL_KINDS[_number_for(shape, mapping, order, stretched_axes)]
 
 
 @cache
-def in_medium(plain: AcousticKind, medium: Medium) -> AcousticKind:
+def in_medium(plain: WaveKind, medium: Medium) -> WaveKind:
     """Where J varies, weights must go inside the inverse of the mass matrix to keep it symmetric. Of the straight
     kernels, only the hex's can do that, so the curved one takes the other shapes."""
     needs_curved = medium.weighted_fields and plain.shape != HEX
@@ -227,7 +227,7 @@ def _numbers(shapes: Indices, is_warped: Flags, is_curved: Flags, orders: Indice
     return by_key[keys]
 
 
-def usable_kinds(order: int, precision: str) -> list[AcousticKind]:
+def usable_kinds(order: int, precision: str) -> list[WaveKind]:
     numbers = [number for number, (_, own_order) in enumerate(_LISTED) if own_order == order]
     if precision == "double":
         return [CELL_KINDS[number] for number in numbers]

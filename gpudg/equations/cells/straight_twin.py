@@ -19,7 +19,7 @@ from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
-    from gpudg.equations.cells.kinds import AcousticKind
+    from gpudg.equations.cells.kinds import WaveKind
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,7 +119,7 @@ def _geometry_of(kind: CellKind, cell_maps: Array) -> Geometry:
 class StraightTwin:
     """With v = Z u and lengths in travel times: p' = -div v, v' = -grad p, plus the upwind flux."""
 
-    def __init__(self, kind: "AcousticKind", rows: Array, links: Array) -> None:
+    def __init__(self, kind: "WaveKind", rows: Array, links: Array) -> None:
         """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
         shape = kind.shape
         order = kind.order

@@ -7,9 +7,9 @@ import numpy as np
 
 from gpudg.case.media.losses import Losses
 from gpudg.equations.acoustic.media.sampling import samples_of
-from gpudg.equations.acoustic.media.substances import Fluid
+from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.equations.acoustic.media.survey import survey_of
-from gpudg.equations.cells.kinds import AcousticKind, in_medium
+from gpudg.equations.cells.kinds import WaveKind, in_medium
 from gpudg.equations.cells.medium import PRESSURE_ALONE, Medium
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Floats, Indices, groups_by
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Media:
     """It holds no grid's values, so each rank reads those of its own cells."""
 
-    fluids: tuple[Fluid, ...] = ()  # by a cell's `material_numbers`
+    substances: tuple[Substance, ...] = ()  # by a cell's `material_numbers`
     losses: tuple[Losses | None, ...] = ()  # likewise
     open_planes: tuple[tuple[Floats, float], ...] = ()  # the outward normal and the offset of each open side
 
@@ -57,14 +57,14 @@ class Media:
                 added[cells] = np.maximum(added[cells], both - waves[cells])
         return added
 
-    def weights(self, model: "Model", cells: Indices, kind: AcousticKind) -> dict[str, Floats]:
+    def weights(self, model: "Model", cells: Indices, kind: WaveKind) -> dict[str, Floats]:
         """For varying cells of one kind: those parts of their geometry."""
         sizes = kind.geometry.sizes
         stiffness = np.empty((len(cells), sizes["stiffness"]))
         lightness = np.empty((len(cells), sizes["lightness"]))
         for rows in _by_material(model, cells):
-            fluid = self.fluids[model.material_numbers[cells[rows[0]]]]
-            for sample in samples_of(fluid, self._seen_by(model, cells[rows]), kind.shape, kind.order):
+            substance = self.substances[model.material_numbers[cells[rows[0]]]]
+            for sample in samples_of(substance, self._seen_by(model, cells[rows]), kind.shape, kind.order):
                 stiffness[rows[sample.rows]] = sample.modulus
                 lightness[rows[sample.rows]] = 1 / sample.density[:, : sizes["lightness"]]
         stiffness *= (self._stiffening(model, cells) / (model.impedance(cells) * model.speed[cells]))[:, None]
@@ -76,7 +76,7 @@ class Media:
         face. It keeps that cell's impedance, since it carries on its walls too. Raises MapError."""
         cells = np.flatnonzero(model.is_in_layer() & (model.weighted_fields > 0))
         survey = survey_of(
-            self.fluids,
+            self.substances,
             model.material_numbers[cells],
             lambda rows: self._seen_by(model, cells[rows]),
             model.shapes[cells],

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpudg.case.media.maps import Constant
-from gpudg.equations.acoustic.media.substances import Fluid
+from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.meshing.request import DEFAULT, Request, entry_for
 from gpudg.support.arrays import Floats
 
@@ -13,16 +13,16 @@ _LATTICE = 48  # points along each axis
 _SLOWEST_SHARE = 0.02  # of a solid's volume, that may be slower than its cells are made for
 
 
-def phase_speeds(fluid: Fluid, points: Floats, frequency: float) -> Floats:
+def phase_speeds(substance: Substance, points: Floats, frequency: float) -> Floats:
     """At (n, 3) points. Raises MapError."""
-    return fluid.speed.near(points).at(points) / fluid.slowing(np.full(1, frequency))
+    return substance.speed.near(points).at(points) / substance.slowing(np.full(1, frequency))
 
 
-def speeds_by_solid(fluids: list[Fluid], rough: Request, frequency: float) -> dict[str, float]:
+def speeds_by_solid(substances: list[Substance], rough: Request, frequency: float) -> dict[str, float]:
     """With keys as a Request has them. The model is read, by the `rough` request, only if a speed varies."""
-    uniform = [fluid for fluid in fluids if isinstance(fluid.speed, Constant)]
-    speeds = {fluid.name: float(phase_speeds(fluid, np.zeros((1, 3)), frequency)[0]) for fluid in uniform}
-    if len(uniform) == len(fluids):
+    uniform = [substance for substance in substances if isinstance(substance.speed, Constant)]
+    speeds = {substance.name: float(phase_speeds(substance, np.zeros((1, 3)), frequency)[0]) for substance in uniform}
+    if len(uniform) == len(substances):
         return speeds
     from gpudg.meshing.model import read_model
 
@@ -31,12 +31,12 @@ def speeds_by_solid(fluids: list[Fluid], rough: Request, frequency: float) -> di
     lattice = lattice_in(survey.walls.corners.min(axis=(0, 1)), survey.walls.corners.max(axis=(0, 1))).reshape(-1, 3)
     regions = survey.regions_at(lattice)
     for number, name in enumerate(model.volume_names, 1):
-        fluid = entry_for({fluid.name: fluid for fluid in fluids}, name, number)
+        substance = entry_for({substance.name: substance for substance in substances}, name, number)
         points = lattice[regions == number]
         if len(points) * _SLOWEST_SHARE < 1:  # too thin for the lattice
             points = survey.spaces.arrays.centres()[survey.tet_regions == number]
-        if fluid and fluid not in uniform and len(points):
-            slowest = np.quantile(phase_speeds(fluid, points, frequency), _SLOWEST_SHARE)
+        if substance and substance not in uniform and len(points):
+            slowest = np.quantile(phase_speeds(substance, points, frequency), _SLOWEST_SHARE)
             speeds[name] = float(f"{0.995 * slowest:.3g}")  # rounded, so that round-off cannot ask for another mesh
     return speeds or {DEFAULT: 1.0}
 

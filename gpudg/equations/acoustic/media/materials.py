@@ -15,7 +15,7 @@ from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Sponge
 from gpudg.case.signals.band import Band
 from gpudg.equations.acoustic.media.sampling import samples_of
-from gpudg.equations.acoustic.media.substances import Fluid, read_fluids
+from gpudg.equations.acoustic.media.substances import Substance, read_substances
 from gpudg.equations.acoustic.media.survey import Survey, survey_of
 from gpudg.errors import InputError
 from gpudg.mesh.faces import cell_of
@@ -31,7 +31,7 @@ _SEARCHED = np.geomspace(1e-6, 10, 500)  # frequencies, over the one that a cell
 class Materials:
     """The arrays have one entry a cell."""
 
-    fluids: list[Fluid]  # the case's entries
+    substances: list[Substance]  # the case's entries
     entry: Indices  # which of those the cell has
     survey: Survey  # of the densities and speeds as the case gives them
     own_damping: Floats
@@ -46,21 +46,21 @@ class Materials:
     def sponge_damping(self) -> Floats:
         return self.survey.mean_speed * self.sponge_profile
 
-    def cells_of(self, fluid: Fluid) -> Indices:
-        return np.flatnonzero(self.entry == self.fluids.index(fluid))
+    def cells_of(self, substance: Substance) -> Indices:
+        return np.flatnonzero(self.entry == self.substances.index(substance))
 
     def slowest_speeds(self, frequency: float) -> Floats:
         """The least phase speed in each cell."""
-        slowing = np.array([fluid.slowing(np.full(1, frequency))[0] for fluid in self.fluids])
+        slowing = np.array([substance.slowing(np.full(1, frequency))[0] for substance in self.substances])
         return self.survey.least_speed / slowing[self.entry]
 
     def with_dispersion(self, frequencies: Floats) -> Floats:
         """From what each cell would resolve at its least `speed`, to what it does resolve."""
         found = frequencies.copy()
-        for fluid in self.fluids:
-            if (fluid.porous or fluid.attenuation) and len(cells := self.cells_of(fluid)):
+        for substance in self.substances:
+            if (substance.porous or substance.attenuation) and len(cells := self.cells_of(substance)):
                 searched = np.median(frequencies[cells]) * _SEARCHED
-                found[cells] = np.interp(frequencies[cells], searched * fluid.slowing(searched), searched)
+                found[cells] = np.interp(frequencies[cells], searched * substance.slowing(searched), searched)
         return found
 
     def impedances_at(self, mesh: Mesh, faces: Indices) -> Floats:
@@ -75,30 +75,34 @@ class Materials:
             rows = np.flatnonzero(varies & (self.entry[cells] == number))
             near = mesh.points[mesh.face_nodes(faces[rows])]
             inwards = mesh.straight(cells[rows]).centres()[:, None] - near
-            fluid = self.fluids[number]
-            slab = Geometry(np.hstack([near, near + fluid.has_a_grid * inwards]))
-            for sample in samples_of(fluid, slab, HEX, 1):
+            substance = self.substances[number]
+            slab = Geometry(np.hstack([near, near + substance.has_a_grid * inwards]))
+            for sample in samples_of(substance, slab, HEX, 1):
                 found[rows[sample.rows]] = np.sqrt(sample.mean_density * sample.mean_modulus)
         return found
 
     def fits(self) -> dict[str, BandFit]:
         """By their keys in the case."""
-        return {f"materials.{fluid.name}": losses.fit for fluid, losses in zip(self.fluids, self.losses) if losses}
+        return {
+            f"materials.{substance.name}": losses.fit
+            for substance, losses in zip(self.substances, self.losses)
+            if losses
+        }
 
     def with_losses(self, band: Band, problems: Problems) -> "Materials":
         levels = np.zeros(len(self.entry))
         density = self.survey.density.copy()
         speed = self.survey.speed.copy()
         every_loss = []
-        for fluid in self.fluids:
-            cells = self.cells_of(fluid)
-            if fluid.attenuation:
-                own = loss_of(fluid.attenuation, self.survey.db_per_m[cells], self.survey.mean_speed[cells])
+        for substance in self.substances:
+            cells = self.cells_of(substance)
+            if substance.attenuation:
+                own = loss_of(substance.attenuation, self.survey.db_per_m[cells], self.survey.mean_speed[cells])
                 levels[cells] = np.where(own > _FAINTEST_LOSS, own, 0)
-            elif fluid.porous:
+            elif substance.porous:
                 levels[cells] = 1
             cells = cells[levels[cells] > 0]
-            every_loss.append(losses := _fitted(fluid, levels[cells], band, problems))
+            every_loss.append(losses := _fitted(substance, levels[cells], band, problems))
             if losses:
                 of_compressibility, of_density = losses.at(levels[cells])
                 density[cells] *= of_density.scale
@@ -106,14 +110,14 @@ class Materials:
         return replace(self, losses=tuple(every_loss), loss_levels=levels, density=density, speed=speed)
 
 
-def _fitted(fluid: Fluid, levels: Floats, band: Band, problems: Problems) -> Losses | None:
-    if fluid.porous and len(levels):
-        return porous_losses(fluid.porous, band)
+def _fitted(substance: Substance, levels: Floats, band: Band, problems: Problems) -> Losses | None:
+    if substance.porous and len(levels):
+        return porous_losses(substance.porous, band)
     try:
-        if fluid.attenuation and len(levels):
-            return attenuation_losses(fluid.attenuation, float(levels.min()), float(levels.max()), band)
+        if substance.attenuation and len(levels):
+            return attenuation_losses(substance.attenuation, float(levels.min()), float(levels.max()), band)
     except InputError as error:
-        problems.add(("materials", fluid.name, "attenuation"), str(error))
+        problems.add(("materials", substance.name, "attenuation"), str(error))
     return None
 
 
@@ -126,18 +130,18 @@ def assign_materials(case: Case, mesh: Mesh, orders: Indices, problems: Problems
         if cells is not None:
             assignment.claim(name, cells)
     assignment.fill(np.arange(len(mesh)))
-    fluids = read_fluids(case, problems)
-    entry = assignment.entry % len(fluids)  # a cell with none has been reported
+    substances = read_substances(case, problems)
+    entry = assignment.entry % len(substances)  # a cell with none has been reported
     try:
-        survey = survey_of(fluids, entry, mesh.geometry, mesh.shapes, orders)
+        survey = survey_of(substances, entry, mesh.geometry, mesh.shapes, orders)
     except MapError as error:
         problems.add(error.key, str(error))
         raise problems.error() from None
     return Materials(
-        fluids=fluids,
+        substances=substances,
         entry=entry,
         survey=survey,
-        own_damping=np.array([fluid.damping for fluid in fluids])[entry],
+        own_damping=np.array([substance.damping for substance in substances])[entry],
         sponge_profile=_sponge_profile(case.sponge, mesh, problems) if case.sponge else 0.0,
         loss_levels=np.zeros(len(mesh)),
         density=survey.density,

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpudg.case.media.maps import Map
 from gpudg.discrete.averaging import Lattice, lattice_sizes
-from gpudg.equations.acoustic.media.substances import Fluid
+from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Floats, Indices, chunks, groups_by
 
@@ -32,12 +32,12 @@ class Sample:
     mean_db_per_m: Floats
 
 
-def samples_of(fluid: Fluid, geometry: Geometry, shape: int, order: int) -> Iterator[Sample]:
+def samples_of(substance: Substance, geometry: Geometry, shape: int, order: int) -> Iterator[Sample]:
     """A few cells at a time. Raises MapError."""
-    most_points = _MOST_POINTS_FOR_A_GRID if fluid.has_a_grid else _MOST_POINTS_OTHERWISE
-    for region in _regions(fluid.maps, geometry, np.arange(len(geometry))):
+    most_points = _MOST_POINTS_FOR_A_GRID if substance.has_a_grid else _MOST_POINTS_OTHERWISE
+    for region in _regions(substance.maps, geometry, np.arange(len(geometry))):
         own = geometry[region]
-        maps = [each.near(own.corners.reshape(-1, 3), float(own.sags().max())) for each in fluid.maps]
+        maps = [each.near(own.corners.reshape(-1, 3), float(own.sags().max())) for each in substance.maps]
         edges = own.corners[:, _EDGE_ENDS] - own.corners[:, _EDGE_STARTS]
         steps = np.max([each.steps_along(edges).max(axis=2) for each in maps], axis=0)
         sizes = lattice_sizes(order, steps, most_points)

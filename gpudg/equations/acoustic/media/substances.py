@@ -14,7 +14,7 @@ from gpudg.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fluid:
+class Substance:
     name: str
     density: Map  # a porous material's are those of its air
     speed: Map
@@ -45,23 +45,23 @@ class Fluid:
         return np.ones_like(frequencies)
 
 
-def read_fluids(case: Case, problems: Problems) -> list[Fluid]:
+def read_substances(case: Case, problems: Problems) -> list[Substance]:
     """In the case's order. A faulty one is air, so that the rest of the case can be checked."""
-    fluids = []
+    substances = []
     for name, entry in (case.materials or {"default": AIR}).items():
         try:
-            fluids.append(read_fluid(name, entry))
+            substances.append(read_substance(name, entry))
         except MapError as error:
             problems.add(error.key, str(error))
-            fluids.append(read_fluid(name, AIR))
-    return fluids
+            substances.append(read_substance(name, AIR))
+    return substances
 
 
-def read_fluid(name: str, entry: Material | Porous) -> Fluid:
+def read_substance(name: str, entry: Material | Porous) -> Substance:
     """Raises MapError."""
     key = ("materials", name)
     law = entry.attenuation if isinstance(entry, Material) else None
-    return Fluid(
+    return Substance(
         name=name,
         density=read_map(entry.density, (*key, "density")),
         speed=read_map(entry.speed, (*key, "speed")),

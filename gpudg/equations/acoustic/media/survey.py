@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudg.equations.acoustic.media.sampling import Sample, samples_of
-from gpudg.equations.acoustic.media.substances import Fluid
+from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Flags, Floats, Indices, groups_by
@@ -28,16 +28,18 @@ class Survey:
 
 
 def survey_of(
-    fluids: Sequence[Fluid],
+    substances: Sequence[Substance],
     entry: Indices,
     geometry_of: Callable[[Indices], Geometry],
     shapes: Indices,
     orders: Indices,
 ) -> Survey:
     """`entry` is each cell's place among the fluids. Raises MapError."""
-    table = [[each.at(np.zeros(3)) if fluid.is_uniform else 0.0 for each in fluid.maps] for fluid in fluids]
+    table = [
+        [each.at(np.zeros(3)) if substance.is_uniform else 0.0 for each in substance.maps] for substance in substances
+    ]
     density, speed, db_per_m = np.array(table).T[:, entry]
-    varying = np.flatnonzero(~np.array([fluid.is_uniform for fluid in fluids])[entry])
+    varying = np.flatnonzero(~np.array([substance.is_uniform for substance in substances])[entry])
     survey = Survey(
         density=density,
         speed=speed,
@@ -49,7 +51,7 @@ def survey_of(
     for rows in groups_by([entry[varying], shapes[varying], orders[varying]], within=varying):
         cells = varying[rows]
         first = cells[0]
-        for sample in samples_of(fluids[entry[first]], geometry_of(cells), int(shapes[first]), int(orders[first])):
+        for sample in samples_of(substances[entry[first]], geometry_of(cells), int(shapes[first]), int(orders[first])):
             _note(survey, cells[sample.rows], sample)
     return survey
 
