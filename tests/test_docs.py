@@ -33,7 +33,7 @@ def test_the_worked_example_of_a_new_wall():
     for folder in ("gpudg", "kernels"):
         shutil.copytree(ROOT / folder, Path("copy", folder))
     put_before(schema, "Boundary = Annotated[", keys)
-    put_before(schema, "PlainWall | ImpedanceWall", "MembraneWall | ")
+    put_before(schema, "PlainWall\n    | ImpedanceWall", "MembraneWall | ")
     put_before(
         boundaries, " " * 12 + "elif isinstance(entry, schema.ReflectionWall)", textwrap.indent(branch, " " * 12)
     )

@@ -7,7 +7,7 @@ import numpy as np
 from gpudg.case import expressions
 from gpudg.discrete.integrals import Integrals
 from gpudg.equations.acoustic.build import Setup
-from gpudg.equations.acoustic.fields import PRESSURE, formulas
+from gpudg.equations.acoustic.fields import formulas
 from gpudg.equations.acoustic.model import Model
 from gpudg.mesh.faces import cell_of
 from gpudg.support.arrays import Array, chunks
@@ -27,7 +27,7 @@ def survey_initial_field(setup: Setup) -> Array:
     for formula in formulas("initial", setup.case.initial):
         at_corners = np.abs(_finite_values(formula.text, mesh.points))[mesh.corners].max(axis=1)
         at_centres = np.abs(_finite_values(formula.text, mesh.centres()))
-        to_pascals = 1 if formula.field == PRESSURE else model.density * model.speed
+        to_pascals = model.density * model.speed if formula.name == "velocity" else 1
         sizes = np.maximum(sizes, to_pascals * np.maximum(at_corners, at_centres))
     return sizes
 
@@ -38,12 +38,8 @@ def initial_field_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
     if not given:
         return
     cells, weights = _sample(setup.mesh_model, sizes)
-    for name, texts in (
-        ("pressure", [formula.text for formula in given if formula.field == PRESSURE]),
-        ("velocity", [formula.text for formula in given if formula.field != PRESSURE]),
-    ):
-        if not texts:
-            continue
+    for name in dict.fromkeys(formula.name for formula in given):
+        texts = [formula.text for formula in given if formula.name == name]
         errors, norms = _square_errors_and_norms(setup.mesh_model, cells, texts)
         total = norms @ weights
         if total == 0:
@@ -69,7 +65,7 @@ def open_side_warnings(setup: Setup, sizes: Array) -> Iterator[str]:
     places = _ON_A_FACE @ mesh.points[mesh.face_nodes(faces)]
     on_faces = np.zeros(places.shape[:2])
     for formula in formulas("initial", setup.case.initial):
-        to_pascals = 1 if formula.field == PRESSURE else model.impedance(cell_of(faces))[:, None]
+        to_pascals = model.impedance(cell_of(faces))[:, None] if formula.name == "velocity" else 1
         on_faces = np.maximum(on_faces, to_pascals * np.abs(_finite_values(formula.text, places)))
     share = on_faces.max() / max(sizes.max(), on_faces.max())
     if share > _MOST_AT_AN_OPEN_SIDE:

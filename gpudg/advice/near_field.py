@@ -7,6 +7,7 @@ import numpy as np
 from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.discrete.resolution import cells_per_wavelength
 from gpudg.equations.acoustic.build import Setup
+from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.sources.zones import LOWEST_ORDER
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import cell_sizes
@@ -25,6 +26,8 @@ SAFE_DISTANCES = {
     "pyramid": ((3.9, 5.8), (1.9, 3.3), (1.1, 1.9), (1.2, 1.5), (1.3, 1.3), (1.0, 1.3), (1.3, 1.3), (1.3, 1.3)),
 }
 _MORE_FOR_A_DIPOLE = 0.5  # cells; its error is 2 to 6 times as large, and falls by over 5 in that distance
+_MORE_FOR_A_FORCE = 1.0
+_MORE_FOR_A_MOMENT = 1.5
 
 
 def safe_distances(mesh: Mesh, cells: Array, orders: Array | int, wavelengths: Array) -> Array:
@@ -47,10 +50,12 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
     if not len(receivers) or not len(sources):
         return
     bandwidths = np.array([signal.bandwidth() for signal in setup.signals.values()])[sources.numbers]
-    wavelengths = model.speed[sources.cells] / np.maximum(bandwidths, 1e-30)
+    wavelengths = setup.materials.survey.least_speed[sources.cells] / np.maximum(bandwidths, 1e-30)
     reaches = safe_distances(setup.mesh, sources.cells, model.orders(sources.cells), wavelengths)
-    is_directional = model.source_weights(np.arange(len(sources)))[:, 0] < 1
-    reaches[is_directional] += _MORE_FOR_A_DIPOLE * cell_sizes(setup.mesh, sources.cells[is_directional])
+    weights = model.source_weights(np.arange(len(sources)))
+    in_a_solid = np.where(weights[:, 1:4].any(axis=1), _MORE_FOR_A_FORCE, _MORE_FOR_A_MOMENT)
+    more = np.where(model.is_solid(sources.cells), in_a_solid, _MORE_FOR_A_DIPOLE * (weights[:, 0] < 1))
+    reaches += more * cell_sizes(setup.mesh, sources.cells)
 
     keys = list(setup.signals)
     receiver_keys = setup.receiver_keys()
@@ -62,9 +67,7 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
             fault = "a point source's field, which has no bound, is held level"
         else:
             safe = reaches[sources.numbers == number].max()
-            remedy = (
-                f"Move the receiver away, or {_cure(model.orders(sources.cells[sources.numbers == number]).min())}."
-            )
+            remedy = f"Move the receiver away, or {_cure(model, sources.cells[sources.numbers == number])}."
             fault = "this source's field may be wrong on this mesh, by several dB close up"
         distances = np.linalg.norm(receivers - position, axis=1)
         if len(near := np.flatnonzero(distances < safe)):
@@ -74,8 +77,10 @@ def near_source_warnings(setup: Setup) -> Iterator[str]:
             )
 
 
-def _cure(order: int) -> str:
-    if order < LOWEST_ORDER:
+def _cure(model: Model, cells: Array) -> str:
+    if not model.is_plain(cells).all():
+        return "refine the mesh round the source"
+    if model.orders(cells).min() < LOWEST_ORDER:
         return f"raise the order to {LOWEST_ORDER}"
     return (
         "give the source a smooth signal that the mesh resolves, and refine until it is a cell from any corner, round "

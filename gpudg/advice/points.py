@@ -42,14 +42,14 @@ def cancelled_source_warnings(setup: Setup) -> Iterator[str]:
     sources = setup.mesh_model.sources
     weights = model.source_weights(np.arange(len(sources)))
     reflections = np.where(model.wall_numbers == NO_WALL, model.reflection, 0)[sources.cells]
-    reflections[model.neighbours[sources.cells] != OUTER] = 0
+    reflections[(model.neighbours[sources.cells] != OUTER) | model.is_solid(sources.cells)[:, None]] = 0
     on_soft_wall, on_rigid_wall = np.zeros((2, len(sources)), bool)
     for shape in distinct(model.shapes[sources.cells]).tolist():
         for face in reference(shape).faces:
             on_face = np.abs((sources.coordinates - face.corners[0]) @ face.normal) < _ON_THE_WALL
             rows = np.flatnonzero(on_face & (model.shapes[sources.cells] == shape))
             normals = unit_normals(setup.mesh, face_of(sources.cells[rows], np.array(face.side)))
-            across = np.abs((weights[rows, 1:] * normals).sum(axis=1))
+            across = np.abs((weights[rows, 1:4] * normals).sum(axis=1))
             on_soft_wall[rows] |= (reflections[rows, face.side] < -_WHOLE) & (across < 1 - _NOTICEABLE)
             on_rigid_wall[rows] |= (reflections[rows, face.side] > _WHOLE) & (across > _NOTICEABLE)
 

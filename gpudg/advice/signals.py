@@ -25,7 +25,7 @@ def signal_warnings(setup: Setup) -> Iterator[str]:
     band = min(setup.highest_frequency(), limit)
     if rate and case.receivers and rate < 2 * band:
         yield f"output.sample_rate: {rate:g} Hz aliases sound up to {band:.4g} Hz. Use {2 * band:.4g} or more."
-    if not setup.signals and case.initial.pressure is None and case.initial.velocity is None:
+    if not setup.signals and not case.initial.is_given:
         yield "the case has no initial field, source or moving wall, so everything stays at rest."
 
 

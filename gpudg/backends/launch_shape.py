@@ -82,7 +82,7 @@ def launch_shape(kernel: Kernel, dtype: Any, limits: DeviceLimits) -> LaunchShap
         )
     enough = max(_SECTOR // size, own.lanes_in_full_warps)
     choices = (lanes for lanes in _LANES if _resident(lanes * per_lane, limits) >= (4 if lanes > enough else 2))
-    registers = own.registers if kernel.order <= _HIGHEST_LEAN_ORDER else _MOST_REGISTERS
+    registers = own.registers if kernel.order <= _HIGHEST_LEAN_ORDER else max(own.registers, _MOST_REGISTERS)
     return _fullest(next(choices, 1), per_lane, registers, limits)
 
 

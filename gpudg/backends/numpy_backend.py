@@ -79,7 +79,7 @@ def _cells(kind: CellKind, twin: Twin, count: int, a: Arguments) -> None:
         forcing = a.source_patterns.reshape(sources, size) * _drive(a, a.source_signals)[:, None]
         weights = a.source_weights.reshape(sources, -1, 1)
         cells = np.repeat(np.arange(count), np.diff(a.source_starts))
-        np.add.at(rate[:, : weights.shape[1]], cells, weights * forcing[:, None])
+        np.add.at(rate, cells, weights * forcing[:, None])
     outgoing = twin.outgoing(_update(a, old, rate))
     a.traces_out[: outgoing.size] = outgoing.ravel()
 

@@ -148,7 +148,7 @@ SignalEntry = Annotated[Ricker | Gaussian | Sine | SignalFile, Field(discriminat
 
 
 class PlainWall(Section):
-    type: Literal["rigid", "soft", "absorbing"]
+    type: Literal["rigid", "soft", "absorbing", "free", "sliding"]
 
 
 class ImpedanceWall(Section):
@@ -209,6 +209,11 @@ class VelocityWall(Section):
     signal: SignalEntry
 
 
+class PressureWall(Section):
+    type: Literal["pressure"]
+    signal: SignalEntry
+
+
 class Port(Section):
     type: Literal["port"]
     signal: SignalEntry | None = None
@@ -232,6 +237,7 @@ Boundary = Annotated[
     | PorousWall
     | Sheet
     | VelocityWall
+    | PressureWall
     | Port
     | OpenBoundary
     | PeriodicWall,
@@ -246,9 +252,20 @@ class Sponge(Section):
     reflection: Annotated[Positive, Field(lt=1)] = 1e-3
 
 
+def _six(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 6:
+        raise ValueError("must be six values: xx, yy, zz, xy, xz and yz.")
+    return value
+
+
 class Fields(Section):
     pressure: Formula | None = None
     velocity: Annotated[tuple[Formula, Formula, Formula], Three] | None = None
+    stress: Annotated[tuple[Formula, ...], BeforeValidator(_six)] | None = None
+
+    @property
+    def is_given(self) -> bool:
+        return (self.pressure, self.velocity, self.stress) != (None, None, None)
 
 
 _PATTERNS = {"cardioid": 0.5, "dipole": 0.0, "monopole": 1.0}
@@ -268,10 +285,36 @@ class Directivity(Section):
     axis: Direction
 
 
+class Moment(Section):
+    xx: Number = 0.0
+    yy: Number = 0.0
+    zz: Number = 0.0
+    xy: Number = 0.0
+    xz: Number = 0.0
+    yz: Number = 0.0
+
+    @model_validator(mode="after")
+    def _not_nothing(self) -> "Moment":
+        if not any(self.components()):
+            raise ValueError("is zero. Give some of xx, yy, zz, xy, xz and yz, along the mesh's own axes.")
+        return self
+
+    def components(self) -> tuple[float, ...]:
+        return self.xx, self.yy, self.zz, self.xy, self.xz, self.yz
+
+
 class Source(Section):
     position: Point
     signal: SignalEntry
     directivity: Directivity | None = None
+    force: Direction | None = None
+    moment: Moment | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Source":
+        if [self.directivity, self.force, self.moment].count(None) < 2:
+            raise ValueError("give only one of `directivity`, `force` and `moment`. Two sources may share a position.")
+        return self
 
 
 class ReceiverEntry(Section):

@@ -72,7 +72,7 @@ class CellKind:
     shape: int
     mapping: Mapping
     order: int
-    fields: tuple[Field, ...]  # those that are seen come first, and are the same in all of an equation's kinds
+    fields: tuple[Field, ...]  # those that are seen come first, and are the first few of the problem's
     trace_width: int  # the numbers that each point of a face sends
     geometry: RowLayout  # of what the kernel reads about each cell
     # From the problem and some cells to (cells, components): the energy in a unit volume where that component is 1.
@@ -98,6 +98,11 @@ class CellKind:
     @property
     def seen_fields(self) -> tuple[Field, ...]:
         return tuple(field for field in self.fields if not field.is_memory)
+
+    @property
+    def driven_as(self) -> list[int]:
+        """For each component, the seen one whose sources it shares, or -1 for none."""
+        return [*range(self.seen_components), *[-1] * (self.components - self.seen_components)]
 
     @property
     def seen_components(self) -> int:

@@ -21,7 +21,7 @@ from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.ordering import morton_keys
 from gpudg.support.arrays import Array, blocks_for, find_sorted, groups_by, offsets, ranges
 
-ALIGNMENT = 128  # values; a multiple of every vector width
+ALIGNMENT = 128  # values; a multiple of every vector width, and more than a face has points
 _ZEROS_SLOT = 0
 
 
@@ -31,7 +31,8 @@ class Layout:
     ) -> None:
         self.problem = problem
         self.state_size = 0
-        self.trace_size = ALIGNMENT
+        widest_face = ALIGNMENT * max(kind.trace_width for kind in problem.kinds)
+        self.trace_size = widest_face  # of zeros
         self._side_sizes = np.array([side_sizes(kind) for kind in problem.kinds])
         self.kinds_across = problem.kind_numbers_across()
         self._side_starts = np.cumsum(self._side_sizes, axis=1) - self._side_sizes
@@ -61,7 +62,7 @@ class Layout:
         by_level = np.bincount(
             problem.levels[cell_of(self.faces_to_coarser)], self.arriving_sizes(self.faces_to_coarser)
         )
-        self.trace_size += _aligned(int(by_level.max(initial=0))) + ALIGNMENT
+        self.trace_size += _aligned(int(by_level.max(initial=0))) + widest_face  # a face may read past a narrower trace
 
     def face_sizes(self, faces: Array) -> Array:
         return self._side_sizes[self.problem.kind_numbers[cell_of(faces)], side_of(faces)]

@@ -24,7 +24,7 @@ class LeftOut:
         self.rows = distinct(np.concatenate([np.zeros(0, int), *(rows for _, rows in held)]))
         self._fields = problem.seen_components
         self._parts = [
-            (wave, np.searchsorted(self.rows, rows), _sparse(wave.field_weights(positions[rows])))
+            (wave, np.searchsorted(self.rows, rows), _sparse(wave.field_weights(positions[rows]), self._fields))
             for wave, rows in held
             if len(rows)
         ]
@@ -48,10 +48,11 @@ class LeftOut:
         return values.reshape(-1, self._fields, values.shape[1]).transpose(0, 2, 1)
 
 
-def _sparse(weights: Array) -> Any:
+def _sparse(weights: Array, fields: int) -> Any:
     """Unlike a dense product, a sparse one has the same round-off however many times are asked for at once."""
     from scipy.sparse import csr_array
 
+    weights = np.pad(weights, ((0, 0), (0, fields - weights.shape[1]), (0, 0)))
     return csr_array(weights.reshape(-1, weights.shape[2]))
 
 

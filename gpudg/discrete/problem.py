@@ -121,11 +121,29 @@ class Problem(ABC):
 
     @property
     def seen_fields(self) -> tuple[Field, ...]:
+        """Those of the kind that has most. In a cell that has fewer, the others are zero."""
         return self.kinds[0].seen_fields
 
     @property
     def seen_components(self) -> int:
-        return self.kinds[0].seen_components
+        return sum(each.components for each in self.seen_fields)
+
+    @property
+    def result_fields(self) -> tuple[Field, ...]:
+        """What `as_results` gives."""
+        return self.seen_fields
+
+    @property
+    def result_components(self) -> int:
+        return sum(each.components for each in self.result_fields)
+
+    def as_results(self, values: Floats) -> Floats:
+        """From the physical fields, as (..., seen components), to what results hold."""
+        return values
+
+    def reflected_shares(self) -> Floats:
+        """The most of any wave that each face turns back, as (cells, sides)."""
+        return np.abs(self.reflection)
 
     def labels(self) -> dict[str, Array]:
         """Whole numbers that tell cells apart in a viewer, each as (cells,)."""
@@ -181,11 +199,12 @@ class Problem(ABC):
         return numbers
 
     def joined_faces(self) -> Indices:
-        """Those that cannot read the other side's trace as it is, and get `replies` instead. Rising."""
-        traces = [(kind.order, kind.trace_width) for kind in self.kinds]
-        first_alike = np.array([traces.index(each) for each in traces], self.kind_numbers.dtype)
-        across = first_alike[self.kind_numbers_across()].reshape(-1, SIDES)
-        return np.flatnonzero(across != first_alike[self.kind_numbers, None])
+        """Those that cannot read the other side's trace as it is, and get `replies` instead. Rising.
+
+        Where only the traces' widths differ, the two kernels must agree to use the numbers that both have.
+        """
+        orders = np.array([kind.order for kind in self.kinds], np.int8)
+        return np.flatnonzero(orders[self.kind_numbers_across()].reshape(-1, SIDES) != orders[self.kind_numbers, None])
 
     def like_faces(self, faces: Indices) -> list[Indices]:
         """Positions among these faces, in groups of one shape and one order."""
@@ -229,7 +248,8 @@ class Problem(ABC):
         rows["neighbours"][is_severed] = OUTER
         if ranks is None:
             for name, value in self.SEVERED.items():
-                rows[name][is_severed] = value
+                if name in rows:
+                    rows[name][is_severed] = value
             cut = Cut()
         else:
             faces = np.flatnonzero(is_severed)

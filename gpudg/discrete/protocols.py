@@ -34,7 +34,8 @@ class KnownWave(Relay, Protocol):
     def zone_corners(self) -> Array: ...
 
     def field_weights(self, positions: Array) -> Array:
-        """From the signal at each delay to the physical fields at (n, 3) positions, as (n, seen components, delays)."""
+        """From the signal at each delay to the physical fields at (n, 3) positions, as (n, its cells' seen components,
+        delays)."""
 
     def spectrum(self, frequencies: Array) -> Array:
         """Of the signal at each delay, over that of the source, as (delays, frequencies)."""

@@ -28,9 +28,9 @@ class State:
     def own(self, cells: Indices) -> Floats:
         """Of some cells that have one basis, in that basis."""
         size = self.problem.kind_of(cells[0]).cell.size
-        found = np.empty((len(cells), self.problem.seen_components, size), self.values.dtype)
+        found = np.zeros((len(cells), self.problem.seen_components, size), self.values.dtype)
         for batch, chosen, places in self._places(cells):
-            found[chosen] = self._seen(batch)[places]
+            found[chosen, : batch.kind.seen_components] = self._seen(batch)[places]
         return found
 
     def get(self, cells: Indices, shape: int) -> Floats:
@@ -38,9 +38,14 @@ class State:
         return self.own(cells) if self.problem.has_one_basis else in_common_basis(self.problem, cells, shape, self.own)
 
     def put(self, cells: Indices, coefficients: Floats) -> None:
-        """The reverse of `own`. The memory may follow the seen components."""
+        """The reverse of `own`."""
         for batch, chosen, places in self._places(cells):
-            batch.view(self.values)[:, :, : coefficients.shape[1]][places] = coefficients[chosen]
+            self._seen(batch)[places] = coefficients[chosen, : batch.kind.seen_components]
+
+    def put_memory(self, cells: Indices, coefficients: Floats) -> None:
+        """For cells of one kind, as (cells, the other components, functions)."""
+        for batch, chosen, places in self._places(cells):
+            batch.view(self.values)[:, :, batch.kind.seen_components :][places] = coefficients[chosen]
 
     def physical(self, cells: Indices, coefficients: Floats) -> Floats:
         """From these cells' coefficients to those of the physical fields, in double precision."""

@@ -17,29 +17,37 @@ from gpudg.support.arrays import Flags, Floats, Indices, groups_by
 _UNIFORM = 1e-11  # a normal that varies by less than this share of its length is the same all over its face
 
 
-def order_replies(problem: Problem, faces: Indices) -> list[Replies]:
-    """Each of the numbers that a point sends is treated alike."""
+def order_replies(problem: Problem, faces: Indices, is_flat: Flags | bool = False) -> list[Replies]:
+    """Each of the numbers that a point sends is treated alike, and one that the other side lacks is zero.
+
+    Faces that are known to be flat, and alike on both sides in that, take a simpler rule that suits any waves.
+    """
+    is_flat = np.broadcast_to(is_flat, len(faces))
     cells = cell_of(faces)
     beyond = problem.kind_numbers_across()[faces]
     other_orders = np.array([kind.order for kind in problem.kinds])[beyond]
+    other_widths = np.array([kind.trace_width for kind in problem.kinds])[beyond]
     is_quad = are_quads(problem.shapes, faces)
     has_points = is_quad & ~problem.sends_coefficients.ravel()[faces]
-    is_uneven = may_be_uneven(problem, faces)
+    is_uneven = may_be_uneven(problem, faces) & (is_quad | ~is_flat)
     sides = np.where(is_uneven & is_quad, side_of(faces), -1)
     reflections = np.where(is_uneven & ~is_quad, problem.reflection.ravel()[faces], 0)
-    keys = [problem.kind_numbers[cells], other_orders, is_quad, has_points, sides, reflections]
+    keys = [problem.kind_numbers[cells], other_orders, other_widths, is_flat, is_quad, has_points, sides, reflections]
 
     found = []
     for rows in groups_by(keys, within=faces):
         first = rows[0]
         kind = problem.kind_of(cells[first])
         other_order = int(other_orders[first])
+        numbers = np.eye(kind.trace_width, other_widths[first])[None]
         if is_uneven[first] and is_quad[first]:
-            rows, balanced = _uneven_replies(problem, faces, rows, kind, other_order)
+            rows, balanced = _uneven_replies(
+                problem, faces, rows, kind, other_order, numbers if is_flat[first] else None
+            )
             found += balanced
         if len(rows):
             matrix = _change_of_order(other_order, kind.order, bool(is_quad[first]), bool(has_points[first]))
-            replies = Replies(rows=rows, from_other=_for_each_number(matrix[None], kind))
+            replies = Replies(rows=rows, from_other=np.kron(numbers, matrix[None]))
             if is_uneven[first] and not is_quad[first] and kind.order > other_order:
                 replies = replace(replies, from_own=_returning_the_rest(kind, other_order, reflections[first]))
             found.append(replies)
@@ -80,9 +88,12 @@ def _returning_the_rest(kind: CellKind, low: int, reflection: float) -> Floats:
 
 
 def _uneven_replies(
-    problem: Problem, faces: Indices, rows: Indices, kind: CellKind, other_order: int
+    problem: Problem, faces: Indices, rows: Indices, kind: CellKind, other_order: int, numbers: Floats | None
 ) -> tuple[Indices, list[Replies]]:
-    """The rows whose faces turn out to be even, and the replies for the rest. All are on one side of one kind."""
+    """The rows whose faces turn out to be even, and the replies for the rest. All are on one side of one kind.
+
+    For flat faces, `numbers` says which of the other side's numbers each of this side's takes.
+    """
     face = next(face for face in kind.cell.faces if face.side == side_of(faces[rows[0]]))
     geometry = problem.geometry(cell_of(faces[rows]))
     low, high = sorted((kind.order, other_order))
@@ -94,6 +105,10 @@ def _uneven_replies(
         order: np.linalg.norm(own[~is_even], axis=2) * face_quadrature(order + 1, True)[1]
         for order, own in normals.items()
     }
+    if numbers is not None:  # times the root of the area element, a wave has the norm that a projection cannot raise
+        own, other = (np.sqrt(np.linalg.norm(normals[order][~is_even], axis=2)) for order in (kind.order, other_order))
+        matrices = _change_of_order(other_order, kind.order, True, True) * other[:, None] / own[:, :, None]
+        return rows[is_even], [Replies(rows=rows[~is_even], from_other=np.kron(numbers, matrices))]
     reflection = problem.reflection.ravel()[faces[rows[~is_even]], None, None]
     from_own, from_other = _balanced(kind.order, other_order, areas, reflection)
     replies = Replies(

@@ -14,6 +14,7 @@ from gpudg.support.text import size_text
 _BYTES_IN_A_NODE = 32  # its position and its number
 _BYTES_IN_A_CELL = 33  # its offset, type, material, group and level
 _BYTES_IN_A_MAPS_NODE = 24  # its amplitude, phase and level
+_LEAST_COMPONENTS = 4  # of a cell, of which a map has one
 _LARGE = 10e9  # a quota cannot be seen, so this much draws a warning on any disk
 
 
@@ -22,7 +23,7 @@ def disk_needed(case: Case, prepared: Prepared) -> float:
     facts = prepared.facts
     maps = len(set(case.output.frequencies or ()))
     values = facts.unknowns + (facts.layer.unknowns if facts.layer else 0)
-    values += 2 * maps * facts.unknowns // prepared.model.seen_components
+    values += 2 * maps * facts.unknowns // _LEAST_COMPONENTS
     checkpoint = values * prepared.facts.dtype.itemsize
     spectra = _node_count(prepared) * (_BYTES_IN_A_NODE + maps * _BYTES_IN_A_MAPS_NODE) if maps else 0
     receivers = recorded_bytes(case, prepared.model, prepared.facts, prepared.plan)
@@ -53,7 +54,7 @@ def _snapshot_bytes(case: Case, prepared: Prepared) -> int:
     if not case.output.snapshots:
         return 0
     nodes = _node_count(prepared)
-    one_snapshot = nodes * prepared.model.seen_components * prepared.facts.dtype.itemsize
+    one_snapshot = nodes * prepared.model.result_components * prepared.facts.dtype.itemsize
     geometry = nodes * _BYTES_IN_A_NODE + sum(prepared.facts.cells.values()) * _BYTES_IN_A_CELL
     return geometry + (case.output.snapshots + 1) * one_snapshot
 

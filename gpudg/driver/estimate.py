@@ -40,7 +40,7 @@ def cost_of(setup: Setup, plan: Plan, levels: Array) -> Cost:
     model = setup.model
     frequency = setup.case.mesh.frequency or setup.facts.resolved_frequency
     updates = plan.polynomial.degree * (model.cell_unknowns() @ 2.0**levels) / plan.step
-    cubic_wavelengths = setup.mesh.volumes @ (frequency / setup.materials.survey.mean_speed) ** 3
+    cubic_wavelengths = setup.mesh.volumes @ (frequency / setup.materials.survey.least_speed) ** 3
     costs = pass_costs(model) * 2.0**levels
     costs /= costs.sum()
     kinds = np.where(

@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from gpudg._version import __version__
+from gpudg.discrete.kinds import places_of
 from gpudg.driver.batch_job import submission
 from gpudg.driver.sampling import Samples
 from gpudg.driver.schedule import Stop
 from gpudg.driver.solver import Solver
 from gpudg.driver.transforms import Transforms
-from gpudg.equations.acoustic.fields import PRESSURE, square_errors
+from gpudg.equations.acoustic.fields import square_errors
 from gpudg.results.checkpoint import checkpoint_slabs
 from gpudg.results.directory import Directory
 from gpudg.results.fields import Snapshots
@@ -37,7 +38,7 @@ class Outputs:
             directory.path, solver.team, solver.model, counts, backend.dtype, background=not backend.on_host
         )
         self.recording = Recording(
-            facts.receiver_names, facts.receiver_positions, solver.model.seen_fields, facts.signal_samples
+            facts.receiver_names, facts.receiver_positions, solver.model.result_fields, facts.signal_samples
         )
         self.transforms = Transforms(solver, solver.frequency_outputs) if solver.frequency_outputs else None
         self.energies = {0.0: solver.initial_energy}  # by time
@@ -81,10 +82,9 @@ class Outputs:
         with self._team.together():
             own_squares = square_errors(state, exact, solver.time, solver.case.new_problems())
         squares = self._team.sum(own_squares)
-        if exact.pressure:
-            self._errors["pressure_l2"] = float(np.sqrt(squares[PRESSURE]))
-        if exact.velocity:
-            self._errors["velocity_l2"] = float(np.sqrt(squares[PRESSURE + 1 :].sum()))
+        for field, place in places_of(solver.model.result_fields).items():
+            if getattr(exact, field.name):
+                self._errors[f"{field.name}_l2"] = float(np.sqrt(squares[place].sum()))
 
     def write_transforms(self) -> None:
         for warning in self.transforms.write(self.directory.path) if self.transforms else ():
@@ -131,6 +131,8 @@ class Outputs:
         }
         if facts.band_fits:
             summary["fits"] = {key: fit.report() for key, fit in facts.band_fits.items()}
+        if facts.receivers_in_solids is not None:
+            summary["receivers_in_solids"] = facts.receivers_in_solids
         if facts.generated:
             summary["geometry"] = facts.generated.description()
         if facts.microphones:

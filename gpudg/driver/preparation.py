@@ -133,7 +133,7 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
 def recorded_bytes(case: Case, problem: Problem, facts: Facts, plan: Plan) -> float:
     """Of the receivers' samples, over the whole run."""
     moments = sum(microphone.moment_count for microphone in facts.microphones.values())
-    in_a_row = _BYTES_IN_A_VALUE * (problem.seen_components * len(facts.receiver_names) + 2 * moments)
+    in_a_row = _BYTES_IN_A_VALUE * (problem.result_components * len(facts.receiver_names) + 2 * moments)
     if case.output.sample_rate:
         in_a_row += _BYTES_IN_A_VALUE
     return _sample_count(case, plan) * in_a_row

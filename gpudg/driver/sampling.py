@@ -16,6 +16,8 @@ from gpudg.stepping.monitors.probes import Shares
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 
+_OF_A_FLUID = 4  # components: the pressure and the velocity
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -50,13 +52,16 @@ def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
     np.add.at(own.values, np.searchsorted(own.receivers, entries.numbers), direct)
     for shares in solver.team.to_leader(own):
         values[shares.receivers] += shares.values
-    moments = all_moments(facts.microphones if solver.team.leads else {}, values[count:])
-    return Samples(times, values[:count].copy(), moments)
+    moments = all_moments(facts.microphones if solver.team.leads else {}, values[count:, :, :_OF_A_FLUID])
+    return Samples(times, solver.model.as_results(values[:count].copy()), moments)
 
 
 def field_at(solver: Solver, name: str, points: ArrayLike) -> Array:
     """From (..., 3) points to (..., the shape of that field's value)."""
-    field, place = next(each for each in places_of(solver.model.seen_fields).items() if each[0].name == name)
+    places = {field.name: (field, place) for field, place in places_of(solver.model.result_fields).items()}
+    if name not in places:
+        raise InputError(f"{solver.case.source_name}: has no solid, and so no {name}.")
+    field, place = places[name]
     values = _fields_at(solver, points)
     return values[..., place].reshape((*values.shape[:-1], *field.row_shape))
 
@@ -81,4 +86,4 @@ def _fields_at(solver: Solver, points: ArrayLike) -> Array:
         raise InputError(f"the point {position(targets[counts.argmin()])} is outside the mesh.")
     totals = np.zeros((len(targets), fields))
     np.add.at(totals, numbers[kept], values[kept])
-    return (totals / counts[:, None]).reshape(*given.shape[:-1], fields)
+    return solver.model.as_results((totals / counts[:, None]).reshape(*given.shape[:-1], fields))

@@ -35,5 +35,9 @@ class Simulation:
     def velocity_at(self, points: ArrayLike) -> Array:
         return field_at(self._solver, "velocity", points)
 
+    def stress_at(self, points: ArrayLike) -> Array:
+        """As (..., 6): xx, yy, zz, xy, xz and yz, with tension positive. The case must have a solid."""
+        return field_at(self._solver, "stress", points)
+
     def energy(self) -> float:
         return self._solver.energy()

@@ -57,7 +57,7 @@ class Solver:
         self.before_fetch: Callable[[], None] = lambda: None  # lets a writer finish with the host's copy
         self._steps_in_a_batch = 1
 
-        at_rest = self.case.initial.pressure is None and self.case.initial.velocity is None
+        at_rest = not self.case.initial.is_given
         self.initial_energy = 0.0 if at_rest else self.team.sum(self.stepper.energy())
         self._gains = signal_gains(self.model)
         self.guard = Guard(
@@ -99,8 +99,8 @@ class Solver:
         state = self.state()
         added = 0.0
         for cells, integrals, direct in projected(self.model, self.time):
-            rest = state.own(cells).astype(float)
-            squares = integrals.square_norms(rest + direct) - integrals.square_norms(rest)
+            rest = state.own(cells)[:, : integrals.kind.seen_components].astype(float)
+            squares = integrals.square_norms(rest + direct[:, : rest.shape[1]]) - integrals.square_norms(rest)
             added += float((squares * integrals.kind.energy(self.model, cells)[:, : squares.shape[1]]).sum())
         return self.team.sum(added)
 

@@ -15,10 +15,11 @@ from gpudg.bernstein.shapes import TET
 from gpudg.case.fits import BandFit
 from gpudg.case.media.losses import Losses
 from gpudg.case.media.relaxation import Relaxation
-from gpudg.case.media.schema import Material
+from gpudg.case.media.schema import Material, Solid
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Fields
 from gpudg.discrete.kinds import Mapping
+from gpudg.discrete.problem import NO_WALL
 from gpudg.discrete.state import State
 from gpudg.equations.acoustic.build import set_up_on
 from gpudg.equations.acoustic.cells.precision import in_precision
@@ -27,7 +28,8 @@ from gpudg.equations.acoustic.media.cell_media import with_media
 from gpudg.equations.acoustic.media.substances import read_substance
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.cells.kinds import WaveKind, kind_for, usable_kinds
-from gpudg.equations.cells.medium import ALL_FIELDS, Medium
+from gpudg.equations.cells.medium import PRESSURE_ALONE, Medium
+from gpudg.equations.elastic.physics import ELASTIC
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
@@ -110,19 +112,44 @@ def in_made_up_medium(model: Model, medium: Medium) -> Model:
 
     losses = Losses(
         levels=np.ones(1),
-        compressibility=(relaxation(medium.pressure_poles, 0.9),),
-        density=relaxation(medium.velocity_poles, 1.0),
+        compressibility=(relaxation(medium.poles[0], 0.9),),
+        density=relaxation(medium.poles[1], 1.0),
+        shear=relaxation(medium.poles[2], 0.95),
         fit=BandFit(frequencies=np.ones(1), poles=0, curves={}, errors={}),
     )
-    density = "1.6 + 0.3 * sin(3*x + 2*y + z)" if medium.weighted_fields == ALL_FIELDS else 1.6
-    substance = read_substance("default", Material(density=density, speed="0.6 + 0.1 * cos(2*x - 3*z + y)"))
+    properties = {
+        "density": 1.6 if medium.weighted_fields == PRESSURE_ALONE else "1.6 + 0.3 * sin(3*x + 2*y + z)",
+        "speed": "0.6 + 0.1 * cos(2*x - 3*z + y)",
+    }
+    entry = (
+        Solid.model_validate(properties | {"shear_speed": "0.3 + 0.04 * x"})
+        if medium.is_solid
+        else Material.model_validate(properties)
+    )
     changed = replace(
         model,
-        media=replace(model.media, substances=(substance,), losses=(losses,)),
+        media=replace(model.media, substances=(read_substance("default", entry),), losses=(losses,)),
         loss_levels=np.full(len(model), float(medium.is_lossy)),
         weighted_fields=np.full(len(model), medium.weighted_fields),
     )
-    return with_media(changed)
+    return with_media(_as_a_solid(changed) if medium.is_solid else changed)
+
+
+def _as_a_solid(model: Model) -> Model:
+    """Its walls reflect S waves in several ways, those with a model have a load, and so have some inner faces."""
+    variety = np.arange(model.neighbours.size).reshape(model.neighbours.shape) % 5
+    both_sides = np.minimum(variety, variety.ravel()[model.neighbours])
+    is_wet = (model.wall_numbers != NO_WALL) | ((model.neighbours >= 0) & (both_sides == 3))
+    return replace(
+        model.undriven(),
+        sources=model.sources,
+        receivers=model.receivers,
+        source_fields=dict.fromkeys(model.sources.numbers.tolist(), tuple(np.cos(np.arange(ELASTIC.components)))),
+        shear_speed=0.55 * model.speed,
+        shear_reflection=np.where(is_wet, -1, np.where(model.neighbours < 0, variety / 2 - 1, 0)),
+        is_wet=is_wet,
+        flux_weights=np.ones_like(model.flux_weights),
+    )
 
 
 def _cells_of(model: Model, kinds: set[Any]) -> Model:
@@ -168,8 +195,9 @@ def _outcome(backend: Backend, model: Model) -> list[Array]:
 
 
 def _stir(state: State) -> None:
-    """Initial fields leave a layer at rest and a material's memory in balance, where kernels could not go wrong."""
-    for batch in (batch for batch in state.layout.cells if batch.kind.components > batch.kind.seen_components):
+    """The initial fields leave a layer at rest, a memory in balance and a solid with no shear. There, kernels could not
+    go wrong."""
+    for batch in (batch for batch in state.layout.cells if batch.kind.components > len(_INITIAL)):
         cell = batch.kind.cell
         degrees = cell.indices.sum(axis=1)
         modes = np.random.default_rng(0).normal(size=(len(batch.cells), batch.kind.components, cell.size))

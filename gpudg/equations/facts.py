@@ -36,6 +36,7 @@ class Facts:
     fingerprint: dict[str, str]  # what a resumed run must not change
     receiver_names: list[str] = field(default_factory=list)
     receiver_positions: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    receivers_in_solids: list[str] | None = None  # None if the case has no solid
     microphones: dict[str, Microphone] = field(default_factory=dict)  # the ambisonic receivers
     # The times and values of each signal from a file, by its key.
     signal_samples: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)

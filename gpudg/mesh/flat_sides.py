@@ -14,6 +14,7 @@ from gpudg.support.text import position
 
 SAME_DIRECTION = 1e-3  # in radians; files hold as few as six digits
 _SAME_PLANE = 1e-4  # of the mesh's extent
+_ROUND_OFF = 1e-9  # of a face's size
 _MOST_SIDES = 6
 
 
@@ -34,6 +35,13 @@ def area_vectors(mesh: Mesh, faces: Array) -> Array:
 def unit_normals(mesh: Mesh, faces: Array) -> Array:
     vectors = area_vectors(mesh, faces)
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def are_twisted(mesh: Mesh, faces: Array) -> Array:
+    """Whether each one's corners lie off one plane."""
+    corners = mesh.points[mesh.face_nodes(faces)]
+    heights = ((corners[:, 1] - corners[:, 0]) * unit_normals(mesh, faces)).sum(axis=1)
+    return np.abs(heights) > _ROUND_OFF * np.ptp(corners, axis=1).max(axis=1, initial=0)
 
 
 def place_of(mesh: Mesh, face: int) -> str:

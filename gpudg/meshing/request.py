@@ -32,6 +32,7 @@ class Request:
     detail: float | None = None  # else from the wavelength
     up: Axis | None = None  # else as the format says
     has_ground: bool = False
+    fills_bodies: bool = False  # whether, with `around`, the bodies are meshed too
     roles: dict[str, Role] = field(default_factory=dict)  # by the name or number of a surface group, and DEFAULT
 
     def size_of(self, name: str, number: int) -> float:

@@ -52,7 +52,7 @@ class Snapshots:
         self._problem = problem
         self._dtype = np.dtype(dtype)
         self._slabs = Slabs(team, problem, counts, MOST_WRITERS)
-        self._index = FieldIndex(directory, counts, problem.highest_order, problem.seen_fields)
+        self._index = FieldIndex(directory, counts, problem.highest_order, problem.result_fields)
         # With more ranks, a writer's share may not fit in its memory, so it is written as it arrives.
         self._in_background = background and team.size <= MOST_WRITERS
         self._time = 0.0  # of the snapshot that is being written
@@ -177,7 +177,7 @@ class Snapshots:
         keys = key_of(chunk.shape, self._slabs.own(chunk.shape).start + np.r_[chunk.rows])
         for rows, left_out in in_cells(problem, sounding(problem, when), chunk.shape, keys, nodes):
             values[rows] += left_out.at(np.full(1, when)).reshape(len(rows), len(nodes), -1).swapaxes(1, 2)
-        return values
+        return problem.as_results(values.swapaxes(1, 2)).swapaxes(1, 2)
 
     def _write_step(self, chunks: Iterable[Chunk]) -> None:
         with self._own_piece(step_stem(len(self._index.steps))) as file, np.errstate(all="ignore"):
@@ -185,11 +185,11 @@ class Snapshots:
                 return
             for shape in self._slabs.shapes:
                 count = len(self._slabs.own(shape)) * self._index.nodes[shape]
-                for field in self._problem.seen_fields:
+                for field in self._problem.result_fields:
                     file.create_dataset(f"{SHAPE_NAMES[shape]}/{field.name}", (count, *field.row_shape), self._dtype)
             for chunk in chunks:
                 values = self._nodal_values(chunk, self._time).astype(self._dtype, copy=False)
                 group = file[SHAPE_NAMES[chunk.shape]]
                 rows = self._node_rows(chunk)
-                for field, place in places_of(self._problem.seen_fields).items():
+                for field, place in places_of(self._problem.result_fields).items():
                     group[field.name][rows] = values[:, place].transpose(0, 2, 1).reshape(-1, *field.row_shape)

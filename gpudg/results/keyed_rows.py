@@ -44,8 +44,8 @@ def hidden_rows(state: State, with_seen_fields: bool) -> list[KeyedRows]:
             found.append(_rows_of(view, "layer", keys))
         elif with_seen_fields:
             found.append(_rows_of(view, "cells", keys))
-        elif batch.kind.components > problem.seen_components:
-            found.append(_rows_of(view[:, :, problem.seen_components :], "memory", keys))
+        elif batch.kind.components > batch.kind.seen_components:
+            found.append(_rows_of(view[:, :, batch.kind.seen_components :], "memory", keys))
     return found
 
 

@@ -25,6 +25,7 @@ class Receiver:
     time: Array  # (samples,)
     pressure: Array  # (samples,)
     velocity: Array  # (samples, 3)
+    stress: Array | None = None  # (samples, 6), if the case has a solid: xx, yy, zz, xy, xz, yz
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Snapshot:
     points: Array  # (nodes, 3)
     pressure: Array  # (nodes,)
     velocity: Array  # (nodes, 3)
+    stress: Array | None = None  # (nodes, 6), likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +66,16 @@ class StoredResults:
             time = file["time"][()]
             names = file["names"].asstr()[()]
             positions, pressures, velocities = (file[name][()] for name in ("positions", "pressure", "velocity"))
+            stresses = file["stress"][()] if "stress" in file else [None] * len(names)
             signals = {samples.attrs["key"]: samples[()] for samples in file.get("signals", {}).values()}
         receivers = {
-            name: Receiver(position=positions[row], time=time, pressure=pressures[row], velocity=velocities[row])
+            name: Receiver(
+                position=positions[row],
+                time=time,
+                pressure=pressures[row],
+                velocity=velocities[row],
+                stress=stresses[row],
+            )
             for row, name in enumerate(names)
         }
         times = np.zeros(0)
@@ -84,11 +93,10 @@ class StoredResults:
             if file["VTKHDF/Steps/Values"][number : number + 1].tolist() != [self.snapshot_times[number]]:
                 raise self._replaced()
             count = len(file["VTKHDF/Points"])
-            points, *fields = (
-                Pieces(file["VTKHDF"][name]) for name in ("Points", "PointData/pressure", "PointData/velocity")
-            )
-        values = (each.read(number * count, (number + 1) * count) for each in fields)
-        return Snapshot(float(self.snapshot_times[number]), points.read(0, count), *values)
+            points = Pieces(file["VTKHDF/Points"])
+            fields = {name: Pieces(dataset) for name, dataset in file["VTKHDF/PointData"].items()}
+        values = {name: each.read(number * count, (number + 1) * count) for name, each in fields.items()}
+        return Snapshot(float(self.snapshot_times[number]), points.read(0, count), **values)
 
     def _require_unchanged(self, name: str) -> None:
         if name in self._stamps and _stamp(self.directory / name) != self._stamps[name]:

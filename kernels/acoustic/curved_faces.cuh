@@ -1,34 +1,7 @@
-// The faces of curved cells. docs/method.md derives their terms.
-//
-// A quadrilateral works at its Gauss points. A triangle's trace is still Bernstein coefficients: those of the
-// projections of `stretch` times p, and of the flow, which is v times the face's scaled normal.
+// A fluid's curved faces. It projects p and the flow apart, so that a constant state stays constant.
 
-// For each point of a face, FACE_MAP has its normal, and then a triangle's stretch or a quadrilateral's area element.
-// After the points come a triangle's one area element, and whether it has any stretch other than 1.
-constexpr int NORMAL = 0, STRETCH = 3, POINT_AREA = 3, FACE_POINT_SIZE = 4;
-constexpr int TRIANGLE_AREA = FACE_POINT_SIZE * QUAD, IS_STRETCHED = TRIANGLE_AREA + 1, FACE_SIZE = IS_STRETCHED + 1;
-constexpr int MAP_SIZE = FACE_MAP_SIZE + METRIC_SIZE + MASS_SCALE_SIZE;
+constexpr int OWN_FACE_SCRATCH = NT;   // p's share of the cell's own waves
 constexpr int FACE_PLANES = 3 * QUAD;  // v on one face
-
-// What a face gives the cell's points, as two planes: the flux of v through it, and the jump in p.
-constexpr int FLUX = 0, JUMP = 1, LIFTS = 2;
-
-INLINE ConstValues face_point(const Cells& cells, int face, int point) {
-  return cells.geometry + FACE_MAP + face * FACE_SIZE + point * FACE_POINT_SIZE;
-}
-
-// The faces come in two groups, in each of which they are alike: those around the cell, and those across c.
-template <class Group> INLINE int trace_start(int face) { return Group::START + (face - Group::FIRST) * Group::SIZE; }
-
-template <class Group> INLINE const real* triangle_table() {
-  return Group::ON_HEIGHTS ? SIDE_PROJECTION : END_PROJECTION;
-}
-
-template <class Group, class From> INLINE void to_face_points(From field, int face, Values plane) {
-  const Place* places = FACE_COEFFICIENTS + trace_start<Group>(face);
-  bernstein_to_points<N, !Group::IS_QUAD, Group::ON_HEIGHTS != 0>([&](int k) { return (field + places[k])[0]; },
-                                                                  [&](int point, Value x) { plane[point] = x; });
-}
 
 // p's share of each face's trace. `spare` has a plane for each face.
 template <class From> INLINE void find_pressures(const Cells& cells, From fields, Values spare, Values pressures) {
@@ -53,7 +26,7 @@ template <class From> INLINE void find_pressures(const Cells& cells, From fields
 // The flow need not be projected again: it is what the cell's own last wave holds besides p.
 INLINE void find_lifts(const Cells& cells, Values arriving, Values sent, Values pressures, Values lifts) {
   const auto jump_at = [&](int face, int k) {
-    return cells.jump(face, arriving[k], pressures[k], sent[k] - pressures[k]);
+    return ::jump(cells, face, arriving[k], pressures[k], sent[k] - pressures[k]);
   };
   for_constant<2>([&](auto group) {
     typedef FaceGroup<AT(group)> Group;
@@ -114,4 +87,26 @@ INLINE void find_flows(const Cells& cells, Values planes, Values flows) {
       }
     }
   });
+}
+
+// Neither of these two ends its last phase. `sent` is what the cells sent in the last pass.
+INLINE void begin_faces(Cells& cells, const Faces& faces, const real* sent) {
+  cells.read_arriving(faces.waves);
+  read_rows<NT>(faces.spare, sent);
+  find_pressures(cells, cells.old, faces.lifts, faces.own);
+}
+
+INLINE void find_lifts(const Cells& cells, const Faces& faces) {
+  find_lifts(cells, faces.waves, faces.spare, faces.own, faces.lifts);
+}
+
+INLINE void send_waves(const Cells& cells, const Faces& faces, Stream& next_map) {
+  find_pressures(cells, cells.update.result(), faces.lifts, faces.own);
+  find_velocities(cells.update.result(), faces.spare, next_map);
+  BARRIER();
+  find_flows(cells, faces.spare, faces.waves);
+  BARRIER();
+  FOR_TASKS(k, NT) faces.waves[k] += faces.own[k];
+  BARRIER();
+  cells.write_waves(faces.waves);
 }

@@ -24,13 +24,13 @@ INLINE void find_normals(const Block& cells, Values normals) {
 // Quadrilaterals travel as values at Gauss points, since the other side may be warped.
 INLINE void convert_quads(const real* matrix, Values waves) {
   if constexpr (QUADS > 0) {
-    FOR_TASK_PAIRS(quad, QUADS, j, n) {
-      const Values line = waves + QUAD_STARTS[quad] + j * n;
+    FOR_TASK_PAIRS(quad, QUADS, j, TRACE_WIDTH * n) {
+      const Values line = waves + TRACE_WIDTH * QUAD_STARTS[quad] + j * n;
       sweep<n, n, MIRRORED>(matrix, line, 1, line, 1);
     }
     BARRIER();
-    FOR_TASK_PAIRS(quad, QUADS, i, n) {
-      const Values line = waves + QUAD_STARTS[quad] + i;
+    FOR_TASK_PAIRS(piece, TRACE_WIDTH * QUADS, i, n) {
+      const Values line = waves + TRACE_WIDTH * QUAD_STARTS[piece / TRACE_WIDTH] + piece % TRACE_WIDTH * QUAD + i;
       sweep<n, n, MIRRORED>(matrix, line, n, line, n);
     }
     BARRIER();

@@ -70,7 +70,7 @@ struct Block {
   // Ends the pass at one coefficient of the seen fields, which obey q' = -damping q - slopes + sources.
   // `decay` is -damping times the pace.
   INLINE void finish_seen(int i, Value (&slopes)[FIELDS], Value decay) const {
-    if (__builtin_expect(first_source < last_source, 0)) subtract_sources(i, slopes);
+    subtract_sources(i, 0, slopes);
     Value before[FIELDS], next[FIELDS];
     UNROLL for (int field = 0; field < FIELDS; ++field) {
       before[field] = old[field * NP + i];
@@ -79,12 +79,12 @@ struct Block {
     update.store(i, NP, before, next);
   }
 
-  // A source has one pattern in space, and a weight for each field.
-  INLINE void subtract_sources(int i, Value (&slopes)[FIELDS]) const {
+  // For COUNT stored fields from `first` on. A source has one pattern in space, and a weight for each field.
+  template <int COUNT> INLINE void subtract_sources(int i, int first, Value (&slopes)[COUNT]) const {
+    if (__builtin_expect(first_source == last_source, 1)) return;
     KEEP_ROLLED for (int source = first_source; source < last_source; ++source) {
       const Value forcing = drive[source_signals[source]] * (source_patterns + (Index)source * NP)[i];
-      UNROLL for (int field = 0; field < FIELDS; ++field)
-        slopes[field] -= source_weights[source * FIELDS + field] * forcing;
+      UNROLL for (int k = 0; k < COUNT; ++k) slopes[k] -= source_weights[source * STORED_FIELDS + first + k] * forcing;
     }
   }
 };

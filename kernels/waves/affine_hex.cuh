@@ -6,21 +6,25 @@
 //   3. On each line along r: do the same, and finish its coefficients.
 //   4. Send the new outgoing waves.
 //
-// A face sends p + weight * v.n. To another affine hex it sends coefficients, and otherwise values at Gauss points.
+// A fluid's flux may be weighted: the flows that a face sends are multiplied by its weight. To another affine hex it
+// sends coefficients, and otherwise values at Gauss points.
 //
-//   scratch      size            holds
-//   waves        NT              the arriving waves; then the outgoing waves
-//   factors      FACES * 2       for each face, what turns v.grad(axis) into its weight * v.n, and the inverse of that
-//   divergence   NP              the shares of div v from t and s
-//   slopes       2 * NP          dp/ds and dp/dt
+//   scratch       size                holds
+//   waves         WAVES               the arriving waves; then the outgoing waves
+//   factors       FACES * 2           for each face, what turns a vector's part along grad(axis) into its weighted
+//                                     flow, and the inverse of that
+//   divergences   CHANNELS * NP       their shares from t and s
+//   slopes        2 * CHANNELS * NP   the scalars' derivatives along s, and then along t
 //
 // A varying cell keeps its finished slopes in the place of those last two; see weighted.cuh.
 
 constexpr int TO_WAVE = 0, FROM_WAVE = 1, FACTORS_SIZE = 2;
-static_assert(SCRATCH_SIZE == NT + FACES * FACTORS_SIZE + larger(3 * NP, KEPT_SIZE), "scratch size");
+constexpr int ON_A_FACE = CHANNELS * QUAD;
+static_assert(SCRATCH_SIZE == WAVES + FACES * FACTORS_SIZE + larger(3 * CHANNELS * NP, KEPT_SIZE), "scratch size");
 
 struct Scratch {
-  Values waves, factors = waves + NT, divergence = factors + FACES * FACTORS_SIZE, slopes = divergence + NP;
+  Values waves, factors = waves + WAVES, divergences = factors + FACES * FACTORS_SIZE;
+  Values slopes = divergences + CHANNELS * NP;
 
   INLINE Value factor(int face, int which) const { return factors[FACTORS_SIZE * face + which]; }
 };
@@ -29,10 +33,10 @@ struct Scratch {
 INLINE void convert_faces(const Cells& cells, const real* matrix, Values waves) {
   for_constant<2>([&](auto axis) {
     constexpr int along = AT(axis) ? n : 1, across = AT(axis) ? 1 : n;
-    FOR_TASK_PAIRS(face, FACES, k, n) {
-      const Value is_needed = cells.geometry[NEEDS_GAUSS + face];
+    FOR_TASK_PAIRS(piece, FACES * CHANNELS, k, n) {
+      const Value is_needed = cells.geometry[NEEDS_GAUSS + piece / CHANNELS];
       if (!any_lane(is_needed)) continue;
-      const Values line = waves + face * QUAD + k * across;
+      const Values line = waves + piece * QUAD + k * across;
       Value converted[n];
       sweep<n, n, MIRRORED>(matrix, line, along, converted, 1);
       UNROLL for (int i = 0; i < n; ++i) line[i * along] = is_needed != 0 ? converted[i] : line[i * along];
@@ -47,10 +51,30 @@ template <int AXIS> INLINE int line_start(int line) {
   return AXIS == 0 ? n * line : AXIS == 1 ? line + line / n * (QUAD - n) : line;
 }
 
-// v.grad(axis) at one coefficient. In an aligned hex, each gradient has only one component.
-template <int AXIS, class From> INLINE Value flow_at(Vec gradient, From fields) {
-  if constexpr (!IS_ALIGNED) return dot(gradient, velocity_of(fields, NP));
-  return (AXIS == 0 ? gradient.x : AXIS == 1 ? gradient.y : gradient.z) * fields[(VELOCITY + AXIS) * NP];
+// A channel's vector along grad(axis), at one coefficient. In an aligned hex, each gradient has only one component.
+template <int AXIS, class From> INLINE Value flow_at(Vec gradient, From fields, int channel) {
+  const Vec vector = vector_of(fields, NP, channel);
+  return IS_ALIGNED ? component(gradient, AXIS) * component(vector, AXIS) : dot(gradient, vector);
+}
+
+template <int AXIS> INLINE auto normal_from(Vec scaled_gradient) {
+  if constexpr (IS_ALIGNED) return AxisNormal<AXIS>{component(scaled_gradient, AXIS)};
+  else return scaled_gradient;
+}
+
+// What the face at one end of a line sees. Only a solid reads the normal, and its weights are 1.
+template <class Normal> struct End {
+  Normal normal;
+  Wave scalars, flows;
+};
+template <int FACE, class From> INLINE auto end_of(const Scratch& scratch, Vec gradient, From line) {
+  constexpr int AXIS = FACE / 2;
+  const From fields = line + FACE % 2 * N * STRIDE<AXIS>;
+  const Value outward = FACE % 2 ? scratch.factor(FACE, TO_WAVE) : -scratch.factor(FACE, TO_WAVE);
+  auto normal = normal_from<AXIS>(outward * gradient);
+  End<decltype(normal)> end = {normal, scalars_of(fields, NP)};
+  FOR_CHANNELS(c) end.flows[c] = outward * flow_at<AXIS>(gradient, fields, c);
+  return end;
 }
 
 INLINE Vec physical_gradient(const Cells& cells, const Value (&slopes)[3]) {
@@ -73,68 +97,86 @@ INLINE void differentiate(const Value (&in)[n], Value near, Value far, Value (&o
   }
 }
 
-// One line's share of div v, and its derivative of p in the reference cell, fluxes included.
-template <int AXIS>
-INLINE void along_line(const Cells& cells, const Scratch& scratch, int line, Value (&divergence)[n],
-                       Value (&slope)[n]) {
+// What one end adds to a line: to the derivatives of the vectors' parts along it, and to those of the scalars.
+struct Flux {
+  Wave of_flows, of_scalars;
+};
+template <int FACE> INLINE Flux flux_at(const Cells& cells, const Scratch& scratch, int line) {
+  const auto end = end_of<FACE>(scratch, reference_gradient(cells, FACE / 2), cells.old + line_start<FACE / 2>(line));
+  const Wave arriving = load_wave(scratch.waves + FACE * ON_A_FACE + line, QUAD);
+  const Wave jumps = jump(cells, FACE, end.normal, arriving, end.scalars, end.flows);
+  return {-scratch.factor(FACE, FROM_WAVE) * flow_jump(cells, end.normal, jumps), splat(FACE % 2 ? 1 : -1) * jumps};
+}
+
+// Calls body(channel, the line's share of its divergence, its scalar's derivative in the reference cell), with fluxes.
+template <int AXIS, class Body>
+INLINE void along_line(const Cells& cells, const Scratch& scratch, int line, Body body) {
+  constexpr int NEAR = 2 * AXIS;
   const int start = line_start<AXIS>(line);
   const Vec gradient = reference_gradient(cells, AXIS);
-  const Values arriving = scratch.waves + 2 * AXIS * QUAD + line;
-  Value pressure[n], flow[n];
-  UNROLL for (int i = 0; i < n; ++i) {
-    pressure[i] = cells.old[start + i * STRIDE<AXIS>];
-    flow[i] = flow_at<AXIS>(gradient, cells.old + start + i * STRIDE<AXIS>);
-  }
-  constexpr int NEAR = 2 * AXIS, FAR = NEAR + 1;
-  const Value near = cells.jump(NEAR, arriving[0], pressure[0], -scratch.factor(NEAR, TO_WAVE) * flow[0]);
-  const Value far = cells.jump(FAR, arriving[QUAD], pressure[N], scratch.factor(FAR, TO_WAVE) * flow[N]);
-  differentiate(flow, -scratch.factor(NEAR, FROM_WAVE) * near, -scratch.factor(FAR, FROM_WAVE) * far, divergence);
-  differentiate(pressure, -near, far, slope);
-  if constexpr (AXIS_IS_STRETCHED<AXIS>) {
-    const Value length = scratch.factor(NEAR, FROM_WAVE) * cells.geometry[FLUX_WEIGHTS + NEAR];
-    const Value shrink = reciprocal(length);
-    UNROLL for (int i = 0; i < n; ++i)
-      stretch<AXIS>(cells, start + i * STRIDE<AXIS>, length, shrink, divergence[i], slope[i]);
-  }
+  const Flux near = flux_at<NEAR>(cells, scratch, line), far = flux_at<NEAR + 1>(cells, scratch, line);
+  for_constant<CHANNELS>([&](auto channel) {
+    constexpr int c = AT(channel);
+    Value scalar[n], flow[n], divergence[n], slope[n];
+    UNROLL for (int i = 0; i < n; ++i) {
+      scalar[i] = cells.old[scalar_field(c) * NP + start + i * STRIDE<AXIS>];
+      flow[i] = flow_at<AXIS>(gradient, cells.old + start + i * STRIDE<AXIS>, c);
+    }
+    differentiate(flow, near.of_flows[c], far.of_flows[c], divergence);
+    differentiate(scalar, near.of_scalars[c], far.of_scalars[c], slope);
+    if constexpr (AXIS_IS_STRETCHED<AXIS>) {
+      const Value length = scratch.factor(NEAR, FROM_WAVE) * cells.geometry[FLUX_WEIGHTS + NEAR];
+      const Value shrink = reciprocal(length);
+      UNROLL for (int i = 0; i < n; ++i)
+        stretch<AXIS>(cells, c, start + i * STRIDE<AXIS>, length, shrink, divergence[i], slope[i]);
+    }
+    body(c, divergence, slope);
+  });
 }
 
 template <int AXIS> INLINE void across_rows(Cells& cells, const Scratch& scratch) {
   FOR_TASKS(line, QUAD) {
-    Value divergence[n], slope[n];
-    along_line<AXIS>(cells, scratch, line, divergence, slope);
-    UNROLL for (int i = 0; i < n; ++i) {
-      const int at = line_start<AXIS>(line) + i * STRIDE<AXIS>;
-      scratch.divergence[at] = AXIS == 2 ? divergence[i] : scratch.divergence[at] + divergence[i];
-      scratch.slopes[(AXIS - 1) * NP + at] = slope[i];
-    }
-    cells.lookahead.advance(n * (1 + STRETCHED_AXES));
+    along_line<AXIS>(cells, scratch, line, [&](int channel, const Value* divergence, const Value* slope) {
+      UNROLL for (int i = 0; i < n; ++i) {
+        const int at = channel * NP + line_start<AXIS>(line) + i * STRIDE<AXIS>;
+        scratch.divergences[at] = AXIS == 2 ? divergence[i] : scratch.divergences[at] + divergence[i];
+        scratch.slopes[(AXIS - 1) * CHANNELS * NP + at] = slope[i];
+      }
+    });
+    cells.lookahead.advance(n * CHANNELS * (1 + STRETCHED_AXES));
   }
   BARRIER();
 }
 
 INLINE void finish_rows(Cells& cells, const Scratch& scratch) {
   FOR_TASKS(line, QUAD) {
-    Value divergence[n], slope[n];
-    along_line<0>(cells, scratch, line, divergence, slope);
+    Wave divergences[n], along_r[n];
+    along_line<0>(cells, scratch, line, [&](int channel, const Value* divergence, const Value* slope) {
+      UNROLL for (int i = 0; i < n; ++i) divergences[i][channel] = divergence[i], along_r[i][channel] = slope[i];
+    });
     UNROLL for (int i = 0; i < n; ++i) {
-      const int at = n * line + i;
-      const Value slopes[3] = {slope[i], scratch.slopes[at], scratch.slopes[NP + at]};
-      const Value whole = divergence[i] + scratch.divergence[at];
-      take_slopes(cells, scratch.divergence, at, whole, physical_gradient(cells, slopes));
+      Slopes slopes;
+      FOR_CHANNELS(c) {
+        const int at = c * NP + n * line + i;
+        const Value along[3] = {along_r[i][c], scratch.slopes[at], scratch.slopes[CHANNELS * NP + at]};
+        slopes.add(c, divergences[i][c] + scratch.divergences[at], physical_gradient(cells, along));
+      }
+      take_slopes(cells, scratch.divergences, n * line + i, slopes);
     }
-    cells.lookahead.advance(2 * n);
+    cells.lookahead.advance((FIELDS - 2 * CHANNELS) * n);
   }
   BARRIER();
 }
 
 template <int AXIS> INLINE void find_outgoing(const Cells& cells, const Scratch& scratch) {
   const Vec gradient = reference_gradient(cells, AXIS);
-  FOR_MORE_TASKS(line, QUAD, AXIS * QUAD) {
-    const Values near = cells.update.result() + line_start<AXIS>(line), far = near + N * STRIDE<AXIS>;
-    const Values outgoing = scratch.waves + 2 * AXIS * QUAD + line;
-    outgoing[0] = near[PRESSURE] - scratch.factor(2 * AXIS, TO_WAVE) * flow_at<AXIS>(gradient, near);
-    outgoing[QUAD] = far[PRESSURE] + scratch.factor(2 * AXIS + 1, TO_WAVE) * flow_at<AXIS>(gradient, far);
-  }
+  FOR_MORE_TASKS(line, QUAD, AXIS * QUAD)
+    for_constant<2>([&](auto side) {
+      constexpr int FACE = 2 * AXIS + AT(side);
+      const auto end = end_of<FACE>(scratch, gradient, cells.update.result() + line_start<AXIS>(line));
+      const Wave wave = outgoing(cells, FACE, end.normal, end.scalars, end.flows);
+      store_wave(scratch.waves + FACE * ON_A_FACE + line, QUAD, wave);
+    });
 }
 
 KERNEL(affine_hex, CELL_ARGUMENTS) {
@@ -155,7 +197,7 @@ KERNEL(affine_hex, CELL_ARGUMENTS) {
   across_rows<2>(cells, scratch);
   across_rows<1>(cells, scratch);
   finish_rows(cells, scratch);
-  weigh_and_finish(cells, scratch.divergence, scratch.divergence);
+  weigh_and_finish(cells, scratch.divergences, scratch.divergences);
 
   for_constant<3>([&](auto axis) { find_outgoing<AT(axis)>(cells, scratch); });
   BARRIER();

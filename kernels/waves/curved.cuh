@@ -1,7 +1,7 @@
-// One pass over curved cells of any shape, on an n x n x n grid of the collapsed cube. grad p is in strong form
-// and div v in weak form, so the operator is skew whatever the metric, and energy cannot grow.
+// One pass over curved cells of any shape, on an n x n x n grid of the collapsed cube. Gradients are in strong
+// form and divergences in weak form, so the operator is skew whatever the metric, and energy cannot grow.
 //
-//   1. Read the arriving waves and the cell's own. Find p on the faces, and each layer on a plane of the grid.
+//   1. Read the arriving waves. Find the fields on the faces, and each layer on a plane of the grid.
 //   2. Find what each face adds.
 //   3. Along c, b and then a, on each line of the grid: add the derivatives and the faces' terms to the residual.
 //      The lines along c first finish evaluating the fields.
@@ -11,13 +11,13 @@
 //   6. Send the new outgoing waves.
 //
 //   scratch    size                      holds
-//   waves      NT                        the arriving waves; then the outgoing ones
-//   pressures  NT                        p's share of the cell's own waves
+//   waves      WAVES                     the arriving waves; then the outgoing ones
+//   own        OWN_FACE_SCRATCH          see the physics' curved_faces.cuh
 //   lifts      FACES * LIFTS * QUAD      see curved_faces.cuh
-//   grid       FIELDS * POINTS           the fields, as [field][c][b][a]; spare in step 4; then div v and grad p
-//   residual   FIELDS * POINTS, or more  the cell's last waves; then the sums over the grid; then v on the faces
+//   grid       FIELDS * POINTS           the fields, as [field][c][b][a]; spare in step 4; then the slopes
+//   residual   FIELDS * POINTS, or more  the sums over the grid; before and after those, spare for the faces
 
-static_assert(SCRATCH_SIZE == 2 * NT + FACES * LIFTS * QUAD + FIELDS * POINTS +
+static_assert(SCRATCH_SIZE == WAVES + OWN_FACE_SCRATCH + FACES * LIFTS * QUAD + FIELDS * POINTS +
                                   larger(FIELDS * POINTS, FACES * FACE_PLANES),
               "scratch size");
 
@@ -38,7 +38,7 @@ INLINE void differentiate(Cells& cells, Values grid, Values lifts, Values residu
     }
 
     // Adds what came before and the faces at both ends. `on_face` gives a face's term.
-    const auto accumulate = [&](int field, Value(&sums)[n], auto on_face) {
+    const auto accumulate = [&](int field, bool starts, bool ends, Value(&sums)[n], auto on_face) {
       const Values own = residual + field * POINTS + start;
       for_constant<2>([&](auto end) {
         constexpr int side = 2 * AXIS + AT(end), face = SideInfo<side>::FACE;
@@ -47,24 +47,26 @@ INLINE void differentiate(Cells& cells, Values grid, Values lifts, Values residu
           UNROLL for (int i = 0; i < n; ++i) sums[i] += AT_ENDS[side * n + i] * term;
         }
       });
-      if constexpr (AXIS < 2) UNROLL for (int i = 0; i < n; ++i) sums[i] += own[i * stride];
-      if constexpr (AXIS == 0 && !IS_HEX) sweep<n, n, TO_MODES>(LEGENDRE_ROWS, sums, 1, own, stride);
+      if (AXIS < 2 || !starts) UNROLL for (int i = 0; i < n; ++i) sums[i] += own[i * stride];
+      if (AXIS == 0 && !IS_HEX && ends) sweep<n, n, TO_MODES>(LEGENDRE_ROWS, sums, 1, own, stride);
       else UNROLL for (int i = 0; i < n; ++i) own[i * stride] = sums[i];
     };
 
     const ConstValues metrics = cells.geometry + METRIC + 3 * n * (AXIS * QUAD + line);
-    Value along[n], sums[n];
-    UNROLL for (int i = 0; i < n; ++i)
-      along[i] = dot(load_vec(metrics + 3 * i), velocity_of(grid + start + i * stride, POINTS));
-    sweep_back<n, n>(WEAK_DERIVATIVES + AXIS * QUAD, along, 1, sums, 1);
-    accumulate(PRESSURE, sums, [&](int face) { return lifts[(face * LIFTS + FLUX) * QUAD + line]; });
+    FOR_CHANNELS(c) {
+      const auto lift = [&](int face, int which) { return lifts[(face * LIFTS + which + c) * QUAD + line]; };
+      Value along[n], sums[n];
+      UNROLL for (int i = 0; i < n; ++i)
+        along[i] = dot(load_vec(metrics + 3 * i), vector_of(grid + start + i * stride, POINTS, c));
+      sweep_back<n, n>(WEAK_DERIVATIVES + AXIS * QUAD, along, 1, sums, 1);
+      accumulate(divergence_place(c), true, true, sums, [&](int face) { return lift(face, FLUX); });
 
-    sweep<n, n>(derivative, grid + start, stride, along, 1);
-    UNROLL for (int component = 0; component < 3; ++component) {
-      UNROLL for (int i = 0; i < n; ++i) sums[i] = along[i] * metrics[3 * i + component];
-      accumulate(VELOCITY + component, sums, [&](int face) {
-        return lifts[(face * LIFTS + JUMP) * QUAD + line] * face_point(cells, face, line)[NORMAL + component];
-      });
+      sweep<n, n>(derivative, grid + scalar_field(c) * POINTS + start, stride, along, 1);
+      UNROLL for (int axis = 0; axis < 3; ++axis) {
+        UNROLL for (int i = 0; i < n; ++i) sums[i] = along[i] * metrics[3 * i + axis];
+        accumulate(gradient_place(c, axis), starts_its_sum(c, axis), ends_its_sum(c, axis), sums,
+                   [&](int face) { return lift(face, JUMP) * face_point(cells, face, line)[NORMAL + axis]; });
+      }
     }
     cells.lookahead.advance(FIELDS * NP / (3 * QUAD) + 1);
     next_map.advance(MAP_SIZE / (3 * 3 * QUAD));
@@ -122,24 +124,24 @@ INLINE void apply_inverse_mass(const Cells& cells, Values residual, Values spare
 
 KERNEL(curved, CELL_ARGUMENTS) {
   SCRATCH(scratch);
-  const Values waves = scratch, pressures = waves + NT, lifts = pressures + NT;
-  const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS, sent = residual;
+  const Values lifts = scratch + WAVES + OWN_FACE_SCRATCH;
+  const Values grid = lifts + FACES * LIFTS * QUAD, residual = grid + FIELDS * POINTS;
+  const Faces faces = {scratch, scratch + WAVES, lifts, residual};
   Cells cells = {THIS_BLOCK};
   Stream next_map(geometry + NEXT_BLOCK * GEOMETRY_SIZE * LANES);  // each step fetches its share
 
-  cells.read_arriving(waves);
-  read_rows<NT>(sent, traces_sent + BLOCK * NT * LANES);
-  find_pressures(cells, cells.old, lifts, pressures);
+  begin_faces(cells, faces, traces_sent + BLOCK * WAVES * LANES);
   for_layers<FIELDS>([&](auto degree, int layer, int plane) {
     bernstein_to_points<AT(degree), SHRINKS_B != 0>([&](int k) { return cells.old[layer + k]; },
                                                     [&](int point, Value x) { grid[plane + point] = x; });
     next_map.advance(MAP_SIZE / (6 * FIELDS * n));
   });
   BARRIER();
-  find_lifts(cells, waves, sent, pressures, lifts);
+  find_lifts(cells, faces);
   BARRIER();
 
   for_constant<3>([&](auto turn) { differentiate<2 - AT(turn)>(cells, grid, lifts, residual, next_map); });
+  all_sums_to_slopes<POINTS>(residual);
   apply_inverse_mass(cells, residual, grid, next_map);
 
   mode_lines_to_bernstein<FIELDS>(residual);
@@ -149,15 +151,8 @@ KERNEL(curved, CELL_ARGUMENTS) {
     next_map.advance(MAP_SIZE / (12 * FIELDS * n));
   });
   BARRIER();
-  FOR_TASKS(i, NP) cells.finish(i, grid[i], velocity_of(grid + i, NP));
+  FOR_TASKS(i, NP) cells.finish(i, load_slopes(grid + i, NP));
   BARRIER();
 
-  find_pressures(cells, cells.update.result(), lifts, pressures);
-  find_velocities(cells.update.result(), residual, next_map);
-  BARRIER();
-  find_flows(cells, residual, waves);
-  BARRIER();
-  FOR_TASKS(k, NT) waves[k] += pressures[k];
-  BARRIER();
-  cells.write_waves(waves);
+  send_waves(cells, faces, next_map);
 }

@@ -2,8 +2,6 @@
 
 constexpr int KEPT_SIZE = 0, WEIGHING_SIZE = 0;
 
-INLINE void take_slopes(Cells& cells, Values, int i, Value divergence, Vec gradient) {
-  cells.finish(i, divergence, gradient);
-}
+INLINE void take_slopes(Cells& cells, Values, int i, Slopes slopes) { cells.finish(i, slopes); }
 
 INLINE void weigh_and_finish(Cells&, Values, Values) {}

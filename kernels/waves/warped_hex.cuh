@@ -8,7 +8,7 @@
 //
 //   scratch    size              holds
 //   (common)   COMMON_SCRATCH    see warped_map.cuh
-//   residual   GRID              div v and grad p, as [field][c][b][a]
+//   residual   GRID              the derivatives, as [field][c][b][a]
 //   grid       GRID, or more     the fields, likewise
 //
 // In step 4, those two hold the fields' planes on the six faces.
@@ -19,40 +19,48 @@ static_assert(SCRATCH_SIZE == COMMON_SCRATCH + larger(2 * GRID, FACES * FACE_PLA
 // A row of WEAK_DERIVATIVE acts on a line's n points, and then on its two ends.
 constexpr int NEAR_END = n, FAR_END = n + 1, LINE_AND_ENDS = n + 2;
 
-// One end of a line: the flux of v through it, and the jump in p, both signed along the axis.
-template <int SIDE>
-INLINE void line_end(const Cells& cells, Vec normal, Values at, int stride, Values arriving, Value& flux, Value& jump) {
+// One end of a line: the fluxes of the vectors through it, and the jumps in the scalars, both signed along the axis.
+struct End {
+  Wave fluxes, jumps;
+};
+template <int SIDE> INLINE End line_end(const Cells& cells, Vec normal, Values at, int stride, Values arriving) {
   Value fields[FIELDS];
   UNROLL for (int field = 0; field < FIELDS; ++field)
     sweep<1, n>(TO_END + SIDE % 2 * n, at + field * NP, stride, fields + field, 1);
   const Value square = dot(normal, normal), shrink = real(SIDE % 2 ? 1 : -1) * inverse_root(square);
-  const Value along = dot(normal, velocity_of(fields, 1));
-  jump = cells.jump(SIDE, arriving[SIDE * QUAD], fields[PRESSURE], shrink * along);
-  flux = along - square * shrink * jump;
+  const Wave along = flows_of(fields, 1, normal), wave = load_wave(arriving + SIDE * CHANNELS * QUAD, QUAD);
+  End end = {{}, jump(cells, SIDE, shrink * normal, wave, scalars_of(fields, 1), shrink * along)};
+  const Wave of_flows = flow_jump(cells, shrink * normal, end.jumps);
+  FOR_CHANNELS(c) end.fluxes[c] = along[c] - square * shrink * of_flows[c];
+  return end;
 }
 
-// A line along t in a matched layer, where the cell is a straight extrusion, so the metric is the same all along it.
-// The layer's memory is kept as values on the grid.
-INLINE void finish_stretched(const Cells& cells, const Common& common, Vec metric, int line,
-                             const Value (&flux)[LINE_AND_ENDS], Value near_jump, Value far_jump, Values pressure,
+// One channel on a line along t in a matched layer, where the cell is a straight extrusion, so the metric is the same
+// all along it. The layer's memory is kept as values on the grid.
+INLINE void finish_stretched(const Cells& cells, const Common& common, Vec metric, int channel, int line,
+                             const Value (&flux)[LINE_AND_ENDS], Value near_jump, Value far_jump, Values scalar,
                              Values residual) {
   const Vec tangent = common.monomial(C);
   const Value scale = reciprocal(dot(tangent, metric)), square = dot(tangent, tangent), length = inverse_root(square);
   Value slopes[n];
-  sweep<n, n>(DERIVATIVE, pressure, QUAD, slopes, 1);
+  sweep<n, n>(DERIVATIVE, scalar, QUAD, slopes, 1);
   UNROLL for (int i = 0; i < n; ++i) {
     const real* row = WEAK_DERIVATIVE + i * LINE_AND_ENDS;
     Value divergence = {}, slope = slopes[i] + row[NEAR_END] * near_jump + row[FAR_END] * far_jump;
     UNROLL for (int k = 0; k < LINE_AND_ENDS; ++k) divergence += row[k] * flux[k];
     divergence *= scale;
-    stretch<2>(cells, line + i * QUAD, length, square * length, divergence, slope);
+    stretch<2>(cells, channel, line + i * QUAD, length, square * length, divergence, slope);
     const Values point = residual + i * QUAD;
-    point[PRESSURE] = scale * point[PRESSURE] + divergence;
-    store_vec(point + VELOCITY * NP, NP, scale * (velocity_of(point, NP) + slope * metric));
+    point[divergence_place(channel) * NP] = scale * point[divergence_place(channel) * NP] + divergence;
+    UNROLL for (int axis = 0; axis < 3; ++axis) {
+      Value& sum = point[gradient_place(channel, axis) * NP];
+      sum += slope * component(metric, axis);
+      if (ends_its_sum(channel, axis)) sum *= scale;
+    }
   }
 }
 
-// Adds one axis's share of J div v, in weak form, and of J grad p. The last axis divides by J.
+// Adds one axis's share of J times each divergence, in weak form, and each gradient. The last axis divides by J.
 template <int AXIS> INLINE void differentiate(Cells& cells, const Common& common, Values grid, Values residual) {
   constexpr int stride = AXIS == 0 ? 1 : AXIS == 1 ? n : QUAD;
   FOR_TASKS(task, QUAD) {
@@ -60,37 +68,43 @@ template <int AXIS> INLINE void differentiate(Cells& cells, const Common& common
     const int start = task / stride * stride * n + task % stride;
     const Line line = cube_line<AXIS>(common, u, v);
     const Values at = grid + start;
-    Value flux[LINE_AND_ENDS], pressure[n], near_jump, far_jump;
-    line_end<2 * AXIS>(cells, line.constant, at, stride, common.waves + task, flux[NEAR_END], near_jump);
-    line_end<2 * AXIS + 1>(cells, line.at(1), at, stride, common.waves + task, flux[FAR_END], far_jump);
-    UNROLL for (int i = 0; i < n; ++i) flux[i] = dot(line.at(GAUSS[i]), velocity_of(at + i * stride, NP));
-    if constexpr (AXIS_IS_STRETCHED<AXIS>) {
-      finish_stretched(cells, common, line.constant, task, flux, near_jump, far_jump, at, residual + start);
-      continue;
-    }
-    UNROLL for (int i = 0; i < n; ++i) {
-      Value divergence = AXIS ? residual[start + i * stride] : splat(0);
-      UNROLL for (int k = 0; k < LINE_AND_ENDS; ++k) divergence += WEAK_DERIVATIVE[i * LINE_AND_ENDS + k] * flux[k];
-      residual[start + i * stride] = divergence;
-    }
-
-    sweep<n, n>(DERIVATIVE, at, stride, pressure, 1);
-    const Vec near = near_jump * line.constant, far = far_jump * line.at(1);
-    const Vec tangent = common.monomial(C) + u * (common.monomial(A + C) + v * common.monomial(A + B + C)) +
-                        v * common.monomial(B + C);
-    UNROLL for (int i = 0; i < n; ++i) {
-      const Values point = residual + start + i * stride;
-      const Vec metric = line.at(GAUSS[i]);
-      Vec gradient = WEAK_DERIVATIVE[i * LINE_AND_ENDS + NEAR_END] * near;
-      if constexpr (AXIS > 0) gradient = gradient + velocity_of(point, NP);
-      gradient = gradient + WEAK_DERIVATIVE[i * LINE_AND_ENDS + FAR_END] * far + pressure[i] * metric;
-      if constexpr (AXIS == 2) {
-        const Value scale = reciprocal(dot(tangent, metric));
-        point[PRESSURE] *= scale, gradient = scale * gradient;
+    const End near_end = line_end<2 * AXIS>(cells, line.constant, at, stride, common.waves + task);
+    const End far_end = line_end<2 * AXIS + 1>(cells, line.at(1), at, stride, common.waves + task);
+    FOR_CHANNELS(c) {
+      const Values scalar = at + scalar_field(c) * NP, divergences = residual + divergence_place(c) * NP + start;
+      Value flux[LINE_AND_ENDS], slopes[n];
+      UNROLL for (int i = 0; i < n; ++i) flux[i] = dot(line.at(GAUSS[i]), vector_of(at + i * stride, NP, c));
+      flux[NEAR_END] = near_end.fluxes[c], flux[FAR_END] = far_end.fluxes[c];
+      if constexpr (AXIS_IS_STRETCHED<AXIS>) {
+        finish_stretched(cells, common, line.constant, c, task, flux, near_end.jumps[c], far_end.jumps[c], scalar,
+                         residual + start);
+        continue;
       }
-      store_vec(point + VELOCITY * NP, NP, gradient);
+      UNROLL for (int i = 0; i < n; ++i) {
+        Value divergence = AXIS ? divergences[i * stride] : splat(0);
+        UNROLL for (int k = 0; k < LINE_AND_ENDS; ++k) divergence += WEAK_DERIVATIVE[i * LINE_AND_ENDS + k] * flux[k];
+        divergences[i * stride] = divergence;
+      }
+
+      sweep<n, n>(DERIVATIVE, scalar, stride, slopes, 1);
+      const Vec near = near_end.jumps[c] * line.constant, far = far_end.jumps[c] * line.at(1);
+      const Vec tangent = common.monomial(C) + u * (common.monomial(A + C) + v * common.monomial(A + B + C)) +
+                          v * common.monomial(B + C);
+      UNROLL for (int i = 0; i < n; ++i) {
+        const real* row = WEAK_DERIVATIVE + i * LINE_AND_ENDS;
+        const Vec metric = line.at(GAUSS[i]);
+        const Value scale = AXIS == 2 ? reciprocal(dot(tangent, metric)) : splat(1);
+        if constexpr (AXIS == 2) divergences[i * stride] *= scale;
+        UNROLL for (int axis = 0; axis < 3; ++axis) {
+          Value& own = residual[gradient_place(c, axis) * NP + start + i * stride];
+          Value sum = row[NEAR_END] * component(near, axis);
+          if (AXIS > 0 || !starts_its_sum(c, axis)) sum += own;
+          sum = sum + row[FAR_END] * component(far, axis) + slopes[i] * component(metric, axis);
+          own = AXIS == 2 && ends_its_sum(c, axis) ? scale * sum : sum;
+        }
+      }
     }
-    cells.lookahead.advance((FIELDS * n + 2) / 3);
+    if constexpr (!AXIS_IS_STRETCHED<AXIS>) cells.lookahead.advance((FIELDS * n + 2) / 3);
   }
   BARRIER();
 }
@@ -115,6 +129,7 @@ KERNEL(warped_hex, CELL_ARGUMENTS) {
   sweep_cube(of_degree(TO_GAUSS, N), cells.old, grid);
   cells.fetch_state();
   for_constant<3>([&](auto axis) { differentiate<AT(axis)>(cells, common, grid, residual); });
+  all_sums_to_slopes<NP>(residual);
   if constexpr (WEIGHTED_FIELDS > 0) {
     FOR_TASKS(point, NP)
       UNROLL for (int field = 0; field < FIELDS; ++field)

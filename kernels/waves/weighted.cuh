@@ -2,14 +2,13 @@
 // taken to the points of the collapsed cube, multiplied by their weights there, and projected back.
 //
 //   scratch   size            holds
-//   kept      KEPT_SIZE       div v and grad p, as [field][coefficient]
+//   kept      KEPT_SIZE       the slopes, as [field][coefficient]
 //   grid      WEIGHING_SIZE   those that have weights, as [field][c][b][a]; a hex needs none
 
 constexpr int KEPT_SIZE = FIELDS * NP, WEIGHING_SIZE = IS_HEX ? 0 : WEIGHTED_FIELDS * POINTS;
 
-INLINE void take_slopes(Cells& cells, Values kept, int i, Value divergence, Vec gradient) {
-  kept[i] = divergence;
-  store_vec(kept + VELOCITY * NP + i, NP, gradient);
+INLINE void take_slopes(Cells& cells, Values kept, int i, Slopes slopes) {
+  UNROLL for (int field = 0; field < FIELDS; ++field) kept[field * NP + i] = slopes.of[field];
   cells.own_geometry.advance(GEOMETRY_SIZE / NP + 1);
 }
 
@@ -71,8 +70,9 @@ INLINE void weigh_and_finish(Cells& cells, Values kept, Values grid) {
   if constexpr (IS_HEX) weigh_hex(cells, kept);
   else weigh_collapsed(cells, kept, grid);
   FOR_TASKS(i, NP) {
-    const Vec gradient = velocity_of(kept + i, NP);
-    cells.finish(i, kept[i], WEIGHTED_FIELDS == FIELDS ? gradient : weight_at(cells, VELOCITY, 0) * gradient);
+    Slopes slopes = load_slopes(kept + i, NP);
+    UNROLL for (int field = WEIGHTED_FIELDS; field < FIELDS; ++field) slopes.of[field] *= weight_at(cells, field, 0);
+    cells.finish(i, slopes);
   }
   BARRIER();
 }

@@ -11,14 +11,16 @@ from gpudg.backends.launch_shape import ARCHITECTURES, NVRTC_OPTIONS, launch_sha
 from gpudg.backends.nvrtc import compile_for
 from gpudg.bernstein.shapes import PYRAMID
 from gpudg.discrete.kinds import Mapping
-from gpudg.equations.cells.kinds import CELL_KINDS, kind_for
+from gpudg.equations.cells.kinds import CELL_KINDS, in_medium, kind_for, usable_kinds
+from gpudg.equations.cells.medium import Medium
 from tests.common.cover import MEDIA, ORDERS, PRECISIONS, covered_kinds, covered_media_kinds
 
 EVERY = ("sm_70", "sm_80", "sm_90", "sm_120")
 
 
 def _compile_within_the_limits(kernel, precision, turn):
-    is_tuned = kernel.order <= 5
+    is_solid = kernel.kind is not None and kernel.kind.medium.is_solid
+    is_tuned = kernel.order <= (4 if is_solid else 5)
     choices = ("sm_80", "sm_90") if is_tuned else EVERY
     for architecture in EVERY if os.environ.get("GPUDG_ALL_ARCHITECTURES") else [choices[turn % len(choices)]]:
         found = compile_for(kernel, np.float64 if precision == "double" else np.float32, architecture)
@@ -26,7 +28,7 @@ def _compile_within_the_limits(kernel, precision, turn):
         assert found.registers * found.threads <= 65536
         if is_tuned and architecture in ("sm_80", "sm_90"):
             assert found.spill_bytes == 0, (architecture, found)
-            assert found.occupancy >= 0.25, (architecture, found)
+            assert found.occupancy >= (0.125 if is_solid else 0.25), (architecture, found)
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
@@ -41,9 +43,17 @@ def test_every_kernel_compiles_within_the_limits(cupy, order, precision, count_k
 
 @pytest.mark.parametrize(("order", "precision"), MEDIA)
 @pytest.mark.slow
-def test_those_of_lossy_and_varying_cells_do_too(cupy, order, precision):
+def test_those_of_solid_lossy_and_varying_cells_do_too(cupy, order, precision):
     for turn, kind in enumerate(covered_media_kinds("nvrtc", order, precision)):
         _compile_within_the_limits(cell_kernel(kind), precision, turn)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
+def test_so_does_every_plain_solid_at_its_largest_tuned_order(cupy, precision):
+    kinds = dict.fromkeys(in_medium(kind, Medium(is_solid=True)) for kind in usable_kinds(4, precision))
+    for turn, kind in enumerate(kinds):
+        _compile_within_the_limits(cell_kernel(kind), precision, turn + PRECISIONS.index(precision))
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)

@@ -7,7 +7,7 @@ import os
 from collections import defaultdict
 
 from gpudg.equations.cells.kinds import in_medium, usable_kinds
-from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
+from gpudg.equations.cells.medium import ALL_OF_A_FLUID, ALL_OF_A_SOLID, PRESSURE_ALONE, Medium
 
 MACHINES = ("cpu", "executor", "nvrtc")
 ORDERS = range(1, 9)
@@ -21,21 +21,26 @@ _WHOLE = {
 }
 
 
-# A lossy or varying cell's kernel is a plain one with more text, so each of these orders and precisions takes one
-# medium.
+# A solid, lossy or varying cell's kernel is a plain one with other text, so each of these orders and precisions takes
+# one medium.
 MEDIA = {
-    (4, "double"): Medium(is_lossy=True, pressure_poles=2, velocity_poles=1, weighted_fields=ALL_FIELDS),
-    (4, "single"): Medium(is_lossy=True, pressure_poles=3, velocity_poles=4),
-    (1, "double"): Medium(is_lossy=True, weighted_fields=ALL_FIELDS),
-    (5, "double"): Medium(is_lossy=True, pressure_poles=4, weighted_fields=PRESSURE_ALONE),
-    (7, "single"): Medium(weighted_fields=ALL_FIELDS),
+    (4, "double"): Medium(is_lossy=True, poles=(2, 1, 0), weighted_fields=ALL_OF_A_FLUID),
+    (4, "single"): Medium(is_lossy=True, poles=(3, 4, 0)),
+    (1, "double"): Medium(is_lossy=True, weighted_fields=ALL_OF_A_FLUID),
+    (5, "double"): Medium(is_lossy=True, poles=(4, 0, 0), weighted_fields=PRESSURE_ALONE),
+    (7, "single"): Medium(weighted_fields=ALL_OF_A_FLUID),
+    (1, "single"): Medium(is_solid=True),
+    (2, "double"): Medium(is_solid=True),
+    (3, "single"): Medium(is_solid=True, is_lossy=True, poles=(2, 0, 3)),
+    (3, "double"): Medium(is_solid=True, is_lossy=True, poles=(1, 0, 2), weighted_fields=ALL_OF_A_SOLID),
+    (6, "double"): Medium(is_solid=True),
 }
 
 
 def covered_media_kinds(machine, order, precision):
-    """Every kind in the first of the media, and in the others one for each text."""
+    """Every kind in two of the media, and in the others one for each text."""
     kinds = list(dict.fromkeys(in_medium(kind, MEDIA[order, precision]) for kind in usable_kinds(order, precision)))
-    if os.environ.get("GPUDG_ALL_KERNELS") or machine == "gpu" or (order, precision) == (4, "double"):
+    if os.environ.get("GPUDG_ALL_KERNELS") or machine == "gpu" or (order, precision) in {(4, "double"), (2, "double")}:
         return kinds
     return _one_for_each_text(kinds, order, precision)
 

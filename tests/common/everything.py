@@ -224,8 +224,42 @@ def _dent(points):
     return 0.005 * np.sin(np.pi * np.minimum(points[:, [1]] / 0.2, 1)) * np.cos(8 * points[:, [0]])
 
 
+def _solid():
+    """Lossy rock that varies, under a loaded surface and beside water. Both go on through an open side."""
+    stretch = graded(12)
+    elements = cube(
+        "hybrid", (4, 2, 2), scramble=True, warp=0.1, move=lambda p: 0.4 * np.c_[stretch(p[:, 0]), p[:, 1:]]
+    )
+    pulse = {"type": "sine", "frequency": 0.5}
+    law = {"q": 20, "shear_q": 15, "frequency": 0.5}
+    return {
+        "mesh": _saved(with_order(elements, 2, lambda p: p + np.outer(p[:, 2] > 0.4 - 1e-9, [0, 0, 1]) * _dent(p))),
+        "materials": {
+            "left": {"density": "2 + z * (y < 0.1)", "speed": 1.8, "shear_speed": 1, "attenuation": law},
+            "right": {"density": 1, "speed": 1.1},
+        },
+        "boundaries": {
+            "xmin": {"type": "pressure", "signal": pulse},
+            "xmax": "absorbing",
+            "ymin": "sliding",
+            "ymax": {"type": "open", "thickness": 0.3},
+            "zmin": "rigid",
+            "zmax": "free",
+        },
+        "initial": {"velocity": ["0.2*z", "y", "cos(9*x)"], "stress": ["x", "y", "z", "x*y", 1, "sin(9*z)"]},
+        "sources": [
+            {"position": [0.01, 0.1, 0.1], "force": [0.01, 0.02, -0.01], "signal": pulse},
+            {"position": [0.05, 0.3, 0.3], "moment": {"xx": 0.01, "yz": -0.02}, "signal": pulse},
+            {"position": [0.3, 0.1, 0.2], "signal": pulse},
+        ],
+        "receivers": {"in rock": [0.03, 0.3, 0.05], "on top": [0, 0.1, 0.3], "in water": [0.33, 0.4, 0.3]},
+        "output": {"sample_rate": 500},
+    }
+
+
 _PORES = {"viscous_length": 3e-4, "thermal_length": 6e-4}
 _SETTINGS = {
+    "solid": _solid,
     "packed": _packed,  # for materials that have memory or vary
     "mixed": _mixed,  # for an order in each cell
     "closed": _closed,

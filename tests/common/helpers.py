@@ -88,9 +88,10 @@ def assert_same_results(found, wanted, tolerance):
     """Receivers, snapshots, level maps and the far field, against the largest value. 0 means bit for bit."""
     pairs = [(found.snapshot_times, wanted.snapshot_times)]
     assert list(found.receivers) == list(wanted.receivers)
-    for field in ("time", "pressure", "velocity") if wanted.receivers else ():
+    of_solids = ("stress",) if "receivers_in_solids" in wanted.summary else ()
+    for field in ("time", "pressure", "velocity", *of_solids) if wanted.receivers else ():
         pairs.append([np.array([getattr(r, field) for r in run.receivers.values()]) for run in (found, wanted)])
-    for field in ("points", "pressure", "velocity") if len(wanted.snapshot_times) else ():
+    for field in ("points", "pressure", "velocity", *of_solids) if len(wanted.snapshot_times) else ():
         pairs.append(
             [
                 np.array([getattr(run.snapshot(n), field) for n in range(len(run.snapshot_times))])

@@ -11,7 +11,11 @@ def energies_from_noise(data, chosen, steps):
     state = solver.state()
     sizes = chosen(model) * np.sqrt(model.density * model.speed**2 / model.volumes)
     for batch in state.layout.cells:
-        modes = sizes[batch.cells, None, None] * generator.normal(size=(len(batch.cells), 4, batch.size))
+        seen = batch.kind.seen_components
+        shares = batch.kind.medium.physics.compliances((model.shear_speed / model.speed)[batch.cells])
+        modes = (sizes[batch.cells, None] / np.sqrt(shares))[:, :, None] * generator.normal(
+            size=(len(shares), seen, batch.size)
+        )
         state.put(batch.cells, modes @ batch.kind.cell.to_bernstein.T)
     solver.stepper.refresh()
     energies = [solver.energy()]

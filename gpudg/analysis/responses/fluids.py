@@ -5,9 +5,9 @@ from gpudg.results.reader import StoredResults
 
 
 def values_of(results: StoredResults, name: str) -> set[float] | None:
-    """The materials' densities or speeds; a porous one's is that of its air. None if any varies in space."""
+    """The materials' densities or speeds; a porous one's is that of its air. None if any is not a number."""
     default = {"density": AIR_DENSITY, "speed": AIR_SPEED}[name]
-    given = [fluid[name] for fluid in results.summary["case"].get("materials", {}).values()] or [default]
+    given = [fluid.get(name) for fluid in results.summary["case"].get("materials", {}).values()] or [default]
     return set(given) if all(isinstance(value, int | float) for value in given) else None
 
 

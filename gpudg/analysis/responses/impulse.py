@@ -7,7 +7,7 @@ from scipy import fft
 
 from gpudg.analysis.responses.excitation import only_signal, signal_unit
 from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
-from gpudg.case.signals.driving import PRESSURE_UNIT
+from gpudg.case.signals.driving import FORCE_UNIT, PRESSURE_UNIT
 from gpudg.case.signals.waveforms import Signal
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
@@ -62,7 +62,7 @@ class Deconvolution:
         shape = emitted / peak
         self._inverse = shape.conj() / (np.abs(shape) ** 2 + _FLOOR**2) / peak
         self._inverse[0] = 0
-        if signal_unit(results) != PRESSURE_UNIT:
+        if signal_unit(results) not in (PRESSURE_UNIT, FORCE_UNIT):
             self._inverse[1:] /= 2j * np.pi * self.frequencies[1:]  # from velocity to acceleration
 
     def high_pass(self) -> Array:

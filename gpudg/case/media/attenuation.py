@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudg.case.media.schema import Attenuation
+from gpudg.case.media.schema import Attenuation, SolidAttenuation
 from gpudg.support.arrays import Array, Floats
 
 _DB_IN_A_NEPER = 20 / np.log(10)
@@ -13,6 +13,13 @@ def loss_of(law: Attenuation, db_per_m: Floats | float, speed: Floats | float) -
     if law.q is not None:
         return np.full(np.shape(speed), loss_of_q(law.q))
     return np.asarray(db_per_m / _DB_IN_A_NEPER * speed / (2 * np.pi * law.frequency))
+
+
+def shear_loss_of(law: SolidAttenuation, of_p: float, shear_speed: float) -> float:
+    """The same for S waves."""
+    if law.shear_q:
+        return loss_of_q(law.shear_q)
+    return float(loss_of(law, law.shear_db_per_m, shear_speed)) if law.shear_db_per_m else of_p
 
 
 def loss_of_q(q: float) -> float:

@@ -1,6 +1,6 @@
 """The cheapest relaxations that follow a porous or an attenuating material closely enough in a run's band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -25,22 +25,33 @@ _LIMITS = ((8, 0.5), (40, 0.5), (40, 0.15))
 _LEVELS = 9  # of loss, that are fitted where it varies from cell to cell
 _MOST_LOSS = 1.0  # nepers in a radian, anywhere in the band
 _DEPTHS = np.geomspace(0.1, 30, 40)[:, None]  # of the layers that a porous fit is judged on, times their wavenumber
+_SHARE_OF_THE_ERROR = 0.5  # in a solid's P waves, that may come from its bulk
+_SLACK = 0.01  # a Q that is given to three digits may ask the bulk for a little less than no loss
 _LEAST_WIDTH = 10  # of a band that is cut short where Miki's formulas fail
 _ANGLES = np.radians([0, 60])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Losses:
-    """Of a material's compressibility and density, over those that the case gives."""
+    """Of a material's compressibility, density and compliance in shear, over those that the case gives."""
 
-    levels: Floats  # (levels,), rising: nepers in a radian
+    levels: Floats  # (levels,), rising: nepers in a radian, or a solid's S speed over its P speed
     compressibility: tuple[Relaxation, ...]  # for each level; they have the same poles
-    density: Relaxation
+    density: Relaxation = NO_RELAXATION
+    shear: Relaxation = NO_RELAXATION
     fit: BandFit
 
-    def at(self, losses: Floats) -> tuple[Relaxation, Relaxation]:
-        """The compressibility and the density of some cells, as lists."""
-        return self._between(self.compressibility, losses), self._between((self.density,) * len(self.levels), losses)
+    def at(self, losses: Floats) -> list[Relaxation]:
+        """Those three for some cells, as lists."""
+        count = len(self.levels)
+        return [
+            self._between(each, losses)
+            for each in (self.compressibility, (self.density,) * count, (self.shear,) * count)
+        ]
+
+    @property
+    def pole_counts(self) -> tuple[int, int, int]:
+        return len(self.compressibility[0].poles), len(self.density.poles), len(self.shear.poles)
 
     def _between(self, by_level: tuple[Relaxation, ...], losses: Floats) -> Relaxation:
         shares = np.column_stack([np.interp(losses, self.levels, one) for one in np.eye(len(self.levels))])
@@ -55,19 +66,10 @@ class Losses:
 def attenuation_losses(law: Attenuation, least: float, most: float, band: Band) -> Losses:
     """For cells whose losses, from `loss_of`, lie between these. Raises InputError."""
     frequencies = band.frequencies(_FREQUENCIES)
-    wanted = relative_slowness(law, most, frequencies)
-    if not (-wanted.imag < _MOST_LOSS * wanted.real).all():
-        worst = np.argmax(-wanted.imag - wanted.real)
-        raise InputError(
-            f"leaves no wave at {frequencies[worst]:.3g} Hz, where sound would die within a sixth of a wavelength. "
-            "`frequency` is in Hz, and `db_per_m` is the loss at that frequency: 1 dB/cm is 100."
-        )
+    wanted = _slowness(law, most, frequencies)
 
     def target(loss: float) -> Target:
-        values = relative_slowness(law, loss, frequencies) ** 2
-        of_speed = min(TOLERANCES["phase speed"], _SPEED_ERROR_FOR_A_LOSS * np.abs(values.imag).max())
-        tolerances = 2 * of_speed * np.abs(values) - 1j * TOLERANCES["attenuation"] * values.imag
-        return Target(frequencies=frequencies, values=values, tolerances=tolerances)
+        return _target(frequencies, relative_slowness(law, loss, frequencies) ** 2)
 
     strongest = _with_fewest_poles(target(most))
     levels = np.linspace(least, most, _LEVELS) if least < most else np.array([most])
@@ -82,13 +84,74 @@ def attenuation_losses(law: Attenuation, least: float, most: float, band: Band) 
             "phase speed": _largest_error(wanted.real, achieved.real),
         },
     )
-    return Losses(levels=levels, compressibility=(*weaker, strongest), density=NO_RELAXATION, fit=fit)
+    return Losses(levels=levels, compressibility=(*weaker, strongest), fit=fit)
+
+
+def solid_losses(law: Attenuation, of_p: float, of_s: float, ratios: Floats, band: Band) -> Losses:
+    """The two losses are as `loss_of` gives them, and `ratios` has each cell's S speed over its P speed. What is left
+    of the P waves' loss, once the shear has had its share, is the bulk's. Raises InputError."""
+    frequencies = band.frequencies(_FREQUENCIES)
+    wanted = [_slowness(law, loss, frequencies) for loss in (of_p, of_s)]
+    p_modulus, shear_modulus = (slowness**-2 for slowness in wanted)
+    levels = np.linspace(ratios.min(), ratios.max(), _LEVELS) if np.ptp(ratios) else ratios[:1]
+    shear_shares = 4 / 3 * levels**2
+    if of_p < (1 - _SLACK) * shear_shares[-1] * of_s:
+        raise InputError(
+            "P waves are partly shear, so with these speeds they lose at least "
+            f"{shear_shares[-1]:.2g} times as much in a wavelength as S waves do, and here it is {of_p / of_s:.2g}. "
+            "Give P waves more loss, or S waves less."
+        )
+
+    def bulk_target(share: float) -> Target:
+        values = (1 - share) / (p_modulus - share * shear_modulus)
+        tolerances = _SHARE_OF_THE_ERROR * _target(frequencies, 1 / p_modulus).tolerances / (1 - share)
+        return Target(
+            frequencies=frequencies, values=values.real + 1j * np.minimum(values.imag, 0), tolerances=tolerances
+        )
+
+    of_shear = _target(frequencies, 1 / shear_modulus)
+    shear = _with_fewest_poles(replace(of_shear, tolerances=(1 - _SHARE_OF_THE_ERROR / 2) * of_shear.tolerances))
+    poles = _with_fewest_poles(bulk_target(shear_shares[0])).poles
+    bulk = [with_poles(bulk_target(share), poles, _LIMITS[-1][1]) for share in shear_shares]
+    in_shear = shear.response(frequencies)
+    in_p = 1 / ((1 - shear_shares[0]) / bulk[0].response(frequencies) + shear_shares[0] / in_shear)
+    achieved = np.sqrt([in_p, in_shear])
+    fit = BandFit(
+        frequencies=frequencies,
+        poles=len(poles) + len(shear.poles),
+        curves={
+            f"dB in a wavelength of {name} waves": _loss_curves(*pair)["dB in a wavelength"]
+            for name, pair in zip("PS", zip(wanted, achieved))
+        },
+        errors={
+            "attenuation": _largest_error(achieved.imag, np.imag(wanted)),
+            "phase speed": _largest_error(np.real(wanted), achieved.real),
+        },
+    )
+    return Losses(levels=levels, compressibility=tuple(bulk), shear=shear, fit=fit)
+
+
+def _slowness(law: Attenuation, loss: float, frequencies: Floats) -> Array:
+    wanted = relative_slowness(law, loss, frequencies)
+    if not (-wanted.imag < _MOST_LOSS * wanted.real).all():
+        worst = np.argmax(-wanted.imag - wanted.real)
+        raise InputError(
+            f"leaves no wave at {frequencies[worst]:.3g} Hz, where sound would die within a sixth of a wavelength. "
+            "`frequency` is in Hz, and `db_per_m` is the loss at that frequency: 1 dB/cm is 100."
+        )
+    return wanted
+
+
+def _target(frequencies: Floats, compliances: Array) -> Target:
+    of_speed = min(TOLERANCES["phase speed"], _SPEED_ERROR_FOR_A_LOSS * np.abs(compliances.imag).max())
+    tolerances = 2 * of_speed * np.abs(compliances) - 1j * TOLERANCES["attenuation"] * compliances.imag
+    return Target(frequencies=frequencies, values=compliances, tolerances=tolerances)
 
 
 def _with_fewest_poles(target: Target) -> Relaxation:
     """Or the closest, if none is within the tolerance."""
     tried = []
-    for limits, count in product(_LIMITS, range(1, _MOST_POLES + 1)):
+    for limits, count in product(_LIMITS, range(_MOST_POLES + 1)):
         tried.append(fitted(target, count, *limits))
         if target.misfit(tried[-1]) <= 1:
             return tried[-1]

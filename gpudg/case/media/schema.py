@@ -16,6 +16,11 @@ _A_FILE = re.compile(r".+\.(h5|hdf5|hdf|npy|mat|nii|nii\.gz|csv|tsv|txt)", re.IG
 _LEAST_RESISTIVITY = 100  # Pa s/m^2; that of loose straw
 _LONGEST_PORE = 0.01  # metres
 _LEAST_Q = 2
+MOST_SHEAR_RATIO = 0.75**0.5
+TOO_STIFF_IN_SHEAR = (
+    "The shear speed must be under 0.866 of `speed`, which is that of P waves, or the solid would swell when squeezed. "
+    "They may be swapped."
+)
 
 
 def _for_each_axis(value: Any) -> Any:
@@ -104,6 +109,60 @@ class Material(Section):
     attenuation: Attenuation | None = None
 
 
+class SolidAttenuation(Attenuation):
+    """`q` and `db_per_m` are those of P waves. S waves lose as much in a wavelength, unless they are given their
+    own."""
+
+    shear_q: Quality | None = None
+    shear_db_per_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _same_law(self) -> "SolidAttenuation":
+        if (self.shear_q and self.q is None) or (self.shear_db_per_m and self.db_per_m is None):
+            raise ValueError("`shear_q` goes with `q`, and `shear_db_per_m` with `db_per_m`. Give one pair.")
+        return self
+
+
+def _poisson_ratio(value: float) -> float:
+    if not -1 < value < 0.5:
+        raise ValueError(f"must be over -1 and under 0.5, not {value:g}. For rubber, give its two speeds instead.")
+    return value
+
+
+class Solid(Section):
+    density: PositiveMap
+    speed: PositiveMap | None = None  # of P waves
+    shear_speed: PositiveMap | None = None
+    youngs_modulus: Positive | None = None
+    poisson_ratio: Annotated[Number, AfterValidator(_poisson_ratio)] | None = None
+    damping: NonNegative = 0.0
+    attenuation: SolidAttenuation | None = None
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> "Solid":
+        given = [value is not None for value in (self.speed, self.shear_speed, self.youngs_modulus, self.poisson_ratio)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise ValueError("give a solid either `speed` and `shear_speed`, or `youngs_modulus` and `poisson_ratio`.")
+        are_numbers = all(isinstance(value, float | None) for value in (self.density, self.speed, self.shear_speed))
+        if self.youngs_modulus and not are_numbers:
+            raise ValueError("`youngs_modulus` needs a constant density. Give `speed` and `shear_speed` instead.")
+        law = self.attenuation
+        if law and law.q is None and not (are_numbers and isinstance(law.db_per_m, float) and law.db_per_m):
+            raise ValueError("in a solid, `db_per_m` and the speeds must be constant and over 0. Use `q` instead.")
+        speed, shear_speed = self.speeds()
+        if isinstance(speed, float) and isinstance(shear_speed, float) and shear_speed >= MOST_SHEAR_RATIO * speed:
+            raise ValueError(f"`shear_speed` is {shear_speed:g} and `speed` {speed:g}. {TOO_STIFF_IN_SHEAR}")
+        return self
+
+    def speeds(self) -> tuple[float | str | MapFile, float | str | MapFile]:
+        """Of P waves and of S waves."""
+        if self.speed is not None and self.shear_speed is not None:
+            return self.speed, self.shear_speed
+        assert self.youngs_modulus and self.poisson_ratio is not None and isinstance(self.density, float)
+        shear_speed = (self.youngs_modulus / (2 * (1 + self.poisson_ratio) * self.density)) ** 0.5
+        return shear_speed * ((2 - 2 * self.poisson_ratio) / (1 - 2 * self.poisson_ratio)) ** 0.5, shear_speed
+
+
 def _resistivity(value: float) -> float:
     if value < _LEAST_RESISTIVITY:
         raise ValueError(f"{value:g} looks like kPa·s/m², or rayl/cm. Give it in Pa·s/m², so as {1000 * value:g}.")
@@ -152,10 +211,15 @@ class Porous(Section):
 
 def _form_of_a_material(value: Any) -> str:
     is_porous = isinstance(value, Porous) or (isinstance(value, dict) and {"type", "flow_resistivity"} & set(value))
-    return "<porous>" if is_porous else "<plain>"
+    of_a_solid = {"shear_speed", "youngs_modulus", "poisson_ratio"}
+    is_solid = isinstance(value, Solid) or (
+        isinstance(value, dict) and any(value.get(key) is not None for key in of_a_solid)
+    )
+    return "<porous>" if is_porous else "<solid>" if is_solid else "<plain>"
 
 
 MaterialEntry = Annotated[
-    Annotated[Material, Tag("<plain>")] | Annotated[Porous, Tag("<porous>")], Discriminator(_form_of_a_material)
+    Annotated[Material, Tag("<plain>")] | Annotated[Porous, Tag("<porous>")] | Annotated[Solid, Tag("<solid>")],
+    Discriminator(_form_of_a_material),
 ]
 AIR = Material(density=AIR_DENSITY, speed=AIR_SPEED)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.case.schema import Case, Port, SignalEntry, VelocityWall
+from gpudg.case.schema import Case, Port, PressureWall, SignalEntry, VelocityWall
 from gpudg.case.signals.waveforms import make_signal
 from gpudg.errors import InputError
 from gpudg.support.arrays import Floats
@@ -28,7 +28,7 @@ class Band:
 def signal_entries(case: Case) -> list[SignalEntry]:
     entries = [source.signal for source in case.sources]
     walls = (case.boundaries or {}).values()
-    entries += [wall.signal for wall in walls if isinstance(wall, Port | VelocityWall) and wall.signal]
+    entries += [wall.signal for wall in walls if isinstance(wall, Port | VelocityWall | PressureWall) and wall.signal]
     return [*entries, case.incident.signal] if case.incident else entries
 
 
@@ -39,7 +39,7 @@ def band_of(case: Case, resolved: float) -> Band:
         with suppress(InputError):  # a faulty file is reported where its signal is made
             signal = make_signal(entry)
             ranges += [signal.spectral_range()] if signal.amplitude else []
-    if case.initial.pressure or case.initial.velocity or not ranges:
+    if case.initial.is_given or not ranges:
         ranges.append((0, resolved))
     ranges += [(frequency, frequency) for frequency in case.output.frequencies or ()]
     lows, highs = np.transpose(ranges)

@@ -11,6 +11,8 @@ from gpudg.support.arrays import Array
 from gpudg.support.fourier import transform
 
 PRESSURE_UNIT = "Pa"
+FORCE_UNIT = "N"
+_IN_A_SOLID = {"force": (FORCE_UNIT, "a force"), "moment": ("N·m/s", "a moment")}
 QUIET = 0.01  # of the sound's peak; below this it has died away
 RUN_LONGER = "Raise time.end and continue with --resume."
 _WEAKEST = 0.01  # of its spectrum's peak: below this a signal does not cover a frequency
@@ -30,15 +32,16 @@ class Driver:
 
 def drivers_of(case: dict[str, Any]) -> dict[str, Driver]:
     """By their keys. `case` is as the summary has it."""
-    found = {
-        f"sources[{number}]": Driver(entry=source["signal"], unit="m³/s", noun="a source")
-        for number, source in enumerate(case.get("sources", []))
-    }
+    found = {}
+    for number, source in enumerate(case.get("sources", [])):
+        unit, noun = next((each for key, each in _IN_A_SOLID.items() if key in source), ("m³/s", "a source"))
+        found[f"sources[{number}]"] = Driver(entry=source["signal"], unit=unit, noun=noun)
     for name, wall in case.get("boundaries", {}).items():
         if wall["type"] == "velocity":
             found[f"boundaries.{name}"] = Driver(entry=wall["signal"], unit="m/s", noun="a moving wall")
         elif "signal" in wall:
-            found[f"boundaries.{name}"] = Driver(entry=wall["signal"], unit=PRESSURE_UNIT, noun="a port")
+            noun = "a port" if wall["type"] == "port" else "a load"
+            found[f"boundaries.{name}"] = Driver(entry=wall["signal"], unit=PRESSURE_UNIT, noun=noun)
     if "incident" in case:
         found["incident"] = Driver(entry=case["incident"]["signal"], unit=PRESSURE_UNIT, noun="an incident wave")
     return found
@@ -50,7 +53,8 @@ def only_driver(case: dict[str, Any]) -> str:
     if not drivers:
         raise InputError("has no source or moving wall, and no port or incident wave. Add one")
     initial = case.get("initial", {})
-    if any(formula not in ("0", "0.0") for formula in [initial.get("pressure", "0"), *initial.get("velocity", [])]):
+    formulas = [initial.get("pressure", "0"), *initial.get("velocity", []), *initial.get("stress", [])]
+    if any(formula not in ("0", "0.0") for formula in formulas):
         raise InputError("has an initial field, whose sound is mixed with the source's. Remove `initial`")
     key, first = next(iter(drivers.items()))
     if any(driver.entry != first.entry for driver in drivers.values()):

@@ -15,7 +15,7 @@ _ROUNDING = 1e-6  # a reflection this far above 1 is rounding in the numbers giv
 class Wall:
     """incoming = R(s) outgoing + 2 Z signal, with R(s) = constant + sum of residue / (s - pole).
 
-    A pole off the real axis brings its conjugate term along. A port's signal is a pressure, so it has no Z.
+    A pole off the real axis brings its conjugate term along. A signal that is a pressure has a gain in Z's place.
     On a sheet, incoming = outgoing + R(s) (outgoing - the other side's outgoing).
     """
 
@@ -23,7 +23,7 @@ class Wall:
     poles: tuple[complex, ...] = ()
     residues: tuple[complex, ...] = ()
     signal: int | None = None
-    is_port: bool = False
+    pressure_gain: float | None = None
     is_sheet: bool = False
 
     def reflection(self, frequencies: Array) -> Array:
@@ -41,7 +41,8 @@ class Wall:
             return self
         step = (ratio - 1) / (ratio + 1)
         echoes = 1 / (1 + step * self.constant)
-        changed = replace(self, constant=(self.constant + step) * echoes)
+        gain = self.pressure_gain and self.pressure_gain * (1 - step) * echoes
+        changed = replace(self, constant=(self.constant + step) * echoes, pressure_gain=gain)
         if not self.poles:
             return changed
         matrix, inputs = real_system(np.array(self.poles))

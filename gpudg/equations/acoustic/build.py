@@ -29,13 +29,14 @@ from gpudg.equations.acoustic.sources.zones import Zones, with_source_zones
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, assign_boundaries
 from gpudg.equations.acoustic.walls.ports import port_facts
 from gpudg.equations.cells.kinds import kind_numbers
+from gpudg.equations.elastic.sources import on_the_solid_side, on_their_own_sides, solid_source_fields
 from gpudg.equations.facts import Facts
 from gpudg.errors import InputError
 from gpudg.mesh.faces import SIDES
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
-from gpudg.support.arrays import Array, Floats, Indices
+from gpudg.support.arrays import Array, Floats, Indices, distinct
 
 _NODAL_STATE = {"precision": "single, at order 7 or 8"}  # no other precision can read such a checkpoint
 
@@ -110,16 +111,14 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         for number, source in enumerate(case.sources)
     ]
     sources = place_points(given_sources, mesh, geometry, problems, first_number=first_source)
-    probes = place_points(receivers, mesh, geometry, problems)
-    initial_fields = _check_formulas(case, geometry, problems)
+    sources = on_their_own_sides(sources, case.sources, first_source, materials.is_solid, problems)
+    probes = on_the_solid_side(place_points(receivers, mesh, geometry, problems), materials.is_solid)
+    initial_fields = _check_formulas(case, geometry, bool(materials.is_solid.any()), problems)
     problems.raise_any()
 
     emitted = {key: as_emitted(signal, limit) for key, signal in signals.items()}
     by_face: dict[str, Any] = {
-        "neighbours": sides.neighbours.reshape(-1, SIDES),
-        "orientations": sides.orientations.reshape(-1, SIDES),
-        "reflection": sides.reflection.reshape(-1, SIDES),
-        "wall_numbers": sides.wall_numbers.reshape(-1, SIDES),
+        name: values.reshape(-1, SIDES) for name, values in vars(sides).items() if isinstance(values, np.ndarray)
     }
     mesh_model = Model(
         **mesh_arrays(mesh, geometry) | by_face,
@@ -132,17 +131,18 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         material_numbers=materials.entry,
         group_numbers=mesh.group_numbers(),
         speed=materials.speed,
+        shear_speed=materials.shear_speed,
         damping=materials.own_damping + materials.sponge_damping,
         layer_strengths=np.zeros((len(mesh), 3)),
-        layer_shifts=np.zeros(len(mesh)),
+        layer_shifts=np.zeros((len(mesh), 3)),
         envelope=np.zeros((len(mesh), SIDES), np.int8),
         walls=tuple(sides.walls),
         signals=tuple(emitted.values()),
         sources=sources,
-        directivities={
-            number: field_weights(source.directivity)
+        source_fields={
+            number: field_weights(source.directivity) if source.directivity else solid_source_fields(source)
             for number, source in enumerate(case.sources, first_source)
-            if source.directivity
+            if source.directivity or source.force or source.moment
         },
         receivers=probes,
     )
@@ -178,6 +178,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         resolved_frequency=limit,
         receiver_names=[receiver.name for receiver in receivers],
         receiver_positions=positions_of(receivers),
+        receivers_in_solids=_in_solids(receivers, mesh_model),
         microphones=microphones,
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
@@ -207,12 +208,18 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
 
 
 def _check_directivities(model: Model, first_source: int, problems: Problems) -> None:
-    for number, weights in model.directivities.items():
-        if any(weights[1:]) and not model.is_plain(model.sources.cells[model.sources.numbers == number]).all():
+    for number, weights in model.source_fields.items():
+        cells = model.sources.cells[model.sources.numbers == number]
+        if any(weights[1:]) and not (model.is_plain(cells) | model.is_solid(cells)).all():
             problems.add(
                 ("sources", number - first_source, "directivity"),
-                "needs a plain fluid, but the material here is porous, attenuates or varies. Use two plain sources.",
+                "needs a plain fluid, but the material here is porous, lossy or varying. Use two plain sources.",
             )
+
+
+def _in_solids(receivers: list[GivenPoint], model: Model) -> list[str] | None:
+    numbers = distinct(model.receivers.numbers[model.is_solid(model.receivers.cells)])
+    return [receivers[number].name for number in numbers] if model.has_solids else None
 
 
 def _bandwidth(signals: dict[str, Signal]) -> float:
@@ -266,11 +273,14 @@ def _opened(
     return space, whole
 
 
-def _check_formulas(case: Case, geometry: Geometry, problems: Problems) -> list[Floats]:
+def _check_formulas(case: Case, geometry: Geometry, has_solids: bool, problems: Problems) -> list[Floats]:
     """A first look, at one point inside each of some straight cells; projection meets every point.
 
     Returns those values of the initial fields that are not zero.
     """
+    for section, fields in (("initial", case.initial), ("exact", case.exact)):
+        if fields and fields.stress and not has_solids:
+            problems.add((section, "stress"), "is for solids, and this case has none. Give `pressure` instead.")
     uneven_weights = np.sqrt(np.arange(1, 9))
     straight = np.flatnonzero(~geometry.curves.flags(len(geometry)))
     points = uneven_weights / uneven_weights.sum() @ geometry.corners[straight[:: len(straight) // 2000 + 1]]

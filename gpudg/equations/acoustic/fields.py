@@ -1,4 +1,4 @@
-"""The case's formulas for pressure and velocity: projecting them, and measuring the error against them."""
+"""The case's formulas for pressure, velocity and stress: projecting them, and measuring the error against them."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,15 @@ from gpudg.case.schema import Fields
 from gpudg.discrete.integrals import Integrals
 from gpudg.discrete.left_out import LeftOut, sounding
 from gpudg.discrete.state import State
-from gpudg.equations.cells.kinds import FIELDS, WaveKind
+from gpudg.equations.cells.kinds import WaveKind
+from gpudg.equations.elastic.physics import STRESS_PARTS, parts_of
 from gpudg.support.arrays import Array
 from gpudg.support.text import position
 
-PRESSURE = 0  # the three fields after it are the velocity
+# Where each field starts, as results have them.
+PRESSURE = 0
+VELOCITY = 1
+STRESS = 4
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,10 @@ class Formula:
     field: int
     key: Key
     text: str
+
+    @property
+    def name(self) -> str:
+        return str(self.key[1])
 
     @property
     def is_zero(self) -> bool:
@@ -45,7 +53,9 @@ def formulas(section: str, fields: Fields | None) -> list[Formula]:
         return []
     given = [Formula(PRESSURE, (section, "pressure"), fields.pressure)] if fields.pressure else []
     for axis, text in enumerate(fields.velocity or ()):
-        given.append(Formula(PRESSURE + 1 + axis, (section, "velocity", axis), text))
+        given.append(Formula(VELOCITY + axis, (section, "velocity", axis), text))
+    for number, text in enumerate(fields.stress or ()):
+        given.append(Formula(STRESS + number, (section, "stress", number), text))
     return given
 
 
@@ -58,31 +68,39 @@ def project(state: State, initial: Fields, problems: Problems) -> None:
     fields = [formula.field for formula in given]
     largest = np.sqrt(np.finfo(state.values.dtype).max)
     for cells, integrals in state.pieces():
-        coefficients = np.zeros((len(cells), FIELDS, integrals.cell.size))
-        coefficients[:, fields] = integrals.project(_sample(given, integrals, 0, problems))
+        kind = integrals.kind
+        assert isinstance(kind, WaveKind)
+        as_given = np.zeros((len(cells), state.problem.result_components, kind.cell.size))
+        as_given[:, fields] = integrals.project(_sample(given, integrals, 0, problems))
+        coefficients = np.zeros((len(cells), state.problem.seen_components, kind.cell.size))
+        coefficients[:, :STRESS] = as_given[:, :STRESS]
+        if initial.stress and kind.medium.is_solid:
+            coefficients[:, STRESS_PARTS] = parts_of(as_given[:, STRESS:].swapaxes(1, 2)).swapaxes(1, 2)
         coefficients *= state.problem.field_scales(cells)[:, :, None]
         if not np.abs(coefficients).max() < largest:
             problems.add(("initial",), "is too large for this precision. Scale it down.")
             problems.raise_any()
-        assert isinstance(integrals.kind, WaveKind)
-        state.put(cells, coefficients[:, [*range(FIELDS), *integrals.kind.medium.followed_fields]])
+        state.put(cells, coefficients)
+        state.put_memory(cells, coefficients[:, kind.medium.followed_fields])
 
 
 def square_errors(state: State, exact: Fields, time: float, problems: Problems) -> Array:
-    """Integrals, as (FIELDS,); zero for the fields that have no formula."""
+    """Integrals, as (components of the results,); zero for the fields that have no formula."""
     given = formulas("exact", exact)
-    total = np.zeros(FIELDS)
+    total = np.zeros(state.problem.result_components)
     if not given:
         return total
     fields = [formula.field for formula in given]
     for cells, integrals in state.pieces():
-        found = state.physical(cells, state.own(cells))[:, fields]
+        found = state.problem.as_results(state.physical(cells, state.own(cells)).swapaxes(1, 2)).swapaxes(1, 2)[
+            :, fields
+        ]
         wanted = _sample(given, integrals, time, problems)
         if waves := sounding(state.problem, time):
             keys = np.repeat(state.problem.keys(cells), wanted.shape[2])
             left_out = LeftOut(state.problem, keys, integrals.fine_points().reshape(-1, 3), waves)
             rows, points = np.divmod(left_out.rows, wanted.shape[2])
-            wanted[rows, :, points] -= left_out.at(np.full(1, time))[:, 0, fields]
+            wanted[rows, :, points] -= state.problem.as_results(left_out.at(np.full(1, time)))[:, 0, fields]
         total[fields] += integrals.square_errors(found, wanted).sum(axis=0)
     return total
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudg.case.media.schema import MapFile, Material
+from gpudg.case.media.schema import MapFile
 from gpudg.case.schema import Case, ImpedanceWall
 from gpudg.case.signals.waveforms import Recording, Signal
 from gpudg.equations.acoustic.points import GivenPoint, positions_of
@@ -55,8 +55,8 @@ def fingerprint(
 def _files_of(case: Case) -> list[str]:
     entries: list[object] = list((case.boundaries or {}).values())
     for material in (case.materials or {}).values():
-        law = material.attenuation if isinstance(material, Material) else None
-        entries += [material.density, material.speed, law and law.db_per_m]
+        law = getattr(material, "attenuation", None)
+        entries += [*dict(material).values(), law and law.db_per_m]
     return [entry.file for entry in entries if isinstance(entry, MapFile | ImpedanceWall) and entry.file]
 
 

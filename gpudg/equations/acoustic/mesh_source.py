@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from gpudg.case.media.schema import AIR
-from gpudg.case.schema import Boundary, Box, Case, OpenBoundary, Order, PeriodicWall, PlainWall, Port, VelocityWall
+from gpudg.case.schema import (
+    Boundary,
+    Box,
+    Case,
+    OpenBoundary,
+    Order,
+    PeriodicWall,
+    Port,
+    PressureWall,
+    VelocityWall,
+)
 from gpudg.case.signals.band import signal_entries
 from gpudg.case.signals.waveforms import make_signal
 from gpudg.discrete.resolution import Demand
@@ -78,6 +88,8 @@ def request_for(case: Case) -> Request:
         detail=source.detail,
         up=source.up,
         has_ground=bool(source.ground),
+        # With one material, even a solid, the bodies are hollows in it.
+        fills_bodies=source.around is not None and len(substances) > 1 and any(each.is_solid for each in substances),
         # Only what matters to the mesh is given, so that a change of absorption does not make a new one.
         roles={name: role for name, role in roles.items() if role != "plain" or roles.get(DEFAULT, role) != "plain"},
     )
@@ -108,8 +120,8 @@ def cell_choices(demand: Demand, order: Order, speeds: dict[str, float]) -> dict
 def _role(entry: Boundary) -> Role:
     if isinstance(entry, OpenBoundary | PeriodicWall):
         return "open"
-    is_a_vent = isinstance(entry, PlainWall) and entry.type == "soft"  # however small, it lets the pressure out
-    return "driven" if is_a_vent or isinstance(entry, Port | VelocityWall) else "plain"
+    is_a_vent = entry.type in ("soft", "free")  # however small, it lets the pressure out
+    return "driven" if is_a_vent or isinstance(entry, Port | VelocityWall | PressureWall) else "plain"
 
 
 def demand_of(case: Case) -> Demand:

@@ -12,11 +12,14 @@ from gpudg.discrete.resolution import Demand, resolved_frequencies
 from gpudg.equations.acoustic.cells.orders import chosen_orders
 from gpudg.equations.acoustic.media.materials import Materials, assign_materials
 from gpudg.equations.acoustic.mesh_source import demand_of
-from gpudg.equations.acoustic.walls.sheets import alike_across_sheets
+from gpudg.equations.acoustic.walls.sheets import sheet_faces
 from gpudg.errors import InputError
+from gpudg.mesh.checks.curving import are_bent
+from gpudg.mesh.faces import SIDES, cell_of, face_of
+from gpudg.mesh.flat_sides import are_twisted
 from gpudg.mesh.mesh import Mesh
 from gpudg.mesh.sizes import typical_limit
-from gpudg.support.arrays import Floats, Indices
+from gpudg.support.arrays import Flags, Floats, Indices
 
 _ORDER_OF_A_FIRST_LOOK = 2  # at a material that varies
 
@@ -40,7 +43,7 @@ def resolution_of(case: Case, mesh: Mesh, orders: Indices | None, problems: Prob
         materials = assign_materials(case, mesh, np.full(len(mesh), _ORDER_OF_A_FIRST_LOOK), problems)
         positions = np.array([source.position for source in case.sources])
         orders = chosen_orders(mesh, materials.slowest_speeds(demand.frequency), demand, positions)
-        orders = alike_across_sheets(case, mesh, orders)
+        orders = _alike_across(mesh, np.r_[sheet_faces(case, mesh), _bent_faces(mesh, materials.is_solid)], orders)
     elif orders is None:
         orders = np.full(len(mesh), case.order, np.int8)
     if materials is None or not all(substance.is_uniform for substance in materials.substances):
@@ -54,6 +57,24 @@ def resolution_of(case: Case, mesh: Mesh, orders: Indices | None, problems: Prob
         frequencies = np.clip(demand.frequency, frequencies, utmost)
     band = band_of(case, typical_limit(np.maximum(frequencies, without_dispersion), mesh.volumes))
     return Resolution(orders=orders, frequencies=frequencies, band=band, materials=materials)
+
+
+def _bent_faces(mesh: Mesh, is_solid: Flags) -> Indices:
+    """The inner faces of solids that are not flat."""
+    cells = np.flatnonzero(is_solid & (mesh.warped | mesh.curves.flags(len(mesh))))
+    faces = face_of(cells[:, None], np.arange(SIDES))[mesh.neighbours[cells] >= 0]
+    return faces[are_bent(mesh, faces) | are_twisted(mesh, faces)]
+
+
+def _alike_across(mesh: Mesh, faces: Indices, orders: Indices) -> Indices:
+    """Raises orders until the two sides of these faces have the same one, so that each reads the other's own trace."""
+    across = mesh.neighbours.ravel()[faces]
+    here = cell_of(faces[across >= 0])
+    there = cell_of(across[across >= 0])
+    orders = orders.copy()
+    while (orders[here] != orders[there]).any():
+        np.maximum.at(orders, np.r_[here, there], orders[np.r_[there, here]])
+    return orders
 
 
 def _demand(case: Case, problems: Problems) -> Demand:

@@ -13,12 +13,13 @@ from gpudg.support.arrays import Array, offsets
 if TYPE_CHECKING:
     from gpudg.equations.cells.kinds import WaveKind
 
+_PARTS = 4  # of a channel: its scalar, and three of its vector
 _NORMAL_SIZE = 4  # as in affine_map.cuh
 
 
 def sparse_scratch(kind: "WaveKind") -> int:
     cell = kind.cell
-    return _with_flat_faces(kind, kind.seen_components * cell.size)
+    return _with_flat_faces(kind, _PARTS * kind.trace_width * cell.size)
 
 
 def _with_flat_faces(kind: "WaveKind", own: int) -> int:
@@ -26,7 +27,7 @@ def _with_flat_faces(kind: "WaveKind", own: int) -> int:
     cell = kind.cell
     weighted = kind.medium.weighted_fields
     kept = kind.seen_components * cell.size if weighted else 0
-    return cell.trace_size + _NORMAL_SIZE * cell.face_count + kept + max(own, weighted * (kind.order + 1) ** 3)
+    return kind.trace_size + _NORMAL_SIZE * cell.face_count + kept + max(own, weighted * (kind.order + 1) ** 3)
 
 
 def _weighing_tables(kind: "WaveKind") -> list[str]:
@@ -39,7 +40,8 @@ def _weighing_tables(kind: "WaveKind") -> list[str]:
 def hex_scratch(kind: "WaveKind") -> int:
     cell = kind.cell
     factors = 2 * cell.face_count
-    return cell.trace_size + factors + (4 if kind.medium.weighted_fields else 3) * cell.size
+    kept = kind.seen_components if kind.medium.weighted_fields else 0
+    return kind.trace_size + factors + max(3 * kind.trace_width, kept) * cell.size
 
 
 def hex_tables(kind: "WaveKind") -> list[str]:
@@ -60,7 +62,7 @@ def hex_tables(kind: "WaveKind") -> list[str]:
 def tet_scratch(kind: "WaveKind") -> int:
     cell = kind.cell
     one_degree_less = len(simplex.exponents(3, cell.order - 1))
-    return _with_flat_faces(kind, kind.seen_components * (cell.size + one_degree_less))
+    return _with_flat_faces(kind, _PARTS * kind.trace_width * (cell.size + one_degree_less))
 
 
 def tet_tables(kind: "WaveKind") -> list[str]:
@@ -75,7 +77,7 @@ def tet_tables(kind: "WaveKind") -> list[str]:
     ]
     opposite_vertices = [0 if face.side % 2 else face.side // 2 + 1 for face in cell.faces]
     lift_places = [
-        face * cell.size + np.argsort(simplex.layer_order(3, order, vertex))
+        face * kind.trace_width * cell.size + np.argsort(simplex.layer_order(3, order, vertex))
         for face, vertex in enumerate(opposite_vertices)
     ]
     return [
@@ -94,8 +96,8 @@ def sparse_tables(kind: "WaveKind") -> list[str]:
     matrices = [*map(cell.derivative_matrix, range(3)), *map(cell.lift_matrix, range(cell.face_count))]
     columns, weights = zip(*(packed_rows(_without_round_off(matrix)) for matrix in matrices))
     face_starts = offsets(np.array([len(face.coefficients) for face in cell.faces]))
-    in_fields = [kind.seen_components * each for each in columns[:3]]
-    in_waves = [start + each for start, each in zip(face_starts, columns[3:])]
+    in_fields = [_PARTS * kind.trace_width * each for each in columns[:3]]
+    in_waves = [kind.trace_width * start + each for start, each in zip(face_starts, columns[3:])]
     widths = np.array([each.shape[1] for each in columns])
     return [
         *_weighing_tables(kind),

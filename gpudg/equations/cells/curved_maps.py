@@ -6,7 +6,7 @@ from gpudg.bernstein.faces import Face
 from gpudg.bernstein.shapes import reference
 from gpudg.discrete.curved import FACE_POINT_SIZE, CurvedMetrics, curved_grid, mass_weights
 from gpudg.errors import InputError
-from gpudg.mesh.geometry import Geometry
+from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array, chunks
 from gpudg.support.text import position
 
@@ -26,6 +26,16 @@ def curved_maps(shape: int, order: int, geometry: Geometry, lengths: Array, need
     parts = chunks(len(geometry), _POINTS_IN_A_CHUNK // (order + geometry.curves.order) ** 3)
     found = [_maps(shape, order, geometry[part], lengths[part], needs_true_area[part]) for part in parts]
     return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+
+def flat_normals(shape: int, geometry: Geometry) -> Array:
+    """Outward, of the plane through each face's first three corners, as (cells, faces, 3)."""
+    straight = Geometry(geometry.local())
+    normals = [
+        face.normal @ cofactors(straight.tangents(shape, face.corners[:1]))[:, 0] for face in reference(shape).faces
+    ]
+    stacked = np.stack(normals, axis=1)
+    return stacked / np.linalg.norm(stacked, axis=2, keepdims=True)
 
 
 def _maps(shape: int, order: int, geometry: Geometry, lengths: Array, needs_true_area: Array) -> dict[str, Array]:

@@ -17,9 +17,12 @@ _SIDES_AROUND = 4  # the cube's sides that lie along c
 def scratch(kind: CellKind) -> int:
     cell = kind.cell
     n = cell.order + 1
-    lifts = cell.face_count * 2 * n**2
+    is_fluid = kind.trace_width == 1
+    own = cell.trace_size if is_fluid else 0
+    lifts = cell.face_count * 2 * kind.trace_width * n**2
     grid = kind.seen_components * n**3
-    return 2 * cell.trace_size + lifts + grid + max(grid, cell.face_count * 3 * n**2)
+    planes = cell.face_count * (3 if is_fluid else kind.seen_components) * n**2
+    return kind.trace_size + own + lifts + grid + max(grid, planes)
 
 
 def tables(kind: CellKind) -> list[str]:

@@ -1,4 +1,4 @@
-"""The acoustic operator on curved cells, with dense reference matrices. The kernel is tested against it."""
+"""The operator on curved cells, with dense reference matrices. The kernel is tested against it."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +12,7 @@ from gpudg.discrete.integrals import times
 from gpudg.discrete.kinds import CellKind
 from gpudg.discrete.traces import arriving_indices
 from gpudg.equations.cells.curved_maps import AFTER_THE_POINTS
-from gpudg.equations.cells.medium import ALL_FIELDS, relax, seen_weights
+from gpudg.equations.cells.physics import Physics
 from gpudg.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -30,20 +30,26 @@ class _ReferenceFace:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Faces:
-    """The same face of every cell. kernels/acoustic/curved_faces.cuh says what these are."""
+    """The same face of every cell. kernels/waves/curved_faces.cuh says what these are."""
 
     reference: _ReferenceFace
     normal: Array  # (cells, 3, points)
-    stretch: Array  # (cells, points)
-    area: Array  # (cells, points), or (cells, 1)
-    arriving: Array  # (cells, stored values): where the other side's wave is in the traces
-    coupling: Array  # (cells, 1)
+    unit_normal: Array  # likewise: the one that impedances are taken along
+    stretch: Array  # (cells, 1, points)
+    area: Array  # (cells, 1, points or 1)
+    arriving: Array  # (cells, channels, stored values): where the other side's wave is in the traces
 
-    def pressure_and_flow(self, fields: Array) -> tuple[Array, Array]:
-        """As stored."""
+    def scalars_and_flows(self, physics: Physics, fields: Array) -> tuple[Array, Array]:
+        """At the points. A fluid's are projected first."""
         own = self.reference
         values = times(fields[:, :, own.face.coefficients], own.to_points)
-        return self.stretch * values[:, 0] @ own.to_stored, (values[:, 1:] * self.normal).sum(axis=1) @ own.to_stored
+        scalars = self.stretch * values[:, physics.scalars]
+        flows = physics.flows_of(values, self.normal)
+        if physics.channels > 1:
+            return scalars, flows
+        return times(times(scalars, own.to_stored), own.from_stored), times(
+            times(flows, own.to_stored), own.from_stored
+        )
 
 
 @cache
@@ -97,9 +103,10 @@ class CurvedTwin:
         self._damping = parts["damping"][:, :, None]
         self._weights_over_jacobians = (parts["mass_scale"] * weights / curved.mass_weights(kind.shape, order))[:, None]
         if kind.medium.weighted_fields:
-            of_the_material = seen_weights(parts["stiffness"], parts["lightness"])
+            of_the_material = kind.medium.seen_weights(parts)
             self._weights_over_jacobians = self._weights_over_jacobians * of_the_material
         self._medium = kind.medium
+        self._physics = kind.medium.physics
         self._parts = parts
         by_line = parts["metric"].reshape(count, 3, n, n, n, 3)
         by_axis = [np.moveaxis(by_line[:, axis], 3, 3 - axis).reshape(count, -1, 3) for axis in range(3)]
@@ -109,37 +116,55 @@ class CurvedTwin:
         by_face = np.split(parts["face_map"], self.cell.face_count, axis=1)
         for number, (own, numbers) in enumerate(zip(_reference_faces(kind), by_face)):
             at_points = numbers[:, :-AFTER_THE_POINTS].reshape(count, -1, curved.FACE_POINT_SIZE).transpose(0, 2, 1)
+            normal = at_points[:, :3]
+            unit_normal = normal / np.linalg.norm(normal, axis=1, keepdims=True)
+            if "flat_normals" in parts and not own.face.is_quad:
+                is_stretched = numbers[:, -1, None, None]
+                unit_normal = np.where(
+                    is_stretched, unit_normal, parts["flat_normals"].reshape(count, -1, 3, 1)[:, number]
+                )
             same_face = _Faces(
                 reference=own,
-                normal=at_points[:, :3],
-                stretch=np.ones_like(at_points[:, 3]) if own.face.is_quad else at_points[:, 3],
-                area=at_points[:, 3] if own.face.is_quad else numbers[:, [-AFTER_THE_POINTS]],
-                arriving=arriving_indices(kind, links, number),
-                coupling=parts["couplings"][:, [number]],
+                normal=normal,
+                unit_normal=unit_normal,
+                stretch=np.ones_like(at_points[:, 3:]) if own.face.is_quad else at_points[:, 3:],
+                area=at_points[:, 3:] if own.face.is_quad else numbers[:, -AFTER_THE_POINTS, None, None],
+                arriving=arriving_indices(kind, links, number).reshape(count, kind.trace_width, -1),
             )
             self._faces.append(same_face)
 
     def rate(self, fields: Array, traces: Array) -> Array:
+        seen = slice(self._physics.components)
+        moments = self._physics.slopes(self._parts, *self._moments(fields[:, seen], traces))
+        adjusted = times(times(moments, self._modes.T) * self._weights_over_jacobians, self._modes)
         rates = np.empty_like(fields)
-        rates[:, :ALL_FIELDS] = self._seen_rates(fields[:, :ALL_FIELDS], traces)
-        relax(self._medium, self._parts, fields, rates)
+        rates[:, seen] = -times(adjusted, self.cell.to_bernstein.T) - self._damping * fields[:, seen]
+        self._medium.relax(self._parts, fields, rates)
         return rates
 
-    def _seen_rates(self, fields: Array, traces: Array) -> Array:
+    def _moments(self, fields: Array, traces: Array) -> tuple[Array, Array]:
+        """Of each channel's divergence, in weak form, and of its gradient."""
+        physics = self._physics
         modal = times(fields, self.cell.to_modes.T)
-        slopes = (modal[:, 0] @ self._slopes).reshape(len(fields), 1, 3, -1)
-        fluxes = (self._metric * times(modal[:, 1:], self._modes.T)[:, :, None]).sum(axis=1)
-        moments = np.empty_like(modal)
-        moments[:, 0] = fluxes.reshape(len(fields), -1) @ self._slopes.T
-        moments[:, 1:] = -times((self._metric * slopes).sum(axis=2), self._modes)
-        for faces in self._faces:
+        metric = self._metric[:, None]
+        slopes = times(modal[:, physics.scalars], self._slopes).reshape(len(fields), physics.channels, 1, 3, -1)
+        fluxes = (metric * times(physics.vectors_of(modal), self._modes.T)[:, :, :, None]).sum(axis=2)
+        divergences = -times(fluxes.reshape(len(fields), physics.channels, -1), self._slopes.T)
+        gradients = times((metric * slopes).sum(axis=3), self._modes)
+        for number, faces in enumerate(self._faces):
             own = faces.reference
-            (pressure, flow) = faces.pressure_and_flow(fields)
-            jump = faces.coupling * (traces[faces.arriving] - pressure - flow) + flow
-            moments[:, 0] -= faces.area * faces.stretch * ((flow - jump) @ own.from_stored) @ own.to_moments
-            moments[:, 1:] -= times((faces.area * (jump @ own.from_stored))[:, None] * faces.normal, own.to_moments)
-        adjusted = times(times(moments, self._modes.T) * self._weights_over_jacobians, self._modes)
-        return times(adjusted, self.cell.to_bernstein.T) - self._damping * fields
+            scalars, flows = faces.scalars_and_flows(physics, fields)
+            arriving = times(traces[faces.arriving], own.from_stored)
+            jumps, of_flows = physics.jumps(self._parts, number, faces.unit_normal, arriving, scalars, flows)
+            divergences += times(faces.area * faces.stretch * (flows - of_flows), own.to_moments)
+            gradients += times((faces.area * jumps)[:, :, None] * faces.normal[:, None], own.to_moments)
+        return divergences, gradients
 
     def outgoing(self, fields: Array) -> Array:
-        return np.hstack([np.add(*faces.pressure_and_flow(fields[:, :ALL_FIELDS])) for faces in self._faces])
+        physics = self._physics
+        waves = []
+        for number, faces in enumerate(self._faces):
+            own = faces.scalars_and_flows(physics, fields[:, : physics.components])
+            at_points = physics.outgoing(self._parts, number, faces.unit_normal, *own)
+            waves.append(times(at_points, faces.reference.to_stored).reshape(len(fields), -1))
+        return np.hstack(waves)

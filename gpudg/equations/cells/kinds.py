@@ -1,4 +1,4 @@
-"""Every kind of cell that the acoustic equations are solved on. A new kind is one more of the forms here."""
+"""Every kind of cell that waves are solved on. A new kind is one more of the forms here."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,17 +16,16 @@ from gpudg.discrete.rows import RowLayout
 from gpudg.equations.cells import kernels
 from gpudg.equations.cells.curved_maps import curved_map_sizes
 from gpudg.equations.cells.curved_twin import CurvedTwin
-from gpudg.equations.cells.medium import PLAIN, Medium, of_each_memory
+from gpudg.equations.cells.medium import PLAIN, Medium
 from gpudg.equations.cells.straight_twin import StraightTwin
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Flags, Floats, Indices, chunks
 
-SEEN_FIELDS = (Field("pressure"), Field("velocity", 3))  # the state has Z times the velocity
-FIELDS = sum(field.components for field in SEEN_FIELDS)
 _MAP_SIZES = {Mapping.AFFINE: 9, Mapping.WARPED: 21}  # three gradients; seven monomials' coefficients
 _HIGHEST_SPARSE_PYRAMID = 2  # above it an affine one's derivatives are dense, so the general kernel is the faster
 HIGHEST_SINGLE_ORDER = {"tet": 8, "hex": 8, "prism": 7, "pyramid": 8}  # docs/method.md has the measurements
 _LOWEST_NODAL_ORDER = 7  # of hexes in single precision
+_COST_OF_A_SOLID = 1.4  # of each unknown, over a fluid's
 _COST_OF_MEMORY = 0.5  # of each unknown
 _COST_OF_WEIGHING = {TET: 1.4, HEX: 0.6, PRISM: 1.0}  # of each unknown that has weights
 _HEXES_IN_A_CHUNK = 1 << 15
@@ -53,6 +52,14 @@ class WaveKind(CellKind):
         """Whether its kernel follows the problem's `flux_weights` and `sends_coefficients`."""
         return self.geometry.sizes["flux_weights"] > 0
 
+    @property
+    def driven_as(self) -> list[int]:
+        """A moment is a stress that must not relax, so a solid's memory takes it too."""
+        driven = super().driven_as
+        if self.medium.is_solid and (followed := self.medium.followed_fields):
+            driven[-len(followed) :] = followed
+        return driven
+
     def constants(self) -> dict[str, int]:
         return super().constants() | {
             "IS_ALIGNED": self.is_aligned,
@@ -78,17 +85,18 @@ class _Form:
     is_aligned: bool = False
 
     def at_order(self, order: int, is_nodal: bool, medium: Medium = PLAIN) -> WaveKind:
-        # A stretched axis has two fields of memory; see kernels/waves/layer.cuh.
-        memory = (Field("layer_memory", 2 * self.stretched_axes, is_memory=True),) if self.stretched_axes else ()
+        physics = medium.physics
+        memory = (Field("layer_memory", self._layer_memory(medium), is_memory=True),) if self.stretched_axes else ()
+        kernel = kernels.for_a_solid(self.kernel) if medium.is_solid else self.kernel
         return WaveKind(
             shape=self.shape,
             mapping=self.mapping,
             order=order,
-            fields=SEEN_FIELDS + memory + medium.memory,
-            trace_width=1,
+            fields=physics.fields + memory + medium.memory,
+            trace_width=physics.channels,
             geometry=self._geometry(order, medium),
             energy=_energy,
-            kernel=kernels.weighted(self.kernel) if medium.weighted_fields else self.kernel,
+            kernel=kernels.weighted(kernel) if medium.weighted_fields else kernel,
             twin=CurvedTwin if self.mapping is Mapping.CURVED else StraightTwin,
             cost=self._cost(medium),
             has_point_weights=medium.weighted_fields > 0,
@@ -99,14 +107,19 @@ class _Form:
             medium=medium,
         )
 
+    def _layer_memory(self, medium: Medium) -> int:
+        """See kernels/waves/layer.cuh."""
+        return 2 * medium.physics.channels * self.stretched_axes
+
     def _cost(self, medium: Medium) -> float:
         """For each unknown, those of the memory included."""
-        own = FIELDS + 2 * self.stretched_axes
+        own = medium.physics.components + self._layer_memory(medium)
         memory = len(medium.followed_fields)
         weighing = (
             _COST_OF_WEIGHING.get(self.shape, 0) * medium.weighted_fields if self.mapping is Mapping.AFFINE else 0
         )
-        return (self.cost * own + _COST_OF_MEMORY * memory + weighing) / (own + memory)
+        cost = self.cost * (_COST_OF_A_SOLID if medium.is_solid else 1)
+        return (cost * own + _COST_OF_MEMORY * memory + weighing) / (own + memory)
 
     def _geometry(self, order: int, medium: Medium) -> RowLayout:
         faces = reference(self.shape).face_count
@@ -120,18 +133,22 @@ class _Form:
             flux_weights=settings,
             needs_gauss=settings,  # 1 for a face that sends values at Gauss points
             strengths=self.stretched_axes,
-            shift=min(self.stretched_axes, 1),
+            shifts=self.stretched_axes,
+            **medium.physics.geometry_sizes(faces, is_curved),
             **medium.geometry_sizes(order),
         )
 
 
 def _energy(model: Any, cells: Indices) -> Floats:
-    """The seen components count alike. So does a layer's memory, which only needs a scale."""
+    """A layer's memory only needs a scale."""
     kind = model.kind_of(cells[0])
+    medium = kind.medium
     shares = np.ones((len(cells), kind.components))
-    if kind.medium.memory:
-        poles, gains = of_each_memory(model.media.relaxations(model, cells))
-        shares[:, -poles.shape[1] :] = np.abs(gains) / poles
+    shares[:, : kind.seen_components] = medium.physics.compliances(model.shear_speed[cells] / model.speed[cells])
+    if followed := medium.followed_fields:
+        parts = model.media.relaxations(model, cells)
+        held = np.abs(medium.of_each_memory(parts, "gains")) / medium.of_each_memory(parts, "poles")
+        shares[:, -len(followed) :] = held * shares[:, followed]
     return shares * (0.5 / (model.impedance(cells) * model.speed[cells]))[:, None]
 
 
@@ -180,8 +197,8 @@ def kind_for(shape: int, mapping: Mapping, order: int, stretched_axes: int = 0) 
 @cache
 def in_medium(plain: WaveKind, medium: Medium) -> WaveKind:
     """Where J varies, weights must go inside the inverse of the mass matrix to keep it symmetric. Of the straight
-    kernels, only the hex's can do that, so the curved one takes the other shapes."""
-    needs_curved = medium.weighted_fields and plain.shape != HEX
+    kernels, only the hex's can do that, or take a solid, so the curved one takes the other shapes."""
+    needs_curved = (medium.weighted_fields or medium.is_solid) and plain.shape != HEX
     if needs_curved and (plain.mapping is Mapping.WARPED or plain.shape == PYRAMID):
         plain = kind_for(plain.shape, Mapping.CURVED, plain.order)
     form, _ = (_LISTED + _NODAL)[CELL_KINDS.index(plain)]

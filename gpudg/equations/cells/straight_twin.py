@@ -1,4 +1,4 @@
-"""The acoustic operator on cells of one kind, by plain quadrature. The kernels are tested against it."""
+"""The operator on straight cells of one kind, by plain quadrature. The kernels are tested against it."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +14,7 @@ from gpudg.discrete.curved import curved_grid
 from gpudg.discrete.integrals import Integrals, gauss_grid, times
 from gpudg.discrete.kinds import CellKind, Mapping
 from gpudg.discrete.traces import arriving_indices
-from gpudg.equations.cells.medium import ALL_FIELDS, relax, seen_weights
+from gpudg.equations.cells.physics import Physics
 from gpudg.mesh.geometry import Geometry, cofactors
 from gpudg.support.arrays import Array
 
@@ -39,26 +39,26 @@ class _Faces:
 
     reference: _ReferenceFace
     area: Array  # (cells, 1, points): the area element
-    normal: Array  # (cells, 3, points), of that length
-    arriving: Array  # (cells, stored values): where the other side's wave is in the traces
-    coupling: Array  # (cells, 1)
-    weight: Array  # (cells, 1)
-    sends_coefficients: Array  # (cells, 1), on a quadrilateral
+    normal: Array  # (cells, 3, points), of length 1
+    arriving: Array  # (cells, channels, stored values): where the other side's wave is in the traces
+    weight: Array  # (cells, 1, 1)
+    sends_coefficients: Array  # (cells, 1, 1), on a quadrilateral
 
-    def pressure_and_flow(self, fields: Array) -> tuple[Array, Array]:
-        """p and v.n, as stored."""
+    def scalars_and_flows(self, physics: Physics, fields: Array) -> tuple[Array, Array]:
+        """As stored. The flows are weighted."""
         values = times(fields[:, :, self.reference.face.coefficients], self.reference.to_stored)
-        return values[:, 0], (values[:, 1:] * (self.normal / self.area)).sum(axis=1)
+        return values[:, physics.scalars], self.weight * physics.flows_of(values, self.normal)
 
     def arrived(self, traces: Array) -> Array:
         return self._converted(traces[self.arriving], self.reference.to_stored)
 
-    def sent(self, fields: Array) -> Array:
-        pressure, flow = self.pressure_and_flow(fields)
-        return self._converted(pressure + self.weight * flow, self.reference.from_stored)
+    def sent(self, waves: Array) -> Array:
+        return self._converted(waves, self.reference.from_stored).reshape(len(waves), -1)
 
     def _converted(self, waves: Array, matrix: Array) -> Array:
-        return np.where(self.sends_coefficients, waves @ matrix, waves) if self.sends_coefficients.any() else waves
+        if not self.sends_coefficients.any():
+            return waves
+        return np.where(self.sends_coefficients, times(waves, matrix), waves)
 
 
 @cache
@@ -117,7 +117,7 @@ def _geometry_of(kind: CellKind, cell_maps: Array) -> Geometry:
 
 
 class StraightTwin:
-    """With v = Z u and lengths in travel times: p' = -div v, v' = -grad p, plus the upwind flux."""
+    """Each channel's divergence and gradient in strong form, with the upwind flux."""
 
     def __init__(self, kind: "WaveKind", rows: Array, links: Array) -> None:
         """`rows` is the kernel's `geometry` and `links` its links, each with one row a cell."""
@@ -125,12 +125,13 @@ class StraightTwin:
         order = kind.order
         self.kind = kind
         self.cell = kind.cell
+        self._physics = kind.medium.physics
         parts = kind.geometry.split(rows)
         couplings = parts["couplings"]
         weights = parts["flux_weights"] if kind.has_face_settings else np.ones_like(couplings)
         needs_gauss = parts["needs_gauss"] if kind.has_face_settings else np.ones_like(couplings)
         self._strengths = parts["strengths"]
-        self._shift = parts["shift"]
+        self._shifts = parts["shifts"]
         geometry = _geometry_of(kind, parts["map"])
 
         def metric(points: Array) -> Array:
@@ -141,7 +142,7 @@ class StraightTwin:
         self._parts = parts
         self._weights = None
         if kind.medium.weighted_fields:
-            self._weights = curved_grid(shape, order)[1] * seen_weights(parts["stiffness"], parts["lightness"])
+            self._weights = curved_grid(shape, order)[1] * kind.medium.seen_weights(parts)
         self._mass_inverse = Integrals(kind, geometry).mass_inverse()
         self._to_gradient, self._to_moments = _volume_tables(self.cell)
         self._metric = metric(gauss_grid(shape, order)[0]).transpose(0, 2, 3, 1).copy()
@@ -149,65 +150,78 @@ class StraightTwin:
         self._faces = []
         for number, own in enumerate(_reference_faces(self.cell)):
             normal = (own.face.normal @ metric(own.points)).transpose(0, 2, 1)
+            area = np.linalg.norm(normal, axis=1, keepdims=True)
             faces = _Faces(
                 reference=own,
-                area=np.linalg.norm(normal, axis=1, keepdims=True),
-                normal=normal,
-                arriving=arriving_indices(kind, links, number),
-                coupling=couplings[:, [number]],
-                weight=weights[:, [number]],
-                sends_coefficients=needs_gauss[:, [number]] == 0,
+                area=area,
+                normal=normal / area,
+                arriving=arriving_indices(kind, links, number).reshape(len(rows), kind.trace_width, -1),
+                weight=weights[:, number, None, None],
+                sends_coefficients=needs_gauss[:, number, None, None] == 0,
             )
             self._faces.append(faces)
 
     def rate(self, fields: Array, traces: Array) -> Array:
         """The fields' rate of change. Both are (cells, fields, coefficients)."""
-        visible = fields[:, :ALL_FIELDS]
+        seen = slice(self._physics.components)
         rates = np.empty_like(fields)
-        rates[:, :ALL_FIELDS] = -self._derivatives(visible, traces, slice(0, 3))
+        derivatives = self._derivatives(fields[:, seen], traces, slice(0, 3))
         for number in range(self.kind.stretched_axes):
-            self._add_stretch(number, fields, traces, rates)
+            derivatives -= self._stretch(number, fields, traces, rates)
+        slopes = self._physics.slopes(self._parts, derivatives[:, :, 0], derivatives[:, :, 1:])
         if self._weights is not None:
             modes = curved_grid(self.kind.shape, self.kind.order)[2]
-            at_points = times(rates[:, :ALL_FIELDS], (modes @ self.cell.to_modes).T) * self._weights
-            rates[:, :ALL_FIELDS] = times(times(at_points, modes), self.cell.to_bernstein.T)
-        rates[:, :ALL_FIELDS] -= self._damping * visible
-        relax(self.kind.medium, self._parts, fields, rates)
+            at_points = times(slopes, (modes @ self.cell.to_modes).T) * self._weights
+            slopes = times(times(at_points, modes), self.cell.to_bernstein.T)
+        rates[:, seen] = -slopes - self._damping * fields[:, seen]
+        self.kind.medium.relax(self._parts, fields, rates)
         return rates
 
     def _derivatives(self, fields: Array, traces: Array, axes: slice) -> Array:
-        """The share of div v and grad p that comes from these reference axes, and from the faces across them."""
-        gradients = times(fields, self._to_gradient).reshape(len(fields), ALL_FIELDS, 3, -1)[:, :, axes]
-        metric = self._metric[:, axes]
-        divergence = (metric * gradients[:, 1:].transpose(0, 2, 1, 3)).sum(axis=(1, 2))
-        slope = (metric * gradients[:, 0, :, None]).sum(axis=1)
-        residual = times(np.concatenate([divergence[:, None], slope], axis=1), self._to_moments)
-        for faces in self._faces:
-            if faces.reference.face.normal[axes].any():
-                pressure, flow = faces.pressure_and_flow(fields)
-                jump = faces.coupling * (faces.arrived(traces) - pressure - faces.weight * flow) + faces.weight * flow
-                direction = np.concatenate([faces.area / faces.weight[:, None], -faces.normal], axis=1)
-                residual -= times(direction * jump[:, None], faces.reference.to_moments)
-        return times(self._mass_inverse(residual), self.cell.to_bernstein.T)
+        """The share that comes from these reference axes, and from the faces across them.
 
-    def _add_stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> None:
-        """For one of a matched layer's axes, as kernels/waves/layer.cuh describes."""
+        As (cells, channels, 4, coefficients): the divergence, and then the gradient.
+        """
+        physics = self._physics
+        along_axes = times(fields, self._to_gradient).reshape(*fields.shape[:2], 3, -1)[:, :, axes]
+        metric = self._metric[:, None, axes]  # (cells, 1, reference axes, xyz, points)
+        divergence = (metric * physics.vectors_of(along_axes).swapaxes(2, 3)).sum(axis=(2, 3))
+        gradient = (metric * along_axes[:, physics.scalars, :, None]).sum(axis=2)
+        residual = times(np.concatenate([divergence[:, :, None], gradient], axis=2), self._to_moments)
+        for number, faces in enumerate(self._faces):
+            if faces.reference.face.normal[axes].any():
+                own = faces.scalars_and_flows(physics, fields)
+                jumps, of_flows = physics.jumps(self._parts, number, faces.normal, faces.arrived(traces), *own)
+                terms = [-(of_flows / faces.weight)[:, :, None], jumps[:, :, None] * faces.normal[:, None]]
+                residual += times(faces.area[:, None] * np.concatenate(terms, axis=2), faces.reference.to_moments)
+        modal = self._mass_inverse(residual.reshape(len(fields), -1, self.cell.size))
+        return times(modal, self.cell.to_bernstein.T).reshape(residual.shape)
+
+    def _stretch(self, number: int, fields: Array, traces: Array, rates: Array) -> Array:
+        """Sets the rates of the memory of one of a matched layer's axes, as kernels/waves/layer.cuh describes, and
+        returns what that takes from the derivatives."""
         axis = 3 - self.kind.stretched_axes + number
-        own_fields = slice(ALL_FIELDS + 2 * number, ALL_FIELDS + 2 * number + 2)
-        strength = self._strengths[:, number, None, None]
-        shift = self._shift[:, :, None]
-        direction = self._unit_axes[:, axis, :, None]
-        along = self._derivatives(fields[:, :ALL_FIELDS], traces, slice(axis, axis + 1))
-        derivatives = np.stack([along[:, 0], (direction * along[:, 1:]).sum(axis=1)], axis=1)
-        memory = coefficients = fields[:, own_fields]
+        seen = self._physics.components
+        size = 2 * self._physics.channels
+        own_fields = slice(seen + size * number, seen + size * (number + 1))
+        strength = self._strengths[:, number, None, None, None]
+        direction = self._unit_axes[:, None, axis, :, None]
+        along = self._derivatives(fields[:, :seen], traces, slice(axis, axis + 1))
+        derivatives = np.stack([along[:, :, 0], (direction * along[:, :, 1:]).sum(axis=2)], axis=2)
+        memory = coefficients = fields[:, own_fields].reshape(derivatives.shape)
         if self.kind.mapping is Mapping.WARPED:  # its memory is kept as values on the grid
             to_grid, from_grid = _grid_tables(self.cell)
             derivatives = times(derivatives, to_grid)
             coefficients = times(memory, from_grid)
-        rates[:, own_fields] = derivatives - (strength + shift) * memory
-        rates[:, :1] += strength * coefficients[:, :1]
-        rates[:, 1:ALL_FIELDS] += strength * coefficients[:, 1:] * direction
+        changes = derivatives - (strength + self._shifts[:, number, None, None, None]) * memory
+        rates[:, own_fields] = changes.reshape(len(fields), size, -1)
+        return strength * np.concatenate([coefficients[:, :, :1], coefficients[:, :, 1:] * direction], axis=2)
 
     def outgoing(self, fields: Array) -> Array:
-        """p + weight * v.n, as (cells, the values of every face)."""
-        return np.hstack([faces.sent(fields[:, :ALL_FIELDS]) for faces in self._faces])
+        """As (cells, the values of every face)."""
+        physics = self._physics
+        waves = []
+        for number, faces in enumerate(self._faces):
+            own = faces.scalars_and_flows(physics, fields[:, : physics.components])
+            waves.append(faces.sent(physics.outgoing(self._parts, number, faces.normal, *own)))
+        return np.hstack(waves)

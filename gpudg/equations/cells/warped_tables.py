@@ -4,24 +4,23 @@ import numpy as np
 
 from gpudg.backends.c_text import c_matrices, c_table
 from gpudg.bernstein import interval, simplex
-from gpudg.bernstein.cell import ReferenceCell
 from gpudg.bernstein.faces import face_basis, face_quadrature
 from gpudg.discrete.kinds import CellKind
 from gpudg.support.arrays import Array
 
 
-def _common_scratch(cell: ReferenceCell) -> int:
+def _common_scratch(kind: CellKind) -> int:
     """As in warped_map.cuh."""
     map_size = 21
     normal_size = 9
-    return map_size + normal_size * cell.face_count + cell.trace_size
+    return map_size + normal_size * kind.cell.face_count + kind.trace_size
 
 
 def hex_scratch(kind: CellKind) -> int:
     cell = kind.cell
     grid = kind.seen_components * cell.size
     planes = kind.seen_components * cell.trace_size
-    return _common_scratch(cell) + max(2 * grid, planes)
+    return _common_scratch(kind) + max(2 * grid, planes)
 
 
 def prism_scratch(kind: CellKind) -> int:
@@ -30,7 +29,7 @@ def prism_scratch(kind: CellKind) -> int:
     metrics = 24 * n
     slopes = n * 2 * kind.seen_components * len(simplex.exponents(2, cell.order - 1))
     planes = 3 * kind.seen_components * n**2
-    return _common_scratch(cell) + metrics + slopes + 2 * kind.seen_components * cell.size + planes
+    return _common_scratch(kind) + metrics + slopes + 2 * kind.seen_components * cell.size + planes
 
 
 def pyramid_scratch(kind: CellKind) -> int:
@@ -40,7 +39,7 @@ def pyramid_scratch(kind: CellKind) -> int:
     sides = 4 * len(simplex.exponents(2, cell.order))
     base = kind.seen_components * n**2
     other_terms = 3 * kind.seen_components * (6 * n**2 // 5)
-    return _common_scratch(cell) + metrics + sides + 2 * kind.seen_components * cell.size + base + other_terms
+    return _common_scratch(kind) + metrics + sides + 2 * kind.seen_components * cell.size + base + other_terms
 
 
 def hex_tables(kind: CellKind) -> list[str]:

@@ -43,6 +43,7 @@ def read_cad(request: Request, data: bytes, kind: str) -> Drawing:
             around=(request.around or 0) / factor,
             up="xyz".index(up),
             has_ground=request.has_ground,
+            fills_bodies=request.fills_bodies,
         )
     except MesherError as error:
         raise InputError(f"cannot be read: the reader {error}. Export it again, as solids.") from None

@@ -15,9 +15,12 @@ import numpy as np
 Array = np.ndarray[Any, Any]
 BOX_FACE = "<box>"
 GROUND_FACE = "<ground>"
+FLUID = "fluid"
 
 
-def tessellate(path: Array, inside: Array, around: Array, up: Array, has_ground: Array) -> dict[str, Array]:
+def tessellate(
+    path: Array, inside: Array, around: Array, up: Array, has_ground: Array, fills_bodies: Array
+) -> dict[str, Array]:
     """`up` is the number of the vertical axis. With no solid, all the faces are given, and no regions."""
     from netgen import occ
 
@@ -33,8 +36,14 @@ def tessellate(path: Array, inside: Array, around: Array, up: Array, has_ground:
         owners, overlaps = _owners(list(fluid.solids), solids)
         names = [given_names[owner] for owner in owners]
     elif fluid := _space_between(solids, inside, float(around), int(up) if has_ground else None):
-        given_names = []
+        given_names = [""]
         names = [""]
+        if fills_bodies:
+            given_names = [*(solid.name or "" for solid in solids), FLUID]
+            parts = [*solids, fluid]
+            fluid = occ.Glue(parts)
+            owners, overlaps = _owners(list(fluid.solids), parts)
+            names = [given_names[owner] for owner in owners]
     else:
         fault = "has no solid or closed space at the point inside. Move the point, check `scale`, or use `around`."
         return {"fault": np.array(fault)}

@@ -83,6 +83,11 @@ def read_drawing(request: Request) -> Drawing:
             from gpudg.meshing.read.cad import read_cad
 
             drawing = read_cad(request, data, CAD_FORMATS[path.suffix.lower()])
+        elif request.fills_bodies:
+            raise InputError(
+                "has only surfaces, and with `around` what they enclose is left hollow, so no body can be a solid "
+                "material. Export the bodies as solids, in STEP, IGES or BREP."
+            )
         else:
             drawing = _read_surfaces(path, data)
             drawing = drawing.placed(*_chosen(request, drawing.conventions))

@@ -138,11 +138,12 @@ class Passes:
             patterns[np.arange(len(entries)), :, lanes] = own_patterns
         starts = np.searchsorted(blocks, np.arange(batch.blocks + 1))
         columns = self._drives[batch.level].columns_of(sources.numbers[entries])
+        weights = np.column_stack([self._problem.source_weights(entries), np.zeros(len(entries))])
         return {
             "source_starts": self._backend.upload(starts.astype(np.int32)),
             "source_signals": self._backend.upload(columns.astype(np.int32)),
             "source_patterns": self._backend.upload(patterns),
-            "source_weights": self._backend.upload(self._problem.source_weights(entries)),
+            "source_weights": self._backend.upload(np.ascontiguousarray(weights[:, batch.kind.driven_as])),
         }
 
     def _upload_walls(self, batch: WallBatch) -> Arguments:

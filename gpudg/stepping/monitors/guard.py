@@ -33,10 +33,9 @@ def signal_gains(problem: Problem) -> Array:
 def _source_energies(problem: Problem, kind: CellKind, entries: Indices) -> Floats:
     """Of what each adds to the state in a unit of time, as (entries of `sources`,)."""
     cells = problem.sources.cells[entries]
-    patterns = problem.source_patterns(entries, kind)[:, None]
-    square_norms = problem.integrals(cells, kind).square_norms(patterns)
-    energies = kind.energy(problem, cells)[:, : kind.seen_components]
-    return (square_norms * problem.source_weights(entries) ** 2 * energies).sum(axis=1)
+    seen = slice(kind.seen_components)
+    added = problem.source_weights(entries)[:, seen, None] * problem.source_patterns(entries, kind)[:, None]
+    return (problem.integrals(cells, kind).square_norms(added) * kind.energy(problem, cells)[:, seen]).sum(axis=1)
 
 
 def _gain_through(problem: Problem, cells: Array, wall_number: int | None) -> float:

@@ -19,6 +19,7 @@ class _Group:
 
     entries: Array
     level: int
+    fields: int
     blocks: int
     arguments: Arguments
     samples: DeviceArray  # [step][row][block][field][lane]
@@ -62,7 +63,7 @@ class Probes:
         launches = []
         for group in self._groups:
             if group.level >= coarsest and row >= 0:
-                row_size = group.blocks * self._problem.seen_components * self._lanes
+                row_size = group.blocks * group.fields * self._lanes
                 own = {"values": values, "clock": clocks[group.level :], "samples": group.samples[row * row_size :]}
                 launches.append(Launch(PROBE, group.blocks, group.arguments | own))
         return launches
@@ -78,12 +79,12 @@ class Probes:
         found = np.zeros((len(receivers), 1 if steps is None else len(steps), fields))
         waits = [self._backend.fetch(group.samples) for group in self._groups]
         for group, wait in zip(self._groups, waits):
-            table = wait().reshape(-1, self._rows, group.blocks, fields, self._lanes)
+            table = wait().reshape(-1, self._rows, group.blocks, group.fields, self._lanes)
             by_sample = self._samples(table, group.level, steps, fractions)
-            by_lane = by_sample.transpose(1, 3, 0, 2).reshape(group.blocks * self._lanes, -1, fields)
+            by_lane = by_sample.transpose(1, 3, 0, 2).reshape(group.blocks * self._lanes, -1, group.fields)
             values = by_lane[: len(group.entries)] * points.shares[group.entries, None, None]
-            values /= self._problem.field_scales(points.cells[group.entries])[:, None]
-            np.add.at(found, rows[group.entries], values)
+            values /= self._problem.field_scales(points.cells[group.entries])[:, None, : group.fields]
+            np.add.at(found[:, :, : group.fields], rows[group.entries], values)
         return Shares(receivers, found)
 
     def _upload(self, entries: Array, capacity: int) -> _Group:
@@ -93,16 +94,17 @@ class Probes:
         blocks, lanes = np.divmod(layout.row_of[points.cells], batch.lanes)
         starts = padded(batch.state_start + blocks * batch.block_size + lanes, self._lanes)
         weights = batch.kind.cell.evaluate(points.coordinates)
-        step_size = self._rows * self._problem.seen_components * len(starts)
+        step_size = self._rows * batch.kind.seen_components * len(starts)
         return _Group(
             entries=entries,
             level=batch.level,
+            fields=batch.kind.seen_components,
             blocks=len(starts) // self._lanes,
             arguments={
                 "starts": self._backend.upload(starts),
                 "stride": batch.lanes,
                 "size": batch.size,
-                "fields": self._problem.seen_components,
+                "fields": batch.kind.seen_components,
                 "weights": self._backend.upload(interleave(weights, self._lanes)),
                 "sample_stride": step_size,
             },

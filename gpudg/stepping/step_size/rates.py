@@ -102,7 +102,7 @@ def cell_rates(problem: Problem) -> Rates:
 
 def _returned_by_side(problem: Problem, mirrored: Floats) -> Floats:
     """The share of a cell's quickest waves that comes back through each side, as (cells, sides)."""
-    reflected = np.where(problem.wall_numbers == NO_WALL, np.abs(problem.reflection), 1)
+    reflected = np.where(problem.wall_numbers == NO_WALL, problem.reflected_shares(), 1)
     joined = problem.joined_faces()
     reflected.ravel()[joined[may_be_uneven(problem, joined)]] = 1  # what the lower order cannot hold comes back
     neighbour_rates = np.where(problem.neighbours >= 0, mirrored[cell_of(problem.neighbours)], 0)

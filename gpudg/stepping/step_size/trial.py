@@ -45,7 +45,7 @@ def white_noise(layout: Layout) -> Floats:
     generator = np.random.default_rng(0)
     state = State(layout, np.zeros(layout.state_size))
     for batch in layout.cells:
-        energies = batch.kind.energy(problem, batch.cells)[:, : problem.seen_components]
+        energies = batch.kind.energy(problem, batch.cells)[:, : batch.kind.seen_components]
         sizes = (problem.volumes[batch.cells, None] * energies) ** -0.5
         modes = sizes[:, :, None] * generator.normal(size=(*sizes.shape, batch.size))
         state.put(batch.cells, times(modes, batch.kind.cell.to_bernstein.T))

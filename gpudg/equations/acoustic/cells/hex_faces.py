@@ -19,6 +19,7 @@ def with_hex_faces(model: Model) -> Model:
         return model
     wishes = np.ones((len(model), SIDES), np.float32)
     wishes[is_affine_hex] = best_weights(model.geometry(np.flatnonzero(is_affine_hex)).edges())
+    wishes[model.is_solid()] = 1
 
     is_inner = (model.neighbours >= 0) & (model.wall_numbers == NO_WALL)
     across = np.maximum(model.neighbours, 0)

@@ -1,4 +1,4 @@
-"""What a model's lossy and varying cells are handed, and the kinds that they take."""
+"""What a model's solid, lossy and varying cells are handed, and the kinds that they take."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from gpudg.equations.acoustic.media.sampling import samples_of
 from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.equations.acoustic.media.survey import survey_of
 from gpudg.equations.cells.kinds import WaveKind, in_medium
-from gpudg.equations.cells.medium import PRESSURE_ALONE, Medium
+from gpudg.equations.cells.medium import ALL_OF_A_SOLID, GROUPS, PRESSURE_ALONE, WEIGHTS, Medium
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Floats, Indices, groups_by
 
@@ -30,14 +30,10 @@ class Media:
         """For lossy cells of one kind: those parts of their geometry, in 1/s."""
         parts: dict[str, Floats] = {}
         for rows in _by_material(model, cells):
-            pressure, velocity = self._losses_of(model, cells[rows[0]]).at(model.loss_levels[cells[rows]])
-            own = {
-                "drags": np.column_stack([pressure.drag, velocity.drag]),
-                "pressure_poles": pressure.poles,
-                "pressure_gains": pressure.gains,
-                "velocity_poles": velocity.poles,
-                "velocity_gains": velocity.gains,
-            }
+            by_group = self._losses_of(model, cells[rows[0]]).at(model.loss_levels[cells[rows]])
+            own = {"drags": np.column_stack([each.drag for each in by_group])}
+            for group, each in zip(GROUPS, by_group):
+                own |= {f"{group}_poles": each.poles, f"{group}_gains": each.gains}
             for name, values in own.items():
                 parts.setdefault(name, np.empty((len(cells), values.shape[1])))[rows] = values
         return parts
@@ -60,16 +56,31 @@ class Media:
     def weights(self, model: "Model", cells: Indices, kind: WaveKind) -> dict[str, Floats]:
         """For varying cells of one kind: those parts of their geometry."""
         sizes = kind.geometry.sizes
-        stiffness = np.empty((len(cells), sizes["stiffness"]))
-        lightness = np.empty((len(cells), sizes["lightness"]))
+        parts: dict[str, Floats] = {name: np.empty((len(cells), sizes[name])) for name in WEIGHTS}
         for rows in _by_material(model, cells):
             substance = self.substances[model.material_numbers[cells[rows[0]]]]
             for sample in samples_of(substance, self._seen_by(model, cells[rows]), kind.shape, kind.order):
-                stiffness[rows[sample.rows]] = sample.modulus
-                lightness[rows[sample.rows]] = 1 / sample.density[:, : sizes["lightness"]]
-        stiffness *= (self._stiffening(model, cells) / (model.impedance(cells) * model.speed[cells]))[:, None]
-        lightness *= model.density[cells, None]
-        return {"stiffness": stiffness, "lightness": lightness}
+                for name, values in zip(WEIGHTS, (sample.modulus, 1 / sample.density, sample.shear_modulus)):
+                    parts[name][rows[sample.rows]] = values[:, : sizes[name]]
+        for name, scales in zip(WEIGHTS, self._weights_for_a_unit(model, cells)):
+            parts[name] *= scales[:, None]
+        return parts
+
+    def _stiffening(self, model: "Model", cells: Indices) -> Floats:
+        """What the front of a wave meets, over what the case gives, for each group. As (groups, cells)."""
+        found = np.ones((len(GROUPS), len(cells)))
+        lossy = np.flatnonzero(model.loss_levels[cells])
+        for rows in _by_material(model, cells[lossy]):
+            own = cells[lossy[rows]]
+            found[:, lossy[rows]] = [
+                1 / each.scale for each in self._losses_of(model, own[0]).at(model.loss_levels[own])
+            ]
+        return found
+
+    def _weights_for_a_unit(self, model: "Model", cells: Indices) -> Floats:
+        """Of the bulk modulus, of 1 over the density, and of the shear modulus, as (3, cells)."""
+        own = _moduli(model.density[cells], model.speed[cells], model.shear_speed[cells])
+        return np.divide(self._stiffening(model, cells), own, out=np.zeros_like(own), where=own > 0)
 
     def through_the_layer(self, model: "Model") -> "Model":
         """A layer's cell carries on what its open face has, which may be stiffer than any point of the cell behind that
@@ -82,29 +93,24 @@ class Media:
             model.shapes[cells],
             model.orders(cells),
         )
-        impedance = model.impedance(cells)
-        modulus = survey.density * survey.speed**2 * self._stiffening(model, cells)
-        speed = model.speed.copy()
-        density = model.density.copy()
+        greatest = _moduli(survey.density, survey.speed, survey.shear_speed) * self._weights_for_a_unit(model, cells)
+        factors = np.ones(len(model))
+        factors[cells] = greatest.max(axis=0)
         weighted_fields = model.weighted_fields.copy()
-        speed[cells] = np.maximum(modulus / impedance, impedance / survey.density)
-        density[cells] = impedance / speed[cells]
-        weighted_fields[cells] = np.maximum(survey.weighted_fields, PRESSURE_ALONE)
-        return replace(model, speed=speed, density=density, weighted_fields=weighted_fields)
+        of_a_fluid = np.maximum(survey.weighted_fields, PRESSURE_ALONE)
+        weighted_fields[cells] = np.where(model.is_solid(cells), ALL_OF_A_SOLID, of_a_fluid)
+        return replace(
+            model,
+            density=model.density / factors,
+            speed=model.speed * factors,
+            shear_speed=model.shear_speed * factors,
+            weighted_fields=weighted_fields,
+        )
 
     def _losses_of(self, model: "Model", cell: int) -> Losses:
         losses = self.losses[model.material_numbers[cell]]
         assert losses
         return losses
-
-    def _stiffening(self, model: "Model", cells: Indices) -> Floats:
-        """The modulus that the front of a wave meets, over that which the case gives."""
-        found = np.ones(len(cells))
-        lossy = np.flatnonzero(model.loss_levels[cells])
-        for rows in _by_material(model, cells[lossy]):
-            own = cells[lossy[rows]]
-            found[lossy[rows]] = 1 / self._losses_of(model, own[0]).at(model.loss_levels[own])[0].scale
-        return found
 
     def _seen_by(self, model: "Model", cells: Indices) -> Geometry:
         """Where they take their material from. A layer's cells are pressed flat on to the open sides."""
@@ -115,13 +121,19 @@ class Media:
         return replace(geometry, corners=corners)
 
 
+def _moduli(density: Floats, speed: Floats, shear_speed: Floats) -> Floats:
+    """What each group's slopes are multiplied by, as (groups, cells)."""
+    shear = density * shear_speed**2
+    return np.array([density * speed**2 - 4 / 3 * shear, 1 / density, shear])
+
+
 def _by_material(model: "Model", cells: Indices) -> list[Indices]:
     """Positions among the cells."""
     return groups_by([model.material_numbers[cells]], within=np.arange(len(cells)))
 
 
 def with_media(model: "Model") -> "Model":
-    """Gives the lossy and the varying cells kinds of their own. Until then every cell has a plain one."""
+    """Gives the solid, the lossy and the varying cells kinds of their own. Until then every cell has a plain one."""
     cells = np.flatnonzero(~model.is_plain())
     if not len(cells):
         return model
@@ -133,9 +145,9 @@ def with_media(model: "Model") -> "Model":
         first = cells[rows[0]]
         losses = model.media.losses[model.material_numbers[first]] if is_lossy[first] else None
         medium = Medium(
+            is_solid=bool(model.shear_speed[first]),
             is_lossy=losses is not None,
-            pressure_poles=len(losses.compressibility[0].poles) if losses else 0,
-            velocity_poles=len(losses.density.poles) if losses else 0,
+            poles=losses.pole_counts if losses else (0, 0, 0),
             weighted_fields=int(model.weighted_fields[first]),
         )
         kind = in_medium(model.kinds[model.kind_numbers[first]], medium)

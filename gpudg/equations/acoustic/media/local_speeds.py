@@ -15,12 +15,12 @@ _SLOWEST_SHARE = 0.02  # of a solid's volume, that may be slower than its cells 
 
 def phase_speeds(substance: Substance, points: Floats, frequency: float) -> Floats:
     """At (n, 3) points. Raises MapError."""
-    return substance.speed.near(points).at(points) / substance.slowing(np.full(1, frequency))
+    return substance.slowest_speed.near(points).at(points) / substance.slowing(np.full(1, frequency))
 
 
 def speeds_by_solid(substances: list[Substance], rough: Request, frequency: float) -> dict[str, float]:
     """With keys as a Request has them. The model is read, by the `rough` request, only if a speed varies."""
-    uniform = [substance for substance in substances if isinstance(substance.speed, Constant)]
+    uniform = [substance for substance in substances if isinstance(substance.slowest_speed, Constant)]
     speeds = {substance.name: float(phase_speeds(substance, np.zeros((1, 3)), frequency)[0]) for substance in uniform}
     if len(uniform) == len(substances):
         return speeds

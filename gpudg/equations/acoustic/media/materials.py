@@ -7,10 +7,10 @@ import numpy as np
 from gpudg.bernstein.shapes import HEX
 from gpudg.case.fits import BandFit
 from gpudg.case.groups import Assignment, find_members
-from gpudg.case.media.attenuation import loss_of
-from gpudg.case.media.losses import Losses, attenuation_losses, porous_losses
-from gpudg.case.media.maps import MapError
-from gpudg.case.media.schema import AIR
+from gpudg.case.media.attenuation import loss_of, shear_loss_of
+from gpudg.case.media.losses import Losses, attenuation_losses, porous_losses, solid_losses
+from gpudg.case.media.maps import Constant, MapError
+from gpudg.case.media.schema import AIR, SolidAttenuation
 from gpudg.case.problems import Problems
 from gpudg.case.schema import Case, Sponge
 from gpudg.case.signals.band import Band
@@ -21,7 +21,7 @@ from gpudg.errors import InputError
 from gpudg.mesh.faces import cell_of
 from gpudg.mesh.geometry import Geometry
 from gpudg.mesh.mesh import Mesh
-from gpudg.support.arrays import Array, Floats, Indices, distinct
+from gpudg.support.arrays import Array, Flags, Floats, Indices, distinct
 
 _FAINTEST_LOSS = 1e-9  # nepers in a radian
 _SEARCHED = np.geomspace(1e-6, 10, 500)  # frequencies, over the one that a cell resolves at `speed`
@@ -38,13 +38,18 @@ class Materials:
     sponge_profile: Floats | float  # its damping over the speed
     # These follow from the run's band; see `with_losses`.
     losses: tuple[Losses | None, ...] = ()  # for each fluid
-    loss_levels: Floats  # 0 in a cell that has none; a porous one's is 1
+    loss_levels: Floats  # among its material's losses, or 0 in a cell that has none
     density: Floats  # that the state is scaled by; with `speed`, it bounds what the front of a wave meets
     speed: Floats
+    shear_speed: Floats
 
     @property
     def sponge_damping(self) -> Floats:
         return self.survey.mean_speed * self.sponge_profile
+
+    @property
+    def is_solid(self) -> Flags:
+        return self.shear_speed > 0
 
     def cells_of(self, substance: Substance) -> Indices:
         return np.flatnonzero(self.entry == self.substances.index(substance))
@@ -58,18 +63,20 @@ class Materials:
         """From what each cell would resolve at its least `speed`, to what it does resolve."""
         found = frequencies.copy()
         for substance in self.substances:
-            if (substance.porous or substance.attenuation) and len(cells := self.cells_of(substance)):
+            if (substance.porous or substance.attenuation or substance.is_solid) and len(
+                cells := self.cells_of(substance)
+            ):
                 searched = np.median(frequencies[cells]) * _SEARCHED
                 found[cells] = np.interp(frequencies[cells], searched * substance.slowing(searched), searched)
         return found
 
     def impedances_at(self, mesh: Mesh, faces: Indices) -> Floats:
-        """The density times the speed on these faces, as the case gives them.
+        """Of P waves and of S waves on these faces, as the case gives them, as (2, faces).
 
         A grid may be finer than any wave, so it is averaged as far as the centre of the cell.
         """
         cells = cell_of(faces)
-        found = (self.survey.density * self.survey.speed)[cells]
+        found = self.survey.density[cells] * np.array([self.survey.speed[cells], self.survey.shear_speed[cells]])
         varies = self.survey.weighted_fields[cells] > 0
         for number in distinct(self.entry[cells[varies]]):
             rows = np.flatnonzero(varies & (self.entry[cells] == number))
@@ -78,7 +85,7 @@ class Materials:
             substance = self.substances[number]
             slab = Geometry(np.hstack([near, near + substance.has_a_grid * inwards]))
             for sample in samples_of(substance, slab, HEX, 1):
-                found[rows[sample.rows]] = np.sqrt(sample.mean_density * sample.mean_modulus)
+                found[:, rows[sample.rows]] = sample.mean_density * np.array(sample.mean_speeds())
         return found
 
     def fits(self) -> dict[str, BandFit]:
@@ -93,10 +100,13 @@ class Materials:
         levels = np.zeros(len(self.entry))
         density = self.survey.density.copy()
         speed = self.survey.speed.copy()
+        shear_speed = self.survey.shear_speed.copy()
         every_loss = []
         for substance in self.substances:
             cells = self.cells_of(substance)
-            if substance.attenuation:
+            if substance.attenuation and substance.is_solid:
+                levels[cells] = shear_speed[cells] / speed[cells]
+            elif substance.attenuation:
                 own = loss_of(substance.attenuation, self.survey.db_per_m[cells], self.survey.mean_speed[cells])
                 levels[cells] = np.where(own > _FAINTEST_LOSS, own, 0)
             elif substance.porous:
@@ -104,16 +114,27 @@ class Materials:
             cells = cells[levels[cells] > 0]
             every_loss.append(losses := _fitted(substance, levels[cells], band, problems))
             if losses:
-                of_compressibility, of_density = losses.at(levels[cells])
-                density[cells] *= of_density.scale
-                speed[cells] /= np.sqrt(of_density.scale * of_compressibility.scale)
-        return replace(self, losses=tuple(every_loss), loss_levels=levels, density=density, speed=speed)
+                of_bulk, of_density, of_shear = (each.scale for each in losses.at(levels[cells]))
+                bulk = (speed[cells] ** 2 - 4 / 3 * shear_speed[cells] ** 2) / (of_bulk * of_density)
+                density[cells] *= of_density
+                shear_speed[cells] /= np.sqrt(of_shear)
+                speed[cells] = np.sqrt(bulk + 4 / 3 * shear_speed[cells] ** 2)
+        return replace(
+            self, losses=tuple(every_loss), loss_levels=levels, density=density, speed=speed, shear_speed=shear_speed
+        )
 
 
 def _fitted(substance: Substance, levels: Floats, band: Band, problems: Problems) -> Losses | None:
     if substance.porous and len(levels):
         return porous_losses(substance.porous, band)
     try:
+        if isinstance(law := substance.attenuation, SolidAttenuation) and len(levels):
+            # A law that needs these has constant ones.
+            _, speed, shear_speed, db_per_m = (
+                each.value if isinstance(each, Constant) else 0 for each in substance.maps
+            )
+            of_p = float(loss_of(law, db_per_m, speed))
+            return solid_losses(law, of_p, shear_loss_of(law, of_p, shear_speed), levels, band)
         if substance.attenuation and len(levels):
             return attenuation_losses(substance.attenuation, float(levels.min()), float(levels.max()), band)
     except InputError as error:
@@ -146,6 +167,7 @@ def assign_materials(case: Case, mesh: Mesh, orders: Indices, problems: Problems
         loss_levels=np.zeros(len(mesh)),
         density=survey.density,
         speed=survey.speed,
+        shear_speed=survey.shear_speed,
     )
 
 

@@ -1,6 +1,6 @@
-"""A fluid whose properties vary, at the quadrature points of some cells.
+"""A material whose properties vary, at the quadrature points of some cells.
 
-Mass and compliance add up, so it is the density and the compressibility that are averaged, and never the speed.
+Mass and compliance add up, so it is the density and the inverse moduli that are averaged, and never the speed.
 """
 
 from collections.abc import Iterator
@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudg.case.media.maps import Map
+from gpudg.case.media.maps import Map, MapError
+from gpudg.case.media.schema import MOST_SHEAR_RATIO, TOO_STIFF_IN_SHEAR
 from gpudg.discrete.averaging import Lattice, lattice_sizes
 from gpudg.equations.acoustic.media.substances import Substance
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Floats, Indices, chunks, groups_by
+from gpudg.support.text import position
 
 _MOST_VOXELS = 1 << 26  # of one grid, in memory at once
 _POINTS_IN_A_CHUNK = 1 << 18
@@ -26,10 +28,17 @@ _EDGE_ENDS = _EDGE_STARTS + np.array([[1], [2], [4]])
 class Sample:
     rows: Indices  # among the cells that were asked about
     density: Floats  # (rows, points)
-    modulus: Floats  # likewise
+    modulus: Floats  # likewise; in a solid it is the bulk modulus
+    shear_modulus: Floats  # likewise, or (rows, 1) of zeros
     mean_density: Floats  # (rows,)
     mean_modulus: Floats  # the inverse of the mean compressibility
+    mean_shear_modulus: Floats
     mean_db_per_m: Floats
+
+    def mean_speeds(self) -> tuple[Floats, Floats]:
+        """Of P waves and of S waves, as (rows,)."""
+        p_modulus = self.mean_modulus + 4 / 3 * self.mean_shear_modulus
+        return np.sqrt(p_modulus / self.mean_density), np.sqrt(self.mean_shear_modulus / self.mean_density)
 
 
 def samples_of(substance: Substance, geometry: Geometry, shape: int, order: int) -> Iterator[Sample]:
@@ -49,14 +58,27 @@ def samples_of(substance: Substance, geometry: Geometry, shape: int, order: int)
 
 
 def _sample(maps: list[Map], lattice: Lattice, positions: Floats, rows: Indices) -> Sample:
-    density, speed, db_per_m = (each.at(positions) for each in maps)
-    compressibility = 1 / (density * speed**2)
+    density, speed, shear_speed, db_per_m = (each.at(positions) for each in maps)
+    shear_modulus = np.zeros((len(rows), 1))
+    mean_shear_modulus = np.zeros(len(rows))
+    modulus = density * speed**2
+    if shear_speed.flat[0]:
+        if (is_bad := shear_speed >= MOST_SHEAR_RATIO * speed).any():
+            own = f"{shear_speed[is_bad][0]:.5g} at {position(positions[is_bad][0], 6)}"
+            raise MapError(maps[2].key, f"is {own}, and `speed` {speed[is_bad][0]:.5g}. {TOO_STIFF_IN_SHEAR}")
+        in_shear = 1 / (density * shear_speed**2)
+        modulus = modulus - 4 / 3 / in_shear
+        shear_modulus = 1 / lattice.at_quadrature(in_shear)
+        mean_shear_modulus = 1 / lattice.mean(in_shear)
+    compressibility = 1 / modulus
     return Sample(
         rows=rows,
         density=lattice.at_quadrature(density),
         modulus=1 / lattice.at_quadrature(compressibility),
+        shear_modulus=shear_modulus,
         mean_density=lattice.mean(density),
         mean_modulus=1 / lattice.mean(compressibility),
+        mean_shear_modulus=mean_shear_modulus,
         mean_db_per_m=lattice.mean(db_per_m),
     )
 

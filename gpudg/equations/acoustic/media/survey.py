@@ -1,4 +1,4 @@
-"""The few numbers that sum up each cell's fluid."""
+"""The few numbers that sum up each cell's material."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from gpudg.equations.acoustic.media.sampling import Sample, samples_of
 from gpudg.equations.acoustic.media.substances import Substance
-from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE
+from gpudg.equations.cells.medium import ALL_OF_A_FLUID, ALL_OF_A_SOLID, PRESSURE_ALONE
 from gpudg.mesh.geometry import Geometry
 from gpudg.support.arrays import Flags, Floats, Indices, groups_by
 
@@ -20,8 +20,9 @@ class Survey:
     """The arrays have one entry a cell."""
 
     density: Floats  # the least
-    speed: Floats  # at that density and the greatest modulus
-    least_speed: Floats
+    speed: Floats  # at that density and the greatest moduli
+    shear_speed: Floats  # likewise
+    least_speed: Floats  # of S waves, in a solid
     mean_speed: Floats
     db_per_m: Floats
     weighted_fields: Indices  # as in a Medium
@@ -34,16 +35,17 @@ def survey_of(
     shapes: Indices,
     orders: Indices,
 ) -> Survey:
-    """`entry` is each cell's place among the fluids. Raises MapError."""
+    """`entry` is each cell's place among the substances. Raises MapError."""
     table = [
         [each.at(np.zeros(3)) if substance.is_uniform else 0.0 for each in substance.maps] for substance in substances
     ]
-    density, speed, db_per_m = np.array(table).T[:, entry]
+    density, speed, shear_speed, db_per_m = np.array(table).T[:, entry]
     varying = np.flatnonzero(~np.array([substance.is_uniform for substance in substances])[entry])
     survey = Survey(
         density=density,
         speed=speed,
-        least_speed=speed.copy() if len(varying) else speed,
+        shear_speed=shear_speed,
+        least_speed=shear_speed + speed * (shear_speed == 0),
         mean_speed=speed.copy() if len(varying) else speed,
         db_per_m=db_per_m,
         weighted_fields=np.zeros(len(entry), np.int8),
@@ -57,17 +59,25 @@ def survey_of(
 
 
 def _note(survey: Survey, cells: Indices, sample: Sample) -> None:
+    is_solid = sample.shear_modulus.any()
     has_one_density = _are_uniform(sample.density)
-    is_uniform = has_one_density & _are_uniform(sample.modulus)
+    is_uniform = has_one_density & _are_uniform(sample.modulus) & _are_uniform(sample.shear_modulus)
+
+    def note(values: Floats, found: Floats) -> None:
+        values[cells] = np.where(is_uniform, _rounded(found), found)
+
     density = sample.density.min(axis=1)
-    mean_speed = np.sqrt(sample.mean_modulus / sample.mean_density)
-    one_speed = _rounded(mean_speed)
-    survey.density[cells] = np.where(is_uniform, _rounded(density), density)
-    survey.speed[cells] = np.where(is_uniform, one_speed, np.sqrt(sample.modulus.max(axis=1) / density))
-    survey.least_speed[cells] = np.where(is_uniform, one_speed, np.sqrt((sample.modulus / sample.density).min(axis=1)))
-    survey.mean_speed[cells] = np.where(is_uniform, one_speed, mean_speed)
+    shear_modulus = sample.shear_modulus.max(axis=1)
+    slowest = sample.shear_modulus if is_solid else sample.modulus
+    note(survey.density, density)
+    note(survey.speed, np.sqrt((sample.modulus.max(axis=1) + 4 / 3 * shear_modulus) / density))
+    note(survey.least_speed, np.sqrt((slowest / sample.density).min(axis=1)))
+    note(survey.mean_speed, sample.mean_speeds()[0])
+    if is_solid:
+        note(survey.shear_speed, np.sqrt(shear_modulus / density))
     survey.db_per_m[cells] = sample.mean_db_per_m
-    survey.weighted_fields[cells] = np.select([is_uniform, has_one_density], [0, PRESSURE_ALONE], ALL_FIELDS)
+    if_it_varies = ALL_OF_A_SOLID if is_solid else np.where(has_one_density, PRESSURE_ALONE, ALL_OF_A_FLUID)
+    survey.weighted_fields[cells] = np.where(is_uniform, 0, if_it_varies)
 
 
 def _are_uniform(values: Floats) -> Flags:

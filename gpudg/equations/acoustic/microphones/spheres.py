@@ -64,7 +64,7 @@ def _microphone(receiver: GivenPoint, cell: int, around: Surroundings) -> Microp
     model = around.model
     order = receiver.ambisonics
     if not model.is_plain()[cell]:
-        raise InputError("`ambisonics` needs a plain fluid, but the material here is porous, attenuates or varies.")
+        raise InputError("`ambisonics` needs a plain fluid, but the material here is solid, porous, lossy or varying.")
     speed = float(model.speed[cell])
     highest = _ACCURATE_SHARE * around.resolved_frequency
     radius = 0.0

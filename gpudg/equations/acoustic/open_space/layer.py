@@ -10,6 +10,8 @@ from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.layer_profile import Profile, layer_profile
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, transmit
 from gpudg.equations.cells.kinds import layer_kind_numbers
+from gpudg.equations.elastic.guides import guide_face
+from gpudg.equations.elastic.walls import join_solids
 from gpudg.equations.facts import LayerFacts
 from gpudg.errors import InputError
 from gpudg.mesh.extrusion import BACK, NO_SHEET, Extrusion, extrude
@@ -63,7 +65,8 @@ def open_space(mesh: Mesh, model: Model, boundaries: Boundaries, frequency: floa
         for side in sides:
             if not is_outermost(mesh, side):
                 raise InputError(f"does not face away from the rest of the mesh, at {place_of(mesh, side.faces[0])}")
-        profiles = [_profile(mesh, model, boundaries, side, frequency) for side in sides]
+        guide = guide_face(mesh, model, sides)
+        profiles = [_profile(mesh, model, boundaries, side, frequency, guide is not None) for side in sides]
         is_wall = (boundaries.neighbours != mesh.neighbours.ravel()) | (boundaries.neighbours == OUTER)
         is_wall |= boundaries.wall_numbers != NO_WALL  # a sheet has its neighbours
         is_wall[faces] = False
@@ -72,12 +75,15 @@ def open_space(mesh: Mesh, model: Model, boundaries: Boundaries, frequency: floa
     except InputError as error:
         raise InputError(f"{error}. {_REMEDY}") from None
     name = boundaries.open[0].name
-    return OpenSpace(
-        sides=sides,
-        profiles=profiles,
-        extrusion=extrusion,
-        warnings=[f"boundaries.{name}: {tilt}" for tilt in tilts if tilt][:1],
-    )
+    doubts = [tilt for tilt in tilts if tilt][:1]
+    if guide is not None and not all(entry.thickness for entry in boundaries.open):
+        doubts.append(
+            f"a plate or a bar of a solid leaves through the open sides, near {place_of(mesh, guide)}. It would make "
+            "a matched layer grow, so the layer is damped too, and may return a few per cent of what meets it at a "
+            "slant. Give the open sides a `thickness` of a few of the longest waves to lessen that."
+        )
+    warnings = [f"boundaries.{name}: {doubt}" for doubt in doubts]
+    return OpenSpace(sides=sides, profiles=profiles, extrusion=extrusion, warnings=warnings)
 
 
 def _layer_order(model: Model, boundaries: Boundaries) -> int:
@@ -85,16 +91,20 @@ def _layer_order(model: Model, boundaries: Boundaries) -> int:
     return max(int(model.orders(cell_of(entry.faces)).max(initial=1)) for entry in boundaries.open)
 
 
-def _profile(mesh: Mesh, model: Model, boundaries: Boundaries, side: FlatSide, frequency: float) -> Profile:
+def _profile(
+    mesh: Mesh, model: Model, boundaries: Boundaries, side: FlatSide, frequency: float, has_a_guide: bool
+) -> Profile:
     cells = cell_of(side.faces)
     given = [entry.thickness for entry in boundaries.open if entry.thickness and np.isin(entry.faces, side.faces).any()]
     return layer_profile(
         order=_layer_order(model, boundaries),
         cell_size=float(np.median(cell_sizes(mesh, cells))),
-        speeds=model.speed[cells],
+        speeds=np.r_[model.speed[cells], model.shear_speed[cells[model.is_solid(cells)]]],
         frequency=frequency,
         width=float(np.linalg.norm(np.ptp(mesh.points[mesh.face_nodes(side.faces)], axis=(0, 1)))),
         thickness=max(given, default=None),
+        has_solids=any(model.is_solid(cell_of(entry.faces)).any() for entry in boundaries.open),
+        has_a_guide=has_a_guide,
     )
 
 
@@ -131,18 +141,22 @@ def with_layer(model: Model, space: OpenSpace, boundaries: Boundaries) -> Model:
     order = _layer_order(model, boundaries)
     stretched_axes = (sheets[count:] != NO_SHEET).sum(axis=1)
     rows["kind_numbers"][count:] = layer_kind_numbers(mesh.shapes[count:], mesh.warped[count:], order, stretched_axes)
-    strengths = np.r_[np.concatenate([profile.strengths for profile in space.profiles]), 0]  # the last is NO_SHEET's
-    shift = min(profile.shift for profile in space.profiles)
-    rows["layer_strengths"] = strengths[sheets]
-    rows["layer_shifts"] = np.where(sheets[:, 2] == NO_SHEET, 0, shift)
+    by_sheet = {
+        name: np.r_[np.concatenate([getattr(profile, name) for profile in space.profiles]), 0]  # the last is NO_SHEET's
+        for name in ("strengths", "shifts", "dampings")
+    }
+    rows["layer_strengths"] = by_sheet["strengths"][sheets]
+    least_shift = min(profile.least_shift for profile in space.profiles)
+    rows["layer_shifts"] = np.where(sheets == NO_SHEET, 0, least_shift + by_sheet["shifts"][sheets])
+    rows["damping"] = rows["damping"] + by_sheet["dampings"][sheets].max(axis=1)
     rows |= {"shapes": mesh.shapes, "corners": mesh.points[mesh.corners], "volumes": mesh.volumes}
-    rows |= _faces(model, space, boundaries, rows["density"] * rows["speed"])
+    rows |= _faces(model, space, boundaries, rows)
     media = replace(model.media, open_planes=tuple((side.normal, side.offset) for side in space.sides))
     return media.through_the_layer(replace(model, curves=mesh.curves, media=media, **rows))  # type: ignore[arg-type]
 
 
-def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Array) -> dict[str, Array]:
-    """The model's arrays that have an entry a face, with the layer's."""
+def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, rows: dict[str, Array]) -> dict[str, Array]:
+    """The model's arrays that have an entry a face, with the layer's. `rows` has those with an entry a cell."""
     extrusion = space.extrusion
     given = SIDES * len(model)
     neighbours = extrusion.mesh.neighbours.flatten()
@@ -158,17 +172,27 @@ def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Ar
             neighbours[partners] = faces
             orientations[partners] = back
 
-    reflection = np.zeros(len(neighbours))
-    wall_numbers = np.full(len(neighbours), NO_WALL, np.int16)
-    reflection[:given] = boundaries.reflection
-    wall_numbers[:given] = boundaries.wall_numbers
     goes_on = extrusion.continued != BACK
-    reflection[extrusion.walls[goes_on]] = reflection[extrusion.continued[goes_on]]
-    wall_numbers[extrusion.walls[goes_on]] = wall_numbers[extrusion.continued[goes_on]]
+
+    def carried_on(values: Array, elsewhere: float = 0) -> Array:
+        whole = np.full(len(neighbours), elsewhere, values.dtype)
+        whole[:given] = values
+        whole[extrusion.walls[goes_on]] = whole[extrusion.continued[goes_on]]
+        return whole
+
+    reflection = carried_on(boundaries.reflection)
+    wall_numbers = carried_on(boundaries.wall_numbers, NO_WALL)
     on_sheets = extrusion.walls[goes_on][model.are_sheets(extrusion.continued[goes_on])]
     neighbours[on_sheets] = extrusion.beyond_walls[np.isin(extrusion.walls, on_sheets)]
-    transmit(neighbours, impedance, reflection)
-    reflection[wall_numbers != NO_WALL] = 0
+    transmit(neighbours, rows["density"] * rows["speed"], reflection)
+    reflection[(wall_numbers != NO_WALL) & (neighbours >= 0)] = 0
+    of_solids = {}
+    if boundaries.shear_reflection is not None and boundaries.is_wet is not None:
+        of_solids = {
+            "shear_reflection": carried_on(boundaries.shear_reflection),
+            "is_wet": carried_on(boundaries.is_wet),
+        }
+        join_solids(neighbours, rows["density"] * rows["shear_speed"], *of_solids.values())
 
     envelope = np.zeros(len(neighbours), np.int8)
     envelope[space.faces] = 1
@@ -180,7 +204,7 @@ def _faces(model: Model, space: OpenSpace, boundaries: Boundaries, impedance: Ar
         "wall_numbers": wall_numbers,
         "envelope": envelope,
     }
-    return {name: values.reshape(-1, SIDES) for name, values in arrays.items()}
+    return {name: values.reshape(-1, SIDES) for name, values in (arrays | of_solids).items()}
 
 
 def outside_fluid(mesh: Mesh, model: Model, space: OpenSpace) -> float:
@@ -194,8 +218,8 @@ def outside_fluid(mesh: Mesh, model: Model, space: OpenSpace) -> float:
         )
     if len(others := faces[~model.is_plain(cells)]):
         raise InputError(
-            f"needs a plain fluid at the open sides, but that at {place_of(mesh, others[0])} is porous, attenuates or "
-            "varies. Keep it away from them."
+            f"needs a plain fluid at the open sides, but that at {place_of(mesh, others[0])} is solid, porous, lossy "
+            "or varying. Keep it away from them."
         )
     differs = (model.speed[cells] != model.speed[cells[0]]) | (model.density[cells] != model.density[cells[0]])
     if differs.any():

@@ -66,7 +66,7 @@ class OpenFaces:
             if len(rows := group.left_out.rows):
                 fields = group.left_out.at(np.full(1, time))[:, 0]
                 faces = rows // waves.shape[1]
-                flows = self._impedance * (fields[:, 1:] * points.normals[faces]).sum(axis=1)
+                flows = self._impedance * (fields[:, 1:4] * points.normals[faces]).sum(axis=1)
                 waves.ravel()[rows] += fields[:, 0] + group.flux_weights[faces] * flows
             found[PRESSURE] += group.spreading @ waves.ravel() / 2
             found[FLOW] += group.spreading @ (waves / group.flux_weights[:, None]).ravel() * (group.sign / 2)

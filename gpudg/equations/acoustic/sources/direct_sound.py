@@ -9,8 +9,8 @@ import numpy as np
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import STENCIL, Delays, stencil_weights
 from gpudg.discrete.face_points import FacePoints
+from gpudg.equations.acoustic.physics import ACOUSTIC
 from gpudg.equations.acoustic.sources.images import Images, seen_from
-from gpudg.equations.cells.kinds import FIELDS
 from gpudg.support.arrays import Array
 
 _NEGLIGIBLE = 1e-7  # of a signal's integral over a period
@@ -53,8 +53,8 @@ class DirectSound:
         return np.exp(-np.outer(self.delays.times, rates)) / (rates if self.is_directional else 1)
 
     def field_weights(self, positions: Array) -> Array:
-        """From the table to the pressure and velocity at (n, 3) positions, as (n, FIELDS, delays)."""
-        found = np.zeros((len(positions), self.delays.count, FIELDS))
+        """From the table to the pressure and velocity at (n, 3) positions, as (n, 4, delays)."""
+        found = np.zeros((len(positions), self.delays.count, ACOUSTIC.components))
         for columns, weights in self._terms(positions):
             found[np.arange(len(positions))[:, None], columns] += weights
         found[..., 1:] /= self.density * self.speed
@@ -63,14 +63,14 @@ class DirectSound:
     def wave_weights(self, points: FacePoints, of_pressure: Array, of_flow: Array) -> Array:
         """From the table to this mix of p and v.n on each face, as (faces, points, delays)."""
         mixes = np.repeat(of_pressure[:, None, None], points.areas.shape[1], axis=1)
-        mixes = np.dstack([mixes, of_flow[:, None, None] * points.point_normals]).reshape(-1, FIELDS, 1)
+        mixes = np.dstack([mixes, of_flow[:, None, None] * points.point_normals]).reshape(-1, ACOUSTIC.components, 1)
         found = np.zeros((len(mixes), self.delays.count))
         for columns, weights in self._terms(points.positions.reshape(-1, 3)):
             found[np.arange(len(mixes))[:, None], columns] += (weights @ mixes)[..., 0]
         return found.reshape(*points.areas.shape, -1)
 
     def _terms(self, positions: Array) -> Iterator[tuple[Array, Array]]:
-        """For each image: (n, STENCIL) columns of the table, and their weights in p and v, with FIELDS last."""
+        """For each image: (n, STENCIL) columns of the table, and their weights in p and v, with those last."""
         for image, strengths in zip(self.images.positions, self.images.strengths):
             distances, directions = seen_from(image, positions, self.nearest)
             lags = distances[:, None] / self.speed
@@ -84,7 +84,7 @@ class DirectSound:
             monopole = strengths[0]
             axis = strengths[1:]
             facing = (directions @ axis)[:, None]
-            weights = np.empty((len(positions), STENCIL, FIELDS))
+            weights = np.empty((len(positions), STENCIL, ACOUSTIC.components))
             weights[..., 0] = monopole * far + facing * (far + near)
             weights[..., 1:] = (monopole * (far + near) + facing * far)[..., None] * directions[:, None]
             if self.is_directional:

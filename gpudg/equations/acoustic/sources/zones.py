@@ -12,6 +12,7 @@ from gpudg.discrete.entries import Relayed
 from gpudg.discrete.face_points import FacePoints, fine_face_points
 from gpudg.discrete.problem import NO_WALL
 from gpudg.equations.acoustic.model import Model
+from gpudg.equations.acoustic.physics import ACOUSTIC
 from gpudg.equations.acoustic.sources.direct_sound import DirectSound
 from gpudg.equations.acoustic.sources.images import Mirror, images_of
 from gpudg.mesh.faces import FACE_CORNERS, OUTER, SIDES, cell_of, face_of, side_of
@@ -53,7 +54,8 @@ def with_source_zones(model: Model, mesh: Mesh, resolved: float) -> Zones:
     for number in distinct(sources.numbers).tolist():
         entries = np.flatnonzero(sources.numbers == number)
         order = model.orders(sources.cells[entries]).min()
-        if order < LOWEST_ORDER or not _suits_a_zone(model.signals[number], resolved):
+        is_plain = model.is_plain(sources.cells[entries]).all()
+        if order < LOWEST_ORDER or not is_plain or not _suits_a_zone(model.signals[number], resolved):
             continue
         zone = _Zone(model, mesh, entries, resolved)
         if zone.is_usable():
@@ -84,7 +86,7 @@ class _Zone:
         self._seeds = model.sources.cells[entries]
         self._first = first = self._seeds[:1]
         self._signal = model.signals[model.sources.numbers[entries[0]]]
-        self._strengths = model.source_weights(entries[:1])[0]
+        self._strengths = model.source_weights(entries[:1])[0, : ACOUSTIC.components]
         self._frequency = max(self._signal.bandwidth(), resolved)
         self._position = model.geometry(first).at(model.shapes[first[0]], model.sources.coordinates[entries[:1]])[0]
         self._size = float(cell_sizes(mesh, self._seeds).max())
@@ -154,7 +156,7 @@ class _Zone:
         reflections = model.reflection.ravel()[faces]
         is_inner = across != OUTER
         has_a_model = model.wall_numbers.ravel()[faces] != NO_WALL
-        passed = np.where(is_inner, 1 - reflections, 1)  # of what arrives, by the cell's kernel
+        passed = np.where(is_inner | has_a_model, 1 - reflections, 1)  # of what arrives, by the cell's kernel
         own = Relayed.on(faces, number, incoming=-1 / passed, outgoing=reflections / passed)
         beyond = Relayed.on(across[is_inner], number, incoming=1, shifts=self._shifts(faces[is_inner]))
         return own.followed_by(beyond).followed_by(Relayed.on(faces[has_a_model], number, outgoing=1, for_a_wall=True))

@@ -17,6 +17,7 @@ from gpudg.case.walls.reflection import Wall, reflection_wall
 from gpudg.discrete.problem import NO_WALL
 from gpudg.equations.acoustic.media.materials import Materials
 from gpudg.equations.acoustic.walls.sheets import sheet_wall
+from gpudg.equations.elastic.walls import join_solids, shear_reflection
 from gpudg.errors import InputError
 from gpudg.mesh.faces import OUTER, SIDES, cell_of
 from gpudg.mesh.flat_sides import place_of
@@ -25,7 +26,8 @@ from gpudg.mesh.periodic import pair_faces
 from gpudg.meshing.sheets import sheets
 from gpudg.support.arrays import Array, groups_by
 
-_PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0}
+_PLAIN = {"rigid": 1.0, "soft": -1.0, "absorbing": 0.0, "free": -1.0, "sliding": 1.0}
+_LOAD = 0.5  # a soft wall doubles what arrives
 _ALIKE = 0.005  # impedances that differ by this share have one wall between them
 _MOST_KINDS_OF_SHEET = 200
 _FOR_A_SHEET = (
@@ -49,6 +51,8 @@ class Boundaries:
     orientations: Array
     reflection: Array
     wall_numbers: Array
+    shear_reflection: Array | None = None  # these two are as a Model has them
+    is_wet: Array | None = None
     walls: list[Wall] = field(default_factory=list)
     wall_keys: list[str] = field(default_factory=list)  # where the case gave each wall
     signals: dict[str, Signal] = field(default_factory=dict)  # by the key that gave them
@@ -81,6 +85,13 @@ def assign_boundaries(
     _claim_faces(assignment, result)
     transmit(result.neighbours, impedance, result.reflection)
 
+    if materials.is_solid.any():
+        result.shear_reflection = np.zeros(count)
+        result.is_wet = np.zeros(count, bool)
+        join_solids(
+            result.neighbours, materials.density * materials.shear_speed, result.shear_reflection, result.is_wet
+        )
+
     walled = np.flatnonzero((assignment.entry != UNASSIGNED) & (result.neighbours == OUTER))
     for number, (name, entry) in enumerate(entries.items()):
         faces = walled[assignment.entry[walled] == number]
@@ -90,8 +101,9 @@ def assign_boundaries(
             result.absorbing[name] = faces
         of_waves = impedance[cell_of(faces)]
         try:
-            # In a lossy or varying cell, the fluid's own impedance is not that of the waves.
-            of_fluid = materials.impedances_at(mesh, faces)
+            # In a lossy or varying cell, the material's own impedance is not that of the waves.
+            of_fluid, in_shear = materials.impedances_at(mesh, faces)
+            _place_on_solids(entry, np.flatnonzero(assignment.entry == number), faces, in_shear, materials, result)
             if isinstance(entry, schema.PlainWall):
                 _place_against(name, Wall(_PLAIN[entry.type]), faces, of_fluid / of_waves, result)
             elif isinstance(entry, schema.ImpedanceWall) and entry.impedance:
@@ -107,9 +119,14 @@ def assign_boundaries(
                 _place_sheet(name, entry, np.flatnonzero(assignment.entry == number), impedance, band, result)
             elif isinstance(entry, schema.VelocityWall):
                 _place(name, Wall(1.0, signal=_add_signal(name, entry.signal, result)), faces, result)
+            elif isinstance(entry, schema.PressureWall):
+                _place(
+                    name, Wall(0.0, signal=_add_signal(name, entry.signal, result), pressure_gain=_LOAD), faces, result
+                )
+                result.reflection[faces] = _PLAIN["soft"]
             elif isinstance(entry, schema.Port):
                 signal = _add_signal(name, entry.signal, result) if entry.signal else None
-                _place_against(name, Wall(0.0, signal=signal, is_port=True), faces, of_fluid / of_waves, result)
+                _place_against(name, Wall(0.0, signal=signal, pressure_gain=1), faces, of_fluid / of_waves, result)
             elif isinstance(entry, schema.OpenBoundary) and len(faces):
                 result.open.append(OpenEntry(name=name, faces=faces, thickness=entry.thickness))
             elif isinstance(entry, schema.AbsorptionWall) and len(faces):
@@ -117,7 +134,25 @@ def assign_boundaries(
                 _place_against(name, wall, faces, of_fluid / of_waves, result)
         except InputError as error:
             problems.add(("boundaries", name), str(error))
+    if not case.boundaries and result.shear_reflection is not None:  # solids are then free
+        faces = walled[materials.is_solid[cell_of(walled)]]
+        result.reflection[faces] = result.shear_reflection[faces] = _PLAIN["free"]
     return result
+
+
+def _place_on_solids(
+    entry: schema.Boundary, claimed: Array, walls: Array, in_shear: Array, materials: Materials, result: Boundaries
+) -> None:
+    """`walls` are those of the entry's faces that have no neighbour, and `in_shear` is their own impedance."""
+    if result.shear_reflection is None or result.is_wet is None:
+        return
+    if isinstance(entry, schema.Sheet) and materials.is_solid[cell_of(claimed)].any():
+        raise InputError("is a sheet, which needs fluid on both sides, but it touches a solid. Leave it out there.")
+    faces = walls[in_shear > 0]
+    if len(faces) and not isinstance(entry, schema.PeriodicWall):
+        of_waves = (materials.density * materials.shear_speed)[cell_of(faces)]
+        result.shear_reflection[faces] = shear_reflection(entry, in_shear[in_shear > 0] / of_waves)
+        result.is_wet[faces] = isinstance(entry, schema.PressureWall)
 
 
 def transmit(neighbours: Array, impedance: Array, reflection: Array) -> None:
@@ -151,7 +186,7 @@ def _claim_faces(assignment: Assignment, result: Boundaries) -> None:
         others = find_members(mesh, 2, entry.partner, (*key, "with"), problems) if periodic else None
         if faces is None:
             continue
-        if not len(faces) and (periodic or isinstance(entry, schema.VelocityWall | schema.Port | schema.OpenBoundary)):
+        if not len(faces) and (periodic or entry.type in ("velocity", "pressure", "port", "open")):
             problems.add(key, "the fluid touches no face of this group. Check `inside`, or set `detail` lower.")
             continue
         if others is None:

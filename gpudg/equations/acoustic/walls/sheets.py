@@ -6,7 +6,6 @@ from gpudg.case import schema
 from gpudg.case.groups import find_members
 from gpudg.case.signals.band import Band
 from gpudg.case.walls.reflection import Wall
-from gpudg.mesh.faces import cell_of
 from gpudg.mesh.mesh import Mesh
 from gpudg.support.arrays import Indices
 
@@ -26,14 +25,7 @@ def sheet_wall(entry: schema.Sheet, own: float, other: float, band: Band) -> Wal
     return Wall(0.0, poles=(pole,), residues=(complex(-2 * own / entry.mass),), is_sheet=True)
 
 
-def alike_across_sheets(case: schema.Case, mesh: Mesh, orders: Indices) -> Indices:
-    """Raises orders until the two sides of every sheet have the same one, so that each can read the other's trace."""
+def sheet_faces(case: schema.Case, mesh: Mesh) -> Indices:
     names = [name for name, entry in (case.boundaries or {}).items() if isinstance(entry, schema.Sheet)]
     groups = [find_members(mesh, 2, name, (), case.new_problems()) for name in names]  # faults are reported later
-    faces = np.concatenate([np.zeros(0, int), *(each for each in groups if each is not None)])
-    across = mesh.neighbours.ravel()[faces]
-    here, there = cell_of(faces[across >= 0]), cell_of(across[across >= 0])
-    orders = orders.copy()
-    while (orders[here] != orders[there]).any():
-        np.maximum.at(orders, np.r_[here, there], orders[np.r_[there, here]])
-    return orders
+    return np.concatenate([np.zeros(0, int), *(each for each in groups if each is not None)])

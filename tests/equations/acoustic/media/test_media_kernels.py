@@ -5,7 +5,7 @@ import pytest
 
 from gpudg.backends.choose import open_backend
 from gpudg.driver.verify import disagreement, in_made_up_medium, tiny_models
-from gpudg.equations.cells.medium import ALL_FIELDS, PRESSURE_ALONE, Medium
+from gpudg.equations.cells.medium import ALL_OF_A_FLUID, PRESSURE_ALONE, Medium
 from tests.common.cover import MEDIA, covered_media_kinds
 from tests.common.helpers import box, case, model_of
 
@@ -32,7 +32,7 @@ def test_only_the_cells_that_need_them_have_memory_or_weights():
     first, second, third, last = (model.kind_of(cell).medium for cell in np.argsort(model.corners[:, 0, 0]))
     assert (first, second, third) == (
         Medium(),
-        Medium(weighted_fields=ALL_FIELDS),
+        Medium(weighted_fields=ALL_OF_A_FLUID),
         Medium(weighted_fields=PRESSURE_ALONE),
     )
-    assert (last.is_lossy, last.velocity_poles, last.weighted_fields) == (True, 0, 0)
+    assert (last.is_lossy, last.poles[1], last.weighted_fields) == (True, 0, 0)
