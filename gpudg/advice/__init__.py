@@ -8,6 +8,7 @@ from gpudg.advice.points import cancelled_source_warnings, sponge_warnings, unre
 from gpudg.advice.ports import port_warnings
 from gpudg.advice.round_walls import round_wall_warnings
 from gpudg.advice.signals import signal_warnings
+from gpudg.advice.solids import solid_warnings
 from gpudg.advice.units import unit_warnings
 from gpudg.equations.acoustic.build import Setup
 
@@ -17,6 +18,7 @@ def setup_warnings(setup: Setup) -> list[str]:
     return [
         *unit_warnings(setup),
         *material_warnings(setup),
+        *solid_warnings(setup),
         *round_wall_warnings(setup),
         *signal_warnings(setup),
         *extension_warnings(setup),

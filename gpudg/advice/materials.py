@@ -50,7 +50,7 @@ def material_warnings(setup: Setup) -> Iterator[str]:
                     f"{key}.attenuation.frequency: {law.frequency:g} Hz is far from the sound's {low:g} to {high:g} "
                     "Hz, and `speed` holds only there. If it is in kHz or MHz, give it in Hz."
                 )
-        if losses or not substance.is_uniform:
+        if losses or substance.is_solid or not substance.is_uniform:
             yield from _coarseness(setup, substance)
             yield from _other_units(setup, substance)
     yield from _absorbers_in_pores(setup)

@@ -12,6 +12,7 @@ from gpudg.analysis.plots.slice_plot import Plane
 from gpudg.analysis.responses.air import Air, through_air
 from gpudg.analysis.responses.ambisonics import channels, chosen_microphone, heard_by, microphones_of
 from gpudg.analysis.responses.impulse import impulse_responses
+from gpudg.analysis.responses.seismograms import in_solids, with_motion_and_stress
 from gpudg.analysis.responses.traces import Traces, traces_of
 from gpudg.errors import InputError
 from gpudg.results.directory import OWN_FILES
@@ -110,7 +111,11 @@ def _receiver_files(options: Namespace, results: StoredResults) -> dict[Path, by
 
     contents = {}
     if options.csv:
-        contents[options.csv] = traces_csv(options.csv, sound(options.impulse_response), options.rate)
+        columns = sound(options.impulse_response)
+        if not options.ambisonics and in_solids(results, recorded.names):
+            columns = with_motion_and_stress(results, recorded)
+            columns = _responses(results, columns) if options.impulse_response else columns
+        contents[options.csv] = traces_csv(options.csv, columns, options.rate)
     if options.decay:
         contents[options.decay] = decay_csv(options.decay, results, recorded, _BANDS_IN_AN_OCTAVE[options.bands])
     if options.wav:

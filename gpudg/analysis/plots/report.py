@@ -16,6 +16,7 @@ from gpudg.analysis.responses.ambisonics import microphones_of
 from gpudg.analysis.responses.decay import BEATS
 from gpudg.analysis.responses.impulse import impulse_responses
 from gpudg.analysis.responses.room_figures import COLUMNS, figure_rows
+from gpudg.analysis.responses.seismograms import in_fluids
 from gpudg.analysis.responses.traces import FEWEST_SAMPLES, Traces, resampled, unit_peak
 from gpudg.errors import InputError
 from gpudg.results.files import replacing
@@ -63,6 +64,8 @@ def write_report(results: StoredResults, contents: Contents, path: Path) -> None
     recorded = contents.recorded
     if recorded is not None and len(recorded.time) < FEWEST_SAMPLES:
         recorded = None
+    if recorded is not None:
+        recorded = in_fluids(results, recorded)
     with collected_warnings() as later_warnings:
         players = list(_players(results, recorded)) if recorded else []
     sections = {
@@ -72,6 +75,7 @@ def write_report(results: StoredResults, contents: Contents, path: Path) -> None
         "Wall fits": pictures("wall_fits"),
         "Fitted materials and linings": pictures("fit_"),
         "Responses": pictures("receivers", "spectra"),
+        "Seismograms": pictures("seismograms"),
         "Listen": players,
         "Room figures": [*(_figures(results, recorded, contents) if recorded else ()), *pictures("decay")],
         "Level maps": pictures("level_", "far_field"),

@@ -16,10 +16,11 @@ from gpudg.analysis.plots.polar_plot import draw_polar
 from gpudg.analysis.plots.slice_plot import Plane, draw_level_map, draw_slice
 from gpudg.analysis.responses.decay import Decay, band_decays
 from gpudg.analysis.responses.excitation import signal_unit
+from gpudg.analysis.responses.seismograms import in_fluids, in_solids
 from gpudg.analysis.responses.traces import FEWEST_SAMPLES, Traces, resampled
 from gpudg.analysis.responses.transfer import Response
 from gpudg.case.schema import ReflectionWall
-from gpudg.case.signals.driving import PRESSURE_UNIT
+from gpudg.case.signals.driving import FORCE_UNIT, PRESSURE_UNIT
 from gpudg.case.walls.absorption import wall_absorption
 from gpudg.case.walls.reflection import reflection_wall
 from gpudg.errors import import_extra
@@ -27,7 +28,7 @@ from gpudg.meshing.store import changed_lines
 from gpudg.results.directory import FAR_FIELD
 from gpudg.results.far_field import read_far_field
 from gpudg.results.files import replacing
-from gpudg.results.reader import StoredResults, chosen_snapshots
+from gpudg.results.reader import Receiver, StoredResults, chosen_snapshots
 from gpudg.results.spectra import read_spectrum, stored_frequencies
 from gpudg.support.log import log
 
@@ -86,8 +87,11 @@ def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callabl
         drawings["receivers"] = partial(_traces, traces=traces, response_unit=unit)
         if len(choices.recorded.time) >= FEWEST_SAMPLES:
             drawings["spectra"] = partial(_spectra, traces=traces, response_unit=unit)
-            if decays := next(band_decays(results, choices.recorded.first(1), choices.bands_in_an_octave)):
-                drawings["decay"] = partial(_decays, decays=decays, receiver=traces.names[0])
+            heard = in_fluids(results, choices.recorded)
+            if heard and (decays := next(band_decays(results, heard.first(1), choices.bands_in_an_octave))):
+                drawings["decay"] = partial(_decays, decays=decays, receiver=heard.names[0])
+        if names := in_solids(results, choices.recorded.names):
+            drawings["seismograms"] = partial(_seismograms, receivers={name: results.receivers[name] for name in names})
     if cells := cells_of(results):
         drawings["mesh"] = partial(draw_mesh, results=results, cells=cells)
     simplified = results.summary.get("geometry", {}).get("simplified")
@@ -142,10 +146,23 @@ def _legend(axes: "Axes", labels: list[str]) -> None:
 
 def _traces(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
     axes.plot(traces.time, traces.pressure.T, linewidth=0.8)
-    impulse_unit = "Pa·s" if response_unit == PRESSURE_UNIT else response_unit
+    impulse_unit = f"{response_unit}·s" if response_unit in (PRESSURE_UNIT, FORCE_UNIT) else response_unit
     label = f"impulse response (Pa per {impulse_unit})" if response_unit else "pressure (Pa)"
     axes.set(xlabel="time (s)", ylabel=label)
     _legend(axes, traces.names)
+
+
+def _seismograms(axes: "Axes", receivers: dict[str, Receiver]) -> None:
+    figure = axes.figure
+    axes.remove()
+    rows = figure.subplots(3, sharex=True, sharey=True)
+    for axis, row in enumerate(rows):
+        for receiver in receivers.values():
+            row.plot(receiver.time, receiver.velocity[:, axis], linewidth=0.8)
+        row.set_ylabel(f"velocity {'xyz'[axis]} (m/s)")
+        row.grid(alpha=0.3)
+    rows[-1].set_xlabel("time (s)")
+    _legend(rows[0], list(receivers))
 
 
 def _spectra(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
@@ -155,7 +172,7 @@ def _spectra(axes: "Axes", traces: Traces, response_unit: str | None) -> None:
     shown = frequencies <= max(1.5 * traces.band[1], frequencies[4])
     spectra = np.abs(np.fft.rfft(even.pressure, count))[:, shown] / even.rate
     if response_unit:
-        per = response_unit if response_unit == PRESSURE_UNIT else f"{response_unit}²"
+        per = response_unit if response_unit in (PRESSURE_UNIT, FORCE_UNIT) else f"{response_unit}²"
         label = f"level (dB re 1 Pa per {per})"
     else:
         spectra = spectra / _REFERENCE_PRESSURE

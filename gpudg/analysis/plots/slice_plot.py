@@ -34,9 +34,16 @@ def draw_slice(axes: "Axes", results: StoredResults, number: int, plane: Plane) 
     log.info("drawing the slice")
     snapshot = results.snapshot(number)
     view = _View(snapshot.points, plane)
-    values = view.sample(results.directory / FIELDS, snapshot.pressure)
+    has_solids = snapshot.stress is not None  # an S wave has no pressure
+    values = view.sample(
+        results.directory / FIELDS, np.linalg.norm(snapshot.velocity, axis=1) if has_solids else snapshot.pressure
+    )
     limit = float(np.quantile(np.abs(np.nan_to_num(values)), 0.999)) or 1.0
-    view.draw(axes, results, values, (-limit, limit), "RdBu_r", "pressure (Pa)", f"time {snapshot.time:.4g} s")
+    title = f"time {snapshot.time:.4g} s"
+    if has_solids:
+        view.draw(axes, results, values, (0, limit), "magma", "speed of the particles (m/s)", title)
+    else:
+        view.draw(axes, results, values, (-limit, limit), "RdBu_r", "pressure (Pa)", title)
 
 
 def draw_level_map(axes: "Axes", results: StoredResults, spectrum: Spectrum, plane: Plane) -> None:
@@ -84,7 +91,8 @@ class _View:
         axes.set_facecolor("0.55")
         image = axes.imshow(values, colours, origin="lower", extent=(left, right, bottom, top), clim=limits)
         axes.figure.colorbar(image, label=label)
-        axes.set(xlabel="xyz"[self._across[0]], ylabel="xyz"[self._across[1]], title=f"{self._name()}, {title}")
+        axes.set(xlabel="xyz"[self._across[0]], ylabel="xyz"[self._across[1]])
+        axes.set_title(f"{self._name()}, {title}", pad=18)  # clear of a name at the top
         depth = (self._high - self._low)[self._normal]
         _mark_points(axes, results, self._normal, self._level, _NEAR_THE_PLANE * depth)
 

@@ -11,10 +11,12 @@ from gpudg.analysis.responses.bands import Band
 from gpudg.analysis.responses.decay import MEASURES, RUN_TOO_SHORT, SILENT, Decay, band_decays, cut_off_energy
 from gpudg.analysis.responses.fluids import only_value
 from gpudg.analysis.responses.impulse import Deconvolution
+from gpudg.analysis.responses.seismograms import in_solids
 from gpudg.analysis.responses.traces import Traces, resampled
 from gpudg.errors import InputError
 from gpudg.results.reader import StoredResults
 from gpudg.support.arrays import Array
+from gpudg.support.text import listing
 
 FIGURES = ("C50", "C80", "D50", "Ts", "G")
 COLUMNS = (*MEASURES, *FIGURES)
@@ -59,6 +61,12 @@ class Heard:
 
 def figure_rows(results: StoredResults, traces: Traces, in_an_octave: int = 1) -> Iterator[Row]:
     """For each receiver, every band that lies within the trusted frequencies."""
+    if names := in_solids(results, traces.names):
+        raise InputError(
+            f"{results.directory}: room figures are for sound in a fluid, and "
+            f"{listing([repr(name) for name in names])} recorded a seismogram, in a solid. Choose other receivers with "
+            "--receiver."
+        )
     traces = resampled(traces)
     for name, decays, heard in zip(traces.names, band_decays(results, traces, in_an_octave), _heard(results, traces)):
         for decay in decays:
