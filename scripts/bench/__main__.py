@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from gpudg.errors import InputError, install_hint
-from scripts.bench import curved, formats, geometry, media, models, outdoors, rates, release, room, runs
+from scripts.bench import curved, formats, geometry, media, models, outdoors, rates, release, room, runs, solids
 from scripts.bench.harness import Bench, MissingModelError, table
 
 SECTIONS = {
@@ -25,6 +25,8 @@ SECTIONS = {
         runs.local,
         runs.features,
         media.media,
+        solids.solids,
+        solids.buried_pulse,
         outdoors.layer,
         outdoors.frequencies,
         runs.memory,

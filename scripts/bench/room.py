@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -73,14 +74,15 @@ def box_of(cells: tuple[int, int, int]) -> dict[str, Any]:
     return {"box": {"size": shoebox.SIZE.tolist(), "cells": cells, "shape": "hex"}}
 
 
-def _devito() -> tuple[float, float]:
+def by_devito(problem: ModuleType, arguments: tuple[str, ...]) -> Any:
     python = os.environ.get("GPUDG_DEVITO_PYTHON", sys.executable)
     environment = os.environ | {"DEVITO_LANGUAGE": "openmp", "DEVITO_LOGGING": "ERROR"}
-    found = json.loads(
-        subprocess.check_output(
-            [python, shoebox.__file__, *_DEVITO], env=environment, stderr=subprocess.DEVNULL
-        ).splitlines()[-1]
-    )
+    command = [python, str(problem.__file__), *arguments]
+    return json.loads(subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL).splitlines()[-1])
+
+
+def _devito() -> tuple[float, float]:
+    found = by_devito(shoebox, _DEVITO)
     return found["seconds"], found["error"]
 
 

@@ -15,6 +15,7 @@ from gpudg.backends.source import signature
 from gpudg.case.schema import Case
 from gpudg.driver import verify
 from gpudg.equations.acoustic.build import set_up_on
+from gpudg.equations.cells.medium import Medium
 from gpudg.mesh.assemble import assemble
 from gpudg.mesh.box import box_elements
 from gpudg.stepping.march.polynomial import GLOBAL_DEGREE, Scheme, polynomial
@@ -63,10 +64,12 @@ def interpreted() -> Iterator[None]:
 
 
 def check(variant: Variant) -> tuple[float, float]:
-    """One step on tiny meshes that use every kernel."""
+    """One step on tiny meshes that use every kernel, as a fluid and as a solid."""
     backend = cuda.CudaBackend(variant.dtype)
     precision = "double" if backend.dtype.itemsize == 8 else "single"
-    difference = max(verify.disagreement(backend, model) for model in verify.tiny_models(variant.order, precision))
+    models = verify.tiny_models(variant.order, precision)
+    models += [verify.in_made_up_medium(model, Medium(is_solid=True)) for model in models]
+    difference = max(verify.disagreement(backend, model) for model in models)
     return difference, verify.TOLERANCE[backend.dtype.itemsize]
 
 

@@ -14,7 +14,7 @@ from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.faces import cell_of
 from scripts.bench.harness import table
 from tests.common.cubes import cube
-from tests.common.exact import closed_rooms, listening, open_space, real_media
+from tests.common.exact import closed_rooms, listening, open_space, real_media, solids
 from tests.common.exact.direct_sound import BY_A_CORNER, INSIDE, direct_sound_errors
 from tests.common.exact.spread_source import safe_distance
 from tests.common.single_precision import single_precision_error
@@ -143,6 +143,22 @@ def media() -> None:
     print(table(["Problem", "Largest error"], rows))
 
 
+def elastic() -> None:
+    rows = []
+    for shape in SHAPE_NAMES:
+        force, moment = (solids.stokes_errors(shape, kind).max() for kind in ("force", "moment"))
+        rows.append([f"A force and a moment on {shape}", f"{force:.2%}, {moment:.2%}"])
+    speeds = (solids.surface_wave_error("hybrid", fluid) for fluid in (None, solids.SEA))
+    rows.append(["Rayleigh's and Scholte's speeds", "{:.1e}, {:.1e}".format(*speeds)])
+    rows.append(["Under a soft layer", f"{solids.layered_errors().max():.2%}"])
+    rows.append(["An immersed plate", f"{solids.plate_error():.4f}"])
+    frequencies = np.r_[38e3, np.arange(50e3, 100.1e3, 500)]
+    found, exact = solids.carbide_sphere(frequencies, 4e-3, precision="single")
+    rows.append(["The carbide sphere at 38 kHz", f"{found[0]:.3f} dB, for {exact[0]:.3f}"])
+    rows.append(["The same up to 100 kHz", f"{np.abs(found - exact).max():.3f} dB"])
+    print(table(["Problem", "Largest error"], rows))
+
+
 def directions() -> None:
     rows = []
     for flags in ((), ("--impulse-response",)):
@@ -161,7 +177,18 @@ if __name__ == "__main__":
     logging.getLogger("gpudg").disabled = True
     studies = {
         study.__name__: study
-        for study in (precision, convergence, sponge, outdoors, media, directions, near_source, spread_source, scaling)
+        for study in (
+            precision,
+            convergence,
+            sponge,
+            outdoors,
+            media,
+            elastic,
+            directions,
+            near_source,
+            spread_source,
+            scaling,
+        )
     }
     if len(sys.argv) != 2 or sys.argv[1] not in studies:
         sys.exit(f"usage: python -m scripts.studies {'|'.join(studies)}")

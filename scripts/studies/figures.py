@@ -1,7 +1,7 @@
 """Draws the pictures in docs/images: python -m scripts.studies.figures [conditioning] [pyramid] [validation]
 
 The pictures of the examples follow their runs: [room RESULTS] [mesh RESULTS] [muffler RESULTS] [scattering RESULTS]
-[packed_muffler RESULTS] [head RESULTS]
+[packed_muffler RESULTS] [head RESULTS] [echo RESULTS]
 """
 
 import logging
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure, SubFigure
 import gpudg
 from gpudg.analysis.plots.mesh_picture import cells_of, draw_mesh
 from gpudg.analysis.plots.polar_plot import draw_polar
-from gpudg.analysis.plots.slice_plot import Plane, draw_level_map
+from gpudg.analysis.plots.slice_plot import Plane, draw_level_map, draw_slice
 from gpudg.analysis.responses.transfer import Response
 from gpudg.bernstein import Pyramid, Tetrahedron
 from gpudg.bernstein.interval import gauss_jacobi
@@ -240,6 +240,19 @@ def head(directory: str) -> None:
     figure.savefig(IMAGES / "head.png", dpi=85)
 
 
+def echo(directory: str) -> None:
+    results = gpudg.Results.open(directory)
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    field, trace = (part.subplots() for part in _parts(figure, 1, 2))
+    draw_slice(field, results, 4, Plane(1, None))
+    probe = results.receivers["probe"]
+    trace.plot(1e6 * probe.time, 1e3 * probe.velocity[:, 2])
+    for name, time in (("pulse", 2.1), ("probe's edges", 5.5), ("hole", 8.9), ("back wall", 15.7)):
+        trace.annotate(name, (time, 1.15), ha="center")
+    trace.set(xlabel="time (µs)", ylabel="velocity along z (mm/s)", ylim=(-2.4, 1.5))
+    figure.savefig(IMAGES / "echo.png", dpi=80)
+
+
 def scattering(directory: str) -> None:
     results = gpudg.Results.open(directory)
     figure = Figure(figsize=(11, 4.6), layout="constrained")
@@ -260,6 +273,6 @@ if __name__ == "__main__":
         pyramid()
     if "validation" in arguments:
         validation()
-    for picture in (room, mesh, muffler, scattering, packed_muffler, head):
+    for picture in (room, mesh, muffler, scattering, packed_muffler, head, echo):
         if picture.__name__ in arguments[:-1]:
             picture(arguments[arguments.index(picture.__name__) + 1])
