@@ -99,6 +99,21 @@ def mesh_for(request: Request, results: Path | None = None) -> StoredMesh:
     )
 
 
+def measures_for(request: Request) -> Measures:
+    """Of the model alone. They are kept, since mending a large one takes long."""
+    path = cache_directory() / "measures" / f"{_digest(f'{_key(request)} {_code_digest()}'.encode())}.json"
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return Measures(**json.loads(path.read_text()))
+
+    from gpudg.meshing.model import read_model
+
+    measures = read_model(request).measures
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(json.dumps(asdict(measures)))
+    return measures
+
+
 def changed_lines(directory: Path) -> dict[str, list[list[float]]]:
     """The model's edges by what became of them, if the record here has them."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
@@ -107,7 +122,8 @@ def changed_lines(directory: Path) -> dict[str, list[list[float]]]:
 
 
 def _key(request: Request) -> str:
-    return _key_of(request, {name: value for name, value in asdict(request).items() if name != "path"})
+    left_out = ("path",) if request.fills_bodies else ("path", "fills_bodies")  # so stored meshes keep their keys
+    return _key_of(request, {name: value for name, value in asdict(request).items() if name not in left_out})
 
 
 def _key_without_detail(request: Request) -> str:

@@ -46,7 +46,7 @@ BLOCK_START_CYCLES = 200
 PIPES = {
     **dict.fromkeys(("DFMA", "DMUL", "DADD", "DSETP"), "double"),
     **dict.fromkeys(("IMAD", "FFMA", "FMUL", "FADD", "HFMA2"), "fma"),
-    **dict.fromkeys(("IADD3", "LEA", "LOP3", "PLOP3", "SHF", "PRMT", "IMNMX"), "alu"),
+    **dict.fromkeys(("IADD3", "LEA", "LOP3", "PLOP3", "SHF", "PRMT", "IMNMX", "IDP"), "alu"),
     **dict.fromkeys(("ISETP", "FSETP", "SEL", "FSEL", "MOV"), "alu"),
 }
 

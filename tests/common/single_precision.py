@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpudg
-from gpudg.equations.acoustic.cells import kinds
+from gpudg.equations.cells import kinds
 from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
 from tests.common.cubes import cube, wavy
