@@ -1,5 +1,5 @@
 # The transmission loss of an expansion chamber. A port sends in a plane wave of 1 Pa, and neither end reflects. The
-# pipes are alike, so the loss is minus the level that `gpudg export results/muffler --transfer loss.csv` gives.
+# loss is the column outlet_loss_db of `gpudg export results/muffler --transfer loss.csv`.
 mesh: ../meshes/muffler.msh
 order: 3
 

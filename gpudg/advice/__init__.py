@@ -21,7 +21,7 @@ def setup_warnings(setup: Setup) -> list[str]:
         *solid_warnings(setup),
         *round_wall_warnings(setup),
         *signal_warnings(setup),
-        *extension_warnings(setup),
+        *extension_warnings(setup.case, setup.case.expected_end),
         *initial_field_warnings(setup, initial_sizes),
         *open_side_warnings(setup, initial_sizes),
         *sponge_warnings(setup),

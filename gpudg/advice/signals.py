@@ -19,7 +19,7 @@ def signal_warnings(setup: Setup) -> Iterator[str]:
                 f"{key}: the signal reaches {signal.bandwidth():.4g} Hz but the mesh resolves only {limit:.4g} Hz at "
                 f"this order, so its highest frequencies will be wrong. {remedy}"
             )
-        if fault := _timing_fault(signal, case.time.end):
+        if fault := _timing_fault(signal, case.latest_time):
             yield f"{key}: {fault}"
     rate = case.output.sample_rate
     band = min(setup.highest_frequency(), limit)

@@ -15,7 +15,7 @@ def unit_warnings(setup: Setup) -> Iterator[str]:
     extent = setup.mesh.extent()
     if setup.case.mesh.scale not in (1, None) or extent < _LEAST_EXTENT:
         return
-    travelled = setup.case.time.end * float(np.max(setup.mesh_model.speed))
+    travelled = setup.case.expected_end * float(np.max(setup.mesh_model.speed))
     too_high = setup.highest_frequency() / setup.facts.resolved_frequency
     if too_high > _FAR_TOO_LARGE:
         clue = f"its cells are {too_high:.0f} times too large for the signals"

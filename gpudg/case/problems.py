@@ -15,8 +15,14 @@ class Problems:
     lines: dict[Key, int] = field(default_factory=dict)
     found: list[tuple[int, str]] = field(default_factory=list)
     stood_in: set[Key] = field(default_factory=set)  # faulty entries that were replaced, to check the rest
+    # For each source: the number of its entry, and the place in a table if it came from one.
+    source_origins: dict[int, tuple[int, str]] = field(default_factory=dict)
 
     def add(self, key: Key, message: str, line: int | None = None) -> None:
+        if key[:1] == ("sources",) and key[1:] and key[1] in self.source_origins:
+            number, row = self.source_origins[int(key[1])]
+            key = ("sources", number, *key[2:])
+            message = row + message
         if key in self.stood_in:
             return
         if line is None:

@@ -32,6 +32,7 @@ from gpudg.case.values import (
 from gpudg.meshing.read.formats import is_geometry
 
 Side = Annotated[Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"], Word]
+_LONGEST_OVER_EXPECTED = 50  # a resonator rings far longer than its surroundings suggest
 
 
 def _typed(value: Any) -> Any:
@@ -303,23 +304,53 @@ class Moment(Section):
         return self.xx, self.yy, self.zz, self.xy, self.xz, self.yz
 
 
-class Source(Section):
-    position: Point
+class _Emitter(Section):
     signal: SignalEntry
     directivity: Directivity | None = None
     force: Direction | None = None
     moment: Moment | None = None
 
     @model_validator(mode="after")
-    def _one_kind(self) -> "Source":
+    def _one_kind(self) -> "_Emitter":
         if [self.directivity, self.force, self.moment].count(None) < 2:
             raise ValueError("give only one of `directivity`, `force` and `moment`. Two sources may share a position.")
         return self
 
 
+class Source(_Emitter):
+    position: Point
+
+
+class SourceTable(_Emitter):
+    file: FilePath
+
+
+def _is_a_table(value: Any) -> bool:
+    return isinstance(value, SourceTable) or (isinstance(value, dict) and "file" in value and "position" not in value)
+
+
+SourceEntry = Annotated[
+    Annotated[Source, Tag("<one>")] | Annotated[SourceTable, Tag("<table>")],
+    Discriminator(lambda value: "<table>" if _is_a_table(value) else "<one>"),
+]
+
+
 class ReceiverEntry(Section):
     position: Point
     ambisonics: Annotated[int, Field(ge=1, le=3), Whole] | None = None
+    facing: Direction | None = None
+    directivity: Directivity | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "ReceiverEntry":
+        if self.directivity and (self.ambisonics or self.facing):
+            raise ValueError("one with a `directivity` faces along its axis, and has no `ambisonics`. Make it two.")
+        return self
+
+
+class Angles(Section):
+    azimuth: Number
+    elevation: Annotated[Number, Field(ge=-90, le=90)] = 0.0
 
 
 class Incident(Section):
@@ -327,8 +358,16 @@ class Incident(Section):
     signal: SignalEntry
 
 
+def _auto_or_a_number(value: Any) -> str:
+    return "<auto>" if isinstance(value, str) and "aut" in value.lower() else "<number>"
+
+
 class Time(Section):
-    end: Positive
+    end: Annotated[
+        Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
+        Discriminator(_auto_or_a_number),
+    ]
+    longest: Positive | None = None
     cfl: Positive | None = None
     step: Positive | None = None
     local: Annotated[Literal["auto", True, False], Switch] = "auto"
@@ -337,6 +376,8 @@ class Time(Section):
     def _one_step(self) -> "Time":
         if self.cfl is not None and self.step is not None:
             raise ValueError("give `cfl` or `step`, not both.")
+        if self.end != "auto" and self.longest is not None and self.end > self.longest:
+            raise ValueError("`end` is after `longest`, which is for `end: auto`. Leave `longest` out, or raise it.")
         return self
 
 
@@ -369,8 +410,9 @@ def _point_or_file(value: Any) -> str:
     return "<file>" if isinstance(value, str | os.PathLike) else "<point>"
 
 
-PointOrFile = Annotated[
-    Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")], Discriminator(_point_or_file)
+FarDirection = Annotated[
+    Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")] | Annotated[Angles, Tag("<angles>")],
+    Discriminator(lambda value: "<angles>" if isinstance(value, dict | Angles) else _point_or_file(value)),
 ]
 Receiver = Annotated[
     Annotated[Point, Tag("<point>")] | Annotated[FilePath, Tag("<file>")] | Annotated[ReceiverEntry, Tag("<entry>")],
@@ -380,7 +422,7 @@ Receiver = Annotated[
 
 Order = Annotated[
     Annotated[int, Field(ge=1, le=MAX_ORDER), Whole, Tag("<number>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
-    Discriminator(lambda value: "<auto>" if isinstance(value, str) and "aut" in value.lower() else "<number>"),
+    Discriminator(_auto_or_a_number),
 ]
 
 
@@ -389,7 +431,7 @@ class Settled:
     """What a checkpoint has fixed, which a resumed run must not choose afresh."""
 
     has_zones: bool = True  # otherwise every source is spread over its cell
-    duration: float | None = None  # that `order: auto` allows for
+    duration: float | None = None  # that `order: auto` allows for, and that `end: auto` expects
 
 
 class Case(Section):
@@ -403,10 +445,12 @@ class Case(Section):
     boundaries: dict[Text, Boundary] | None = None
     sponge: Sponge | None = None
     initial: Fields = Field(default_factory=Fields)
-    sources: Annotated[list[Source], BeforeValidator(_listed)] = Field(default_factory=list)
+    source_entries: Annotated[list[SourceEntry], BeforeValidator(_listed)] = Field(
+        default_factory=list, alias="sources"
+    )
     incident: Incident | None = None
     receivers: dict[Text, Receiver] = Field(default_factory=dict)
-    far_field: dict[Text, PointOrFile] | None = None
+    far_field: dict[Text, FarDirection] | None = None
     time: Time
     exact: Fields | None = None
     output: Output = Field(default_factory=Output)
@@ -432,8 +476,33 @@ class Case(Section):
         return self._settled.has_zones
 
     @property
+    def sources(self) -> list[Source]:
+        """Once a case is loaded, its tables have become sources."""
+        return [entry for entry in self.source_entries if isinstance(entry, Source)]
+
+    @property
+    def settled(self) -> Settled:
+        return self._settled
+
+    @property
     def planned_duration(self) -> float:
-        return self._settled.duration or self.time.end
+        return self._settled.duration or self.expected_end
+
+    @property
+    def expected_end(self) -> float:
+        """With `end: auto`, it is known once the case is set up."""
+        if self.time.end != "auto":
+            return self.time.end
+        assert self._settled.duration
+        return self._settled.duration
+
+    @property
+    def latest_time(self) -> float:
+        return (
+            self.time.longest or _LONGEST_OVER_EXPECTED * self.expected_end
+            if self.time.end == "auto"
+            else self.time.end
+        )
 
     def settled_as(self, settled: Settled) -> "Case":
         changed = self.model_copy()
@@ -446,7 +515,7 @@ class Case(Section):
 
     def new_problems(self) -> Problems:
         """An empty report that knows this case's file and lines."""
-        return Problems(self._origin.source, self._origin.lines)
+        return Problems(self._origin.source, self._origin.lines, source_origins=self._origin.source_origins)
 
     def results_directory(self) -> Path:
         return Path(os.path.abspath(self.output.directory or os.path.join("results", self._stem)))

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from gpudg.case import document
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
+from gpudg.case.source_tables import listed_sources
 from gpudg.errors import InputError
 from gpudg.support.text import read_text, suggestion
 
@@ -52,6 +53,7 @@ def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case |
                     problems.add(key, _message(error))
             _salvage(data, invalid, problems)
         else:
+            case = case.model_copy(update={"source_entries": listed_sources(case.source_entries, problems)})
             case.remember_origin(problems, path.stem)
             return case, problems
     return None, problems
@@ -93,7 +95,7 @@ def _message(error: Any) -> str:
     if kind == "value_error":
         return str(context["error"])
     if kind == "missing" and error["loc"] == ("time",):
-        return "is required. Add `time: {end: ...}`, since time.end has no default."
+        return "is required. Add `time: {end: ...}` with a time or `auto`, since time.end has no default."
     if kind == "union_tag_invalid":
         known = context["expected_tags"].replace("'", "")
         return (

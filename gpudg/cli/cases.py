@@ -60,12 +60,16 @@ def _description(case: Case, prepared: Prepared, memory: int) -> dict[str, str]:
         "cells": f"{sum(facts.cells.values()):,} ({by_shape})",
         "unknowns": f"{facts.unknowns:,} at {orders_text(facts.orders)}",
         "precision": facts.precision,
-        "time step": f"{case.time.end / steps:.6g} ({steps:,} steps; stable up to {plan.stable_step:.4g})",
+        "time step": f"{case.expected_end / steps:.6g} ({steps:,} steps; stable up to {plan.stable_step:.4g})",
         "local stepping": _levels_text(plan),
         "memory": size_text(memory),
         "disk": size_text(disk_needed(case, prepared)),
         "highest resolved frequency": f"{facts.resolved_frequency:.4g} Hz",
     }
+    if case.time.end == "auto":
+        rows["end"] = (
+            f"when the sound has died away: perhaps at {case.expected_end:.2g} s, and at most {case.latest_time:.3g} s"
+        )
     if layer := facts.layer:
         rows["matched layer"] = f"{layer.cells:,} more cells, {layer.unknowns:,} unknowns, {layer.thickness:.3g} thick"
     for name, microphone in facts.microphones.items():
@@ -127,4 +131,4 @@ def _validated(options: Namespace, team: Team, with_cost: bool = False) -> tuple
     if team.leads:
         for warning in prepared.facts.warnings:
             log.warning(warning)
-    return case, prepared
+    return prepared.completed(case), prepared

@@ -16,6 +16,7 @@ from gpudg.discrete.resolution import Demand, resolved_frequencies, size_for
 from gpudg.driver.estimate import duration_text, seconds_of_stepping
 from gpudg.driver.preparation import load_case, prepare
 from gpudg.driver.resources import choose_backend
+from gpudg.equations.acoustic.duration import expected_duration
 from gpudg.equations.acoustic.mesh_source import cell_choices, generated_mesh
 from gpudg.errors import InputError
 from gpudg.mesh.assemble import assemble
@@ -37,7 +38,7 @@ _ORDERS = (3, 4, 5)
 _ORDER_FOR_A_MODEL = 4
 _ABSORPTION = 0.3  # of a model's walls
 _BANDWIDTH = 2.3  # times the frequency of a Ricker pulse
-_SABINE = 0.161  # seconds a metre
+_PULSE_PERIODS = 6  # of the highest frequency, that it lasts
 _FIRST_CUBES, _MOST_CUBES = 2500, 20_000  # in a model's bounding box
 _LEAST_SECONDS, _USUAL_SECONDS, _MOST_SECONDS = 25, 100, 200  # of stepping
 _MOST_FREQUENCIES_TRIED = 3
@@ -63,7 +64,7 @@ receivers:
 {receivers}
 
 time:
-  end: {end:.3g}    # {end_remark}
+  end: {end}    # {end_remark}
 
 output:
   snapshots: 10               # for ParaView: results/case/fields.vtkhdf
@@ -92,7 +93,7 @@ def init(options: Namespace) -> None:
 def _case_for_a_box() -> str:
     mesh = assemble(box_elements((2, 1.5, 1), (8, 6, 4), "hybrid"))
     entry = " {box: {size: [2, 1.5, 1], cells: [8, 6, 4], shape: hybrid}}    # or a file, like room.msh"
-    return _case_text(mesh, entry, absorption=0.7, decay=0.1)
+    return _case_text(mesh, entry, absorption=0.7)
 
 
 def _case_for_a_mesh(path: Path) -> str:
@@ -118,13 +119,15 @@ def _case_for_a_model(path: Path) -> str:
     )
     frequency = _rounded(min(first, highest))
     measures = read_model(replace(request, wavelength=_SPEED / frequency)).measures
-    decay = _SABINE * measures.volume / (_ABSORPTION * sum(measures.absorbing_areas.values()))
+    absorbing_area = _ABSORPTION * sum(measures.absorbing_areas.values())
     for tries_left in range(_MOST_FREQUENCIES_TRIED - 1, -1, -1):
-        demand = Demand.lasting(frequency, _end_of(frequency, decay))
+        demand = Demand.lasting(
+            frequency, expected_duration(measures.volume, absorbing_area, _SPEED, _PULSE_PERIODS / frequency)
+        )
         mesh = generated_mesh(mesh_for(replace(request, **cell_choices(demand, "auto", {DEFAULT: _SPEED}))), str(path))
         remark = "the highest to resolve; twice this takes up to 16 times as long"
         entry = "".join(f"\n  {line}" for line in (*lines, f"{f'frequency: {frequency:g}':27} # {remark}"))
-        text = _case_text(mesh, entry, absorption=_ABSORPTION, decay=decay, meshed_for=frequency)
+        text = _case_text(mesh, entry, absorption=_ABSORPTION, meshed_for=frequency)
         seconds = _expected_seconds(text)
         log.info(f"up to {frequency:g} Hz, the run would take about {duration_text(seconds)}")
         # The time of a plain room goes with the fourth power. That of a room full of things falls more slowly.
@@ -168,11 +171,6 @@ def _placed(path: Path) -> tuple[Request, list[str], float]:
     return request, lines, float(sides.prod())
 
 
-def _end_of(highest_frequency: float, decay: float) -> float:
-    """As the case will say it."""
-    return float(f"{3 * _BANDWIDTH / highest_frequency + decay:.3g}")
-
-
 def _rounded(frequency: float) -> float:
     return float(f"{frequency:.2g}")
 
@@ -180,7 +178,9 @@ def _rounded(frequency: float) -> float:
 def _expected_seconds(text: str) -> float:
     case = load_case(yaml.safe_load(text))
     prepared = prepare(case, Team())
-    return seconds_of_stepping(case, prepared.model, prepared.plan, choose_backend(case, prepared.facts.dtype, Team()))
+    return seconds_of_stepping(
+        prepared.completed(case), prepared.model, prepared.plan, choose_backend(case, prepared.facts.dtype, Team())
+    )
 
 
 def _warn_of_millimetres(path: Path, mesh: Mesh) -> None:
@@ -190,9 +190,7 @@ def _warn_of_millimetres(path: Path, mesh: Mesh) -> None:
     )
 
 
-def _case_text(
-    mesh: Mesh, entry: str, absorption: float | None = None, decay: float = 0, meshed_for: float | None = None
-) -> str:
+def _case_text(mesh: Mesh, entry: str, absorption: float | None = None, meshed_for: float | None = None) -> str:
     """With no absorption the walls are rigid, and it runs only until the first arrival."""
     # A higher order shrinks the source's near field, which a mesh of a few cells needs.
     for order in (_ORDER_FOR_A_MODEL,) if meshed_for else _ORDERS:
@@ -205,12 +203,12 @@ def _case_text(
 
     if absorption:
         wall = f"{{type: absorption, coefficients: {absorption}}}"
-        end = _end_of(limit, decay)
-        end_remark = "about as long as the sound takes to die away"
+        end = "auto"
+        end_remark = "when the sound has died away; or a time in seconds"
     else:  # nothing is known of the user's walls, and a large mesh should give its first picture soon
         wall = "rigid"
-        end_remark = "the first arrival; for an impulse response, let the sound die away"
-        end = 3 / frequency + float(np.linalg.norm(receiver - source)) / _SPEED
+        end_remark = "the first arrival; once some walls absorb, write auto"
+        end = f"{3 / frequency + float(np.linalg.norm(receiver - source)) / _SPEED:.3g}"
 
     def entries(dim: int, value: str) -> str:
         groups = [group for group in mesh.groups if group.dim == dim]

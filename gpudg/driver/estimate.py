@@ -11,6 +11,7 @@ from gpudg.bernstein.shapes import SHAPE_NAMES
 from gpudg.case.schema import Case
 from gpudg.discrete.entries import Cut
 from gpudg.discrete.problem import Problem
+from gpudg.driver.schedule import time_between_stops
 from gpudg.equations.acoustic.build import Setup
 from gpudg.stepping.march.clock import steps_between
 from gpudg.stepping.march.stepper import Stepper, kernels_for, make_layout
@@ -83,8 +84,7 @@ def _dear_part(setup: Setup, costs: Array) -> str:
 
 
 def step_count(case: Case, plan: Plan) -> int:
-    intervals = max(case.output.snapshots, 1)
-    return intervals * steps_between(0, case.time.end / intervals, plan.step)
+    return max(case.output.snapshots, 1) * steps_between(0, time_between_stops(case), plan.step)
 
 
 def seconds_of_stepping(case: Case, model: Problem, plan: Plan, backend: Backend) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from gpudg.advice.orders import extension_warnings
 from gpudg.analysis.results import Results
 from gpudg.case.schema import Case, Settled
 from gpudg.case.validate import CaseSource
@@ -17,12 +18,13 @@ from gpudg.cluster.agreement import require_one_directory
 from gpudg.cluster.team import Team, world
 from gpudg.driver import batch_job, resuming
 from gpudg.driver.disk import check_disk
+from gpudg.driver.ending import Ending
 from gpudg.driver.interrupts import StopRequest, say_how_to_stop
 from gpudg.driver.outputs import Outputs
 from gpudg.driver.preparation import Pose, Prepared, load_case
 from gpudg.driver.progress import Progress
 from gpudg.driver.sampling import batch_samples, present_samples
-from gpudg.driver.schedule import steps_through, stops_after
+from gpudg.driver.schedule import Stop, is_a_look, steps_through, stretches_after
 from gpudg.driver.solver import Solver
 from gpudg.equations.acoustic.fingerprint import CURVED_KEY
 from gpudg.errors import BlowUpError, InputError, StoppedError
@@ -100,7 +102,7 @@ def _solver_for(case: Case, team: Team, record: Record | None, pose: Pose | None
 def _check_disk(case: Case, team: Team, prepared: Prepared) -> None:
     with team.together():
         if team.leads:
-            prepared.facts.warnings.extend(check_disk(case, prepared))
+            prepared.facts.warnings.extend(check_disk(prepared.completed(case), prepared))
 
 
 def _begin(outputs: Outputs, record: Record | None) -> None:
@@ -168,24 +170,60 @@ class _Job:
         """Returns whether it reached the end, rather than a request to stop."""
         solver = self._solver
         outputs = self._outputs
-        end = self._case.time.end
+        case = self._case
+        ending = Ending(outputs) if case.time.end == "auto" else None
+        has_ended = bool(ending and is_a_look(solver.time, case, solver.plan.step) and ending.has_come())
         interval = outputs.transforms.interval if outputs.transforms else None
-        stops = stops_after(solver.time, end, self._case.output.snapshots, interval)
-        with Progress(solver.steps, steps_through(solver.time, stops, solver.plan.step), solver.team.leads) as progress:
-            for stop in stops:
-                for edges in solver.march(stop.time):
-                    outputs.last_step = solver.clock.step
-                    outputs.add_samples(batch_samples(solver, edges))
-                    progress.update(solver.steps, solver.time)
-                    if solver.time == stop.time:
-                        outputs.arrive_at(stop)
-                    if solver.time == end:
-                        break
-                    due = self._agree_on_what_is_due()
-                    if due.stop:
-                        return False
-                    self._write(due)
+        with Progress(solver.steps, solver.team.leads) as progress:
+            for stops in stretches_after(solver.time, case, solver.plan.step, interval):
+                if has_ended:
+                    break
+                self._expect(progress, stops, ending)
+                if not self._march_through(stops, progress):
+                    return False
+                has_ended = bool(ending and ending.has_come())
+        if ending:
+            self._close(ending, has_ended)
         return True
+
+    def _expect(self, progress: Progress, stops: list[Stop], ending: Ending | None) -> None:
+        solver = self._solver
+        left = steps_through(solver.time, stops, solver.plan.step)
+        if ending is None:
+            progress.expect(solver.steps + left)
+        else:
+            end = max(ending.expected_time(), stops[-1].time)
+            progress.expect(solver.steps + round(left * (end - solver.time) / (stops[-1].time - solver.time)), end)
+
+    def _march_through(self, stops: list[Stop], progress: Progress) -> bool:
+        solver = self._solver
+        outputs = self._outputs
+        for stop in stops:
+            for edges in solver.march(stop.time):
+                outputs.last_step = solver.clock.step
+                outputs.add_samples(batch_samples(solver, edges))
+                progress.update(solver.steps, solver.time)
+                if solver.time == stop.time:
+                    outputs.arrive_at(stop)
+                if solver.time == self._case.latest_time:
+                    break
+                due = self._agree_on_what_is_due()
+                if due.stop:
+                    return False
+                self._write(due)
+        return True
+
+    def _close(self, ending: Ending, has_died_away: bool) -> None:
+        solver = self._solver
+        if self._case.output.snapshots and self._outputs.snapshots.last_time() != solver.time:
+            self._outputs.snapshot()
+        warnings = list(extension_warnings(self._case, solver.time)) if has_died_away else [ending.why_it_did_not()]
+        if solver.team.leads:
+            if has_died_away:
+                log.info(f"the sound has died away, at {solver.time:.4g} s")
+            for warning in warnings:
+                log.warning(warning)
+            solver.facts.warnings.extend(warnings)
 
     def _agree_on_what_is_due(self) -> _Due:
         now = time.monotonic()

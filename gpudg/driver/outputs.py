@@ -54,7 +54,7 @@ class Outputs:
                 self.directory.keep_mesh(self.solver.facts.generated)
 
     def add_samples(self, samples: Samples) -> None:
-        self.recording.add(samples.times, samples.values, samples.moments)
+        self.recording.add(samples.times, samples.values, moments=samples.moments, ports=samples.ports)
 
     def note_energy(self) -> None:
         """Raises BlowUpError rather than let a state that has blown up be written."""

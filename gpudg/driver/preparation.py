@@ -7,13 +7,14 @@ import numpy as np
 
 from gpudg.advice import setup_warnings
 from gpudg.advice.time_step import time_step_warnings
-from gpudg.case.schema import Case
+from gpudg.case.schema import Case, Settled
 from gpudg.case.validate import CaseSource, read_case
 from gpudg.cluster.agreement import require_one_case
 from gpudg.cluster.partition import partition
 from gpudg.cluster.team import Team
 from gpudg.discrete.problem import Problem
 from gpudg.driver.estimate import Cost, cost_of
+from gpudg.driver.schedule import time_between_stops
 from gpudg.equations.acoustic.build import Setup, set_up
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs
 from gpudg.equations.facts import Facts
@@ -33,6 +34,11 @@ class Prepared:
     plan: Plan
     cost: Cost | None = None  # if it was asked for
     frequency_outputs: FrequencyOutputs | None = None
+    settled: Settled | None = None  # if setting up has added to what the case knew
+    crossing_time: float = 0.0  # that the slowest wave takes over the mesh
+
+    def completed(self, case: Case) -> Case:
+        return case.settled_as(self.settled) if self.settled else case
 
 
 Pose = Callable[[Case], Prepared]  # gives an equation's whole problem, and its plan
@@ -80,8 +86,8 @@ def step_wishes(case: Case, facts: Facts) -> StepWishes:
         cfl=case.time.cfl,
         step=case.time.step,
         local=case.time.local,
-        end=case.time.end,
-        longest=case.time.end / max(case.output.snapshots, 1),
+        end=case.expected_end,
+        longest=time_between_stops(case),
         is_double_precision=facts.precision == "double",
         may_use_cpu_kernels=case.backend in ("auto", "cpu"),
     )
@@ -89,6 +95,7 @@ def step_wishes(case: Case, facts: Facts) -> StepWishes:
 
 def pose_sound(case: Case, with_cost: bool = False) -> Prepared:
     setup = set_up(case, case.new_problems())
+    case = setup.case
     rates = cell_rates(setup.model)
     plan, levels = plan_steps(setup.model, rates, step_wishes(case, setup.facts))
     step_warnings = _check_length(setup, plan, list(time_step_warnings(setup, rates, plan, levels)))
@@ -105,6 +112,8 @@ def pose_sound(case: Case, with_cost: bool = False) -> Prepared:
         plan=plan,
         cost=cost,
         frequency_outputs=setup.frequency_outputs,
+        settled=case.settled,
+        crossing_time=setup.mesh.extent() / float(setup.materials.survey.least_speed.min()),
     )
 
 
@@ -112,7 +121,7 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
     """Refuses a run that could never end or be recorded. `causes` are the warnings about a short step."""
     case = setup.case
     problems = setup.case.new_problems()
-    steps = case.time.end / plan.step
+    steps = case.expected_end / plan.step
     rate = case.output.sample_rate
     if steps > _MOST_STEPS:
         remedy = " ".join(causes) or "Check its unit and the mesh's scale."
@@ -133,7 +142,8 @@ def _check_length(setup: Setup, plan: Plan, causes: list[str]) -> list[str]:
 def recorded_bytes(case: Case, problem: Problem, facts: Facts, plan: Plan) -> float:
     """Of the receivers' samples, over the whole run."""
     moments = sum(microphone.moment_count for microphone in facts.microphones.values())
-    in_a_row = _BYTES_IN_A_VALUE * (problem.result_components * len(facts.receiver_names) + 2 * moments)
+    pieces = sum(len(port.pieces) for port in facts.ports.values())
+    in_a_row = _BYTES_IN_A_VALUE * (problem.result_components * len(facts.receiver_names) + 2 * moments + pieces)
     if case.output.sample_rate:
         in_a_row += _BYTES_IN_A_VALUE
     return _sample_count(case, plan) * in_a_row
@@ -141,4 +151,4 @@ def recorded_bytes(case: Case, problem: Problem, facts: Facts, plan: Plan) -> fl
 
 def _sample_count(case: Case, plan: Plan) -> float:
     rate = case.output.sample_rate
-    return case.time.end * rate if rate else case.time.end / plan.step
+    return case.expected_end * rate if rate else case.expected_end / plan.step

@@ -1,4 +1,4 @@
-"""A progress bar on a terminal, and a plain line now and then elsewhere."""
+"""A progress bar on a terminal or in a notebook, and a plain line now and then elsewhere."""
 
 import sys
 import time
@@ -13,9 +13,10 @@ _MOST_QUIET_SECONDS = 60
 
 
 class Progress:
-    def __init__(self, done: int, left: int, shown: bool) -> None:
+    def __init__(self, done: int, shown: bool) -> None:
         self._first = done
-        self._total = done + left
+        self._total = done
+        self._remark = ""
         self._shown = shown
         self._started = time.monotonic()
         self._printed = -float("inf")
@@ -23,7 +24,7 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> "Progress":
-        if self._shown and sys.stderr.isatty():
+        if self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
             from rich import console, progress
 
             columns = (
@@ -40,14 +41,19 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
 
+    def expect(self, total: int, end: float | None = None) -> None:
+        """That many steps in all. `end` is the time that they lead to, if it is only a guess."""
+        self._total = total
+        self._remark = f" of about {end:.2g}" if end else ""
+
     def update(self, steps: int, now: float) -> None:
         clock = time.monotonic()
         left = (clock - self._started) * max(self._total - steps, 0) / (steps - self._first)
-        text = f"step {steps} of {self._total}, time {now:.4g}, {timedelta(seconds=round(left))} left"
+        text = f"step {steps} of {self._total}, time {now:.4g}{self._remark}, {timedelta(seconds=round(left))} left"
         tenths = 10 * steps // max(self._total, 1)
         quiet_seconds = _MOST_QUIET_SECONDS if tenths == self._tenths else _LEAST_QUIET_SECONDS
         if self._bar is not None:
-            self._bar.update(self._task, completed=steps, description=text)
+            self._bar.update(self._task, total=self._total, completed=steps, description=text)
         elif self._shown and clock - self._printed > quiet_seconds:
             self._printed = clock
             self._tenths = tenths

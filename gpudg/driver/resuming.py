@@ -95,7 +95,6 @@ def _refuse_changes(solver: Solver, record: Record, now: float, path: Path) -> N
             f"{path}: cannot resume, because these have changed since the checkpoint: {', '.join(changed)}. "
             "Change them back, or start again with --overwrite or another output.directory."
         )
-    if solver.case.time.end < now * (1 - 1e-13):
-        raise InputError(
-            f"{path}: the checkpoint is at time {now:g}, after time.end. Raise time.end, or use --overwrite."
-        )
+    if solver.case.latest_time < now * (1 - 1e-13):
+        key = "time.longest" if solver.case.time.end == "auto" else "time.end"
+        raise InputError(f"{path}: the checkpoint is at time {now:g}, after {key}. Raise {key}, or use --overwrite.")

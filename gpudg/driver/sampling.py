@@ -24,6 +24,7 @@ class Samples:
     times: Array
     values: Array  # (receivers, times, fields) on the leader, and with no receivers on the other ranks
     moments: Array  # (moments, times, 2), of the ambisonic receivers' spheres
+    ports: Array  # (pieces, times): the mean pressure on each piece of each port
 
 
 def present_samples(solver: Solver) -> Samples:
@@ -46,14 +47,18 @@ def _on_leader(solver: Solver, times: Array, own: Shares) -> Samples:
     facts = solver.facts
     count = len(facts.receiver_names)
     probes = count + sum(microphone.probe_count for microphone in facts.microphones.values())
-    values = np.zeros((probes if solver.team.leads else 0, len(times), solver.model.seen_components))
+    pieces = sum(len(port.pieces) for port in facts.ports.values())
+    values = np.zeros((probes + pieces if solver.team.leads else 0, len(times), solver.model.seen_components))
     entries = solver.model.receivers[solver.left_out.rows]
     direct = solver.left_out.at(times) * entries.shares[:, None, None]
     np.add.at(own.values, np.searchsorted(own.receivers, entries.numbers), direct)
     for shares in solver.team.to_leader(own):
         values[shares.receivers] += shares.values
     moments = all_moments(facts.microphones if solver.team.leads else {}, values[count:, :, :_OF_A_FLUID])
-    return Samples(times, solver.model.as_results(values[:count].copy()), moments)
+    heard = solver.model.as_results(values[:count].copy())
+    for number, weights in facts.pickups.items() if solver.team.leads else ():
+        heard[number, :, 0] = (values[number, :, :_OF_A_FLUID] * weights).sum(axis=1)
+    return Samples(times, heard, moments, values[probes:, :, 0].copy())
 
 
 def field_at(solver: Solver, name: str, points: ArrayLike) -> Array:

@@ -37,6 +37,8 @@ class Solver:
         with self.team.together():
             self.case = load_case(case)
         prepared = prepare(self.case, self.team, pose)
+        self.case = prepared.completed(self.case)
+        self.crossing_time = prepared.crossing_time
         check(prepared)
         self.model = prepared.model
         self.facts = prepared.facts

@@ -10,7 +10,7 @@ from gpudg.backends.protocol import Launch
 from gpudg.case.signals.driving import QUIET, RUN_LONGER
 from gpudg.discrete.batches import CellBatch
 from gpudg.discrete.state import in_common_basis
-from gpudg.driver.schedule import sample_interval
+from gpudg.driver.schedule import sample_interval, time_between_stops
 from gpudg.driver.solver import Solver
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs
 from gpudg.equations.acoustic.model import Model
@@ -34,7 +34,7 @@ class Transforms:
         self._wanted = wanted
         case = solver.case
         stepper = solver.stepper
-        self.interval = sample_interval(case.time.end, case.output.snapshots, solver.plan.step, wanted.least_rate)
+        self.interval = sample_interval(time_between_stops(case), solver.plan.step, wanted.least_rate)
         self._loudness: list[tuple[float, float]] = []  # of each sample: in the mesh, and at the open sides
         self._fetched = np.zeros(0)  # the sums, on the host
         self._sums = self._open_traces = self._far_sum = None
@@ -54,6 +54,11 @@ class Transforms:
             if self._far_sum and self._team.leads:
                 self._far_sum.add(total)
             self._loudness.append((sum(size for size, _ in parts), float(np.abs(total).sum())))
+
+    def shares_left(self) -> list[float]:
+        """Of the sound's peak, in the mesh for level maps and at the open sides for a far field. On the leader."""
+        columns = zip(np.array(self._loudness).T, (self._sums, self._far_sum))
+        return [_share_at_the_end(sizes) for sizes, is_wanted in columns if is_wanted]
 
     def keyed_rows(self) -> list[KeyedRows]:
         """This rank's sums, for a checkpoint to read or fill. After filling, call `restore`."""
@@ -121,6 +126,7 @@ class Transforms:
                     time=time,
                     pressure=pressure,
                     remaining=at_open_sides,
+                    thickness=field.thickness,
                 )
                 write_far_field(directory, stored)
                 if at_open_sides > QUIET:

@@ -22,6 +22,7 @@ class LayerFacts:
 class PortFacts:
     cut_on: float  # the frequency from which a cross mode travels
     tilt: float  # in degrees, from square to its duct
+    pieces: list[tuple[float, float | None]]  # each one's area, and its impedance if it lies in one plain fluid
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +39,7 @@ class Facts:
     receiver_positions: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     receivers_in_solids: list[str] | None = None  # None if the case has no solid
     microphones: dict[str, Microphone] = field(default_factory=dict)  # the ambisonic receivers
+    pickups: dict[int, Floats] = field(default_factory=dict)  # the weights of p and u, by a directional one's number
     # The times and values of each signal from a file, by its key.
     signal_samples: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)

@@ -21,6 +21,7 @@ class StoredFarField:
     time: Array  # (samples,)
     pressure: Array  # (names, samples): r p, at a distance r from the centre and a time r / speed later
     remaining: float  # the sound at the open sides when the run ended, over its peak
+    thickness: float = 0.0  # of a mesh that stands for two dimensions
 
 
 def write_far_field(directory: Path, field: StoredFarField) -> None:
@@ -30,6 +31,8 @@ def write_far_field(directory: Path, field: StoredFarField) -> None:
         file["time"] = field.time
         file["pressure"] = field.pressure
         file.attrs.update({"centre": field.centre, "speed": field.speed, "remaining": field.remaining})
+        if field.thickness:
+            file.attrs["thickness"] = field.thickness
 
 
 def read_far_field(directory: Path) -> StoredFarField:
@@ -44,4 +47,5 @@ def read_far_field(directory: Path) -> StoredFarField:
             time=file["time"][()],
             pressure=file["pressure"][()],
             remaining=float(file.attrs["remaining"]),
+            thickness=float(file.attrs.get("thickness", 0)),
         )

@@ -59,6 +59,11 @@ class Snapshots:
         self._thread = ThreadPoolExecutor(1)
         self._writing: tuple[Future[None], Step] | None = None
 
+    def last_time(self) -> float | None:
+        """Of any that has been taken."""
+        self.finish()
+        return self._index.steps[-1].time if self._index.steps else None
+
     def record(self) -> dict[str, Any]:
         """For a checkpoint."""
         return {"geometry_ranks": self._index.geometry_writers, "steps": self._index.steps}

@@ -139,6 +139,12 @@ def read_moments(directory: Path, rows: slice) -> Array:
         return file["moments"][rows]
 
 
+def read_ports(directory: Path) -> tuple[Array, Array] | None:
+    """The times, and the mean pressure on each piece of each port as (pieces, times), if they were recorded."""
+    with open_hdf5(directory / RECEIVERS) as file:
+        return (file["time"][()], file["ports"][()]) if "ports" in file else None
+
+
 def cells_by_order(results: StoredResults) -> dict[int, int]:
     """Summaries from before cells had their own orders say only the case's."""
     summary = results.summary

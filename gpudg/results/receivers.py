@@ -12,6 +12,8 @@ from gpudg.results.directory import RECEIVERS
 from gpudg.results.files import new_hdf5, open_hdf5
 from gpudg.support.arrays import Array, chunks
 
+_OTHER_SERIES = ("moments", "ports")
+
 
 class Recording:
     def __init__(
@@ -24,13 +26,14 @@ class Recording:
         self._signals = signals
         self._times: list[Array] = []
         self._values: list[Array] = []  # each (receivers, samples, components)
-        self._moments: list[Array] = []  # each (moments, samples, 2)
+        self._others: dict[str, list[Array]] = {name: [] for name in _OTHER_SERIES}  # each (rows, samples, ...)
         self._written = self.count = 0
 
-    def add(self, times: Array, values: Array, moments: Array) -> None:
+    def add(self, times: Array, values: Array, **others: Array) -> None:
         self._times.append(times)
         self._values.append(values)
-        self._moments.append(moments)
+        for name, rows in others.items():
+            self._others[name].append(rows)
         self.count += len(times)
 
     def restore(self, directory: Path, count: int) -> None:
@@ -41,15 +44,29 @@ class Recording:
                     f"{directory / RECEIVERS}: does not belong to the checkpoint. Restore it, or use --overwrite."
                 )
             values = np.dstack([file[field.name][:, :count] for field in self._places])
-            moments = file["moments"][:, :count] if "moments" in file else np.zeros((0, count, 2))
-            self.add(file["time"][:count], values, moments)
+            self.add(
+                file["time"][:count], values, **{name: file[name][:, :count] for name in _OTHER_SERIES if name in file}
+            )
+
+    def times(self) -> Array:
+        return np.concatenate(self._times)
+
+    def values(self, receivers: slice) -> Array:
+        """As (receivers, samples, components)."""
+        return np.concatenate([part[receivers] for part in self._values], axis=1)
+
+    def other_series(self, name: str) -> Array | None:
+        """None if it has no rows, or was not recorded from the start, as ports were not by earlier releases."""
+        parts = self._others[name]
+        is_whole = sum(part.shape[1] for part in parts) == self.count
+        return np.concatenate(parts, axis=1) if is_whole and len(parts[0]) else None
 
     def write(self, directory: Path) -> None:
         if self._written == self.count:
             return
         count = len(self._names)
         with new_hdf5(directory / RECEIVERS) as file:
-            file["time"] = np.concatenate(self._times)
+            file["time"] = self.times()
             file.create_dataset(
                 "names", (count,), h5py.string_dtype(), np.array(self._names, object) if count else None
             )
@@ -57,12 +74,13 @@ class Recording:
             for number, (key, samples) in enumerate(self._signals.items()):
                 file[f"signals/{number}"] = np.array(samples)
                 file[f"signals/{number}"].attrs["key"] = key
-            if len(self._moments[0]):
-                file["moments"] = np.concatenate(self._moments, axis=1)
+            for name in _OTHER_SERIES:
+                if (series := self.other_series(name)) is not None:
+                    file[name] = series
             for field in self._places:
                 file.create_dataset(field.name, (count, self.count, *field.row_shape), float)
             for rows in chunks(count, (1 << 20) // self.count):
-                values = np.concatenate([part[rows] for part in self._values], axis=1)
+                values = self.values(rows)
                 for field, place in self._places.items():
                     file[field.name][rows] = values[:, :, place].reshape(len(values), self.count, *field.row_shape)
         self._written = self.count

@@ -84,15 +84,15 @@ def test_a_directional_source_on_a_wall(wall, pattern, axis, words):
 
 
 @pytest.mark.parametrize("walls", [{"zmin": "rigid", "zmax": "rigid"}, {"zmin": {"type": "periodic", "with": "zmax"}}])
-def test_two_dimensions_have_no_far_field(walls):
+def test_the_far_field_of_two_dimensions_lies_in_their_plane(walls):
     data = case(
         box("hex", (2, 2, 1)),
         10,
         boundaries={"default": "open", **walls},
         sources=[{"position": [0.4, 0.6, 0.5], "signal": PULSE}],
-        far_field={"east": [1, 0, 0]},
+        far_field={"east": [1, 0, 0.1]},
     )
-    assert "is for three dimensions, but this case has two" in refusal(facts_of, data)
+    assert "this case has two dimensions" in refusal(facts_of, data)
 
 
 @pytest.mark.parametrize(
@@ -117,5 +117,5 @@ def test_a_header_that_names_other_things_is_refused(header):
 def test_a_header_that_may_mean_positions(header, wanted, warns):
     Path("a.csv").write_text(f"{header}\n1,2,3\n")
     warnings = []
-    assert read_positions(Path("a.csv"), warnings) == [("r1", wanted)]
+    assert [row.position for row in read_positions(Path("a.csv"), warnings)] == [wanted]
     assert len(warnings) == warns

@@ -105,7 +105,8 @@ def _spacious():
         "receivers": {
             "second": {"position": [0.3, 0.6, 0.6], "ambisonics": 2},
             "plain": [0.1, 0.9, 0.2],
-            "third": {"position": [0.5, 0.5, 0.5], "ambisonics": 3},
+            "third": {"position": [0.5, 0.5, 0.5], "ambisonics": 3, "facing": [0, 1, 1]},
+            "spot": {"position": [0.5, 0.2, 0.7], "directivity": {"pattern": "cardioid", "axis": [1, 2, 0]}},
         },
         "output": {"sample_rate": 300},
     }
@@ -257,8 +258,43 @@ def _solid():
     }
 
 
+def _ducted():
+    """An array from a table, in a duct with a port at each end. Its sound dies away by time 12."""
+    Path("array.csv").write_text("x,y,z,gain,delay\n0.3,0.2,0.2,1,0\n0.6,0.1,0.3,-0.5,0.3\n")
+    elements = cube("hybrid", (4, 2, 2), scramble=True, move=lambda p: np.c_[graded(9)(p[:, 0]), 0.4 * p[:, 1:]])
+    return {
+        "mesh": _saved(elements),
+        "boundaries": {"xmin": "port", "xmax": "port", "default": "rigid"},
+        "sources": [{"file": str(Path("array.csv").absolute()), "signal": {"type": "ricker", "frequency": 0.4}}],
+        "receivers": {"spot": {"position": [0.9, 0.2, 0.1], "directivity": {"pattern": 0.5, "axis": [-1, 0, 0]}}},
+        "output": {"sample_rate": 10},
+    }
+
+
+def _grounded():
+    """Two dimensions: a plane wave comes down on a bump in a ground that absorbs. It lasts until time 0.26."""
+    elements = cube("prism", (4, 2, 1), scramble=True)
+    elements.points[(elements.points[:, :2] == [0.5, 0]).all(axis=1), 1] = 0.2
+    elements.points = np.c_[graded(5)(elements.points[:, 0]), elements.points[:, 1:]] * [0.25, 0.25, 0.06]
+    return {
+        "mesh": _saved(elements),
+        "boundaries": {
+            "ymin": {"type": "impedance", "impedance": 3},
+            "zmin": "rigid",
+            "zmax": "rigid",
+            "default": "open",
+        },
+        "incident": {"direction": [1, -2, 0], "signal": {"type": "gaussian", "frequency": 5.5, "delay": 0.13}},
+        "receivers": {"ground": [0.25, 0, 0.03]},
+        "far_field": {"up": {"azimuth": 80}},
+        "output": {"sample_rate": 100},
+    }
+
+
 _PORES = {"viscous_length": 3e-4, "thermal_length": 6e-4}
 _SETTINGS = {
+    "ducted": _ducted,  # for a run that ends by itself
+    "grounded": _grounded,
     "solid": _solid,
     "packed": _packed,  # for materials that have memory or vary
     "mixed": _mixed,  # for an order in each cell

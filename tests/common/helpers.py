@@ -15,7 +15,7 @@ from gpudg.equations.acoustic.build import set_up
 from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
 from gpudg.results.far_field import read_far_field
-from gpudg.results.reader import read_moments
+from gpudg.results.reader import read_moments, read_ports
 from gpudg.results.spectra import read_spectrum, stored_frequencies
 from tests.common.cubes import cube
 
@@ -100,6 +100,8 @@ def assert_same_results(found, wanted, tolerance):
         )
     if any(microphone["radius"] for microphone in wanted.summary.get("ambisonics", {}).values()):
         pairs.append([read_moments(run.directory, slice(None)) for run in (found, wanted)])
+    if read_ports(wanted.directory):
+        pairs.append([read_ports(run.directory)[1] for run in (found, wanted)])
     if (wanted.directory / "far_field.h5").exists():
         pairs.append([read_far_field(run.directory).pressure for run in (found, wanted)])
     for frequency in stored_frequencies(wanted.directory):

@@ -24,7 +24,7 @@ def arrival_sample(results: StoredResults, name: str, division: Deconvolution, s
     filters = division.high_pass() * np.abs(division.low_pass())
     size = np.abs(fft.irfft(spectrum * filters, division.count)[: int(division.run_time * division.rate)])
     period = int(division.rate / division.band[1]) + 1
-    if in_the_open := _in_the_open(results, name):
+    if not any(division.lags) and (in_the_open := _in_the_open(results, name)):
         delay, strength = in_the_open
         sample = round(delay * division.rate)
         peak = fft.irfft(filters, division.count)[0]

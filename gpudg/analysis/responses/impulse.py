@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gpudg.analysis.responses.excitation import only_signal, signal_unit
+from gpudg.analysis.responses.excitation import array_lags, only_signal, signal_unit
 from gpudg.analysis.responses.traces import Traces, resampled, unit_peak
 from gpudg.case.signals.driving import FORCE_UNIT, PRESSURE_UNIT
 from gpudg.case.signals.waveforms import Signal
@@ -44,7 +44,8 @@ class Deconvolution:
         self.rate = traces.rate
         self.run_time = traces.duration
         # The response is this much shorter than the run, since its end needs the whole signal.
-        self.signal_time = _sounding_time(results, signal, traces)
+        self.lags = array_lags(results, signal)
+        self.signal_time = _sounding_time(results, signal, traces, self.lags[1])
         # Room for the ring-out of the lowest band that a run can have, and for the lead-in.
         self.count = fft.next_fast_len(12 * len(traces.time), real=True)
         self.frequencies = fft.rfftfreq(self.count, 1 / self.rate)
@@ -118,7 +119,7 @@ def impulse_responses(results: StoredResults, traces: Traces, are_one_sound: boo
     low, high = division.band
     # The high-pass filter rings for long, so it is causal. The low-pass has no phase, to keep arrival times.
     filters = division.high_pass() * np.abs(division.low_pass())
-    lead_in = int(np.ceil(_LEAD_IN_PERIODS / high * traces.rate))
+    lead_in = int(np.ceil((_LEAD_IN_PERIODS / high - division.lags[0]) * traces.rate))
     ring_out = int(np.ceil(_RING_OUT_PERIODS / low * traces.rate))
     samples = np.arange(-lead_in, len(traces.time) + ring_out)
     # A gentle end keeps the cut from leaking into the band's edges, where the division amplifies it.
@@ -162,10 +163,10 @@ def _corner_ratio(order: int) -> float:
     return float((10 ** (_EDGE_LOSS_DB / 10) - 1) ** (1 / (2 * order)))
 
 
-def _sounding_time(results: StoredResults, signal: Signal, traces: Traces) -> float:
-    """When the signal has given out 99% of its energy."""
+def _sounding_time(results: StoredResults, signal: Signal, traces: Traces, lag: float) -> float:
+    """When the signal has given out 99% of its energy. `lag` is that of an array's last member."""
     energy = np.cumsum(unit_peak(signal(traces.time)) ** 2)
-    if signal.span(0.01)[1] > traces.duration:
+    if signal.span(0.01)[1] + lag > traces.duration:
         raise InputError(
             f"{results.directory}: has no impulse response, since the signal still sounds when the run ends. "
             "Use a pulse, and a time.end well after it."

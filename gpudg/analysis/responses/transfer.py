@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudg.analysis.responses.excitation import only_signal
+from gpudg.analysis.responses.excitation import array_lags, only_signal
 from gpudg.analysis.responses.impulse import fade_out
-from gpudg.analysis.responses.traces import resampled, traces_of
+from gpudg.analysis.responses.traces import Traces, resampled, traces_of
 from gpudg.case.signals.driving import QUIET, RUN_LONGER, SignalSpectrum, above_cut_on
 from gpudg.errors import InputError
 from gpudg.results.far_field import StoredFarField
@@ -38,7 +38,9 @@ class Response:
         self._results = results
         signal = only_signal(results, "transfer function")
         try:
-            self._signal = SignalSpectrum(signal, results.summary["time"], results.summary["resolved_frequency"])
+            self._signal = SignalSpectrum(
+                signal, results.summary["time"], results.summary["resolved_frequency"], array_lags(results, signal)[1]
+            )
         except InputError as error:
             raise InputError(f"{results.directory}: has no transfer function, since the signal {error}.") from None
 
@@ -59,7 +61,10 @@ class Response:
         return covered
 
     def at_receivers(self, names: list[str] | None, frequencies: Array) -> Transfers:
-        traces = resampled(traces_of(self._results, names))
+        return self.of_traces(traces_of(self._results, names), frequencies)
+
+    def of_traces(self, traces: Traces, frequencies: Array) -> Transfers:
+        traces = resampled(traces)
         self._require(frequencies)
         if (frequencies > self._highest_sampled()).any():
             raise InputError(
@@ -103,9 +108,20 @@ class Response:
             2j * np.pi * np.outer(field.directions[rows] @ field.centre / field.speed, frequencies)
         )
         values = transform(field.time, field.pressure[rows], frequencies) * from_the_origin
+        if field.thickness:
+            values *= self._to_two_dimensions(field.speed, field.thickness, frequencies)
         return Transfers(
             names=names or field.names, frequencies=frequencies, values=values / self._signal.at(frequencies)
         )
+
+    def _to_two_dimensions(self, speed: float, thickness: float, frequencies: Array) -> Array:
+        """From one slice's far field to that of all its mirror images, by stationary phase along their line."""
+        if frequencies.max(initial=0) > speed / (2 * thickness):
+            log.warning(
+                f"{self._results.directory}: above {speed / (2 * thickness):.4g} Hz the sound may vary across the "
+                "mesh's thickness, and the far field leaves that part out. Make the mesh thinner."
+            )
+        return np.sqrt(speed / (1j * frequencies)) / thickness
 
     def _require(self, frequencies: Array) -> None:
         try:

@@ -1,5 +1,6 @@
 """The one signal that a run is a response to, and what it holds at each frequency."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,11 @@ class Driver:
     unit: str
     noun: str
 
+    @property
+    def shape(self) -> dict[str, Any]:
+        """What the members of an array have in common."""
+        return {key: value for key, value in self.entry.items() if key not in ("amplitude", "delay")}
+
 
 def drivers_of(case: dict[str, Any]) -> dict[str, Driver]:
     """By their keys. `case` is as the summary has it."""
@@ -48,7 +54,8 @@ def drivers_of(case: dict[str, Any]) -> dict[str, Driver]:
 
 
 def only_driver(case: dict[str, Any]) -> str:
-    """The key of a signal that all the others equal. Raises InputError with the rest of a sentence on the case."""
+    """The key of the first signal that sounds, if the others differ only in amplitude and delay. Raises InputError with
+    the rest of a sentence on the case."""
     drivers = drivers_of(case)
     if not drivers:
         raise InputError("has no source or moving wall, and no port or incident wave. Add one")
@@ -56,23 +63,34 @@ def only_driver(case: dict[str, Any]) -> str:
     formulas = [initial.get("pressure", "0"), *initial.get("velocity", []), *initial.get("stress", [])]
     if any(formula not in ("0", "0.0") for formula in formulas):
         raise InputError("has an initial field, whose sound is mixed with the source's. Remove `initial`")
-    key, first = next(iter(drivers.items()))
-    if any(driver.entry != first.entry for driver in drivers.values()):
-        raise InputError(f"has different signals in {', '.join(list(drivers)[:6])}. Give them one")
+    key = max(drivers, key=lambda key: drivers[key].entry["amplitude"] != 0)
+    first = drivers[key]
+    if other := next((name for name, driver in drivers.items() if driver.shape != first.shape), None):
+        raise InputError(f"has different signals in {key} and {other}. Let them differ only in amplitude and delay")
     for driver in drivers.values():
         if driver.unit != first.unit:
             raise InputError(f"has both {first.noun} and {driver.noun}, whose signals have different units. Keep one")
     return key
 
 
+def lags_behind(first: Signal, signals: Iterable[Signal]) -> tuple[float, float]:
+    """The least and the most by which those of an array that sound come after the first."""
+    ends = [signal.span(0.01)[1] for signal in signals if signal.amplitude]
+    return (
+        (min(ends) - first.span(0.01)[1], max(ends) - first.span(0.01)[1])
+        if np.isfinite(sum(ends)) and ends
+        else (0, 0)
+    )
+
+
 class SignalSpectrum:
     """Of what a signal gives out between time 0 and the end of the run."""
 
-    def __init__(self, signal: Signal, end: float, resolved: float) -> None:
-        """Raises InputError with the rest of a sentence on the signal."""
+    def __init__(self, signal: Signal, end: float, resolved: float, lag: float = 0) -> None:
+        """`lag` is that of an array's last member. Raises InputError with the rest of a sentence on the signal."""
         if not signal.amplitude or signal.span(0.01)[0] >= end or signal.span(0.01)[1] <= 0:
             raise InputError("is zero throughout the run. Check its amplitude and delay")
-        if signal.span(0.01)[1] > end:
+        if signal.span(0.01)[1] + lag > end:
             raise InputError("still sounds when the run ends. Use a pulse, and a time.end well after it")
         self._resolved = resolved
         start, stop = np.clip(signal.span(1e-12), 0, end)

@@ -185,6 +185,10 @@ def make_signal(entry: schema.SignalEntry) -> Signal:
     if isinstance(entry, schema.SignalFile):
         times, values = read_samples(entry)
         return Recording(times + entry.delay, values * entry.amplitude)
+    return pulse_of(entry)
+
+
+def pulse_of(entry: schema.Ricker | schema.Gaussian) -> Pulse:
     width = entry.width if isinstance(entry, schema.Gaussian) else None
     frequency = 1 / (np.pi * np.sqrt(2) * width) if width else entry.frequency
     assert frequency is not None

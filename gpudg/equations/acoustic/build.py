@@ -13,13 +13,14 @@ from gpudg.discrete.entries import Relayed
 from gpudg.discrete.problem import mesh_arrays
 from gpudg.equations.acoustic.cells.hex_faces import with_hex_faces
 from gpudg.equations.acoustic.cells.precision import chosen_precision, in_precision
+from gpudg.equations.acoustic.duration import with_an_expected_end
 from gpudg.equations.acoustic.fields import formulas
 from gpudg.equations.acoustic.fingerprint import fingerprint
 from gpudg.equations.acoustic.frequency_outputs import FrequencyOutputs, frequency_outputs
 from gpudg.equations.acoustic.media.cell_media import Media, with_media
 from gpudg.equations.acoustic.media.materials import Materials
 from gpudg.equations.acoustic.mesh_source import load_mesh
-from gpudg.equations.acoustic.microphones.spheres import Surroundings, place_microphones
+from gpudg.equations.acoustic.microphones.spheres import Surroundings, pickups_of, place_microphones
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space.layer import OpenSpace, layer_facts, open_space, with_layer
 from gpudg.equations.acoustic.open_space.outside import plane_wave
@@ -27,7 +28,7 @@ from gpudg.equations.acoustic.points import GivenPoint, field_weights, list_poin
 from gpudg.equations.acoustic.resolution import resolution_of
 from gpudg.equations.acoustic.sources.zones import Zones, with_source_zones
 from gpudg.equations.acoustic.walls.boundaries import Boundaries, assign_boundaries
-from gpudg.equations.acoustic.walls.ports import port_facts
+from gpudg.equations.acoustic.walls.ports import place_ports
 from gpudg.equations.cells.kinds import kind_numbers
 from gpudg.equations.elastic.sources import on_the_solid_side, on_their_own_sides, solid_source_fields
 from gpudg.equations.facts import Facts
@@ -83,6 +84,7 @@ class Setup:
 
 def set_up(case: Case, problems: Problems) -> Setup:
     try:
+        case = with_an_expected_end(case)
         mesh, stored = load_mesh(case)
     except InputError as error:
         problems.add(error.key if isinstance(error, MapError) else ("mesh",), str(error))
@@ -155,6 +157,9 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         bandwidth=_bandwidth(emitted),
     )
     microphones, every_probe = place_microphones(receivers, surroundings, problems)
+    probe_count = len(receivers) + sum(microphone.probe_count for microphone in microphones.values())
+    ports, on_ports = place_ports(mesh, mesh_model, sides.ports, probe_count)
+    pickups = pickups_of(receivers, mesh_model, problems)
     space, model = _opened(case, mesh, mesh_model, sides, emitted, limit, problems)
     precision = chosen_precision(case, model, limit, initial_fields, problems)
     model = with_media(in_precision(model, precision))
@@ -180,10 +185,11 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
         receiver_positions=positions_of(receivers),
         receivers_in_solids=_in_solids(receivers, mesh_model),
         microphones=microphones,
+        pickups=pickups,
         signal_samples={key: (s.times, s.values) for key, s in signals.items() if isinstance(s, Recording)},
         fits=sides.fits,
         band_fits=materials.fits() | sides.band_fits,
-        ports={name: port for name, faces in sides.ports.items() if (port := port_facts(mesh, mesh_model, faces))},
+        ports=ports,
         layer=layer_facts(model, space) if space else None,
         warnings=warnings + (space.warnings if space else []),
         fingerprint=fingerprint(case, mesh, signals, receivers, directions)
@@ -194,7 +200,7 @@ def set_up_on(mesh: Mesh, case: Case, problems: Problems, orders: Indices | None
     return Setup(
         case=case,
         mesh=mesh,
-        model=replace(zones.model, receivers=every_probe),
+        model=replace(zones.model, receivers=every_probe.followed_by(on_ports)),
         mesh_model=mesh_model,
         facts=facts,
         frequency_outputs=in_frequency,
@@ -287,5 +293,5 @@ def _check_formulas(case: Case, geometry: Geometry, has_solids: bool, problems: 
     initial = [formula for formula in formulas("initial", case.initial) if not formula.is_zero]
     values = [formula.checked_values(points, 0.0, problems) for formula in initial]
     for formula in formulas("exact", case.exact):
-        formula.checked_values(points, case.time.end, problems)
+        formula.checked_values(points, case.expected_end, problems)
     return values

@@ -35,6 +35,9 @@ def fingerprint(
     optional = {
         "incident": plain.get("incident"),
         "receivers' ambisonics": [[point.name, point.ambisonics] for point in receivers if point.ambisonics],
+        "receivers' directivity": [
+            [each.name, each.directivity.model_dump()] for each in receivers if each.directivity
+        ],
         "mesh.frequency": case.mesh.frequency if case.order == "auto" else None,
         "materials' and walls' files": [_digest_of_a_file(path) for path in _files_of(case)],
         "far_field": [[point.name, point.position] for point in directions],

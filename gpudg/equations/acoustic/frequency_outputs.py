@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
-from gpudg.case.signals.driving import SignalSpectrum, drivers_of, only_driver
+from gpudg.case.signals.driving import SignalSpectrum, drivers_of, lags_behind, only_driver
 from gpudg.case.signals.waveforms import Signal
 from gpudg.equations.acoustic.model import Model
 from gpudg.equations.acoustic.open_space import outside
@@ -50,7 +50,9 @@ def frequency_outputs(
         problems.add(key, f"is a response to one signal, but the case {error}.")
         return None
     try:
-        spectrum = SignalSpectrum(signals[driver], case.time.end, resolved)
+        spectrum = SignalSpectrum(
+            signals[driver], case.latest_time, resolved, lags_behind(signals[driver], signals.values())[1]
+        )
     except InputError as error:
         problems.add(key, f"needs the whole signal, but that of {driver} {error}.")
         return None

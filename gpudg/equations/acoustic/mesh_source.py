@@ -71,13 +71,13 @@ def generated_mesh(stored: StoredMesh, name: str, curved: bool = True) -> Mesh:
     return replace(mesh, other_names=stored.other_names, detail=stored.changes.detail if stored.changes else 0.0)
 
 
-def request_for(case: Case) -> Request:
+def model_request(case: Case) -> Request:
+    """All but how large its cells may be."""
     source = case.mesh
     require_readable(Path(str(source.geometry)))
-    demand = demand_of(case)
-    substances = _substances(case)
+    substances = substances_of(case)
     roles = {name: _role(entry) for name, entry in (case.boundaries or {}).items()}
-    rough = Request(
+    return Request(
         path=Path(str(source.geometry)),
         sizes={},
         order=1,
@@ -93,6 +93,13 @@ def request_for(case: Case) -> Request:
         # Only what matters to the mesh is given, so that a change of absorption does not make a new one.
         roles={name: role for name, role in roles.items() if role != "plain" or roles.get(DEFAULT, role) != "plain"},
     )
+
+
+def request_for(case: Case) -> Request:
+    source = case.mesh
+    rough = model_request(case)
+    demand = demand_of(case)
+    substances = substances_of(case)
     inside = case.sources[0].position if case.sources and source.around is None else None
     speeds = speeds_by_solid(substances, replace(rough, inside=source.inside or inside), demand.frequency)
     # Sound does not go far in a porous material, so its short waves do not set the detail that is kept.
@@ -101,7 +108,7 @@ def request_for(case: Case) -> Request:
     return replace(replace(rough, **cell_choices(demand, case.order, speeds)), wavelength=wavelength)
 
 
-def _substances(case: Case) -> list[Substance]:
+def substances_of(case: Case) -> list[Substance]:
     """Raises MapError."""
     return [read_substance(name, entry) for name, entry in (case.materials or {DEFAULT: AIR}).items()]
 
@@ -126,12 +133,12 @@ def _role(entry: Boundary) -> Role:
 
 def demand_of(case: Case) -> Demand:
     """What a model is meshed for, and what `order: auto` chooses for."""
-    frequency = case.mesh.frequency or _highest_frequency(case)
+    frequency = highest_frequency(case)
     return Demand.lasting(frequency, case.planned_duration) if case.order == "auto" else Demand(frequency=frequency)
 
 
-def _highest_frequency(case: Case) -> float:
-    highest = max(
+def highest_frequency(case: Case) -> float:
+    highest = case.mesh.frequency or max(
         [*(make_signal(entry).bandwidth() for entry in signal_entries(case)), *(case.output.frequencies or ())],
         default=0,
     )
@@ -159,7 +166,7 @@ def _sizes_along_the_axes(case: Case, extent: Floats) -> Floats:
     demand = demand_of(case)
     points = lattice_in(np.zeros(3), extent)
     speeds = np.min(
-        [phase_speeds(substance, points.reshape(-1, 3), demand.frequency) for substance in _substances(case)], axis=0
+        [phase_speeds(substance, points.reshape(-1, 3), demand.frequency) for substance in substances_of(case)], axis=0
     )
     slowest = [speeds.reshape(points.shape[:3]).min(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
     return np.array(slowest) * demand.size_at(_ORDER_OF_A_BOX if case.order == "auto" else case.order, 1)

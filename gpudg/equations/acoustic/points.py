@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpudg.case.problems import Key, Problems
-from gpudg.case.receiver_tables import read_positions
-from gpudg.case.schema import Directivity, ReceiverEntry
+from gpudg.case.receiver_tables import direction_of, read_directions, read_positions
+from gpudg.case.schema import Angles, Directivity, ReceiverEntry
 from gpudg.discrete.entries import Points
 from gpudg.errors import InputError
 from gpudg.mesh.geometry import Geometry
@@ -25,6 +25,7 @@ class GivenPoint:
     position: tuple[float, ...]
     name: str = ""
     ambisonics: int = 0  # a receiver's order
+    directivity: Directivity | None = None
 
 
 def positions_of(points: list[GivenPoint]) -> Array:
@@ -34,25 +35,41 @@ def positions_of(points: list[GivenPoint]) -> Array:
 
 def list_points(section: str, entries: Mapping[str, Any], problems: Problems, warnings: list[str]) -> list[GivenPoint]:
     """The `receivers` or the directions of the `far_field`, with those in their tables."""
-    noun, letter = ("receivers", "r") if section == "receivers" else ("directions", "d")
     found: dict[str, GivenPoint] = {}
-    for entry_name, entry in entries.items():
-        key = (section, entry_name)
-        order = 0
-        if isinstance(entry, ReceiverEntry):
-            order = entry.ambisonics or 0
-            entry = entry.position
+    for name, entry in entries.items():
         try:
-            if isinstance(entry, str) and entry_name != "file":
-                raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
-            listed = read_positions(Path(entry), warnings, letter) if isinstance(entry, str) else [(entry_name, entry)]
-            for name, at in listed:
-                if name in found:
-                    raise InputError(f"two {noun} are called {name!r}. Rename one.")
-                found[name] = GivenPoint(key=key, position=at, name=name, ambisonics=order)
+            for point in _points_of((section, name), entry, warnings):
+                if point.name in found:
+                    noun = "receivers" if section == "receivers" else "directions"
+                    raise InputError(f"two {noun} are called {point.name!r}. Rename one.")
+                found[point.name] = point
         except InputError as error:
-            problems.add(key, str(error))
+            problems.add((section, name), str(error))
     return list(found.values())
+
+
+def _points_of(key: tuple[str, str], entry: Any, warnings: list[str]) -> list[GivenPoint]:
+    section, name = key
+    if isinstance(entry, ReceiverEntry):
+        return [
+            GivenPoint(
+                key=key,
+                position=entry.position,
+                name=name,
+                ambisonics=entry.ambisonics or 0,
+                directivity=entry.directivity,
+            )
+        ]
+    if not isinstance(entry, str):
+        place = direction_of(entry.azimuth, entry.elevation) if isinstance(entry, Angles) else entry
+        return [GivenPoint(key=key, position=place, name=name)]
+    if name != "file":
+        raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
+    read, letter = (read_positions, "r") if section == "receivers" else (read_directions, "d")
+    return [
+        GivenPoint(key=key, position=row.position, name=row.name or f"{letter}{number}")
+        for number, row in enumerate(read(Path(entry), warnings), 1)
+    ]
 
 
 def field_weights(directivity: Directivity) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from gpudg.case.problems import Problems
 from gpudg.discrete.entries import Points
 from gpudg.discrete.problem import NO_WALL
 from gpudg.equations.acoustic.model import Model
-from gpudg.equations.acoustic.points import GivenPoint
+from gpudg.equations.acoustic.points import GivenPoint, field_weights
 from gpudg.errors import InputError
 from gpudg.mesh.distance import distance_to_faces
 from gpudg.mesh.faces import OUTER, cell_of
@@ -58,6 +58,20 @@ def place_microphones(
         except InputError as error:
             problems.add(receiver.key, str(error))
     return microphones, probes
+
+
+def pickups_of(receivers: list[GivenPoint], model: Model, problems: Problems) -> dict[int, Array]:
+    """For each directional receiver, by its number: what it multiplies the pressure and the velocity by."""
+    found = {}
+    for number, receiver in enumerate(receivers):
+        if receiver.directivity:
+            cells = model.receivers.cells[model.receivers.numbers == number]
+            impedances = model.impedance(cells)
+            if not model.is_plain(cells).all() or np.ptp(impedances):
+                problems.add(receiver.key, "`directivity` needs one plain fluid round the receiver. Move it into one.")
+            # The air moves away from where a sound comes from.
+            found[number] = np.array(field_weights(receiver.directivity)) * np.r_[1, np.full(3, -impedances[0])]
+    return found
 
 
 def _microphone(receiver: GivenPoint, cell: int, around: Surroundings) -> Microphone:

@@ -35,7 +35,11 @@ class Mirror:
     offset: float
     reflection: float  # at normal incidence
 
+    def turned(self, directions: Array) -> Array:
+        return directions - 2 * np.multiply.outer(directions @ self.normal, self.normal)
+
     def reflections(self, directions: Array) -> Array:
+        """For waves that leave it in these directions."""
         hard = (1 + self.reflection) * np.maximum(-directions @ self.normal, 1e-100)
         return (hard - (1 - self.reflection)) / (hard + (1 - self.reflection))
 
@@ -57,6 +61,7 @@ class FarField:
     mirrors: list[Mirror]
     side_normals: Array  # (open sides, 3)
     side_corners: list[Array]  # of each one's faces, as (points, 3)
+    thickness: float = 0.0  # of a mesh that stands for two dimensions
 
     @cached_property
     def centre(self) -> Array:
@@ -148,7 +153,7 @@ class FarFieldSum:
             directions = field.directions
             weights = np.ones(len(field.names))
             for mirror in (mirror for mirror, is_chosen in zip(field.mirrors, chosen) if is_chosen):
-                directions = directions - 2 * np.outer(directions @ mirror.normal, mirror.normal)
+                directions = mirror.turned(directions)
                 weights = weights * mirror.reflections(field.directions)
             images.append((directions, weights))
         return images

@@ -8,15 +8,32 @@ import numpy as np
 from gpudg.case.signals.waveforms import Signal
 from gpudg.discrete.delays import Delays, stencil_weights
 from gpudg.discrete.face_points import FacePoints
+from gpudg.equations.acoustic.open_space.far_field import Mirror
 from gpudg.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Front:
+    """The wave itself, or its reflection in the ground."""
+
+    direction: Array  # (3,), of length 1
+    start: float  # direction . x, where its pressure is the signal times its strength
+    strength: float = 1.0
+
+    def mirrored(self, mirror: Mirror) -> "Front":
+        direction = mirror.turned(self.direction)
+        return Front(
+            direction=direction,
+            start=self.start - 2 * mirror.offset * float(self.direction @ mirror.normal),
+            strength=self.strength * float(mirror.reflections(direction)),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlaneWave:
     signal: Signal
-    direction: Array  # (3,), of length 1
+    fronts: list[Front]
     speed: float
-    start: float  # the least of direction . x over the mesh, where the wave's pressure is the signal
     delays: Delays
 
     @property
@@ -29,16 +46,27 @@ class PlaneWave:
         first, last = self.span
         return np.where((time >= first) & (time <= last), self.signal(time), 0)
 
-    def pressure(self, positions: Array, time: float) -> Array:
-        """At (..., 3) positions."""
-        return self(time - self._delays_at(positions))
+    def outgoing_waves(self, points: FacePoints, flux_weights: Array, time: float) -> Array:
+        """As (faces, points)."""
+        waves = [
+            _mixes(front, points, 1, flux_weights)[:, None] * self(time - self._delays_at(front, points))
+            for front in self.fronts
+        ]
+        return np.sum(waves, axis=0)
 
     def wave_weights(self, points: FacePoints, of_pressure: Array, of_flow: Array) -> Array:
         """From the table to this mix of p and v.n on each face, as (faces, points, delays)."""
-        columns, places = self.delays.stencils(self._delays_at(points.positions))
-        weights = np.zeros((*places.shape, self.delays.count))
-        np.put_along_axis(weights, columns, stencil_weights(places), axis=2)
-        return (of_pressure + of_flow * (points.normals @ self.direction))[:, None, None] * weights
+        found = np.zeros((*points.areas.shape, self.delays.count))
+        for front in self.fronts:
+            columns, places = self.delays.stencils(self._delays_at(front, points))
+            weights = np.zeros_like(found)
+            np.put_along_axis(weights, columns, stencil_weights(places), axis=2)
+            found += _mixes(front, points, of_pressure, of_flow)[:, None, None] * weights
+        return found
 
-    def _delays_at(self, positions: Array) -> Array:
-        return (positions @ self.direction - self.start) / self.speed
+    def _delays_at(self, front: Front, points: FacePoints) -> Array:
+        return (points.positions @ front.direction - front.start) / self.speed
+
+
+def _mixes(front: Front, points: FacePoints, of_pressure: Array | float, of_flow: Array) -> Array:
+    return front.strength * (of_pressure + of_flow * (points.normals @ front.direction))

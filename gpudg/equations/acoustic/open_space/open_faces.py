@@ -61,8 +61,7 @@ class OpenFaces:
             stop = start + len(group.faces) * len(points.from_trace)
             waves = traces[start:stop].reshape(len(group.faces), -1) @ points.from_trace
             if self._incident and group.sign > 0:
-                outgoing_share = 1 + group.flux_weights * (points.normals @ self._incident.direction)
-                waves -= outgoing_share[:, None] * self._incident.pressure(points.positions, time)
+                waves -= self._incident.outgoing_waves(points, group.flux_weights, time)
             if len(rows := group.left_out.rows):
                 fields = group.left_out.at(np.full(1, time))[:, 0]
                 faces = rows // waves.shape[1]
