@@ -66,7 +66,9 @@ def _report(error: GpudgError) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="gpudg", description="Time-domain acoustics on hybrid meshes.")
+    parser = argparse.ArgumentParser(
+        prog="gpudg", description="Sound and elastic waves in the time domain, on hybrid meshes."
+    )
     parser.add_argument("--version", action="version", version=f"gpudg {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -126,24 +128,31 @@ def _parser() -> argparse.ArgumentParser:
         "--frequency",
         type=float,
         action="append",
+        dest="frequencies",
+        default=[],
         metavar="HZ",
         help="draw the level map and the far field at this one; may be repeated",
     )
     export = command("export", "outputs", "write receiver traces or fields for other tools")
     export.add_argument("--csv", type=Path, metavar="FILE", help="time, then each receiver's pressure")
     export.add_argument("--wav", type=Path, metavar="FILE", help="a channel for each receiver")
-    export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of decay times, C50, C80, D50, Ts and G")
+    export.add_argument("--decay", type=Path, metavar="FILE", help="a CSV of decay times, C50, C80, D50, Ts, G and LF")
     export.add_argument("--sofa", type=Path, metavar="FILE", help="the impulse responses, with their positions")
     export.add_argument("--ambisonics", action="store_true", help="write one receiver's AmbiX channels instead")
+    export.add_argument("--binaural", type=Path, metavar="HRTF.sofa", help="write two ears instead, and add IACC")
     export.add_argument("--transfer", type=Path, metavar="FILE", help="a CSV of level and phase against frequency")
     export.add_argument("--fields", type=Path, metavar="FILE", help="a .vtkhdf of the snapshots that stands alone")
     export.add_argument("--snapshot", type=int, metavar="NUMBER", help="only this one, for --fields")
     export.add_argument("--rate", type=int, metavar="HZ", help="resample")
-    export.add_argument("--no-normalise", action="store_true", help="keep the WAV's samples in pascals")
+    export.add_argument(
+        "--no-normalise", action="store_false", dest="normalise", help="keep the WAV's samples in pascals"
+    )
     export.add_argument("--overwrite", action="store_true", help="replace existing files")
     for each in (plot, export):
         each.add_argument("results", type=Path, metavar="RESULTS")
-        each.add_argument("--receiver", action="append", metavar="NAME", help="only this one; may be repeated")
+        each.add_argument(
+            "--receiver", action="append", dest="receivers", metavar="NAME", help="only this one; may be repeated"
+        )
         each.add_argument("--impulse-response", action="store_true", help="divide out the source's spectrum")
         each.add_argument("--air", metavar="TEMPERATURE,HUMIDITY", help="add air absorption, for Celsius and per cent")
         each.add_argument("--bands", choices=("octave", "third"), default="octave", help="of the room figures")

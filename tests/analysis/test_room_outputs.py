@@ -84,7 +84,7 @@ def test_the_figures_agree_with_pyrato(bands, in_an_octave):
     response = reverberant()
     results_with(response)
     rows = [row for row in figures("--bands", bands) if float(row["band_hz"]) > 240]
-    assert list(rows[0]) == ["receiver", "band_hz", "EDT", "T20", "T30", "C50", "C80", "D50", "Ts", "G"]
+    assert list(rows[0]) == ["receiver", "band_hz", "EDT", "T20", "T30", "C50", "C80", "D50", "Ts", "G", "LF"]
     assert len(rows) >= 3 * in_an_octave
     for row in rows:
         centre = float(row["band_hz"])
@@ -114,7 +114,7 @@ def test_a_direct_sound_and_one_echo(echo):
     ("response", "more", "empty", "reason"),
     [
         (direct_sound(5, 0.6), {}, ["C50", "C80"], room_figures.TOO_DRY),
-        (reverberant(3, 0.3), {}, room_figures.FIGURES, room_figures.RUN_TOO_SHORT),
+        (reverberant(3, 0.3), {}, ["C50", "C80", "D50", "Ts", "G"], room_figures.RUN_TOO_SHORT),
         (reverberant(), {"initial": {"pressure": "x"}}, room_figures.FIGURES, room_figures.NO_RESPONSE),
         (
             reverberant(),

@@ -14,7 +14,8 @@ from scipy import fft
 from gpudg.analysis.export.wav import wav_bytes
 from gpudg.analysis.responses.decay import BEATS, MEASURES
 from gpudg.analysis.responses.impulse import fade_out
-from gpudg.analysis.responses.room_figures import COLUMNS, FIGURES, figure_rows
+from gpudg.analysis.responses.port_losses import is_driven, port_losses, why_no_losses
+from gpudg.analysis.responses.room_figures import COLUMNS, FIGURES, OF_THE_EARS, Row
 from gpudg.analysis.responses.traces import PASSED_SHARE, Traces, resampled, unit_peak
 from gpudg.analysis.responses.transfer import Response
 from gpudg.errors import InputError
@@ -38,18 +39,14 @@ _MOST_LOSS = 0.5
 
 def traces_csv(path: Path, traces: Traces, rate: int | None) -> bytes:
     if rate:
-        traces = _at_rate(path, traces, rate)
+        traces = at_rate(path, traces, rate)
     rows = np.column_stack([traces.time, traces.pressure.T])
     return _csv(["time", *map(_as_text, traces.names)], (row.tolist() for row in rows))
 
 
-def decay_csv(path: Path, results: StoredResults, traces: Traces, bands_in_an_octave: int) -> bytes:
-    rows = list(figure_rows(results, traces, bands_in_an_octave))
-    if not rows:
-        raise InputError(
-            f"{results.directory}: no whole octave band is both resolved and long enough to decay. Run for longer."
-        )
-    for noun, columns in (("decay time(s)", MEASURES), ("other figure(s)", FIGURES)):
+def decay_csv(path: Path, rows: list[Row], has_ears: bool) -> bytes:
+    of_the_ears = [OF_THE_EARS] * has_ears
+    for noun, columns in (("decay time(s)", MEASURES), ("other figure(s)", [*FIGURES, *of_the_ears])):
         reasons = Counter(row.reasons[column] for row in rows for column in columns if column in row.reasons)
         for reason, count in reasons.items():
             log.warning(f"{path}: {count} {noun} are left empty: {reason}.")
@@ -59,8 +56,8 @@ def decay_csv(path: Path, results: StoredResults, traces: Traces, bands_in_an_oc
             f"{path}: {len(doubts)} decay time(s) are uncertain, such as {listing(doubts)}: {BEATS}. The report "
             "marks each."
         )
-    lines = ([_as_text(row.receiver), row.decay.band.key, *row.texts()] for row in rows)
-    return _csv(["receiver", "band_hz", *COLUMNS], lines)
+    lines = ([_as_text(row.receiver), row.decay.band.key, *row.texts([*COLUMNS, *of_the_ears])] for row in rows)
+    return _csv(["receiver", "band_hz", *COLUMNS, *of_the_ears], lines)
 
 
 def transfer_csv(results: StoredResults, names: list[str] | None) -> bytes:
@@ -70,18 +67,22 @@ def transfer_csv(results: StoredResults, names: list[str] | None) -> bytes:
     known_directions = set(field.names if field else ())
     directions = [name for name in names or (field.names if field else ()) if name in known_directions]
     receivers = [name for name in names or results.receivers if name in results.receivers or name not in directions]
-    frequencies = response.frequencies(has_receivers=bool(receivers))
+    ports = [] if why_no_losses(results) else list(results.summary["ports"])
+    frequencies = response.frequencies(has_receivers=bool(receivers or ports))
     header = ["frequency"]
-    tables = []
-    if receivers or not directions:
+    tables = [np.zeros((0, len(frequencies)))]
+    if receivers or not (directions or ports):
         tables.append(response.at_receivers(receivers, frequencies).values)
     if field and directions:
         tables.append(response.in_directions(directions, frequencies, field).values)
     for label in [*receivers, *(f"{name}_far" if name in results.receivers else name for name in directions)]:
         header += [_as_text(f"{label}_level_db"), _as_text(f"{label}_phase_deg")]
     values = np.concatenate(tables).T
-    pairs = np.stack([level_of(values), np.angle(values, deg=True)], axis=2).reshape(len(frequencies), -1)
-    return _csv(header, ([f"{frequency:.12g}", *row.round(4).tolist()] for frequency, row in zip(frequencies, pairs)))
+    columns = np.stack([level_of(values), np.angle(values, deg=True)], axis=2).reshape(len(frequencies), -1)
+    if ports:
+        header += [_as_text(f"{name}_{'return' if is_driven(results, name) else 'loss'}_db") for name in ports]
+        columns = np.hstack([columns, port_losses(results, ports, frequencies).T])
+    return _csv(header, ([f"{frequency:.12g}", *row.round(4).tolist()] for frequency, row in zip(frequencies, columns)))
 
 
 def audio_rate(results: StoredResults) -> int:
@@ -113,11 +114,13 @@ def at_audio_rate(path: Path, traces: Traces, rate: int) -> Traces:
         raise InputError(
             f"{path}: would be too large for a sound file. Choose fewer with --receiver, or a lower --rate."
         )
-    return _at_rate(path, traces, rate)
+    return at_rate(path, traces, rate)
 
 
-def _at_rate(path: Path, traces: Traces, rate: int) -> Traces:
-    """Refuses a rate that would leave only the residue of its own filter."""
+def at_rate(path: Path | str, traces: Traces, rate: float) -> Traces:
+    """Refuses a rate that would leave only the residue of its own filter. `path` is what to blame."""
+    if not 0 < rate < np.inf:
+        raise InputError(f"{path}: must be a number of hertz above 0.")
     even = resampled(traces)
     if rate < 0.999 * even.rate and even.pressure.any():
         lost, highest = _energy_above(even, PASSED_SHARE * rate)

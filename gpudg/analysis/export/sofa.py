@@ -8,10 +8,10 @@ import numpy as np
 
 from gpudg._version import __version__
 from gpudg.analysis.responses.excitation import signal_unit
+from gpudg.analysis.responses.facing import own_axes, receiver_setting
 from gpudg.analysis.responses.traces import Traces
 from gpudg.errors import import_extra
 from gpudg.results.reader import StoredResults
-from gpudg.support.arrays import Array
 from gpudg.support.log import log
 
 _LONGEST_ATTRIBUTE = 4000  # libmysofa refuses a file with one over 4 KB
@@ -36,6 +36,11 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     sofa.Data_SamplingRate = rate
     sofa.Data_Delay = np.zeros((1, channels))
     sofa.ListenerPosition = np.array([results.receivers[name].position for name in receivers])
+    facings = [receiver_setting(results, name, "facing") for name in receivers]
+    if any(facings):
+        heads = own_axes(np.array([facing or [1, 0, 0] for facing in facings]))
+        sofa.ListenerView = heads[:, 0]
+        sofa.ListenerUp = heads[:, 2]
     sofa.ReceiverPosition = np.zeros((channels, 3, 1))
     # The type `spherical harmonics` has no room to say that these are SN3D, and pyfar does not open it.
     sofa.ReceiverPosition_Type = "cartesian"
@@ -51,11 +56,13 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
     sofa.EmitterPosition_Units = "metre"
     entries = results.summary["case"].get("sources", [])
     if any("directivity" in source for source in entries):
-        views, ups = _facing(np.array([source.get("directivity", {}).get("axis", [1, 0, 0]) for source in entries]))
+        axes = own_axes(np.array([source.get("directivity", {}).get("axis", [1, 0, 0]) for source in entries]))
+        views = axes[:, 0]
+        ups = axes[:, 2]
         sofa.SourceView = views[:1]
         sofa.SourceUp = ups[:1]
         # Emitters are given along the source's own axes.
-        to_own_axes = np.array([views[0], np.cross(ups[0], views[0]), ups[0]]).T
+        to_own_axes = axes[0].T
         sofa.EmitterPosition = ((sources - centre) @ to_own_axes)[:, :, None]
         sofa.add_variable("EmitterView", (views @ to_own_axes)[:, :, None], "double", "ECI")
         sofa.add_variable("EmitterUp", (ups @ to_own_axes)[:, :, None], "double", "ECI")
@@ -84,14 +91,6 @@ def sofa_bytes(results: StoredResults, responses: Traces, rate: int, receivers: 
         path = Path(folder) / "responses.sofa"
         sofar.write_sofa(str(path), sofa, compression=0)  # libmysofa refuses a compressed piece of over 8 MB
         return path.read_bytes()
-
-
-def _facing(axes: Array) -> tuple[Array, Array]:
-    """Unit vectors along (n, 3) axes, and the nearest to the vertical that are at right angles to them."""
-    views = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-    ups = np.where(np.abs(views[:, 2:]) < 0.999, [0, 0, 1], [1, 0, 0])
-    ups = ups - (ups * views).sum(axis=1, keepdims=True) * views
-    return views, ups / np.linalg.norm(ups, axis=1, keepdims=True)
 
 
 def _name_attributes(receivers: list[str]) -> dict[str, str]:

@@ -16,7 +16,9 @@ _IN_THE_PLANE = 0.06  # the sine of the angle within which a direction counts as
 _WIDEST_GAP = np.radians(31)  # between directions that a line joins
 
 
-def draw_polar(axes: "Axes", far_field: Transfers, directions: Array, normal: int, signal_unit: str) -> None:
+def draw_polar(
+    axes: "Axes", far_field: Transfers, directions: Array, normal: int, signal_unit: str, is_flat: bool = False
+) -> None:
     """The directions that lie in the plane across axis `normal`, or else in whichever such plane has the most."""
     counts = (np.abs(directions) < _IN_THE_PLANE).sum(axis=0)
     if counts[normal] < counts.max() / 2:
@@ -42,5 +44,5 @@ def draw_polar(axes: "Axes", far_field: Transfers, directions: Array, normal: in
     polar.set_ylim(top - _RANGE_DB, top)
     polar.set_yticks(top - np.arange(0, _RANGE_DB, 10))
     plane = f"from {'xyz'[first]} towards {'xyz'[second]}" + ("" if counts.any() else ", whatever their height")
-    polar.set_title(f"far field (dB re 1 Pa·m per {signal_unit}), {plane}", fontsize="medium")
+    polar.set_title(f"far field (dB re 1 Pa·{'√' * is_flat}m per {signal_unit}), {plane}", fontsize="medium")
     figure.legend(loc="outside right center", fontsize="small", frameon=False)

@@ -15,6 +15,7 @@ from gpudg.analysis.responses.air import Air
 from gpudg.analysis.responses.ambisonics import microphones_of
 from gpudg.analysis.responses.decay import BEATS
 from gpudg.analysis.responses.impulse import impulse_responses
+from gpudg.analysis.responses.listening import Listening
 from gpudg.analysis.responses.room_figures import COLUMNS, figure_rows
 from gpudg.analysis.responses.seismograms import in_fluids
 from gpudg.analysis.responses.traces import FEWEST_SAMPLES, Traces, resampled, unit_peak
@@ -23,10 +24,10 @@ from gpudg.results.files import replacing
 from gpudg.results.reader import StoredResults, cells_by_order
 from gpudg.support.arrays import Array
 from gpudg.support.log import collected_warnings
-from gpudg.support.text import orders_text, position
+from gpudg.support.text import listing, orders_text, position
 
 MOST_RECEIVERS = 100  # unless they are asked for
-_UNITS = {"C50": " (dB)", "C80": " (dB)", "D50": "", "G": " (dB)"}  # the others are times
+_UNITS = {"C50": " (dB)", "C80": " (dB)", "D50": "", "G": " (dB)", "LF": ""}  # the others are times
 _AUDIBLE = (20, 20_000)
 _PLAYER_RATES = (8000, 16_000, 48_000)
 _LONGEST_SOUND = 30
@@ -102,12 +103,27 @@ def write_report(results: StoredResults, contents: Contents, path: Path) -> None
         file.write("\n".join([*lines, "</body></html>\n"]).encode(errors="xmlcharrefreplace"))
 
 
-def _facts(results: StoredResults, contents: Contents) -> Iterator[tuple[str, str]]:
+def overview(results: StoredResults) -> str:
+    """As a notebook shows it."""
+    names = listing(list(results.receivers)) if results.receivers else "none"
+    rows = [("Directory", str(results.directory)), *_run_facts(results), ("Receivers", names)]
+    rows += [
+        ("Snapshots", str(len(results.snapshot_times))),
+        *(("Warning", text) for text in results.summary["warnings"]),
+    ]
+    return str(_table(None, rows))
+
+
+def _run_facts(results: StoredResults) -> Iterator[tuple[str, str]]:
     summary = results.summary
     yield "Status", f"{summary['status']} at {summary['time']:.4g} s, after {summary['steps']:,} steps"
     yield "Solver", f"gpudg {summary['version']}, on the {summary['backend']} back end"
     yield "Cells", f"{sum(summary['cells'].values()):,} at {orders_text(cells_by_order(results))}"
     yield "Resolved up to", f"{summary['resolved_frequency']:.4g} Hz"
+
+
+def _facts(results: StoredResults, contents: Contents) -> Iterator[tuple[str, str]]:
+    yield from _run_facts(results)
     if air := contents.air:
         yield "Air absorption", f"{air.temperature:g} °C and {air.humidity:g}%; on the receivers, but not on the maps"
     shown = len(contents.recorded.names) if contents.recorded else 0
@@ -161,7 +177,7 @@ def _players(results: StoredResults, recorded: Traces) -> Iterator[str]:
 
 
 def _figures(results: StoredResults, recorded: Traces, contents: Contents) -> Iterator[str]:
-    rows = list(figure_rows(results, recorded, contents.bands_in_an_octave))
+    rows = list(figure_rows(Listening(results, contents.air), recorded, contents.bands_in_an_octave))
     if not rows:
         yield _tag("p", "No whole band is both resolved and long enough to decay.")
         return

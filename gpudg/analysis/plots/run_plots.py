@@ -1,6 +1,5 @@
 """PNGs of a run: traces, spectra, energy, a slice, decay curves, wall fits, level maps and the far field."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpudg.analysis.plots.changes_picture import draw_changes
+from gpudg.analysis.plots.figures import new_figure, save_figure
 from gpudg.analysis.plots.fit_plot import draw_fit
 from gpudg.analysis.plots.mesh_picture import cells_of, draw_mesh
 from gpudg.analysis.plots.polar_plot import draw_polar
@@ -23,17 +23,17 @@ from gpudg.case.schema import ReflectionWall
 from gpudg.case.signals.driving import FORCE_UNIT, PRESSURE_UNIT
 from gpudg.case.walls.absorption import wall_absorption
 from gpudg.case.walls.reflection import reflection_wall
-from gpudg.errors import import_extra
+from gpudg.errors import InputError, import_extra
 from gpudg.meshing.store import changed_lines
 from gpudg.results.directory import FAR_FIELD
 from gpudg.results.far_field import read_far_field
-from gpudg.results.files import replacing
 from gpudg.results.reader import Receiver, StoredResults, chosen_snapshots
 from gpudg.results.spectra import read_spectrum, stored_frequencies
 from gpudg.support.log import log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_TRACES = 8
 _MOST_MAPS = 4  # unless they are asked for
@@ -52,30 +52,16 @@ class PlotChoices:
     frequencies: list[float]  # of the level maps and the far field; by default, a few that the results have
 
 
-def write_plots(results: StoredResults, choices: PlotChoices, directory: Path) -> Iterator[Path]:
-    """Yields each file as soon as it is written."""
+def figures_of(results: StoredResults, choices: PlotChoices, only: str | None) -> Iterator[tuple[str, "Figure"]]:
     import_extra("matplotlib", "plot", "Plotting")
-    for name, draw in _drawings(results, choices).items():
-        yield _save(draw, directory / f"{name}.png")
+    drawings = _drawings(results, choices)
+    if only is not None and only not in drawings:
+        raise InputError(f"{results.directory}: has no picture {only!r}. It has: {', '.join(drawings)}.")
+    return ((name, new_figure(draw)) for name, draw in drawings.items() if only in (None, name))
 
 
 def save_changes(lines: dict[str, list[list[float]]], detail: float, path: Path) -> None:
-    log.info(f"wrote {_save(partial(draw_changes, lines=lines, detail=detail), path)}")
-
-
-def _save(draw: Callable[["Axes"], None], path: Path) -> Path:
-    matplotlib = import_extra("matplotlib", "plot", "Plotting")
-    from matplotlib.figure import Figure
-
-    # Names are text: a $ in one must not start mathematics.
-    as_text = {"text.parse_math": False, "axes.formatter.use_mathtext": False}
-    with matplotlib.rc_context(as_text), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(8, 5), layout="constrained")
-        draw(figure.subplots())
-        with replacing(path) as file:
-            figure.savefig(file, format="png", dpi=110)
-    return path
+    log.info(f"wrote {save_figure(new_figure(partial(draw_changes, lines=lines, detail=detail)), path)}")
 
 
 def _drawings(results: StoredResults, choices: PlotChoices) -> dict[str, Callable[["Axes"], None]]:
@@ -134,6 +120,7 @@ def _frequency_drawings(results: StoredResults, choices: PlotChoices) -> dict[st
             directions=field.directions,
             normal=choices.plane.normal,
             signal_unit=signal_unit(results),
+            is_flat=bool(field.thickness),
         )
     return drawings
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, special
 
+from gpudg.analysis.responses.facing import own_axes, receiver_setting
 from gpudg.analysis.responses.impulse import fade_out
 from gpudg.analysis.responses.traces import Traces, resampled, traces_of
 from gpudg.errors import InputError
-from gpudg.results.microphones import FIRST_ORDER_CHANNELS, Microphone
+from gpudg.results.microphones import FIRST_ORDER_CHANNELS, Microphone, harmonics, sphere_rule
 from gpudg.results.reader import StoredResults, read_moments
 from gpudg.support.arrays import Array
 from gpudg.support.text import listing
@@ -32,7 +33,7 @@ def chosen_microphone(results: StoredResults, names: list[str] | None) -> str:
     names = names or known
     if len(names) != 1 or names[0] not in known:
         raise InputError(
-            f"{results.directory}: --ambisonics is for one ambisonic receiver. "
+            f"{results.directory}: ambisonics and binaural sound are for one ambisonic receiver. "
             f"Choose among {listing([repr(name) for name in known])} with --receiver."
         )
     return names[0]
@@ -70,6 +71,18 @@ def channels(microphone: Microphone, heard: Traces) -> Traces:
         found.append(fft.irfft((spectra * filters).sum(axis=0), count)[:samples])
     names = [f"{heard.names[0]}_{number}" for number in range(len(found))]
     return replace(heard, names=names, pressure=np.array(found))
+
+
+def turned(results: StoredResults, name: str, found: Traces) -> Traces:
+    """From channels along the mesh's axes to those of a receiver that has a `facing`."""
+    facing = receiver_setting(results, name, "facing")
+    if facing is None:
+        return found
+    directions, weights = sphere_rule()
+    count = len(found.names)
+    plain = harmonics(directions)[:, :count]
+    own = harmonics(directions @ own_axes(np.array(facing)).T)[:, :count]
+    return replace(found, pressure=own.T * weights @ plain / (weights @ plain**2) @ found.pressure)
 
 
 def _radial_filters(microphone: Microphone, order: int, frequencies: Array) -> Array:

@@ -73,12 +73,9 @@ def test_damaged_samples_are_refused(capsys):
     assert capsys.readouterr().err.count("not finite") == 2
 
 
-def test_what_the_plots_show(monkeypatch):
-    solve(duct(output={"snapshots": 5}))
-    figures = {}
-    monkeypatch.setattr(Figure, "savefig", lambda figure, file, **_: figures.update({Path(file.name).name: figure}))
-    assert main(["plot", "results/case"]) == 0
-    assert figures["energy.png.partial"].axes[0].get_yscale() == "log"
-    assert "re 20 µPa" in figures["spectra.png.partial"].axes[0].get_ylabel()
-    marks = [marks.get_offsets().tolist() for marks in figures["slice.png.partial"].axes[0].collections]
+def test_what_the_plots_show():
+    results = solve(duct(output={"snapshots": 5}))
+    assert results.plot("energy").axes[0].get_yscale() == "log"
+    assert "re 20 µPa" in results.plot("spectra").axes[0].get_ylabel()
+    marks = [marks.get_offsets().tolist() for marks in results.plot("slice").axes[0].collections]
     assert marks == [[[0.3, 0.125]], [[1.53, 0.125]]]

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from gpudg.analysis.responses import decay
 from gpudg.analysis.responses.bands import Band
+from gpudg.analysis.responses.listening import Listening
 from gpudg.analysis.responses.room_figures import figure_rows
 from gpudg.analysis.responses.traces import traces_of
 from gpudg.cli import main
@@ -40,7 +41,7 @@ def given_times(rows):
 @pytest.mark.slow
 def test_every_time_that_is_not_marked_in_a_damped_room_is_right(reverberation):
     results = solve(room(reverberation))
-    decays = [row.decay for row in figure_rows(results, traces_of(results))]
+    decays = [row.decay for row in figure_rows(Listening(results), traces_of(results))]
     times = [time for each in decays for name, time in each.times.items() if name not in each.uncertain]
     assert times == pytest.approx([reverberation] * len(times), rel=0.1)
     assert len(times) >= (10 if reverberation >= 1 else 3 if reverberation >= 0.5 else 0)
