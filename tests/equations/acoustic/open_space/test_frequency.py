@@ -191,7 +191,9 @@ def test_what_needs_free_space_says_so():
         return refusal(model_of, case(box("hex"), 0.1, 4, **({"materials": None, "boundaries": boundaries} | more)))
 
     assert "incident: needs `open` boundaries" in message(None, incident=wave)
-    assert "incident: needs free space" in message({"default": "open", "zmin": "rigid"}, incident=wave)
+    assert "incident: travels along or away from the ground" in message(
+        {"default": "open", "zmin": "rigid"}, incident=wave
+    )
     assert "direction: is zero" in message({"default": "open"}, incident=wave | {"direction": [0, 0, 0]})
     assert "no damping" in message({"default": "open"}, incident=wave, sponge={"sides": "xmin", "thickness": 0.2})
     radiating = {"sources": [source], "far_field": {"down": [0, 1, -1]}}
