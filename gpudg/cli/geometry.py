@@ -9,6 +9,7 @@ from gpudg.equations.acoustic.mesh_source import cell_choices, generated_mesh
 from gpudg.errors import InputError
 from gpudg.mesh.formats.msh_writer import names_for_gmsh
 from gpudg.mesh.mesh import Mesh
+from gpudg.mesh.to_meshio import WRITERS, files_in_the_format_of
 from gpudg.meshing.request import DEFAULT, Request
 from gpudg.meshing.sheets import sheets
 from gpudg.meshing.store import StoredMesh, changed_lines, mesh_for
@@ -16,7 +17,7 @@ from gpudg.results.files import replacing
 from gpudg.support.log import log
 from gpudg.support.text import is_number, listing
 
-_FLAGS = ("frequency", "order", "inside", "around", "ground", "detail", "up", "cells", "output", "picture")
+_FLAGS = ("frequency", "order", "inside", "around", "ground", "detail", "up", "cells", "picture")
 _DEFAULT_ORDER = 3
 
 
@@ -45,12 +46,10 @@ def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
     stored = mesh_for(request)
     mesh = generated_mesh(stored, str(options.file))
     if options.output:
-        with replacing(options.output) as file:
-            file.write(stored.path.read_bytes())
-        log.info(f"wrote {options.output}")
-        saved = names_for_gmsh(stored.names)
-        if renamed := [f"{name!r} is {saved[key]!r}" for key, name in stored.names.items() if name != saved[key]]:
-            log.warning(f"{options.output}: cannot hold every name as it is, so there {listing(renamed)}.")
+        if options.output.suffix.lower() == ".msh":
+            _copy(stored, options.output)
+        else:
+            save(mesh, options.output, options.overwrite)
         if thin := list(sheets(mesh)):
             log.warning(
                 f"{options.output}: has sheets with no thickness, in {listing(thin)}. In a case that names this file "
@@ -61,6 +60,36 @@ def meshed(options: Namespace) -> tuple[Mesh, StoredMesh]:
 
         save_changes(changed_lines(stored.directory), stored.changes.detail, options.picture)
     return mesh, stored
+
+
+def _copy(stored: StoredMesh, path: Path) -> None:
+    with replacing(path) as file:
+        file.write(stored.path.read_bytes())
+    log.info(f"wrote {path}")
+    saved = names_for_gmsh(stored.names)
+    if renamed := [f"{name!r} is {saved[key]!r}" for key, name in stored.names.items() if name != saved[key]]:
+        log.warning(f"{path}: cannot hold every name as it is, so there {listing(renamed)}.")
+
+
+def save(mesh: Mesh, path: Path, may_replace: bool) -> None:
+    check_mesh_output(path, may_replace)
+    files, losses = files_in_the_format_of(path, mesh)
+    for each in files:
+        _refuse_to_replace(each, may_replace)
+    for each, data in files.items():
+        with replacing(each) as file:
+            file.write(data)
+        log.info(f"wrote {each}")
+    for loss in losses:
+        log.warning(f"{path}: {loss}")
+
+
+def check_mesh_output(path: Path | None, may_replace: bool) -> None:
+    if path and path.suffix.lower() not in WRITERS:
+        raise InputError(
+            f"--output {path}: end its name with .msh, or for another format with one of {' '.join(WRITERS)}."
+        )
+    _refuse_to_replace(path, may_replace)
 
 
 def _check_flags(options: Namespace) -> None:
@@ -75,13 +104,13 @@ def _check_flags(options: Namespace) -> None:
         raise InputError(f"--detail {options.detail:g}: must be a length in metres, or 0 to keep everything.")
     if options.ground and options.around is None:
         raise InputError("--ground: is the floor of the box around a model. Add --around D.")
-    _check_output("--output", options.output, ".msh", "is written in Gmsh's format", options.overwrite)
-    _check_output("--picture", options.picture, ".png", "is a PNG", options.overwrite)
+    check_mesh_output(options.output, options.overwrite)
+    if options.picture and options.picture.suffix.lower() != ".png":
+        raise InputError(f"--picture {options.picture}: is a PNG, so end its name with .png.")
+    _refuse_to_replace(options.picture, options.overwrite)
 
 
-def _check_output(flag: str, path: Path | None, suffix: str, form: str, may_replace: bool) -> None:
-    if path and path.suffix.lower() != suffix:
-        raise InputError(f"{flag} {path}: {form}, so end its name with {suffix}.")
+def _refuse_to_replace(path: Path | None, may_replace: bool) -> None:
     if path and path.exists() and not may_replace:
         raise InputError(f"{path}: already exists. Pass --overwrite, or choose another name.")
 

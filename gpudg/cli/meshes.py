@@ -24,6 +24,8 @@ def mesh(options: Namespace) -> None:
         geometry.refuse_meshing_flags(options)
         found = read_mesh(options.file, options.scale or 1)
         stored = None
+        if options.output:
+            geometry.save(found, options.output, options.overwrite)
     found = with_warnings(found)
     facts = found.describe()
     if options.json:

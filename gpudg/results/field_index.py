@@ -4,7 +4,7 @@ It is written again after each snapshot, so it must stay short. Every 8 snapshot
 file of virtual datasets, a bundle, which never changes; and every 8 bundles behind another, and so on.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from gpudg.results.directory import CELL_DATA, FIELDS, GEOMETRY, piece_name, rem
 from gpudg.results.files import Piece, link_pieces, new_hdf5
 from gpudg.results.lagrange import lagrange_nodes
 from gpudg.results.slabs import slab_sizes
-from gpudg.support.arrays import Array
+from gpudg.results.vtk_grid import start_grid
 
 _IN_A_BUNDLE = 8
 
@@ -109,38 +109,6 @@ class FieldIndex:
             for writer, cells in enumerate(slab_sizes(count, writers)):
                 pieces.append(Piece(piece_name(stem, writer), f"{SHAPE_NAMES[shape]}/{name}", cells * rows_for_a_cell))
         return pieces
-
-
-def start_grid(
-    file: h5py.File,
-    points: int,
-    cells: int,
-    times: Array,
-    cell_data: Sequence[str],
-    point_data: Iterable[str],
-) -> h5py.Group:
-    """All of a transient VTKHDF grid but its large datasets. Every step has the same cells and cell data."""
-    root = file.create_group("VTKHDF")
-    root.attrs.update({"Version": [2, 0], "Type": np.bytes_("UnstructuredGrid")})
-    root["NumberOfPoints"] = [points]
-    root["NumberOfConnectivityIds"] = [points]
-    root["NumberOfCells"] = [cells]
-    root.create_group("PointData")
-    if cell_data:
-        root.create_group("CellData")
-
-    steps = root.create_group("Steps")
-    zeros = np.zeros(len(times), np.int64)
-    steps.attrs["NSteps"] = len(times)
-    steps["Values"] = times
-    steps["NumberOfParts"] = zeros + 1
-    for name in ("PartOffsets", "PointOffsets", "CellOffsets", "ConnectivityIdOffsets"):
-        steps[name] = zeros
-    for name in cell_data:
-        steps[f"CellDataOffsets/{name}"] = zeros
-    for name in point_data:
-        steps[f"PointDataOffsets/{name}"] = points * np.arange(len(times))
-    return root
 
 
 def _bundle_stem(bundle: range) -> str:

@@ -5,6 +5,7 @@ and its wedge claims points beyond its slanted side, so a probe there can read t
 """
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
@@ -20,6 +21,25 @@ def lagrange_nodes(shape: int, order: int) -> Array:
     if shape == TET:
         return np.array(_tet(order * reference(TET).vertices, order)) / order
     return reference(shape).from_cube(np.array(_hex(order)) / order)
+
+
+@cache
+def linear_pieces(shape: int, order: int) -> Array:
+    """Plain tets or hexes that fill a Lagrange cell, as (pieces, their corners among its nodes)."""
+    nodes = np.rint(_tet(order * reference(TET).vertices, order) if shape == TET else _hex(order)).astype(int)
+    numbers = np.full((order + 1,) * 3, -1)
+    origins = np.indices((order,) * 3).reshape(3, -1).T
+    if shape == TET:  # summed from the right, its nodes are those of one of the six tets that a cube falls into
+        nodes = np.cumsum(nodes[:, ::-1], axis=1)[:, ::-1]
+        paths = np.array([np.cumsum(np.eye(4, 3, -1, dtype=int)[:, axes], axis=0) for axes in permutations(range(3))])
+        is_mirrored = np.linalg.det(paths[:, 1:]) < 0
+        paths[is_mirrored] = paths[is_mirrored][:, [0, 2, 1, 3]]
+        corners = (origins[:, None, None] + paths).reshape(-1, 4, 3)
+    else:
+        corners = origins[:, None] + reference(HEX).vertices.astype(int)
+    numbers[tuple(nodes.T)] = np.arange(len(nodes))
+    pieces = numbers[tuple(np.moveaxis(corners, 2, 0))]
+    return pieces[(pieces >= 0).all(axis=1)]
 
 
 def _between(first: Array, last: Array, order: int) -> list[Array]:

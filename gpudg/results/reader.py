@@ -5,15 +5,20 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from gpudg.bernstein.shapes import TET
 from gpudg.errors import InputError
 from gpudg.results.directory import FAR_FIELD, FIELDS, GEOMETRY, RECEIVERS, SUMMARY, piece_name
 from gpudg.results.files import Pieces, check_version, open_hdf5
+from gpudg.results.lagrange import lagrange_nodes, linear_pieces
 from gpudg.support.arrays import Array
 from gpudg.support.text import read_text
+
+if TYPE_CHECKING:
+    import meshio
 
 _Opened = TypeVar("_Opened", bound="StoredResults")
 _GEOMETRY = piece_name(GEOMETRY, 0)  # it is written once for all a run's snapshots
@@ -37,6 +42,24 @@ class Snapshot:
     pressure: Array  # (nodes,)
     velocity: Array  # (nodes, 3)
     stress: Array | None = None  # (nodes, 6), likewise
+    _cell_counts: tuple[int, ...] = field(default=(), repr=False)  # by shape
+    _order: int = field(default=1, repr=False)
+
+    def to_meshio(self) -> "meshio.Mesh":
+        """With the fields as point data. Each cell is cut into plain tets or hexes between its nodes."""
+        import meshio
+
+        blocks = []
+        first = 0
+        for shape, count in enumerate(self._cell_counts):
+            size = len(lagrange_nodes(shape, self._order))
+            pieces = first + size * np.arange(count)[:, None, None] + linear_pieces(shape, self._order)
+            blocks += (
+                [("tetra" if shape == TET else "hexahedron", pieces.reshape(-1, pieces.shape[2]))] if count else []
+            )
+            first += size * count
+        fields = {"pressure": self.pressure, "velocity": self.velocity, "stress": self.stress}
+        return meshio.Mesh(self.points, blocks, {name: values for name, values in fields.items() if values is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +116,14 @@ class StoredResults:
             if file["VTKHDF/Steps/Values"][number : number + 1].tolist() != [self.snapshot_times[number]]:
                 raise self._replaced()
             count = len(file["VTKHDF/Points"])
+            counts = tuple(file.attrs["cells"].tolist())
+            order = int(file.attrs["order"])
             points = Pieces(file["VTKHDF/Points"])
             fields = {name: Pieces(dataset) for name, dataset in file["VTKHDF/PointData"].items()}
         values = {name: each.read(number * count, (number + 1) * count) for name, each in fields.items()}
-        return Snapshot(float(self.snapshot_times[number]), points.read(0, count), **values)
+        return Snapshot(
+            float(self.snapshot_times[number]), points.read(0, count), **values, _cell_counts=counts, _order=order
+        )
 
     def _require_unchanged(self, name: str) -> None:
         if name in self._stamps and _stamp(self.directory / name) != self._stamps[name]:

@@ -11,12 +11,12 @@ from gpudg.discrete.integrals import times
 from gpudg.discrete.left_out import in_cells
 from gpudg.discrete.problem import Problem
 from gpudg.results.directory import SPECTRA
-from gpudg.results.field_index import start_grid
 from gpudg.results.fields import node_values
 from gpudg.results.files import new_hdf5
 from gpudg.results.lagrange import VTK_TYPES, lagrange_nodes
 from gpudg.results.slabs import Slabs, ValuesOf
 from gpudg.results.spectra import POINT_DATA, level_of
+from gpudg.results.vtk_grid import start_grid
 from gpudg.support.arrays import Array
 
 

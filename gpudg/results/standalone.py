@@ -5,9 +5,9 @@ from pathlib import Path
 import h5py
 
 from gpudg.results.directory import FIELDS
-from gpudg.results.field_index import start_grid
 from gpudg.results.files import Pieces, new_hdf5, open_hdf5
 from gpudg.results.reader import StoredResults
+from gpudg.results.vtk_grid import start_grid
 from gpudg.support.arrays import chunks
 
 _ROWS_IN_A_CHUNK = 1 << 21

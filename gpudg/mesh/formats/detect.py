@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from gpudg.mesh.elements import Elements
 from gpudg.mesh.formats.abaqus import read_abaqus
+from gpudg.mesh.formats.by_meshio import reader_by
 from gpudg.mesh.formats.cgns import read_cgns
 from gpudg.mesh.formats.comsol import read_comsol
 from gpudg.mesh.formats.exodus import read_exodus
 from gpudg.mesh.formats.fluent import read_fluent
+from gpudg.mesh.formats.held import SIGN, read_held
 from gpudg.mesh.formats.med import read_med
 from gpudg.mesh.formats.medit import read_medit
 from gpudg.mesh.formats.msh import read_msh
@@ -78,6 +80,12 @@ _FORMATS = (
         sign=rb"(?mi)^(BEGIN +BULK|CEND\b|(GRID|CTETRA|CHEXA|CPENTA)\*?[ ,\t]+\d|INCLUDE +')",
         reader=read_nastran,
     ),
+    Format(name="AVS UCD", suffixes=".avs .ucd", sign=rb"\A(#.*\n)* *(\d+ +){4}\d+ *\r?\n", reader=reader_by("avsucd")),
+    Format(name="DOLFIN XML", sign=rb"<dolfin", reader=reader_by("dolfin")),
+    Format(name="TetGen", suffixes=".node .ele", reader=reader_by("tetgen")),
+    Format(name="AFLR3", suffixes=".ugrid", reader=reader_by("ugrid")),
+    Format(name="FLAC3D", suffixes=".f3grid", reader=reader_by("flac3d")),
+    Format(name="a copy of a meshio.Mesh", hdf5_sign=SIGN, reader=read_held),
     # Those that are known, and not read.
     Format(name="a Gmsh mesh of version 1", sign=rb"\A\s*\$NOD\s", remedy=_BY_GMSH),
     Format(name="CGNS in the ADF container", sign=rb"\A.{0,8}ADF Database", remedy="Convert it with `cgnsconvert -h`."),
@@ -92,11 +100,6 @@ _FORMATS = (
         name="an ANSYS archive", suffixes=".cdb", sign=rb"(?mi)^NBLOCK,", remedy="Export it for Fluent, or as CGNS."
     ),
     Format(name="a Tecplot file", suffixes=".tec .plt", sign=rb"(?mi)^ *VARIABLES *=|\A#!TDV", remedy=_BY_PARAVIEW),
-    Format(name="an AVS UCD mesh", suffixes=".avs .ucd", sign=rb"\A(#.*\n)* *(\d+ +){4}\d+ *\r?\n", remedy=_BY_MESHIO),
-    Format(name="a DOLFIN XML mesh", sign=rb"<dolfin", remedy=_BY_MESHIO),
-    Format(name="a TetGen mesh", suffixes=".node .ele", remedy="Have TetGen write Medit's format, with -g."),
-    Format(name="an AFLR3 mesh", suffixes=".ugrid", remedy=_BY_MESHIO),
-    Format(name="a FLAC3D mesh", suffixes=".f3grid", remedy=_BY_MESHIO),
     Format(name="a MOAB mesh", suffixes=".h5m", hdf5_sign="tstt", remedy=_BY_MESHIO),
     Format(name="an EnSight case", suffixes=".case .encas", remedy=_BY_PARAVIEW),
     Format(name="a STAR-CCM+ file", suffixes=".ccm .sim", remedy="Export its mesh as CGNS."),

@@ -11,9 +11,9 @@ from gpudg.support.text import decode_name, listing
 # The arrays that programs store their groups in, most telling first.
 _GROUP_ARRAYS = (
     "gmsh:physical cellentityids medit:ref nastran:ref material materialids attribute name_to_read region regionid "
-    "subdomains cell_tags tags group physical facet_tags"
+    "subdomains cell_tags tags group physical facet_tags netgen:index avsucd:material ugrid:ref tetgen:ref su2:tag"
 )
-_UNTAGGED = {"cellentityids": -1, "gmsh:physical": 0}
+_UNTAGGED = {"cellentityids": -1, "gmsh:physical": 0, "ugrid:ref": 0}
 _BOOKKEEPING = ("vtkghost", "vtkoriginal", "vtkprocessid")  # how VTK's own arrays' names start
 _MOST_GUESSED_GROUPS = 1000
 
