@@ -1,4 +1,7 @@
-"""What a case may say. docs/case.md describes every key."""
+"""What a case may say. docs/case.md describes every key.
+
+Each part's docstring is what editors show. Its lines of `key: text` describe its keys.
+"""
 
 import os
 from dataclasses import dataclass
@@ -59,6 +62,13 @@ Direction = Annotated[Point, AfterValidator(_not_zero)]
 
 
 class Box(Section):
+    """A box with one corner at the origin. Its sides are the groups xmin to zmax.
+
+    size: Along x, y and z.
+    cells: Along each axis, or `auto` to suit the sound.
+    shape: Of the cells.
+    """
+
     size: Annotated[tuple[Positive, Positive, Positive], Three] = (1.0, 1.0, 1.0)
     cells: Annotated[
         Annotated[tuple[Count, Count, Count], Three, Tag("<counts>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
@@ -68,6 +78,22 @@ class Box(Section):
 
 
 class MeshSource(Section):
+    """Where the mesh comes from: a `file`, a `box`, or `geometry` that gpudg meshes.
+
+    file: A volume mesh.
+    box: A built-in mesh.
+    geometry: A model, such as an OBJ or a STEP file.
+    frequency: The highest to resolve; by default, that of the signals.
+    inside: A point in the space to mesh.
+    around: Mesh the outside instead, to a box this far off.
+    cells: What a model is filled with.
+    detail: In metres. What is smaller may be simplified, and 0 keeps it all.
+    up: The file's vertical axis, which is turned to z.
+    ground: Put the box's floor at the model's lowest point.
+    scale: Metres in the file's unit.
+    curved: Whether to follow high-order cells.
+    """
+
     file: FilePath | None = None
     box: Box | None = None
     geometry: FilePath | None = None
@@ -78,7 +104,7 @@ class MeshSource(Section):
     detail: NonNegative | None = None
     up: Annotated[Literal["x", "y", "z"], Word] | None = None
     ground: Annotated[bool, Switch] | None = None
-    scale: Positive | None = None  # for geometry, its format may say
+    scale: Positive | None = None
     curved: Annotated[bool, Switch] = True
 
     @classmethod
@@ -108,6 +134,13 @@ class MeshSource(Section):
 
 
 class Ricker(Section):
+    """A pulse with no mean, which reaches about 2.2 times its frequency.
+
+    frequency: Of its spectrum's peak, in Hz.
+    delay: Of its peak; by default 1.5 periods.
+    amplitude: In the unit of what it drives.
+    """
+
     type: Literal["ricker"]
     frequency: Positive
     delay: Number | None = None
@@ -115,6 +148,14 @@ class Ricker(Section):
 
 
 class Gaussian(Section):
+    """A bell-shaped pulse. Give its `frequency` or its `width`.
+
+    frequency: At which its spectrum has fallen by e, in Hz.
+    width: Its standard deviation, in seconds.
+    delay: Of its peak; by default 1.5 periods.
+    amplitude: In the unit of what it drives.
+    """
+
     type: Literal["gaussian"]
     frequency: Positive | None = None
     width: Positive | None = None
@@ -129,6 +170,14 @@ class Gaussian(Section):
 
 
 class Sine(Section):
+    """A tone.
+
+    frequency: In Hz.
+    delay: When it starts.
+    amplitude: In the unit of what it drives.
+    ramp: The seconds over which it fades in.
+    """
+
     type: Literal["sine"]
     frequency: Positive
     delay: Number = 0.0
@@ -137,6 +186,15 @@ class Sine(Section):
 
 
 class SignalFile(Section):
+    """A recorded signal.
+
+    file: A WAV, or a table of time and value, or of values alone.
+    delay: In seconds.
+    amplitude: A factor on the values.
+    sample_rate: For values with no times, in Hz.
+    channel: Counted from 1.
+    """
+
     type: Literal["file"]
     file: FilePath
     delay: Number = 0.0
@@ -149,10 +207,18 @@ SignalEntry = Annotated[Ricker | Gaussian | Sine | SignalFile, Field(discriminat
 
 
 class PlainWall(Section):
+    """A wall that needs no numbers."""
+
     type: Literal["rigid", "soft", "absorbing", "free", "sliding"]
 
 
 class ImpedanceWall(Section):
+    """A wall with a real impedance, or a measured one.
+
+    impedance: In Pa·s/m.
+    file: Rows of the frequency, and the real and imaginary parts.
+    """
+
     type: Literal["impedance"]
     impedance: Positive | None = None
     file: FilePath | None = None
@@ -165,12 +231,24 @@ class ImpedanceWall(Section):
 
 
 class PorousWall(Porous):
+    """A porous lining before a hard wall, which reacts locally.
+
+    thickness: In metres.
+    gap: Of air behind it, in metres.
+    """
+
     type: Literal["porous"]
     thickness: Positive
     gap: NonNegative = 0.0
 
 
 class Sheet(Section):
+    """An interior surface that lets sound through.
+
+    mass: In kg/m².
+    resistance: In Pa·s/m.
+    """
+
     type: Literal["sheet"]
     mass: NonNegative = 0.0
     resistance: NonNegative = 0.0
@@ -183,6 +261,12 @@ class Sheet(Section):
 
 
 class ReflectionWall(Section):
+    """A wall whose reflection is the constant plus the sum of residue / (s - pole).
+
+    poles: Each is real, or [re, im] for a conjugate pair.
+    residues: One for each pole.
+    """
+
     type: Literal["reflection"]
     constant: Number = 0.0
     poles: Annotated[list[RealOrPair], Field(max_length=64)] = Field(default_factory=list)
@@ -196,6 +280,12 @@ class ReflectionWall(Section):
 
 
 class AbsorptionWall(Section):
+    """A wall that is fitted to absorption coefficients.
+
+    coefficients: One, or one for each band's frequency.
+    incidence: That they were measured at.
+    """
+
     type: Literal["absorption"]
     coefficients: Annotated[
         Annotated[Absorption, Tag("<one>")]
@@ -206,26 +296,51 @@ class AbsorptionWall(Section):
 
 
 class VelocityWall(Section):
+    """A rigid wall that moves.
+
+    signal: Its velocity into the mesh, in m/s.
+    """
+
     type: Literal["velocity"]
     signal: SignalEntry
 
 
 class PressureWall(Section):
+    """A free surface with a load.
+
+    signal: In Pa.
+    """
+
     type: Literal["pressure"]
     signal: SignalEntry
 
 
 class Port(Section):
+    """The end of a duct, which absorbs a plane wave.
+
+    signal: A plane wave to send in, in Pa.
+    """
+
     type: Literal["port"]
     signal: SignalEntry | None = None
 
 
 class OpenBoundary(Section):
+    """Open space beyond a flat side, by a matched layer.
+
+    thickness: Of that layer; by default it suits the sound.
+    """
+
     type: Literal["open"]
     thickness: Positive | None = None
 
 
 class PeriodicWall(Section):
+    """A side that is joined to the opposite one.
+
+    with: The other side's group.
+    """
+
     type: Literal["periodic"]
     partner: Text = Field(alias="with")
 
@@ -248,6 +363,12 @@ Boundary = Annotated[
 
 
 class Sponge(Section):
+    """Damping along some sides of the mesh's bounding box.
+
+    thickness: In metres.
+    reflection: What it would return from a rigid wall, head on.
+    """
+
     sides: Annotated[list[Side], Field(min_length=1), BeforeValidator(_listed)]
     thickness: Positive
     reflection: Annotated[Positive, Field(lt=1)] = 1e-3
@@ -260,6 +381,13 @@ def _six(value: Any) -> Any:
 
 
 class Fields(Section):
+    """Formulas in x, y, z and t.
+
+    pressure: In Pa.
+    velocity: Three, in m/s.
+    stress: Six, for solids: xx, yy, zz, xy, xz and yz.
+    """
+
     pressure: Formula | None = None
     velocity: Annotated[tuple[Formula, Formula, Formula], Three] | None = None
     stress: Annotated[tuple[Formula, ...], BeforeValidator(_six)] | None = None
@@ -269,24 +397,32 @@ class Fields(Section):
         return (self.pressure, self.velocity, self.stress) != (None, None, None)
 
 
-_PATTERNS = {"cardioid": 0.5, "dipole": 0.0, "monopole": 1.0}
+PATTERNS = {"cardioid": 0.5, "dipole": 0.0, "monopole": 1.0}
 
 
 def _pattern(value: Any) -> Any:
     name = lower(value)
     if isinstance(name, str) and name[:1].isalpha():
-        if name not in _PATTERNS:
-            raise ValueError(f"{value!r} is not a pattern. Write {', '.join(_PATTERNS)}, or a number from 0 to 1.")
-        return _PATTERNS[name]
+        if name not in PATTERNS:
+            raise ValueError(f"{value!r} is not a pattern. Write {', '.join(PATTERNS)}, or a number from 0 to 1.")
+        return PATTERNS[name]
     return value
 
 
 class Directivity(Section):
-    pattern: Annotated[NonNegative, Field(le=1), BeforeValidator(_pattern)]  # a, in a + (1 - a) cos(angle)
+    """The pattern a + (1 - a) cos(angle from the axis).
+
+    pattern: a, from 0 to 1, or its name.
+    axis: The way that it sounds or hears best.
+    """
+
+    pattern: Annotated[NonNegative, Field(le=1), BeforeValidator(_pattern)]
     axis: Direction
 
 
 class Moment(Section):
+    """A moment tensor, along the mesh's own axes. A positive trace is an explosion."""
+
     xx: Number = 0.0
     yy: Number = 0.0
     zz: Number = 0.0
@@ -305,6 +441,14 @@ class Moment(Section):
 
 
 class _Emitter(Section):
+    """What every source has.
+
+    signal: In m³/s; for a force in N, and for a moment its rate in N·m/s.
+    directivity: In a fluid.
+    force: In a solid: the vector that the signal multiplies.
+    moment: In a solid: the tensor that the signal multiplies.
+    """
+
     signal: SignalEntry
     directivity: Directivity | None = None
     force: Direction | None = None
@@ -318,10 +462,20 @@ class _Emitter(Section):
 
 
 class Source(_Emitter):
+    """A point source.
+
+    position: In metres.
+    """
+
     position: Point
 
 
 class SourceTable(_Emitter):
+    """An array of point sources.
+
+    file: Rows of x, y and z. Under a header there may be a `gain` and a `delay` too.
+    """
+
     file: FilePath
 
 
@@ -336,6 +490,14 @@ SourceEntry = Annotated[
 
 
 class ReceiverEntry(Section):
+    """A receiver that hears directions.
+
+    position: In metres.
+    ambisonics: The order, from 1 to 3.
+    facing: Forward, for its ambisonics, its ears and its lateral fraction.
+    directivity: Of a single microphone.
+    """
+
     position: Point
     ambisonics: Annotated[int, Field(ge=1, le=3), Whole] | None = None
     facing: Direction | None = None
@@ -349,11 +511,23 @@ class ReceiverEntry(Section):
 
 
 class Angles(Section):
+    """A direction, in degrees.
+
+    azimuth: From +x towards +y.
+    elevation: Up from that plane.
+    """
+
     azimuth: Number
     elevation: Annotated[Number, Field(ge=-90, le=90)] = 0.0
 
 
 class Incident(Section):
+    """A plane wave that comes in through the open sides.
+
+    direction: That it travels in.
+    signal: Its pressure where it first meets the mesh, in Pa.
+    """
+
     direction: Direction
     signal: SignalEntry
 
@@ -363,6 +537,15 @@ def _auto_or_a_number(value: Any) -> str:
 
 
 class Time(Section):
+    """How long to run, and by what steps.
+
+    end: In seconds, or `auto` for when the sound has died away.
+    longest: A bound on `end: auto`.
+    cfl: The share of the largest stable step; by default 0.9.
+    step: The longest step, instead of `cfl`.
+    local: Whether each cell takes a step that suits it.
+    """
+
     end: Annotated[
         Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Word, Tag("<auto>")],
         Discriminator(_auto_or_a_number),
@@ -382,6 +565,15 @@ class Time(Section):
 
 
 class Output(Section):
+    """What is written.
+
+    directory: By default results/ and the case's name.
+    snapshots: Of the whole field, at equal intervals.
+    sample_rate: Of the receivers, in Hz; by default once a step.
+    frequencies: At which to keep the whole field's transfer function.
+    checkpoint_seconds: Of wall time.
+    """
+
     directory: FilePath | None = None
     snapshots: Annotated[int, Field(ge=0, le=100_000), Whole] = 10
     sample_rate: Positive | None = None
@@ -390,6 +582,13 @@ class Output(Section):
 
 
 class Cluster(Section):
+    """What `gpudg submit` asks of Slurm.
+
+    time: The limit of one job.
+    signal_seconds: How long before that limit it stops, with a checkpoint.
+    setup: Shell lines that come before the run.
+    """
+
     nodes: Count = 1
     gpus_per_node: Annotated[int, Field(ge=0), Whole] | None = None
     tasks_per_node: Count | None = None
@@ -435,7 +634,25 @@ class Settled:
 
 
 class Case(Section):
-    """A validated case, with absolute paths. Make one with `gpudg.load_case`."""
+    """A problem to solve, with the keys of a case file.
+
+    mesh: A mesh, a model or a box.
+    order: From 1 to 8, or `auto` for each cell to get its own.
+    backend: `auto` takes the first that works.
+    precision: `auto` takes single wherever that is sound.
+    materials: By volume group, or `default`. Without it all is air.
+    boundaries: By surface group, or `default`. Without it fluids are rigid and solids free.
+    sponge: Damping along some sides.
+    initial: The fields at time 0.
+    sources: Point sources, or tables of them.
+    incident: A plane wave.
+    receivers: Positions by name, or a table under `file`.
+    far_field: Directions by name, or a table under `file`.
+    time: How long to run.
+    exact: A solution to measure the error against.
+    output: What is written.
+    cluster: For `gpudg submit`.
+    """
 
     mesh: MeshSource
     order: Order = 3

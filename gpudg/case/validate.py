@@ -3,15 +3,16 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
 from pydantic import ValidationError
 
 from gpudg.case import document
+from gpudg.case.from_python import plain_data
 from gpudg.case.problems import Key, Problems
 from gpudg.case.schema import Case
 from gpudg.case.source_tables import listed_sources
+from gpudg.case.values import Section
 from gpudg.errors import InputError
 from gpudg.support.text import read_text, suggestion
 
@@ -33,7 +34,7 @@ def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case |
     if isinstance(source, Mapping):
         path = Path.cwd() / "case"
         problems = Problems("case")
-        data = _plain(source, (), problems)
+        data = plain_data(source, (), problems)
     else:
         path = Path(source).absolute()
         problems = Problems(str(source))
@@ -59,19 +60,22 @@ def read_case(source: CaseSource, overrides: Iterable[str] = ()) -> tuple[Case |
     return None, problems
 
 
-def _plain(value: Any, key: Key, problems: Problems) -> Any:
-    """A copy of a caller's dict, with the string keys and plain lists of a parsed file."""
-    if len(key) > document.MAX_DEPTH:
-        raise InputError(f"case: {key[0]} nests more than {document.MAX_DEPTH} deep.")
-    if isinstance(value, Mapping):
-        if len({str(name) for name in value}) < len(value):
-            problems.add(key, "has a key twice, as a number and as text. Keep one.")
-        return {str(name): _plain(item, (*key, str(name)), problems) for name, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(item, (*key, n), problems) for n, item in enumerate(value)]
-    return value
+def built(part: type[Section], keys: dict[str, Any]) -> Section:
+    """A part of a case, or a whole one, from the keywords that a program gave. Raises InputError."""
+    if part is Case:
+        case, problems = read_case(keys)
+        problems.raise_any()
+        assert case is not None
+        return case
+    problems = Problems(part.__name__)
+    data = plain_data({"with" if key == "with_" else key: value for key, value in keys.items()}, (), problems)
+    types = get_args(part.model_fields["type"].annotation) if "type" in part.model_fields else ()
+    try:
+        return part.model_validate(({"type": types[0]} if len(types) == 1 else {}) | data)
+    except ValidationError as invalid:
+        for error in invalid.errors():
+            problems.add(_key_in(data, error["loc"], keep_last=error["type"] == "missing"), _message(error))
+        raise problems.error() from None
 
 
 def _key_in(data: Any, location: Key, keep_last: bool = False) -> Key:

@@ -5,7 +5,7 @@ import numbers
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import numpy as np
 from pydantic import (
@@ -138,7 +138,23 @@ Switch = BeforeValidator(_switch)
 Word = BeforeValidator(lower)
 
 
-class Section(BaseModel):
+class _BuiltByKeywords(type(BaseModel)):  # type: ignore[misc]
+    def __call__(cls, **keys: Any) -> Any:
+        """Called from a program, a part takes the short forms that a file does, and is refused in the same words."""
+        from gpudg.case.validate import built
+
+        return built(cast(type[Section], cls), keys)
+
+
+if TYPE_CHECKING:  # a checker must see pydantic's own metaclass to know the fields
+    _Base = BaseModel
+else:
+
+    class _Base(BaseModel, metaclass=_BuiltByKeywords):
+        model_config = ConfigDict(defer_build=True)
+
+
+class Section(_Base):
     """A mapping with fixed keys. A key left empty counts as not given."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, serialize_by_alias=True)

@@ -113,12 +113,16 @@ def _parser() -> argparse.ArgumentParser:
     mesh.add_argument("--up", choices=("x", "y", "z"), type=str.lower, help="the file's vertical, which is turned to z")
     mesh.add_argument("--detail", type=float, metavar="D", help="in metres; what is smaller may go, and 0 keeps it all")
     mesh.add_argument("--cells", choices=("hybrid", "tet"), help="default: hybrid")
-    mesh.add_argument("--output", type=Path, metavar="FILE.msh", help="save the mesh")
+    mesh.add_argument(
+        "--output", type=Path, metavar="FILE", help="save the mesh, as .msh, .vtu, .xdmf, .inp and others"
+    )
     mesh.add_argument("--picture", type=Path, metavar="FILE.png", help="draw what simplifying changed")
     mesh.add_argument("--overwrite", action="store_true", help="replace those files")
     command("init", "first_case", "write a case.yaml that runs as it is").add_argument(
         "mesh", type=Path, nargs="?", metavar="MESH"
     )
+
+    command("schema", "editors", "print the case file's JSON Schema, for an editor")
 
     plot = command("plot", "outputs", "draw PNGs of a run, and write its report.html")
     plot.add_argument("--output", type=Path, metavar="DIRECTORY", help="default: RESULTS")

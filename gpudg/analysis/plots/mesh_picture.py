@@ -51,6 +51,8 @@ def cells_of(results: StoredResults) -> Cells | None:
     source = case["mesh"]
     try:
         if box := source.get("box"):
+            if box["cells"] == "auto":
+                return None
             mesh = assemble(box_elements(box["size"], box["cells"], box["shape"]), source["scale"])
         elif "geometry" in source:
             mesh = read_mesh(results.directory / MESH, curved=False)
@@ -61,19 +63,21 @@ def cells_of(results: StoredResults) -> Cells | None:
     return Cells(mesh.points[mesh.corners], mesh.shapes) if list(mesh.counts().values()) == counts else None
 
 
-def draw_mesh(axes: "Axes", results: StoredResults, cells: Cells) -> None:
+def draw_mesh(axes: "Axes", results: StoredResults | None, cells: Cells) -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import to_rgb
 
-    sources = np.array([source["position"] for source in results.summary["case"].get("sources", [])]).reshape(-1, 3)
-    receivers = np.array([receiver.position for receiver in results.receivers.values()]).reshape(-1, 3)
+    named = results.receivers if results else {}
+    given = results.summary["case"].get("sources", []) if results else []
+    sources = np.array([source["position"] for source in given]).reshape(-1, 3)
+    receivers = np.array([receiver.position for receiver in named.values()]).reshape(-1, 3)
     faces, normals, shapes = _visible_faces(_cut_open(cells, np.concatenate([sources, receivers])))
     lighting = 0.62 + 0.38 * np.clip(normals @ _TO_THE_LIGHT, 0, 1)
     colours = np.array([to_rgb(_COLOURS[name]) for name in SHAPE_NAMES])[shapes] * lighting[:, None]
     width = float(np.clip(12 / np.sqrt(len(faces) + 1), 0.02, 0.5))
     axes.add_collection(PolyCollection(list(on_paper(faces)), facecolors=colours, edgecolors="0.2", linewidths=width))
 
-    for name, count in results.summary["cells"].items():
+    for name, count in zip(SHAPE_NAMES, np.bincount(cells.shapes)):
         if count:
             axes.scatter([], [], marker="s", color=_COLOURS[name], label=f"{count:,} {name}")
     for label, points, marker, size in (("source", sources, "*", 170), ("receiver", receivers, "o", 45)):
@@ -82,7 +86,7 @@ def draw_mesh(axes: "Axes", results: StoredResults, cells: Cells) -> None:
             axes.scatter(x, y, s=size, marker=marker, color="gold", edgecolors="black", label=label)
     if len(receivers) <= _MOST_NAMES:
         backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        for name, (x, y) in zip(results.receivers, on_paper(receivers)):
+        for name, (x, y) in zip(named, on_paper(receivers)):
             axes.annotate(name, (x, y), xytext=(6, 6), textcoords="offset points", fontsize="small", bbox=backing)
     axes.set(aspect="equal", title="The mesh, cut open")
     axes.autoscale_view()

@@ -92,6 +92,7 @@ class _View:
         image = axes.imshow(values, colours, origin="lower", extent=(left, right, bottom, top), clim=limits)
         axes.figure.colorbar(image, label=label)
         axes.set(xlabel="xyz"[self._across[0]], ylabel="xyz"[self._across[1]])
+        axes.locator_params(axis="x", nbins=int(np.clip(5 * (right - left) / (top - bottom), 2, 8)))
         axes.set_title(f"{self._name()}, {title}", pad=18)  # clear of a name at the top
         depth = (self._high - self._low)[self._normal]
         _mark_points(axes, results, self._normal, self._level, _NEAR_THE_PLANE * depth)

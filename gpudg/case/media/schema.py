@@ -28,7 +28,14 @@ def _for_each_axis(value: Any) -> Any:
 
 
 class MapFile(Section):
-    """A grid of voxels, or with `along` a profile."""
+    """A property that varies: a grid of voxels, or with `along` a profile.
+
+    file: A grid as [x, y, z], or rows of a coordinate and a value.
+    dataset: Its name within the file.
+    origin: The centre of the first voxel.
+    spacing: Of the voxels, in metres.
+    along: The profile's axis.
+    """
 
     file: FilePath
     dataset: Text | None = None
@@ -84,6 +91,14 @@ Quality = Annotated[Positive, AfterValidator(_quality)]
 
 
 class Attenuation(Section):
+    """A loss by a power law, or of constant Q.
+
+    frequency: At which `db_per_m` and the speed hold, in Hz.
+    db_per_m: The loss at that frequency.
+    power: Of the frequency, that it rises with.
+    q: The quality factor, instead.
+    """
+
     frequency: Positive
     db_per_m: NonNegativeMap | None = None
     power: Annotated[Positive, Field(le=2)] | None = None
@@ -103,6 +118,14 @@ class Attenuation(Section):
 
 
 class Material(Section):
+    """A fluid.
+
+    density: In kg/m³.
+    speed: In m/s.
+    damping: In 1/s, at all frequencies.
+    attenuation: A loss that depends on frequency.
+    """
+
     density: PositiveMap
     speed: PositiveMap
     damping: NonNegative = 0.0
@@ -110,8 +133,11 @@ class Material(Section):
 
 
 class SolidAttenuation(Attenuation):
-    """`q` and `db_per_m` are those of P waves. S waves lose as much in a wavelength, unless they are given their
-    own."""
+    """The loss of P waves. S waves lose as much in a wavelength, unless they are given their own.
+
+    shear_q: Goes with `q`.
+    shear_db_per_m: Goes with `db_per_m`.
+    """
 
     shear_q: Quality | None = None
     shear_db_per_m: Positive | None = None
@@ -130,8 +156,17 @@ def _poisson_ratio(value: float) -> float:
 
 
 class Solid(Section):
+    """An isotropic elastic solid. Give its two speeds, or its two moduli.
+
+    density: In kg/m³.
+    speed: Of P waves, in m/s.
+    shear_speed: Of S waves.
+    youngs_modulus: In Pa.
+    damping: In 1/s, at all frequencies.
+    """
+
     density: PositiveMap
-    speed: PositiveMap | None = None  # of P waves
+    speed: PositiveMap | None = None
     shear_speed: PositiveMap | None = None
     youngs_modulus: Positive | None = None
     poisson_ratio: Annotated[Number, AfterValidator(_poisson_ratio)] | None = None
@@ -186,7 +221,15 @@ PoreLength = Annotated[Positive, AfterValidator(_pore_length)]
 
 
 class Porous(Section):
-    """With the flow resistivity alone it follows Miki's model, and with the next four Johnson-Champoux-Allard's."""
+    """A porous absorber: by Miki's model, or with the four pore values by Johnson-Champoux-Allard's.
+
+    flow_resistivity: In Pa·s/m².
+    porosity: From 0 to 1.
+    viscous_length: In metres.
+    thermal_length: In metres.
+    density: Of the air in its pores.
+    speed: Of the air in its pores.
+    """
 
     type: Annotated[Literal["porous"], Word]
     flow_resistivity: Annotated[Positive, AfterValidator(_resistivity)]
@@ -194,7 +237,7 @@ class Porous(Section):
     tortuosity: Annotated[Number, Field(ge=1)] | None = None
     viscous_length: PoreLength | None = None
     thermal_length: PoreLength | None = None
-    density: Positive = AIR_DENSITY  # of the air in its pores
+    density: Positive = AIR_DENSITY
     speed: Positive = AIR_SPEED
 
     @model_validator(mode="after")
@@ -222,4 +265,4 @@ MaterialEntry = Annotated[
     Annotated[Material, Tag("<plain>")] | Annotated[Porous, Tag("<porous>")] | Annotated[Solid, Tag("<solid>")],
     Discriminator(_form_of_a_material),
 ]
-AIR = Material(density=AIR_DENSITY, speed=AIR_SPEED)
+AIR = Material.model_validate({"density": AIR_DENSITY, "speed": AIR_SPEED})
