@@ -1,11 +1,14 @@
 """Signals that the mesh, the run's length or the sample rate cannot carry."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from gpudg.case.signals.waveforms import DEFAULT_DELAY_PERIODS, Pulse, Recording, Signal
 from gpudg.equations.acoustic.build import Setup
+from gpudg.support.text import listing
 
 _AUDIBLE = 0.01  # of a signal's peak
+_SAME_FREQUENCY = 1.002
 
 
 def signal_warnings(setup: Setup) -> Iterator[str]:
@@ -13,14 +16,15 @@ def signal_warnings(setup: Setup) -> Iterator[str]:
     limit = setup.facts.resolved_frequency
     is_told = case.order == "auto" and case.mesh.frequency and case.mesh.frequency < setup.highest_frequency()
     remedy = "Raise mesh.frequency." if is_told else "Refine the mesh or raise the order."
+    if too_high := [key for key, signal in setup.signals.items() if signal.bandwidth() > _SAME_FREQUENCY * limit]:
+        yield (
+            f"{listing(too_high)}: the signal reaches {setup.highest_frequency():.4g} Hz but the mesh resolves only "
+            f"{limit:.4g} Hz at this order, so its highest frequencies will be wrong. {remedy}"
+        )
+    faults = defaultdict(list)  # an array's members share theirs
     for key, signal in setup.signals.items():
-        if signal.bandwidth() > limit:
-            yield (
-                f"{key}: the signal reaches {signal.bandwidth():.4g} Hz but the mesh resolves only {limit:.4g} Hz at "
-                f"this order, so its highest frequencies will be wrong. {remedy}"
-            )
-        if fault := _timing_fault(signal, case.latest_time):
-            yield f"{key}: {fault}"
+        faults[_timing_fault(signal, case.latest_time)].append(key)
+    yield from (f"{listing(keys)}: {fault}" for fault, keys in faults.items() if fault)
     rate = case.output.sample_rate
     band = min(setup.highest_frequency(), limit)
     if rate and case.receivers and rate < 2 * band:

@@ -1,5 +1,6 @@
 """A progress bar on a terminal or in a notebook, and a plain line now and then elsewhere."""
 
+import importlib
 import sys
 import time
 from datetime import timedelta
@@ -10,6 +11,7 @@ from gpudg.support.log import log
 # Between plain lines.
 _LEAST_QUIET_SECONDS = 2
 _MOST_QUIET_SECONDS = 60
+_SECONDS_BETWEEN_REDRAWINGS = 0.5
 
 
 class Progress:
@@ -22,9 +24,15 @@ class Progress:
         self._printed = -float("inf")
         self._tenths = -1
         self._bar: Any = None
+        self._cell: Any = None  # a notebook's output
+        self._text = ""
 
     def __enter__(self) -> "Progress":
-        if self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        if self._shown and "ipykernel" in sys.modules:
+            self._cell = importlib.import_module("IPython.display").display(
+                {"text/plain": ""}, raw=True, display_id=True
+            )
+        elif self._shown and sys.stderr.isatty():
             from rich import console, progress
 
             columns = (
@@ -40,6 +48,8 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.stop()
+        if self._cell is not None and exception[0] is None:
+            self._show_in_the_cell(self._total)
 
     def expect(self, total: int, end: float | None = None) -> None:
         """That many steps in all. `end` is the time that they lead to, if it is only a guess."""
@@ -52,9 +62,18 @@ class Progress:
         text = f"step {steps} of {self._total}, time {now:.4g}{self._remark}, {timedelta(seconds=round(left))} left"
         tenths = 10 * steps // max(self._total, 1)
         quiet_seconds = _MOST_QUIET_SECONDS if tenths == self._tenths else _LEAST_QUIET_SECONDS
-        if self._bar is not None:
+        self._text = text
+        if self._cell is not None:
+            if clock - self._printed > _SECONDS_BETWEEN_REDRAWINGS:
+                self._printed = clock
+                self._show_in_the_cell(steps)
+        elif self._bar is not None:
             self._bar.update(self._task, total=self._total, completed=steps, description=text)
         elif self._shown and clock - self._printed > quiet_seconds:
             self._printed = clock
             self._tenths = tenths
             log.info(f"{100 * steps // max(self._total, 1)}%: {text}")
+
+    def _show_in_the_cell(self, steps: int) -> None:
+        bar = f'<progress value="{steps}" max="{max(self._total, 1)}"></progress> {self._text}'
+        self._cell.update({"text/html": bar, "text/plain": self._text}, raw=True)

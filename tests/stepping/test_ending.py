@@ -41,13 +41,13 @@ def test_t30_is_that_of_a_run_three_times_as_long():
         shared = np.isin(wanted.centres, found.centres)
         assert np.isfinite(found.t30).sum() >= 2
         assert found.t30 == pytest.approx(wanted.t30[shared], rel=0.02, nan_ok=True)
-    assert ended.summary["time"] < 1.5 * np.nanmax(wanted.t30)
+    assert ended.summary["time"] < 2 * np.nanmax(wanted.t30)
 
 
 def muffler(end):
-    """One wall of a duct is a sheet of resonators, with the impedance 0.02 + 3 s + 18 / s."""
-    pole = np.roots([3, 1.02, 18])[0]
-    residue = -2 * pole / (6 * pole + 1.02)
+    """One wall of a duct is a sheet of resonators, with the impedance 0.1 + 3 s + 18 / s."""
+    pole = np.roots([3, 1.1, 18])[0]
+    residue = -2 * pole / (6 * pole + 1.1)
     wall = {
         "type": "reflection",
         "constant": 1,

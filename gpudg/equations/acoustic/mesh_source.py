@@ -39,6 +39,7 @@ from gpudg.support.text import size_text
 _BYTES_TO_MESH_A_CUBE = 1000
 _ORDERS_OF_HEXES = (4, 5, 6, 7)  # that `order: auto` chooses among
 _ORDER_OF_A_BOX = 6
+_MOST_CELLS_CHECKED = 10_000  # along an axis
 
 
 def load_mesh(case: Case) -> tuple[Mesh, StoredMesh | None]:
@@ -150,7 +151,10 @@ def highest_frequency(case: Case) -> float:
 
 def _box(case: Case, box: Box, scale: float) -> Mesh:
     sizes = _sizes_along_the_axes(case, scale * np.array(box.size)) if box.cells == "auto" else None
-    counts = np.array(box.cells, float) if sizes is None else np.ceil((1 / sizes).mean(axis=1) * box.size * scale)
+    counts = np.array(
+        box.cells if sizes is None else [_count_along(scale * length, own) for length, own in zip(box.size, sizes)],
+        float,
+    )
     needed = np.prod(counts) * _BYTES_TO_MESH_A_CUBE * (2 if box.shape in ("hex", "prism") else 6)
     if needed > available_memory():
         raise InputError(f"making this box needs {size_text(needed)}, more than is free. Use fewer cells.")
@@ -172,10 +176,27 @@ def _sizes_along_the_axes(case: Case, extent: Floats) -> Floats:
     return np.array(slowest) * demand.size_at(_ORDER_OF_A_BOX if case.order == "auto" else case.order, 1)
 
 
+def _count_along(length: float, sizes: Floats) -> float:
+    """Of cells, so that none is larger than any slice that it reaches asks for."""
+    count = np.ceil((1 / sizes).mean() * length)
+    while np.ptp(sizes) and count < _MOST_CELLS_CHECKED:
+        planes = _planes(int(count), sizes)
+        edges = np.linspace(0, 1, len(sizes) + 1)
+        reaches = (planes[:-1, None] < edges[1:]) & (planes[1:, None] > edges[:-1])
+        if (length * np.diff(planes) <= np.where(reaches, sizes, np.inf).min(axis=1)).all():
+            break
+        count = np.ceil(1.02 * count)
+    return float(count)
+
+
+def _planes(count: int, sizes: Floats) -> Floats:
+    """From 0 to 1, so that every cell takes the same share of what `sizes` asks for."""
+    crossed = np.r_[0, np.cumsum(1 / sizes)]
+    return np.interp(np.linspace(0, crossed[-1], count + 1), crossed, np.linspace(0, 1, len(crossed)))
+
+
 def _grade(places: Floats, count: int, sizes: Floats) -> None:
-    """Moves the planes of an even box, so that every cell takes the same share of what `sizes` asks for."""
+    """Moves the planes of an even box."""
     if np.ptp(sizes):
-        crossed = np.r_[0, np.cumsum(1 / sizes)]
         even = np.linspace(0, places.max(), count + 1)
-        planes = np.interp(np.linspace(0, crossed[-1], count + 1), crossed, np.linspace(0, even[-1], len(crossed)))
-        places[:] = np.interp(places, even, planes)
+        places[:] = np.interp(places, even, even[-1] * _planes(count, sizes))
