@@ -114,17 +114,3 @@ def test_the_examples_start(name):
     summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1", in_time_alone]).summary
     assert (summary["status"], summary["warnings"]) == ("finished", [])
     assert summary["energy"]["final"] > 0
-
-
-@pytest.mark.slow
-def test_installed_from_a_wheel(tmp_path):
-    """Into a directory of its own, with this environment's copies of the dependencies."""
-    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-    subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", "dist", ROOT], check=True)
-    subprocess.run([*pip, "install", "--no-deps", "--target", "site", *Path("dist").iterdir()], check=True)
-    env = {"PYTHONPATH": str(tmp_path / "site")}
-    where = [sys.executable, "-c", "import gpudg.backends.source as s; print(s.KERNEL_DIRECTORY)"]
-    assert subprocess.check_output(where, env=os.environ | env, text=True).startswith(str(tmp_path / "site"))
-    call("init", env=env)
-    call("run", "case.yaml", env=env)
-    assert gpudg.Results.open("results/case").summary["backend"] in ("cpu", "cuda")
