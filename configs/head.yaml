@@ -23,7 +23,7 @@ receivers:
   focus: [0, 0, 0.0357]
 
 time:
-  end: 2.8e-4
+  end: auto
 
 output:
   snapshots: 0

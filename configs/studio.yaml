@@ -20,7 +20,7 @@ receivers:
   corner: [0.3, 3.9, 2.2]
 
 time:
-  end: 0.5
+  end: auto
 
 output:
   snapshots: 20

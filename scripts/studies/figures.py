@@ -1,7 +1,7 @@
 """Draws the pictures in docs/images: python -m scripts.studies.figures [conditioning] [pyramid] [validation]
 
 The pictures of the examples follow their runs: [room RESULTS] [mesh RESULTS] [muffler RESULTS] [scattering RESULTS]
-[packed_muffler RESULTS] [head RESULTS] [echo RESULTS]
+[packed_muffler RESULTS] [head RESULTS] [echo RESULTS] [decay RESULTS]
 """
 
 import logging
@@ -240,6 +240,10 @@ def head(directory: str) -> None:
     figure.savefig(IMAGES / "head.png", dpi=85)
 
 
+def decay(directory: str) -> None:
+    gpudg.Results.open(directory).plot("decay", receivers=["listener"]).savefig(IMAGES / "decay.png", dpi=80)
+
+
 def echo(directory: str) -> None:
     results = gpudg.Results.open(directory)
     figure = Figure(figsize=(11, 4.2), layout="constrained")
@@ -273,6 +277,6 @@ if __name__ == "__main__":
         pyramid()
     if "validation" in arguments:
         validation()
-    for picture in (room, mesh, muffler, scattering, packed_muffler, head, echo):
+    for picture in (room, mesh, muffler, scattering, packed_muffler, head, echo, decay):
         if picture.__name__ in arguments[:-1]:
             picture(arguments[arguments.index(picture.__name__) + 1])
