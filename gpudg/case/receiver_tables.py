@@ -19,6 +19,7 @@ _OTHER_THINGS |= {"time", "frequency", "hz", "gain", "delay", "level", "db"}
 _OTHER_ANGLES = {"rad", "radian", "radians", "zenith", "inclination", "colatitude", "polar", "theta", "phi", "θ", "φ"}
 _OTHER_ANGLES |= {"angle", "pitch", "lat", "latitude", "altitude", "tilt"}
 _SHORT_FORMS = {"az": "azimuth", "azi": "azimuth", "el": "elevation", "elev": "elevation"}
+_SUMMARY = r"(grand |sub-?)?totals?|sums?|summe|gesamt|somme|suma|average|mean|mittelwert|moyenne"
 NAME_LABELS = ("name", "label", "receiver")
 
 
@@ -64,6 +65,16 @@ def read_directions(path: Path, warnings: list[str]) -> list[Row]:
             raise InputError(f"{path}, line {steep[0].line}: an elevation is from -90 to 90. Check the columns' order.")
         return [replace(each, position=direction_of(*each.position)) for each in found]
     return read_positions(path, warnings)
+
+
+def summary_rows(path: Path, rows: list[Row]) -> list[str]:
+    """What to say of each row that looks like a spreadsheet's total, which would pass for one more point."""
+    return [
+        f"{path}, line {row.line}: {row.name!r} looks like a spreadsheet's summary of the other rows. Delete the row, "
+        "or give it another name."
+        for row in rows
+        if re.fullmatch(_SUMMARY, row.name.rstrip(": "), re.IGNORECASE)
+    ]
 
 
 def direction_of(azimuth: float, elevation: float = 0) -> Position:

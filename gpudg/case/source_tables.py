@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpudg.case.problems import Problems
-from gpudg.case.receiver_tables import NAME_LABELS, Row, read_positions
+from gpudg.case.receiver_tables import NAME_LABELS, Row, read_positions, summary_rows
 from gpudg.case.schema import Gaussian, Ricker, SignalEntry, Source, SourceTable
 from gpudg.case.signals.waveforms import pulse_of
 from gpudg.errors import InputError
@@ -15,6 +15,7 @@ from gpudg.support.log import log
 from gpudg.support.text import is_number
 
 _HEADINGS = {"amplitude": r"gain|amplitude|weight", "delay": r"delay([ _]*[(\[]?s[)\]]?)?"}
+_LABELS_OF_TEXT = (*NAME_LABELS, "source", "note", "notes", "comment", "comments", "remark", "remarks")
 
 
 def listed_sources(entries: list[Source | SourceTable], problems: Problems) -> list[Source]:
@@ -28,7 +29,10 @@ def listed_sources(entries: list[Source | SourceTable], problems: Problems) -> l
             continue
         warnings: list[str] = []
         try:
-            for row in read_positions(Path(entry.file), warnings):
+            rows = read_positions(Path(entry.file), warnings)
+            if summaries := summary_rows(Path(entry.file), rows):
+                raise InputError(summaries[0])
+            for row in rows:
                 origins[len(sources)] = number, f"{entry.file}, line {row.line}: "
                 sources.append(_source_on(row, entry))
         except InputError as error:
@@ -43,7 +47,7 @@ def _source_on(row: Row, table: SourceTable) -> Source:
     numbers = {"amplitude": 1.0, "delay": 0.0}
     for heading, text in row.others.items():
         key = next((key for key, form in _HEADINGS.items() if re.fullmatch(form, heading, re.IGNORECASE)), None)
-        if key is None and heading.lower() not in (*NAME_LABELS, "source"):
+        if key is None and heading.lower() not in _LABELS_OF_TEXT:
             raise InputError(
                 f"{table.file}: the column {heading!r} is not understood. Besides x, y and z there may be a `name`, a "
                 "`gain` as a plain factor, and a `delay` in seconds."

@@ -105,6 +105,12 @@ def test_a_header_that_names_other_things_is_refused(header):
     assert "a.csv, line 1: the header" in refusal(facts_of, duct(), "receivers={file: a.csv}")
 
 
+def test_a_spreadsheets_summary_among_receivers_draws_a_warning():
+    Path("a.csv").write_text("name,x,y,z\na,0.1,0.05,0.05\nAverage,0.1,0.05,0.05\n")
+    warnings = facts_of(duct(), "receivers={file: a.csv}").warnings
+    assert any("line 3: 'Average' looks like" in warning for warning in warnings)
+
+
 @pytest.mark.parametrize(
     ("header", "wanted", "warns"),
     [

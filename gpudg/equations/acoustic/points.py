@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpudg.case.problems import Key, Problems
-from gpudg.case.receiver_tables import direction_of, read_directions, read_positions
+from gpudg.case.receiver_tables import direction_of, read_directions, read_positions, summary_rows
 from gpudg.case.schema import Angles, Directivity, ReceiverEntry
 from gpudg.discrete.entries import Points
 from gpudg.errors import InputError
@@ -66,9 +66,11 @@ def _points_of(key: tuple[str, str], entry: Any, warnings: list[str]) -> list[Gi
     if name != "file":
         raise InputError("must be a position, like [1, 2.5, 0]. A table goes under the key `file`.")
     read, letter = (read_positions, "r") if section == "receivers" else (read_directions, "d")
+    rows = read(Path(entry), warnings)
+    warnings += summary_rows(Path(entry), rows)
     return [
         GivenPoint(key=key, position=row.position, name=row.name or f"{letter}{number}")
-        for number, row in enumerate(read(Path(entry), warnings), 1)
+        for number, row in enumerate(rows, 1)
     ]
 
 

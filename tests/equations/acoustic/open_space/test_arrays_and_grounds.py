@@ -73,6 +73,7 @@ def test_a_default_delay_that_is_written_out_is_no_difference():
         ("x,y,z,delay (ms)\n0.5,0.5,0.5,1", "the column 'delay (ms)'"),
         ("x,y,z,gain (dB)\n0.5,0.5,0.5,-3", "the column 'gain (dB)'"),
         ("x,y,z,gain\n0.5,0.5,0.5,", "line 2: the gain '' is not a number"),
+        ("name,x,y,z,notes\na,0.2,0.2,0.2,left\nb,0.3,0.3,0.3,\nTotal:,0.5,0.5,0.5,", "line 4: 'Total:' looks like"),
         ("0.5,0.5,0.5\n0.5,0.5,7", "a.csv, line 2: (0.5, 0.5, 7) is outside"),
     ],
 )
