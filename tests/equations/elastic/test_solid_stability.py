@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from gpudg.driver.preparation import load_case
 from gpudg.driver.solver import Solver
@@ -12,7 +13,7 @@ from gpudg.mesh.curved.raise_order import with_order
 from gpudg.mesh.formats.msh_writer import write_msh
 from tests.common.cubes import cube, graded, wavy
 from tests.common.exact.solids import ROCK, SEA, STEEL
-from tests.common.helpers import box, case, cube_file
+from tests.common.helpers import box, case, cube_file, solve
 from tests.common.stepping_noise import energies_from_noise
 
 AIR = {"density": 1.2, "speed": 343}
@@ -102,3 +103,28 @@ def test_only_a_guide_makes_the_layer_damped(name):
     is_a_guide = OPEN_SETTINGS[name][2]
     assert setup.model.damping.any() == is_a_guide
     assert any("a plate or a bar" in warning for warning in setup.facts.warnings) == is_a_guide
+
+
+@pytest.mark.parametrize(("frequency", "thickness", "allowed"), [(0.1, None, 0.01), (0.4, None, 0.2), (0.4, 15, 0.06)])
+@pytest.mark.slow
+def test_what_a_damped_layer_returns_along_a_plate(frequency, thickness, allowed):
+    """The plate is 1 thick, and so is a shear wave of unit frequency."""
+    end = max(25, 5 / frequency)
+
+    def heard_in(length):
+        side = {"type": "open", "thickness": thickness}
+        pulse = {"type": "ricker", "frequency": frequency}
+        data = case(
+            box("hex", (2 * length, 1, 2), (length, 0.5, 1)),
+            end,
+            4,
+            materials={"default": {"density": 1, "speed": 1.8, "shear_speed": 1}},
+            boundaries={"xmin": side, "xmax": side, "ymin": "sliding", "ymax": "sliding", "default": "free"},
+            sources=[{"position": [length / 2 + 0.1, 0.25, 0.8], "force": [1, 0, 0], "signal": pulse}],
+            receivers={"a": [length / 2 + 2.2, 0.25, 1]},
+        )
+        heard = solve(data).receivers["a"]
+        return CubicSpline(heard.time, heard.velocity)(np.linspace(0, end, 500))
+
+    endless = heard_in(round(2 * end))
+    assert np.abs(heard_in(6) - endless).max() < allowed * np.abs(endless).max()

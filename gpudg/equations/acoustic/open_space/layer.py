@@ -79,8 +79,8 @@ def open_space(mesh: Mesh, model: Model, boundaries: Boundaries, frequency: floa
     if guide is not None and not all(entry.thickness for entry in boundaries.open):
         doubts.append(
             f"a plate or a bar of a solid leaves through the open sides, near {place_of(mesh, guide)}. It would make "
-            "a matched layer grow, so the layer is damped too, and may return a few per cent of what meets it at a "
-            "slant. Give the open sides a `thickness` of a few of the longest waves to lessen that."
+            "a matched layer grow, so the layer is damped too, and may return a fifth of a wave that is near a "
+            "resonance across the thickness. Give the open sides a `thickness` of several waves to lessen that."
         )
     warnings = [f"boundaries.{name}: {doubt}" for doubt in doubts]
     return OpenSpace(sides=sides, profiles=profiles, extrusion=extrusion, warnings=warnings)
