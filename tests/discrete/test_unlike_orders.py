@@ -8,6 +8,7 @@ import pytest
 import gpudg
 from gpudg.backends.choose import open_backend
 from gpudg.driver.preparation import Prepared, step_wishes
+from gpudg.driver.sampling import field_at
 from gpudg.driver.solver import Solver
 from gpudg.driver.verify import disagreement, tiny_mixed_model
 from gpudg.equations.acoustic.build import set_up_on
@@ -17,7 +18,8 @@ from gpudg.stepping.step_size.levels import plan_steps
 from gpudg.stepping.step_size.rates import cell_rates
 from gpudg.stepping.step_size.trial import white_noise
 from tests.common.cubes import graded, wavy
-from tests.common.helpers import STANDING_WAVE, case, cube_file, curved_file
+from tests.common.exact.solids import ROCK, SEA
+from tests.common.helpers import STANDING_WAVE, UNIT, case, cube_file, curved_file
 
 pytestmark = pytest.mark.slow
 
@@ -45,19 +47,23 @@ def test_the_join_kernel_against_numpy(compiled, dtype, tolerance):
 
 
 @pytest.mark.parametrize("is_curved", [False, True])
-@pytest.mark.parametrize("local", [False, True])
-def test_noise_gains_no_energy_in_100000_steps(is_curved, local):
-    """Two fluids meet across some of the joins, and the walls lose nothing."""
-    fluids = {"left": {"density": 1, "speed": 1}, "right": {"density": 5, "speed": 0.7}}
+@pytest.mark.parametrize(
+    ("local", "left", "steps"),
+    [(False, UNIT["default"], 100_000), (True, UNIT["default"], 100_000), (True, ROCK, 10_000)],
+    ids=["global", "local", "rock"],
+)
+def test_noise_gains_no_energy(is_curved, local, left, steps):
+    """Two materials meet across some of the joins, and the walls lose nothing."""
+    materials = {"left": left, "right": {"density": 5, "speed": 0.7}}
     mesh = uneven_mesh("hybrid", (4, 2, 2), is_curved, grading=9)
-    solver = with_random_orders(case(mesh, 1e6, materials=fluids, time={"local": local, "cfl": 1}), (1, 2, 3, 4))
+    solver = with_random_orders(case(mesh, 1e6, materials=materials, time={"local": local, "cfl": 1}), (1, 2, 3, 4))
     assert (solver.plan.level_count > 1) == local
     assert len({(kind.shape, kind.order) for kind, _ in solver.model.by_kind()}) > 12
     solver.stepper.state[:] = white_noise(solver.stepper.layout)
     solver.stepper.refresh()
     energies = [solver.energy()]
     finest_steps = 0
-    while finest_steps < 100_000:
+    while finest_steps < steps:
         count = 1 if len(energies) < 20 else solver.stepper.capacity
         solver.stepper.advance(np.zeros(count), solver.plan.step)
         energies.append(solver.energy())
@@ -88,3 +94,16 @@ def test_the_error_converges_at_the_lowest_orders_rate(shape, is_curved, orders)
         return np.sqrt(square_errors(solver.state(), solver.case.exact, 0.2, solver.case.new_problems())[0])
 
     assert np.log2(error(4) / error(8)) > orders[0] + 0.5
+
+
+def test_a_pulse_passes_from_rock_into_water():
+    load = {"type": "pressure", "signal": {"type": "gaussian", "width": 0.25, "delay": 1}}
+    walls = {"xmin": load, "xmax": "absorbing", "default": "sliding"}
+    mesh = uneven_mesh("hybrid", (6, 2, 2), is_curved=False)
+    solver = with_random_orders(case(mesh, 2, materials={"left": ROCK, "right": SEA}, boundaries=walls), (3, 4, 5))
+    solver.advance(1 + 0.5 / ROCK["speed"] + 0.25 / SEA["speed"])
+    rock, sea = (material["density"] * material["speed"] for material in (ROCK, SEA))
+    peak = field_at(solver, "pressure", [[0.75, 0.3, 0.6], [0.75, 0.8, 0.1]])
+    trips = np.arange(4)  # to the loaded surface and back
+    echoes = ((rock - sea) / (rock + sea)) ** trips * np.exp(-((trips / ROCK["speed"] / 0.25) ** 2) / 2)
+    assert peak == pytest.approx(2 * sea / (rock + sea) * echoes.sum(), abs=1e-4)

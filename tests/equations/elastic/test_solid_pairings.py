@@ -41,3 +41,13 @@ def test_ranks_carry_on_from_one(reference, monkeypatch, ranks):
     stop_early(solid(), monkeypatch)
     call("run", save(solid()), "--resume", ranks=ranks)
     assert_same_results(gpudg.Results.open("results/case"), reference, 1e-11)
+
+
+def test_cells_of_several_orders(monkeypatch):
+    data = solid(order="auto")
+    data["mesh"] = {"file": data["mesh"], "frequency": 2}
+    wanted = solve(data | {"backend": "numpy", "output": data["output"] | {"directory": "reference"}})
+    assert len(wanted.summary["orders"]) > 1
+    stop_early(data, monkeypatch)
+    call("run", save(data), "--resume", ranks=2)
+    assert_same_results(gpudg.Results.open("results/case"), wanted, 1e-11)
