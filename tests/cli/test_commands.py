@@ -103,14 +103,14 @@ def test_a_missing_extra_says_how_to_get_it(monkeypatch, capsys):
     assert '".[plot]"' in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    "name", ["room", "studio", "water-under-air", "packed-muffler"]
-)  # tests/open_space solves the others
+# Other tests solve the rest to their end.
+@pytest.mark.parametrize("name", ["room", "studio", "water-under-air", "packed-muffler"])
 @pytest.mark.slow
 def test_the_examples_start(name):
     path = ROOT / "configs" / f"{name}.yaml"
     end = gpudg.load_case(path).time.end
+    briefly = "time.end=0.005" if end == "auto" else f"time.end={end / 100}"
     in_time_alone = "output.frequencies=null"  # a level map needs the whole signal
-    summary = gpudg.run(path, overrides=[f"time.end={end / 100}", "output.snapshots=1", in_time_alone]).summary
+    summary = gpudg.run(path, overrides=[briefly, "output.snapshots=1", in_time_alone]).summary
     assert (summary["status"], summary["warnings"]) == ("finished", [])
     assert summary["energy"]["final"] > 0

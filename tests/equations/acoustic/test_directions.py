@@ -150,9 +150,9 @@ class TestPairings:
         for choice in ([], ["--receiver", "plain"]):
             assert main([*export, "a.wav", *choice]) == 2
             assert "Choose among 'second'" in capsys.readouterr().err
-        for name, count in (("second", 9), ("third", 16)):
+        for name, count, front in (("second", 9, [1, 0, 0]), ("third", 16, np.sqrt([0, 0.5, 0.5]))):
             assert main([*export, f"{name}.wav", "--receiver", name]) == 0
             channels = wavfile.read(f"{name}.wav")[1].T
             assert len(channels) == count
             np.testing.assert_allclose(channels[0], reference.receivers[name].pressure, atol=1e-6)
-            np.testing.assert_allclose(channels[3], -reference.receivers[name].velocity[:, 0], atol=1e-6)
+            np.testing.assert_allclose(channels[3], -reference.receivers[name].velocity @ front, atol=1e-6)
